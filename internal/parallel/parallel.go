@@ -1,0 +1,64 @@
+// Package parallel spreads work over the cores, and keeps a fault in mapped memory from ending the process.
+package parallel
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+)
+
+// ErrFault is what reading a mapped file gives once the file has shrunk or its medium has failed.
+var ErrFault = errors.New("an input shrank or became unreadable while it was mapped; examine a copy that nothing writes to")
+
+// Workers is the most goroutines that For uses.
+func Workers() int { return runtime.GOMAXPROCS(0) }
+
+// For calls work for each index below n, on up to Workers goroutines. No two calls that run at once
+// have the same worker number. A panic stops the work and is raised again in the caller, for Guard to catch.
+func For(n int, work func(worker, index int)) {
+	var (
+		next   atomic.Int64
+		failed atomic.Pointer[error]
+		group  sync.WaitGroup
+	)
+	for worker := range min(Workers(), n) {
+		group.Go(func() {
+			err := Guard(func() {
+				for i := next.Add(1) - 1; i < int64(n) && failed.Load() == nil; i = next.Add(1) - 1 {
+					work(worker, int(i))
+				}
+			})
+			if err != nil {
+				failed.CompareAndSwap(nil, &err)
+			}
+		})
+	}
+	group.Wait()
+	if err := failed.Load(); err != nil {
+		panic(relayed{*err})
+	}
+}
+
+// relayed carries a worker's failure to the goroutine that waits for it.
+type relayed struct{ error }
+
+// Guard runs work, and returns a memory fault or a panic as an error. It is the last net: no parser relies on it.
+func Guard(work func()) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case relayed:
+			err = cause.error
+		case interface{ Addr() uintptr }:
+			err = ErrFault
+		default:
+			err = fmt.Errorf("internal error, please report it: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	work()
+	return nil
+}
