@@ -1,0 +1,146 @@
+package litedb
+
+import (
+	"bytes"
+	"errors"
+	"strconv"
+
+	"radarfs/carver"
+	"radarfs/engines/internal/bson"
+)
+
+func (v *survey) Carve(part carver.Part, out *carver.Sink) {
+	f := frame(part.Page)
+	state := &v.states[f]
+	record := carver.Record{Collection: state.owner.nameIfKnown(), Unplaced: state.owner.nameIfKnown() == ""}
+	switch {
+	case state.salvage:
+		v.carveMalformed(f, record, out)
+	case state.role == pastFrame:
+		v.carvePast(f, record, out)
+	default:
+		v.carveLive(f, record, out)
+	}
+}
+
+func (v *survey) carveLive(f frame, record carver.Record, out *carver.Sink) {
+	state := &v.states[f]
+	for b := range v.page(f).listed {
+		verdict := v.verdict(f, b)
+		if b.continues || verdict == brokenChain {
+			continue
+		}
+		isIndexed := state.indexed.has(b.position)
+		record.Status, record.Uncertain = carver.Active, !isIndexed || verdict == doubtedChain
+		if !isIndexed && !v.mayBeLive(state) {
+			record.Status = carver.Deleted
+		}
+		if err := v.emit(f, b, latest, &record, out); err != nil {
+			out.Report(v.damagedBlock(f, b, "document %d of page %d is malformed: %v", b.number, state.id, err))
+		}
+	}
+}
+
+// carvePast emits each version of a document from the image of the commit that wrote it.
+func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
+	state, p := &v.states[f], v.page(f)
+	record.Status = carver.Deleted
+	if state.commit > 0 {
+		record.Transaction = uint64(p.transaction())
+	}
+	live := v.current(state.id)
+	for b := range p.listed {
+		verdict := v.verdict(f, b)
+		if b.continues || verdict == brokenChain || v.repeats(f, b, state.before) || v.repeats(f, b, live) {
+			continue
+		}
+		record.Uncertain = verdict == doubtedChain
+		if err := v.emit(f, b, state.commit, &record, out); err != nil {
+			out.Report(v.damagedBlock(f, b, "a past document of page %d is malformed: %v", state.id, err).With(carver.LosesHistory))
+		}
+	}
+}
+
+// repeats says whether another image of the page has the same document in the same place.
+func (v *survey) repeats(f frame, b block, other frame) bool {
+	if other == noFrame || b.isChained() || !v.states[other].isSoundData() ||
+		v.states[other].owner.nameIfKnown() != v.states[f].owner.nameIfKnown() {
+		return false
+	}
+	same, ok := v.page(other).block(b.number)
+	return ok && !same.continues && !same.isChained() && bytes.Equal(same.payload, b.payload)
+}
+
+// carveMalformed salvages a live page: first through what is left of its structure, then from the bytes between.
+func (v *survey) carveMalformed(f frame, record carver.Record, out *carver.Sink) {
+	record.Status, record.Uncertain = carver.Active, true
+	p := v.page(f)
+	var taken coverage
+	budget := workPerPage
+	for b := range p.blocks {
+		if b.continues || v.verdict(f, b) == brokenChain || taken.has(b.at-1) {
+			continue
+		}
+		if budget -= len(b.payload); budget >= 0 && v.emit(f, b, latest, &record, out) == nil {
+			taken.add(b.at-p.version.blockHeaderSize(), b.end())
+		}
+	}
+	p.scan(&taken, func(b block) bool { return v.emit(f, b, latest, &record, out) == nil })
+}
+
+func (v *survey) verdict(f frame, b block) chainVerdict {
+	if !b.isChained() {
+		return wholeChain
+	}
+	return v.chains[blockRef{f, b.position}]
+}
+
+var errBrokenChain = errors.New("its chain of blocks is broken")
+
+// emit renders the document that starts at a block, into a record like the given one.
+func (s *store) emit(f frame, b block, c commit, like *carver.Record, out *carver.Sink) error {
+	_, offset := s.place(f)
+	stored, doc, pieces := b, b.payload, 0
+	out.Scratch = out.Scratch[:0]
+	if b.isChained() {
+		var ok bool
+		if out.Scratch, ok = s.assemble(out.Scratch, b, c); !ok {
+			return errBrokenChain
+		}
+		doc = out.Scratch
+		if len(b.payload) > 0 {
+			pieces++
+		}
+		s.follow(b, c, func(f frame, piece block) bool {
+			if pieces++; pieces == 1 { // an older version keeps all of the document in extend pages
+				_, offset = s.place(f)
+				stored = piece
+			}
+			return true
+		})
+	}
+	out.Record = *like
+	out.Record.Offset, out.Record.Length = offset+int64(stored.at), int64(len(stored.payload))
+	if out.WantDetails && pieces > 1 {
+		out.Record.Details = []carver.Detail{
+			{Name: "pieces", Value: strconv.Itoa(pieces), Number: true},
+			{Name: "document_length", Value: strconv.Itoa(len(doc)), Number: true},
+		}
+	}
+	return render(doc, out)
+}
+
+// render completes the sink's record with a document's key and value, and emits it. It appends to the scratch space.
+func render(doc []byte, out *carver.Sink) (err error) {
+	value := len(out.Scratch)
+	if out.Scratch, err = bson.AppendJSON(out.Scratch, doc); err != nil {
+		return err
+	}
+	key := len(out.Scratch)
+	if out.Scratch, err = bson.AppendKey(out.Scratch, doc); err != nil {
+		return err
+	}
+	out.Record.Key, out.Record.Value, out.Record.Document = out.Scratch[key:], out.Scratch[value:key:key], true
+	out.Emit(&out.Record)
+	return nil
+}

@@ -1,0 +1,157 @@
+package litedb
+
+import (
+	"math"
+
+	"radarfs/carver"
+)
+
+// latest stands for the live state where a commit is expected.
+const latest commit = math.MaxUint32
+
+// blockRef names a block within one image.
+type blockRef struct {
+	frame frame
+	item  position
+}
+
+// follow visits the pieces of a document after its first block, and says whether they came to a proper end.
+//
+// LiteDB writes every page of a document whenever it writes the document. So a past version lies
+// wholly in the images of one commit, and a chain that leaves them is a repeat of an earlier version.
+func (s *store) follow(first block, c commit, visit func(frame, block) bool) bool {
+	mark, steps := nowhere, 0
+	for at := first.next; at != nowhere; {
+		f := s.current(at.page)
+		if c != latest {
+			f = s.writtenBy(c, at.page)
+		}
+		b, ok := s.page(f).piece(at)
+		if !ok || at == mark || !visit(f, b) {
+			return false
+		}
+		if steps++; steps&(steps-1) == 0 { // Brent's way to notice a loop
+			mark = at
+		}
+		at = b.next
+	}
+	return true
+}
+
+// assemble appends the whole of a chained document.
+func (s *store) assemble(dst []byte, first block, c commit) ([]byte, bool) {
+	limit := len(dst) + min(carver.MaxValueSize, int(min(s.size(), math.MaxInt32)))
+	dst = append(dst, first.payload...)
+	ok := s.follow(first, c, func(_ frame, b block) bool {
+		dst = append(dst, b.payload...)
+		return len(dst) <= limit
+	})
+	return dst, ok
+}
+
+func (s *store) size() int64 { return int64(s.frames) * int64(s.version.pageSize()) }
+
+type chainVerdict uint8
+
+const (
+	wholeChain   chainVerdict = iota
+	doubtedChain              // it adds up, but a piece may be another document's
+	brokenChain
+)
+
+// chainCheck follows every chain once, so that carving costs no more than the file's size warrants.
+type chainCheck struct {
+	*survey
+	report func(carver.Damage)
+	budget int64 // bytes left to follow; a sound file's chains hold each byte at most twice, live and past
+
+	claims       map[claim]blockRef // the document that each piece belongs to
+	checkpointed map[frame]bool
+	pieces       []blockRef
+}
+
+type claim struct {
+	piece  blockRef
+	isLive bool
+}
+
+func (v *survey) checkChains(report func(carver.Damage)) {
+	c := chainCheck{survey: v, report: report, budget: 4 * v.size(), claims: map[claim]blockRef{}, checkpointed: map[frame]bool{}}
+	for _, role := range [...]role{currentFrame, pastFrame} {
+		for f := range v.frames {
+			state := &v.states[f]
+			switch {
+			case state.role != role:
+			case state.isSoundData() && state.hasChains:
+				v.page(f).listed(func(b block) bool { return c.check(f, b) })
+			case role == currentFrame && !state.isSoundData() && v.mustSalvage(state):
+				v.page(f).blocks(func(b block) bool { return c.check(f, b) })
+			}
+		}
+	}
+}
+
+func (c *chainCheck) check(f frame, first block) bool {
+	if first.continues || !first.isChained() {
+		return true
+	}
+	state, document := &c.states[f], blockRef{f, first.position}
+	isLive := state.role == currentFrame
+	if cause := c.measure(first, state.moment()); cause != "" {
+		c.chains[document] = brokenChain
+		if isLive && state.isSoundData() {
+			c.report(c.damagedBlock(f, first, "document %d of page %d is lost: %s", first.number, state.id, cause))
+		}
+		return true
+	}
+	isShared := false
+	for _, piece := range c.pieces {
+		if other, taken := c.claims[claim{piece, isLive}]; taken {
+			c.chains[other], isShared = doubtedChain, true
+		}
+		c.claims[claim{piece, isLive}] = document
+		if !isLive && state.commit == 0 && (c.isCheckpointed(f) || c.isCheckpointed(piece.frame)) {
+			c.chains[document] = doubtedChain
+		}
+	}
+	if isShared {
+		c.chains[document] = doubtedChain
+		if isLive {
+			c.report(c.damagedBlock(f, first, "document %d of page %d shares a block with another document", first.number, state.id))
+		}
+	}
+	return true
+}
+
+// measure lists a chain's pieces, and returns what is wrong with it, if anything.
+func (c *chainCheck) measure(first block, moment commit) string {
+	var opening [4]byte // the document's length, which may itself be split
+	total := int64(len(first.payload))
+	copy(opening[:], first.payload)
+	c.pieces = c.pieces[:0]
+	ended := c.follow(first, moment, func(f frame, b block) bool {
+		copy(opening[min(total, 4):], b.payload)
+		total += int64(len(b.payload))
+		c.budget -= int64(len(b.payload) + c.version.blockHeaderSize())
+		c.pieces = append(c.pieces, blockRef{f, b.position})
+		return c.budget >= 0 && total <= min(int64(u32(opening[:], 0)), carver.MaxValueSize)
+	})
+	switch {
+	case c.budget < 0:
+		return "the file's chains of blocks overlap too often to be followed"
+	case total > carver.MaxValueSize:
+		return "it is larger than the limit on one value"
+	case !ended || total != int64(u32(opening[:], 0)):
+		return "its chain of blocks is broken"
+	}
+	return ""
+}
+
+func (c *chainCheck) isCheckpointed(f frame) bool {
+	is, known := c.checkpointed[f]
+	if !known {
+		is = c.mayBeCheckpointed(pageID(f))
+		c.checkpointed[f] = is
+	}
+	return is
+}

@@ -1,0 +1,181 @@
+package litedb
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"radarfs/carver"
+)
+
+// commit counts the log's transactions in the order in which they were committed. Zero is the data file.
+type commit uint32
+
+// revision is the last image that one commit wrote of a page.
+type revision struct {
+	commit commit
+	frame  frame
+}
+
+// replay finds the images of the log that count. Transactions may interleave, and one that is
+// too large for memory writes a page several times.
+func (s *store) replay() {
+	if s.logIsForeign() {
+		return
+	}
+	committed := map[transactionID]bool{}
+	lastCommit := s.dataFrames
+	for f := s.dataFrames; f < s.frames; f++ {
+		if p := s.page(f); isLogImage(p) && p.commits() {
+			committed[p.transaction()], lastCommit = true, f
+		}
+	}
+	var count commit
+	pending := map[transactionID][]frame{}
+	finish := func(t transactionID) {
+		count++
+		for _, f := range pending[t] {
+			s.revise(f, count)
+		}
+		delete(pending, t)
+	}
+	open, tail := noTransaction, s.dataFrames
+	for f := s.dataFrames; f < s.frames; f++ {
+		p := s.page(f)
+		if !isLogImage(p) {
+			s.noteRun(f, "pages of the log cannot be read, so what they changed is missing")
+			// The commit flag may have been here, and later transactions build on that one's other pages.
+			if len(pending[open]) > 0 && !committed[open] && f < lastCommit {
+				finish(open)
+			}
+			continue
+		}
+		open = p.transaction()
+		pending[open] = append(pending[open], f)
+		if p.commits() {
+			finish(open)
+			tail = f + 1
+		}
+	}
+	if len(pending[open]) > 0 {
+		_, offset := s.place(tail)
+		s.damage = append(s.damage, s.log.Damaged(offset, int64(len(s.log.Bytes))-offset,
+			"the log ends in transaction %d, which has no commit; the state before it is read", open).With(carver.DoubtsState))
+	}
+}
+
+func isLogImage(p page) bool {
+	return p.isWhole() && p.typeAs(p.id()) < blankPage && p.isLogged() && p.id() != noPage
+}
+
+// noteRun records an unreadable frame, joined to the one before it where that failed too.
+func (s *store) noteRun(f frame, cause string) {
+	d := s.damaged(f, "%s", cause).With(carver.DoubtsState)
+	if n := len(s.damage) - 1; n >= 0 && s.damage[n].Cause == cause && s.damage[n].Offset+s.damage[n].Length == d.Offset {
+		s.damage[n].Length += d.Length
+		return
+	}
+	s.damage = append(s.damage, d)
+}
+
+// logIsForeign says whether the log is another database's, whose pages would make documents that never were.
+func (s *store) logIsForeign() bool {
+	own, ok := s.page(s.home(0)).header()
+	if !ok {
+		return false
+	}
+	foreign := false
+	for f := s.dataFrames; f < s.frames; f++ {
+		if logged, ok := s.page(f).header(); ok {
+			if bytes.Equal(logged.created(), own.created()) {
+				return false
+			}
+			foreign = true
+		}
+	}
+	if foreign {
+		s.damage = append(s.damage, s.log.Damaged(0, int64(len(s.log.Bytes)),
+			"this log is of a database with another creation time, so it is not applied").With(carver.DoubtsState))
+	}
+	return foreign
+}
+
+func (s *store) revise(f frame, c commit) {
+	id := s.page(f).id()
+	list := s.revisions[id]
+	if n := len(list); n > 0 && list[n-1].commit == c {
+		list = list[:n-1]
+	}
+	s.revisions[id] = append(list, revision{c, f})
+}
+
+// rollBack undoes a version 7 commit that was interrupted, as LiteDB would on opening the file.
+// The old images follow the last page.
+func (s *store) rollBack(h header) {
+	s.rolledBack = true
+	start := frame(min(int64(h.lastPage())+1, int64(s.frames)))
+	for f := start; f < s.frames; f++ {
+		if p := s.page(f); p.isWhole() && p.typeAs(p.id()) < blankPage && frame(p.id()) < start {
+			s.revise(f, 1)
+		} else {
+			s.noteRun(f, "pages of the journal cannot be read, so the interrupted commit is not wholly undone")
+		}
+	}
+	s.damage = append(s.damage, s.damaged(0, "the last commit was interrupted; %d pages are read as they were before it",
+		len(s.revisions)).With(carver.DoubtsState))
+}
+
+// writtenBy returns the frame in which a commit left a page, if it wrote that page.
+func (s *store) writtenBy(c commit, id pageID) frame {
+	if c == 0 {
+		return s.home(id)
+	}
+	list := s.revisions[id]
+	if i, ok := slices.BinarySearchFunc(list, c, func(r revision, c commit) int { return cmp.Compare(r.commit, c) }); ok {
+		return list[i].frame
+	}
+	return noFrame
+}
+
+// mayBeCheckpointed says whether the data file's image of a page is one of the log's, as after an interrupted checkpoint.
+func (s *store) mayBeCheckpointed(id pageID) bool {
+	own, at := s.page(s.home(id)), s.version.headerSize()
+	return own.isWhole() && slices.ContainsFunc(s.revisions[id], func(r revision) bool {
+		return bytes.Equal(s.page(r.frame).bytes[at:], own.bytes[at:])
+	})
+}
+
+// era is the catalog from one commit on. Each collection has the last name that it ever had,
+// so that renaming one does not make its documents look deleted.
+type era struct {
+	from  commit
+	names catalog
+}
+
+func (s *store) eras() []era {
+	var eras []era
+	var last []byte
+	for _, r := range append([]revision{{0, s.home(0)}}, s.revisions[0]...) {
+		if h, ok := s.page(r.frame).header(); ok && !bytes.Equal(h.catalogBytes(), last) {
+			if names, whole := h.catalog(); whole {
+				eras, last = append(eras, era{r.commit, names}), h.catalogBytes()
+			}
+		}
+	}
+	for i := len(eras) - 2; i >= 0; i-- {
+		for id := range eras[i].names {
+			if later, ok := eras[i+1].names[id]; ok {
+				eras[i].names[id] = later
+			}
+		}
+	}
+	return eras
+}
+
+func nameAt(eras []era, c commit, collection pageID) string {
+	after, _ := slices.BinarySearchFunc(eras, c+1, func(e era, c commit) int { return cmp.Compare(e.from, c) })
+	if after == 0 {
+		return ""
+	}
+	return eras[after-1].names[collection]
+}

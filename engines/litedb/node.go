@@ -1,0 +1,115 @@
+package litedb
+
+// node is an item of an index page: one key of a skip list.
+//
+//	8  | index u8 | levels u8 | document | sibling | links | key |
+//	7  | number u16 | levels u8 | index u8 | 2 siblings | key length u16 | key type u8 | key | document | links |
+//	6  | number u16 | levels u8 | key length u16 | key type u8 | key | document | links |
+//
+// The links are a previous and a next address for each level. A version 8 key opens with its type.
+type node struct {
+	version  fileVersion
+	number   itemNumber
+	document address
+	links    []byte
+	keyType  keyType
+	key      []byte
+	end      int
+}
+
+const maxLevels = 32
+
+func (n node) levels() int { return len(n.links) / (2 * n.version.addressSize()) }
+
+type direction int
+
+const (
+	backward direction = iota
+	forward
+)
+
+func (d direction) reverse() direction { return forward - d }
+
+func (n node) link(level int, d direction) address {
+	return n.version.address(n.links[(2*level+int(d))*n.version.addressSize():])
+}
+
+// keyType is LiteDB's own numbering of types, which is also their order.
+type keyType uint8
+
+const (
+	int32Key    keyType = 2
+	int64Key    keyType = 3
+	stringKey   keyType = 6
+	objectIDKey keyType = 10
+	guidKey     keyType = 11
+)
+
+func (p page) slottedNode(number itemNumber) (node, bool) {
+	const fixedSize, typeBits = 12, 6
+	start, end, ok := p.slot(number)
+	if !ok || end-start < fixedSize {
+		return node{}, false
+	}
+	b := p.bytes[start:end]
+	levels := int(b[1])
+	keyAt := fixedSize + 2*levels*fileV8.addressSize()
+	if levels == 0 || levels > maxLevels || keyAt >= len(b) {
+		return node{}, false
+	}
+	n := node{fileV8, number, fileV8.address(b[2:]), b[fixedSize:keyAt], keyType(b[keyAt] % (1 << typeBits)), b[keyAt+1:], end}
+	if n.keyType == stringKey && len(n.key) > 0 {
+		n.key = n.key[1:] // the low byte of a length that the slot gives too
+	}
+	return n, true
+}
+
+func (p page) packedNode(start int) (node, bool) {
+	keyAt := start + 19
+	if p.version == fileV6 {
+		keyAt = start + 6
+	}
+	if keyAt > len(p.bytes) {
+		return node{}, false
+	}
+	size := p.version.addressSize()
+	number, levels := itemNumber(u16(p.bytes, start)), int(p.bytes[start+2])
+	keyEnd := keyAt + u16(p.bytes, keyAt-3)
+	end := keyEnd + size + 2*levels*size
+	if levels == 0 || levels > maxLevels || end > len(p.bytes) {
+		return node{}, false
+	}
+	t := keyType(p.bytes[keyAt-1])
+	if p.version == fileV6 && t >= stringKey-1 {
+		t++ // decimals came later, and took a number in the middle
+	}
+	return node{p.version, number, p.version.address(p.bytes[keyEnd:]), p.bytes[keyEnd+size : end], t, p.bytes[keyAt:keyEnd], end}, true
+}
+
+// nodeDirectory lists the nodes of a whole index page, in the given buffer.
+func (p page) nodeDirectory(buffer *[maxItems]entry) directory {
+	list := buffer[:0]
+	if p.version == fileV8 {
+		for n := range itemNumber(p.slotCount()) {
+			start, _, _ := p.slot(n)
+			list = append(list, entry{n, uint16(start)})
+		}
+		return list
+	}
+	at := p.version.headerSize()
+	for range p.itemCount() {
+		n, ok := p.packedNode(at)
+		if !ok {
+			break
+		}
+		list, at = append(list, entry{n.number, uint16(at)}), n.end
+	}
+	return list
+}
+
+func (p page) node(e entry) (node, bool) {
+	if p.version == fileV8 {
+		return p.slottedNode(e.number)
+	}
+	return p.packedNode(int(e.at))
+}

@@ -1,0 +1,76 @@
+package litedb
+
+import (
+	"bytes"
+
+	"radarfs/carver"
+)
+
+// workPerPage bounds the bytes that are parsed in a page whose candidates may overlap.
+const workPerPage = 8 * len(zeros)
+
+// coverage is a set of one page's bytes.
+type coverage [len(zeros) / 64]uint64
+
+func (c *coverage) has(at int) bool { return c[at/64]&(1<<(at%64)) != 0 }
+
+func (c *coverage) add(start, end int) {
+	for start < end {
+		n := min(end-start, 64-start%64)
+		c[start/64] |= ^uint64(0) >> (64 - n) << (start % 64)
+		start += n
+	}
+}
+
+// Slack emits the documents of images that no commit vouches for, and any in the unused bytes of the others.
+// LiteDB zeroes those bytes, so one there was left by a fault or by another program.
+func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
+	f := frame(index)
+	state, p := &v.states[f], v.page(f)
+	if state.salvage || state.kind == blankPage || state.kind == extendPage || state.kind == indexPage {
+		return
+	}
+	record := carver.Record{Status: carver.Deleted, Uncertain: true, Collection: state.owner.nameIfKnown()}
+	if state.role == looseFrame && v.version == fileV8 && state.kind == dataPage {
+		record.Collection = v.names[p.collection()]
+	}
+	record.Unplaced = record.Collection == ""
+	emit := func(b block) bool { return v.emit(f, b, latest, &record, out) == nil }
+	var taken coverage
+	if state.isSoundData() {
+		for b := range p.listed {
+			taken.add(b.at-p.version.blockHeaderSize(), b.end())
+			if state.role == looseFrame && !b.continues && !b.isChained() {
+				emit(b)
+			}
+		}
+	}
+	p.scan(&taken, emit)
+}
+
+// scan offers each unchained block that starts outside the taken bytes, and passes over those that are accepted.
+// It knows one by the header before it, since a document's own bytes look like those of one nested in another.
+func (p page) scan(taken *coverage, accept func(block) bool) {
+	const lengthSize = 4
+	noNext := []byte{0, 0xff, 0xff, 0xff, 0xff, 0xff}
+	toPayload := len(noNext)
+	if p.version != fileV8 {
+		noNext, toPayload = noNext[1:5], p.version.blockHeaderSize()-2
+	}
+	for from, budget := 0, workPerPage; budget > 0; from++ {
+		found := bytes.Index(p.bytes[from:], noNext)
+		from += found
+		at := from + toPayload
+		if found < 0 || at+lengthSize > len(p.bytes) {
+			return
+		}
+		length := int64(u32(p.bytes, at))
+		if taken.has(from) || length > int64(len(p.bytes)-at) || p.version != fileV8 && int64(u16(p.bytes, at-2)) != length {
+			continue
+		}
+		b := block{next: nowhere, at: at, payload: p.bytes[at : at+int(length)]}
+		if budget -= len(b.payload); accept(b) {
+			from = b.end() - 1
+		}
+	}
+}

@@ -1,0 +1,218 @@
+package litedb
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"path/filepath"
+	"strings"
+
+	"radarfs/carver"
+)
+
+// frame is the place of one page image: first those of the data file, then those of the log.
+// It is also the image's index among the survey's pages.
+type frame uint32
+
+const noFrame frame = math.MaxUint32
+
+// store is a data file under its log or journal. It does not change once it is open.
+type store struct {
+	version    fileVersion
+	data, log  *carver.Image
+	dataFrames frame
+	frames     frame
+
+	// revisions holds, in commit order, the images that count of each page that has any besides its own.
+	revisions map[pageID][]revision
+	// rolledBack says that the revisions are a journal's, so the pages that they replace were never committed.
+	rolledBack bool
+
+	header    header
+	hasHeader bool
+	names     catalog
+	allNamed  bool // the catalog could be read to its end
+
+	warnings []string
+	damage   []carver.Damage // met while opening
+}
+
+var errEncrypted = errors.New("this LiteDB file is encrypted; its records cannot be read without the password")
+
+func (engine) Open(e *carver.Evidence) (carver.Store, error) {
+	version, err := versionOf(e.Data.Bytes)
+	if err != nil {
+		return nil, err
+	}
+	s := &store{version: version, data: e.Data, revisions: map[pageID][]revision{}}
+	s.dataFrames = s.framesIn(e.Data)
+	s.frames = s.dataFrames
+	first, ok := s.page(0).header()
+	switch {
+	case ok && first.hasPassword() && !s.hasPlainPages():
+		return nil, errEncrypted
+	case ok && first.needsRollback():
+		s.rollBack(first)
+	case version == fileV8:
+		if err := s.attachLog(e); err != nil {
+			return nil, err
+		}
+	}
+	s.readHeader()
+	return s, nil
+}
+
+func versionOf(file []byte) (fileVersion, error) {
+	if isEncrypted(file) {
+		return 0, errEncrypted
+	}
+	stated, isSigned := statedVersion(file)
+	isKnown := stated >= fileV6 && stated <= fileV8
+	if isKnown && len(file) < stated.pageSize() {
+		return 0, fmt.Errorf("this LiteDB file is cut short: it ends after %d bytes, within its header", len(file))
+	}
+	if isKnown {
+		if _, ok := (page{file[:stated.pageSize()], stated}).header(); ok {
+			return stated, nil
+		}
+	} else if isSigned {
+		return 0, fmt.Errorf("this LiteDB file has file version %d; only 6, 7 and 8 (LiteDB 2 to 5) can be read", stated)
+	}
+	if v, ok := versionOfPages(file); ok {
+		return v, nil
+	}
+	return 0, errors.New("neither a LiteDB header nor a page of LiteDB documents was found; if the file is LiteDB's, it may be encrypted")
+}
+
+// hasPlainPages tells a damaged password hash from a real one.
+func (s *store) hasPlainPages() bool {
+	_, ok := versionOfPages(s.data.Bytes)
+	return ok
+}
+
+// attachLog finds and replays the log, which may be the very file that was given.
+func (s *store) attachLog(e *carver.Evidence) error {
+	if s.isLog() {
+		s.log, s.dataFrames = s.data, 0
+		s.damage = append(s.damage, s.damaged(0, "this is a LiteDB log, not a data file, and only what it holds is read; "+
+			"name the data file that lies beside it").With(carver.DoubtsState))
+		s.replay()
+		return nil
+	}
+	name := filepath.Base(e.Data.Path)
+	extension := filepath.Ext(name)
+	names := []string{strings.TrimSuffix(name, extension) + "-log" + extension, name + "-log"}
+	if stem, ok := strings.CutSuffix(name, "-backup"+extension); ok { // as Rebuild leaves them
+		names = append(names, stem+"-log-backup"+extension)
+	}
+	for _, name := range names {
+		log, err := e.Side(name)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		}
+		if err != nil {
+			return fmt.Errorf("its log cannot be read: %w", err)
+		}
+		s.log = log
+		s.frames += s.framesIn(log)
+		s.replay()
+		return nil
+	}
+	s.warnings = append(s.warnings, fmt.Sprintf("there is no %s beside it; LiteDB removes that log when it closes, "+
+		"but a copy of an open database is behind without it", names[0]))
+	return nil
+}
+
+// isLog says whether the file opens as a log does: with images that have a transaction.
+func (s *store) isLog() bool {
+	for f := range min(s.frames, 2) {
+		if p := s.page(f); !p.isWhole() || p.typeAs(p.id()) >= blankPage || !p.isLogged() {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *store) readHeader() {
+	at := s.current(0)
+	if s.header, s.hasHeader = s.page(at).header(); !s.hasHeader {
+		if at == noFrame {
+			at = 0
+		}
+		s.damage = append(s.damage, s.damaged(at, "the header is destroyed; collections are sought among the pages"))
+		return
+	}
+	if s.names, s.allNamed = s.header.catalog(); !s.allNamed {
+		s.damage = append(s.damage, s.damaged(at, "the header's list of collections is malformed; they are sought among the pages"))
+	}
+	if s.header.isInvalid() {
+		s.warnings = append(s.warnings, "LiteDB itself has marked this file as damaged")
+	}
+}
+
+func (s *store) Format() carver.Format {
+	releases := map[fileVersion]string{fileV6: "2", fileV7: "3 or 4", fileV8: "5"}
+	return carver.Format{
+		Version:      fmt.Sprintf("%d (LiteDB %s)", s.version, releases[s.version]),
+		PageSize:     s.version.pageSize(),
+		EngineFields: []string{"_id"},
+		FoldCase:     s.hasHeader && s.header.ignoresCase(),
+		Warnings:     s.warnings,
+	}
+}
+
+func (s *store) framesIn(file *carver.Image) frame {
+	size := s.version.pageSize()
+	return frame(min((int64(len(file.Bytes))+int64(size)-1)/int64(size), math.MaxInt32))
+}
+
+func (s *store) place(f frame) (file *carver.Image, offset int64) {
+	if f < s.dataFrames {
+		return s.data, int64(f) * int64(s.version.pageSize())
+	}
+	return s.log, int64(f-s.dataFrames) * int64(s.version.pageSize())
+}
+
+// page returns the image in a frame. It has no bytes for noFrame.
+func (s *store) page(f frame) page {
+	if f == noFrame {
+		return page{version: s.version}
+	}
+	file, offset := s.place(f)
+	return page{file.Bytes[offset:min(offset+int64(s.version.pageSize()), int64(len(file.Bytes)))], s.version}
+}
+
+// home returns the data file's own frame for a page.
+func (s *store) home(id pageID) frame {
+	if frame(id) >= s.dataFrames {
+		return noFrame
+	}
+	return frame(id)
+}
+
+// current returns the frame that holds a page's live image.
+func (s *store) current(id pageID) frame {
+	if list := s.revisions[id]; len(list) > 0 {
+		return list[len(list)-1].frame
+	}
+	return s.home(id)
+}
+
+func (s *store) describe(f frame, id pageID, t pageType) carver.Page {
+	file, offset := s.place(f)
+	return carver.Page{ID: carver.PageID(id), Image: file, Offset: offset, Length: int64(len(s.page(f).bytes)), Type: t.String()}
+}
+
+// damaged describes the loss of a frame.
+func (s *store) damaged(f frame, format string, args ...any) carver.Damage {
+	file, offset := s.place(f)
+	return file.Damaged(offset, int64(len(s.page(f).bytes)), format, args...)
+}
+
+// damagedBlock describes the loss of one block.
+func (s *store) damagedBlock(f frame, b block, format string, args ...any) carver.Damage {
+	file, offset := s.place(f)
+	size := s.version.blockHeaderSize()
+	return file.Damaged(offset+int64(b.at-size), int64(size+len(b.payload)), format, args...)
+}

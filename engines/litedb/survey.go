@@ -1,0 +1,211 @@
+package litedb
+
+import (
+	"slices"
+
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+// role says what a frame is to the database.
+type role uint8
+
+const (
+	looseFrame   role = iota // no committed state is known to use it
+	currentFrame             // the live image of its page
+	pastFrame                // a committed image that the log has superseded
+)
+
+// frameState is what the survey knows of one frame.
+type frameState struct {
+	id     pageID
+	role   role
+	kind   pageType
+	commit commit
+	before frame // the page's previous committed image
+	census
+
+	indexed  itemSet     // the blocks to which an _id index leads
+	isMissed bool        // an index leads to a document here that the page does not list
+	owner    *collection // nil if unknown
+	salvage  bool        // it may hold live documents, but its structure cannot be trusted
+}
+
+func (f *frameState) isSoundData() bool { return f.kind == dataPage && f.isSound }
+
+func (f *frameState) isMalformed() bool {
+	return f.kind == unreadablePage || f.kind == dataPage && !f.isSound
+}
+
+func (f *frameState) isReached() bool { return f.isMissed || !f.indexed.isEmpty() }
+
+// moment is the state in which the frame's chains are followed.
+func (f *frameState) moment() commit {
+	if f.role == currentFrame {
+		return latest
+	}
+	return f.commit
+}
+
+type survey struct {
+	*store
+	states []frameState
+	pages  []carver.Page
+	chains map[blockRef]chainVerdict // of the chains that are not simply whole
+
+	// hasBrokenIndex says that a document of unknown collection may be live though no index leads to it.
+	hasBrokenIndex bool
+}
+
+func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+	for _, d := range s.damage {
+		report(d)
+	}
+	v := &survey{store: s, states: make([]frameState, s.frames), chains: map[blockRef]chainVerdict{}}
+	v.assignRoles()
+	directories := v.inspect()
+	v.walkIndexes(directories, report)
+	v.placePast()
+	v.checkChains(report)
+	v.pages = make([]carver.Page, s.frames)
+	for f := range s.frames {
+		v.judge(f, report)
+		v.pages[f] = v.describeFrame(f)
+	}
+	v.checkLength(report)
+	return v
+}
+
+func (v *survey) Pages() []carver.Page { return v.pages }
+
+func (v *survey) assignRoles() {
+	for f := range v.frames {
+		state := &v.states[f]
+		*state = frameState{id: pageID(f), role: currentFrame, before: noFrame}
+		if f < v.dataFrames && (!v.hasHeader || state.id <= v.header.lastPage()) {
+			continue
+		}
+		// Beyond the last page lie reserved space and an old version's journal.
+		p := v.page(f)
+		if f >= v.dataFrames || v.rolledBack || !p.isWhole() || p.id() != state.id {
+			state.role = looseFrame
+		}
+		if p.isWhole() && p.typeAs(p.id()) < blankPage {
+			state.id = p.id()
+		}
+	}
+	for id, list := range v.revisions {
+		before := v.home(id)
+		if before != noFrame {
+			v.states[before].role = pastFrame
+			if v.rolledBack {
+				v.states[before].role = looseFrame
+			}
+		}
+		for _, r := range list {
+			v.states[r.frame] = frameState{id: id, role: pastFrame, commit: r.commit, before: before}
+			before = r.frame
+		}
+		v.states[before].role = currentFrame
+	}
+}
+
+// inspect reads the structure of every frame, and returns the directories that the walk of the indexes needs.
+func (v *survey) inspect() []directory {
+	const batch = 256
+	directories := make([]directory, v.frames)
+	parallel.For((len(v.states)+batch-1)/batch, func(_, i int) {
+		var buffer [maxItems]entry
+		for f := frame(i * batch); f < min(frame(i+1)*batch, v.frames); f++ {
+			state, p := &v.states[f], v.page(f)
+			switch state.kind = p.typeAs(state.id); {
+			case state.kind == dataPage:
+				state.census = p.census()
+				if v.version != fileV8 {
+					directories[f] = slices.Clone(p.blockDirectory(&buffer))
+				}
+			case state.kind == indexPage && state.role == currentFrame:
+				directories[f] = slices.Clone(p.nodeDirectory(&buffer))
+			}
+		}
+	})
+	return directories
+}
+
+// placePast gives each past data page the collection that it then belonged to.
+func (v *survey) placePast() {
+	eras := v.eras()
+	named := map[string]*collection{}
+	for f := range v.frames {
+		state := &v.states[f]
+		if state.role != pastFrame || state.kind != dataPage {
+			continue
+		}
+		name := nameAt(eras, state.commit, v.page(f).collection())
+		if named[name] == nil {
+			named[name] = &collection{name: name}
+		}
+		state.owner = named[name]
+	}
+}
+
+// judge reports what is wrong with a frame, and decides whether to salvage it.
+func (v *survey) judge(f frame, report func(carver.Damage)) {
+	state := &v.states[f]
+	switch {
+	case state.role == looseFrame:
+		if state.isReached() {
+			report(v.damaged(f, "the _id index leads to page %d, beyond the last page", f))
+		}
+	case state.role == pastFrame:
+		if state.isMalformed() {
+			report(v.damaged(f, "a superseded image of page %d is malformed", state.id).With(carver.LosesHistory))
+		}
+	case state.isSoundData():
+		if state.isMissed {
+			report(v.damaged(f, "the _id index leads to documents that page %d does not hold", state.id))
+		}
+		if !state.documents.isWithin(&state.indexed) && !v.mayBeLive(state) {
+			report(v.damaged(f, "page %d holds documents to which no _id index leads; they are listed as deleted", state.id))
+		}
+	case v.mustSalvage(state):
+		state.salvage = state.kind != blankPage
+		report(v.damaged(f, "page %d cannot be read as a data page; any whole document in it is salvaged", state.id))
+	case state.isMalformed() && state.id != 0:
+		report(v.damaged(f, "page %d is malformed", state.id).With(carver.LosesHistory))
+	}
+}
+
+// mustSalvage says whether a live frame that is no sound data page may have been one.
+func (v *survey) mustSalvage(state *frameState) bool {
+	return state.isReached() || state.isMalformed() && v.hasBrokenIndex && state.id != 0
+}
+
+// mayBeLive says whether a document on the page could be live though the walk of the indexes did not reach it.
+func (v *survey) mayBeLive(state *frameState) bool {
+	if state.owner == nil {
+		return v.hasBrokenIndex
+	}
+	return state.owner.isBroken
+}
+
+func (v *survey) describeFrame(f frame) carver.Page {
+	state := &v.states[f]
+	page := v.describe(f, state.id, state.kind)
+	page.Live = state.salvage || state.role == currentFrame && state.kind != emptyPage && state.kind < blankPage
+	if state.salvage || state.role != looseFrame && state.isSoundData() && !state.documents.isEmpty() {
+		page.Parts = 1
+		page.Collection = state.owner.nameIfKnown()
+		page.Standalone = page.Live && !state.salvage && !state.hasChains && state.indexed == state.documents && page.Collection != ""
+	}
+	return page
+}
+
+// checkLength reports a data file that ends before its last page. What that loses is reported where it is missed.
+func (v *survey) checkLength(report func(carver.Damage)) {
+	if v.hasHeader && v.dataFrames > 0 && v.current(v.header.lastPage()) == noFrame {
+		size := int64(len(v.data.Bytes))
+		report(v.data.Damaged(size, (int64(v.header.lastPage())+1)*int64(v.version.pageSize())-size,
+			"the file ends before its last page, %d", v.header.lastPage()).With(carver.LosesHistory))
+	}
+}
