@@ -1,0 +1,234 @@
+package nitrite
+
+import (
+	"errors"
+	"strconv"
+	"sync"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/engines/internal/javaser"
+)
+
+// Shared references and compression multiply, so what one page may render to is tied to its stored size.
+const renderFloor, renderRatio = 64 << 10, 2048
+
+// worker holds the buffers of one goroutine's carving.
+type worker struct {
+	expander
+	java    javaser.Decoder
+	key     []byte
+	text    []byte
+	details []carver.Detail
+	budget  int // bytes that the current page may still render to
+}
+
+var workers = sync.Pool{New: func() any { return new(worker) }}
+
+func (w *worker) allow(stored int) {
+	w.budget = int(min(renderFloor+renderRatio*int64(stored), carver.MaxValueSize))
+}
+
+// origin is what the records of one leaf have in common.
+type origin struct {
+	record        carver.Record
+	chunk         *chunk // or nil
+	created       int64
+	onlyDocuments bool // any other entry may be bookkeeping, or rubbish
+}
+
+func (s *store) origin(c *chunk, status carver.Status) origin {
+	o := origin{record: carver.Record{Status: status}, chunk: c, created: s.header.created}
+	if c != nil {
+		o.record.Transaction = c.version
+	}
+	return o
+}
+
+func (v *survey) Carve(part carver.Part, out *carver.Sink) {
+	sp := &v.spans[part.Page]
+	leaves := sp.leaves
+	if int(part.Index)+1 < len(sp.parts) {
+		leaves = leaves[:sp.parts[part.Index+1]]
+	}
+	w := workers.Get().(*worker)
+	defer workers.Put(w)
+	for _, l := range leaves[sp.parts[part.Index]:] {
+		v.carveLeaf(w, sp.chunk, l, out)
+	}
+}
+
+func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
+	name, named := v.names[l.mapID]
+	o := v.origin(c, carver.Active)
+	o.record.Collection, o.record.Unplaced, o.onlyDocuments = name, !named, !named
+	o.record.Uncertain = l.standing != live
+	if l.standing == stale {
+		// A footer shows that the chunk was written to its end. Whatever overwrites a chunk ends in a footer
+		// too, and so ends the span: the pages between the last foreign footer and the chunk's own are whole.
+		o.record.Status, o.record.Uncertain = carver.Deleted, !c.hasFooter && !c.live
+	}
+	stored := extent{l.offset, l.offset + int64(l.length)}
+	if l.standing == wrecked {
+		w.carveBare(v.image.Bytes, stored, o, out)
+		return
+	}
+	report := func(place extent, err error) {
+		damage := v.image.Damaged(place.start, place.end-place.start, "a leaf of %s cannot be read in full: %v", v.describeMap(l.mapID), err)
+		if l.standing != stale {
+			out.Report(damage)
+		} else if c.listed && named && v.isNitrite {
+			out.Report(damage.With(carver.LosesHistory))
+		}
+	}
+	p := v.pageOfLeaf(l)
+	entries, err := w.entries(&p)
+	if err != nil {
+		if !v.isNitrite && errors.Is(err, errFraming) {
+			err = errors.New("it does not use MVStore's default types, or is damaged")
+		}
+		report(stored, err)
+		if !p.isCompressed() {
+			w.carveBare(v.image.Bytes, stored, o, out)
+		}
+		return
+	}
+	reported := false
+	for range p.keys {
+		key, value, place := entries.next()
+		err := w.emit(key, value, place, &o, out)
+		if err != nil && (!reported || !p.isCompressed()) && (named || !errors.Is(err, errNotDocument)) {
+			report(place, err)
+			reported = true
+		}
+	}
+}
+
+// entries reads a leaf's keys and its values side by side.
+type entries struct {
+	keys, values reader
+	body         extent // in the file
+	compressed   bool
+}
+
+// entries opens a leaf, if its keys and values fill it exactly.
+func (w *worker) entries(p *page) (entries, error) {
+	body, err := w.expand(p, p.rest)
+	if err != nil {
+		return entries{}, err
+	}
+	w.allow(len(p.bytes))
+	e := entries{keys: reader{data: body}, body: extent{p.end() - int64(len(p.rest)), p.end()}, compressed: p.isCompressed()}
+	r := e.keys
+	for i := range 2 * p.keys {
+		if i == p.keys {
+			e.values = r
+		}
+		if r.value(0).kind == valueNull { // MVStore refuses null, so this is a blank byte or a failure
+			return entries{}, errFraming
+		}
+	}
+	if r.failed || r.at != len(body) {
+		return entries{}, errFraming
+	}
+	return e, nil
+}
+
+// next returns an entry, and where its value is stored.
+func (e *entries) next() (key, val value, place extent) {
+	start := e.values.at
+	key, val = e.keys.value(0), e.values.value(0)
+	if e.compressed {
+		return key, val, e.body
+	}
+	if val.kind == valueSerialized || val.kind == valueString || val.isBytes() {
+		start = e.values.at - len(val.data)
+	}
+	return key, val, extent{e.body.start + int64(start), e.body.start + int64(e.values.at)}
+}
+
+var errNotDocument = errors.New("an entry is not a Nitrite document")
+
+func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink) (err error) {
+	id, isID := w.id(key)
+	switch {
+	case isID:
+		w.key = strconv.AppendInt(w.key[:0], id, 10)
+	case o.onlyDocuments:
+		return errNotDocument
+	default:
+		if w.key, err = w.appendKey(w.key[:0], key); err != nil {
+			return err
+		}
+	}
+	out.Record = o.record
+	r := &out.Record
+	switch {
+	case val.kind == valueString:
+		out.Scratch = appendUTF8(out.Scratch[:0], val.data)
+	case val.isBytes():
+		out.Scratch = append(out.Scratch[:0], val.data...)
+	default:
+		if out.Scratch, err = w.appendJSON(out.Scratch[:0], val); err != nil {
+			return err
+		}
+		r.Document = true
+	}
+	isDocument := val.kind == valueSerialized && w.java.IsDocument()
+	if o.onlyDocuments && !isDocument {
+		return errNotDocument
+	}
+	w.finish(place, isDocument, o, out)
+	return nil
+}
+
+// finish emits out.Record, with w.key as its key and out.Scratch as its value.
+func (w *worker) finish(place extent, isDocument bool, o *origin, out *carver.Sink) {
+	r := &out.Record
+	r.Key, r.Value, r.Offset, r.Length = w.key, out.Scratch, place.start, place.end-place.start
+	if isDocument {
+		if modified, ok := w.java.Integer("_modified"); ok {
+			r.Time = plausibleTime(modified)
+		}
+	}
+	if c := o.chunk; out.WantDetails && c != nil {
+		w.details = append(w.details[:0], carver.Detail{Name: "chunk", Value: strconv.Itoa(int(c.id)), Number: true})
+		if t := plausibleTime(o.created + c.time); o.created != 0 && (c.hasHeader || c.time != 0) && !t.IsZero() {
+			w.details = append(w.details, carver.Detail{Name: "chunk_time", Value: t.Format(time.RFC3339Nano)})
+		}
+		r.Details = w.details
+	}
+	out.Emit(r)
+}
+
+// plausibleTime returns the zero time for Unix milliseconds that are not between 1970 and the year 9999.
+func plausibleTime(milliseconds int64) time.Time {
+	const year10000 = 253402300800000
+	if milliseconds <= 0 || milliseconds >= year10000 {
+		return time.Time{}
+	}
+	return time.UnixMilli(milliseconds).UTC()
+}
+
+// id returns the number of a key that is a NitriteId.
+func (w *worker) id(key value) (int64, bool) {
+	if key.kind != valueSerialized || w.parse(key) != nil {
+		return 0, false
+	}
+	return w.java.ID()
+}
+
+// appendKey writes a key that is not a NitriteId as a log would: text and bytes as they are, anything else as JSON.
+func (w *worker) appendKey(dst []byte, key value) ([]byte, error) {
+	switch {
+	case key.kind == valueString:
+		return appendUTF8(dst, key.data), nil
+	case key.kind == valuePrimitive && key.code == 'C':
+		return javaser.AppendUnit(dst, uint16(key.bits)), nil
+	case key.kind == valueUUID:
+		return key.appendUUID(dst), nil
+	case key.isBytes():
+		return append(dst, key.data...), nil
+	}
+	return w.appendJSON(dst, key)
+}

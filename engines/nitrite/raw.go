@@ -1,0 +1,122 @@
+package nitrite
+
+import (
+	"bytes"
+
+	"radarfs/carver"
+)
+
+const (
+	sectorSize = 512
+	maxGap     = 256 << 20 // how far Locate looks for the footer of a chunk that has lost its header
+)
+
+// Locate wants both store headers, since the second alone would pass for a store that starts one block later.
+func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
+	if !bytes.HasPrefix(rest, []byte(storeMagic)) || !bytes.HasPrefix(blockAt(rest, 1), []byte(storeMagic)) {
+		return 0, false, false
+	}
+	if _, ok := readStoreHeader(blockAt(rest, 0)); !ok {
+		return 0, false, false
+	}
+	length = min(storeEnd(rest), int64(len(rest)))
+	s, err := open(&carver.Image{Bytes: rest[:length]})
+	if err != nil {
+		return 0, false, false
+	}
+	return length, len(s.damage) == 0, true
+}
+
+// storeEnd follows the chunks for as long as each starts within what came before it.
+func storeEnd(data []byte) int64 {
+	end := int64(headerBlocks * blockSize)
+	unfinished := end // where a chunk that has no footer would end
+	for at := end; at < min(end+maxGap, int64(len(data))) && !bytes.HasPrefix(data[at:], []byte(storeMagic)); at += blockSize {
+		if c, ok := readChunk(data, at); ok {
+			if at > max(end, unfinished) {
+				break
+			}
+			if c.hasFooter {
+				end, at = c.end, c.end-blockSize
+				continue
+			}
+			unfinished = max(unfinished, c.end)
+		}
+		if c, ok := readFooter(data, at+blockSize); ok {
+			if c.start > max(end, unfinished) {
+				break
+			}
+			end = c.end
+		}
+	}
+	return max(end, unfinished)
+}
+
+// Recognize accepts a chunk as far as its pages follow one another. MVStore does not align its pages, so
+// it also accepts any sector in which a document or an LZF leaf starts, with those that follow closely.
+func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
+	if c, ok := readChunk(rest, 0); ok {
+		if end := orphanPages(c, rest, func(page) {}); end > c.headerSize {
+			if c.hasFooter && c.end-end < 2*blockSize+8*int64(c.pages) { // only the table of contents and padding remain
+				end = c.end
+			}
+			return carver.PageID(c.id), end, true
+		}
+	}
+	sector := min(sectorSize, int64(len(rest)))
+	at := nextStream(rest, extent{0, sector})
+	if at == sector {
+		return 0, 0, false
+	}
+	w := workers.Get().(*worker)
+	defer workers.Put(w)
+	var end int64
+	for limit := sector; at < limit; {
+		if p, _, ok := w.looseLeaf(rest, end, at); ok {
+			end = p.end()
+		} else if place, ok := w.bareDocument(rest, at); ok {
+			end = place.end
+		}
+		// The next call comes at the boundary after the end, so all that starts before it is taken now.
+		limit = min(max(limit, (end+sectorSize-1)/sectorSize*sectorSize), int64(len(rest)))
+		at = nextStream(rest, extent{max(at+1, end), limit})
+	}
+	return 0, end, end > 0
+}
+
+// orphanPages visits the pages that follow a chunk's header without a break, and returns where they end.
+func orphanPages(c *chunk, data []byte, visit func(page)) (end int64) {
+	for end = c.start + c.headerSize; ; {
+		p, ok := c.pageAt(data, end, c.hasTOC)
+		if !ok {
+			return end
+		}
+		visit(p)
+		end = p.end()
+	}
+}
+
+func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
+	w := workers.Get().(*worker)
+	defer workers.Put(w)
+	within := extent{found.Offset, found.Offset + int64(len(found.Bytes()))}
+	data, o := found.Image.Bytes[:within.end], looseOrigin()
+	if c, ok := readChunk(data, within.start); ok {
+		placed := o
+		placed.chunk, placed.record.Transaction, placed.record.Uncertain = c, c.version, !c.hasFooter
+		within.start = orphanPages(c, data, func(p page) {
+			if p.isBranch() || p.mapID == layoutMap {
+				return
+			}
+			entries, err := w.entries(&p)
+			if err != nil && !p.isCompressed() {
+				w.carveBare(data, extent{p.offset, p.end()}, placed, out)
+			}
+			for i := 0; err == nil && i < p.keys; i++ {
+				key, value, place := entries.next()
+				_ = w.emit(key, value, place, &placed, out) // an index's entries are refused here
+			}
+		})
+	}
+	w.carveLoose(data, within, o, out)
+}

@@ -1,0 +1,317 @@
+package nitrite
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"radarfs/carver"
+)
+
+// state is what the newest layout says.
+type state struct {
+	head     *chunk // nil for a store that has never been written
+	byID     map[chunkID]*chunk
+	roots    map[mapID]position
+	names    map[mapID]string
+	metaMap  mapID // the one that names the others
+	allRoots bool  // the layout was read to its end
+	allNames bool
+}
+
+func (s *store) numbered() bool { return s.header.format > 1 }
+
+func (s *store) size() int64 { return int64(len(s.image.Bytes)) }
+
+func (s *store) readState() {
+	s.state = state{byID: map[chunkID]*chunk{}, roots: map[mapID]position{}, names: map[mapID]string{}}
+	if s.numbered() {
+		s.metaMap = 1 // unless the layout says otherwise
+	}
+	newestFirst := slices.Clone(s.chunks)
+	slices.SortStableFunc(newestFirst, byAge)
+	s.chooseHead(newestFirst)
+	s.checkEnds()
+	if s.head == nil {
+		return
+	}
+	for _, c := range newestFirst {
+		if s.byID[c.id] == nil && c.version <= s.head.version {
+			s.byID[c.id] = c
+		}
+	}
+	s.byID[s.head.id], s.head.listed, s.head.live = s.head, true, true
+	known := len(s.chunks)
+	s.allRoots = s.readStrings(s.layoutRoot(), layoutMap, s.takeLayoutEntry)
+	s.allNames = s.allRoots
+	if s.numbered() {
+		root, ok := s.roots[s.metaMap]
+		s.allNames = ok && s.readStrings(root, s.metaMap, func(key, value string) { takeName(s.names, key, value) })
+		if !ok && s.allRoots && len(s.roots) > 0 {
+			s.note(s.head.start, s.head.end-s.head.start, carver.DoubtsState, "the layout has no root for the map of names")
+		}
+	}
+	if len(s.chunks) > known {
+		slices.SortFunc(s.chunks, byOffset)
+	}
+	for _, c := range s.chunks {
+		if c.live && !c.isWhole() {
+			s.note(c.start, c.end-c.start, carver.LosesHistory, "chunk %d is in use, but has lost its header or its footer", c.id)
+		}
+	}
+}
+
+// chooseHead takes the newest chunk that was written to its end, or else the newest of all.
+func (s *store) chooseHead(newestFirst []*chunk) {
+	if len(newestFirst) == 0 {
+		return
+	}
+	newest := newestFirst[0]
+	s.head = newest
+	if newest.hasFooter {
+		return
+	}
+	s.note(newest.start, newest.end-newest.start, carver.DoubtsState,
+		"the newest chunk, version %d, has no footer: it was cut off, or copied while it was being written", newest.version)
+	_, pages := newest.walk(s.image.Bytes, extent{newest.start, min(newest.end, s.size())}, s.numbered(), func(page, bool) {})
+	if i := slices.IndexFunc(newestFirst, func(c *chunk) bool { return c.hasFooter }); i >= 0 && pages != newest.pages {
+		s.head = newestFirst[i]
+	}
+}
+
+// checkEnds looks for signs of a later version that has vanished whole.
+func (s *store) checkEnds() {
+	version := uint64(0)
+	if s.head != nil {
+		version = s.head.version
+	}
+	if s.header.version > version {
+		s.note(0, headerBlocks*blockSize, carver.DoubtsState,
+			"the store header names version %d, but the newest that can be read is %d", s.header.version, version)
+	}
+	if _, ok := footerLine(s.image.Bytes, s.size()); s.size()%blockSize != 0 || (!ok && s.size() != headerBlocks*blockSize) {
+		start := max(0, s.size()-1) / blockSize * blockSize
+		s.note(start, s.size()-start, carver.DoubtsState, "the file does not end with a chunk's footer, so a later version may be lost")
+	}
+	// A chunk is put directly after another, whose footer outlasts it.
+	for _, c := range s.chunks {
+		before := blockAt(s.image.Bytes, c.start/blockSize-1)
+		if c.hasHeader && c.start > headerBlocks*blockSize && !slices.ContainsFunc(before, func(b byte) bool { return b != 0 }) {
+			effect := carver.LosesHistory
+			if s.mayFollowHead(c.start) {
+				effect = carver.DoubtsState
+			}
+			s.note(c.start-blockSize, blockSize, effect, "the block before chunk %d is blank, where another chunk should end", c.id)
+		}
+	}
+}
+
+// mayFollowHead reports whether the chunk after the newest could have ended at that offset.
+func (s *store) mayFollowHead(end int64) bool {
+	if s.head.next == 0 || s.head.next >= uint64(end/blockSize) {
+		return false
+	}
+	i, _ := slices.BinarySearchFunc(s.chunks, int64(s.head.next)*blockSize, func(c *chunk, at int64) int { return int((c.start - at) / blockSize) })
+	return i < len(s.chunks) && s.chunks[i].start >= end
+}
+
+// layoutRoot is in the head's header, and is also the first page of the layout in that chunk.
+func (s *store) layoutRoot() position {
+	root := s.head.layout
+	if _, err := s.pageOf(root, layoutMap); err == nil && root.chunk() == s.head.id {
+		return root
+	}
+	found := false
+	s.head.walk(s.image.Bytes, extent{s.head.start, min(s.head.end, s.size())}, s.numbered(), func(p page, _ bool) {
+		if p.mapID == layoutMap && !found {
+			root, found = s.head.positionOf(&p), true
+		}
+	})
+	if found {
+		s.note(s.head.start, blockSize, carver.DoubtsState, "the newest chunk's header does not lead to its layout, which was searched for instead")
+		s.head.layout = 0
+	}
+	return root
+}
+
+func (c *chunk) positionOf(p *page) position {
+	const anySize = 31 << 1
+	return position(c.id)<<38 | position(p.offset-c.start)<<6 | anySize | position(p.kind&typeBranch)
+}
+
+func (s *store) takeLayoutEntry(key, value string) {
+	kind, suffix, _ := strings.Cut(key, ".")
+	id, _ := parseHex([]byte(suffix))
+	number, isNumber := parseHex([]byte(value))
+	switch {
+	case kind == "chunk":
+		s.takeChunk(line(value))
+	case kind == "root" && id != 0 && isNumber:
+		s.roots[mapID(id)] = position(number)
+	case key == "meta.id" && isNumber:
+		s.metaMap = mapID(number)
+	case !s.numbered() && (kind == "map" || kind == "name" || kind == "setting"):
+		takeName(s.names, key, value)
+	default:
+		s.note(s.head.start, s.head.end-s.head.start, carver.DoubtsState, "the layout has an entry %.40q that cannot be read", key)
+	}
+}
+
+func takeName(names map[mapID]string, key, value string) {
+	if suffix, ok := strings.CutPrefix(key, "map."); ok {
+		if id, ok := parseHex([]byte(suffix)); ok {
+			names[mapID(id)] = string(line(value).text("name"))
+		}
+	}
+}
+
+// takeChunk matches the layout's entry for a chunk with what was found in the file.
+func (s *store) takeChunk(entry line) {
+	block := entry.number("block")
+	listed, ok := describedChunk(entry, int64(block%maxBlock)*blockSize)
+	if !ok || listed.id == s.head.id {
+		return
+	}
+	isLive := entry.text("livePages") == nil || entry.number("livePages") > 0
+	c := s.byID[listed.id]
+	if c == nil || c.version != listed.version { // a chunk that was moved keeps its id and its version
+		if !isLive || block < headerBlocks {
+			return
+		}
+		c = listed
+		s.byID[c.id], s.chunks = c, append(s.chunks, c)
+	}
+	c.listed, c.live, c.time, c.pages = true, isLive, listed.time, listed.pages
+	c.deadPages, _ = hex.AppendDecode(nil, entry.text("occupancy")) // it only guides salvage
+}
+
+// pageOf follows a position.
+func (s *store) pageOf(at position, id mapID) (page, error) {
+	c := s.byID[at.chunk()]
+	if c == nil {
+		return page{}, fmt.Errorf("its chunk, %d, is gone", at.chunk())
+	}
+	p, ok := c.pageAt(s.image.Bytes, c.start+at.offset(), s.numbered())
+	switch {
+	case c.start+at.offset() >= s.size():
+		return p, errors.New("it lies beyond the end of the file")
+	case !ok:
+		return p, errors.New("its header is wrong, or it is cut short")
+	case p.mapID != id:
+		return p, fmt.Errorf("it belongs to map %d", p.mapID)
+	case p.isBranch() != at.isBranch():
+		return p, errors.New("its type is not the one its parent gives")
+	}
+	return p, nil
+}
+
+// placeOf says where the page at a position should be, or failing that where the newest chunk is.
+func (s *store) placeOf(at position) (offset, length int64) {
+	if c := s.byID[at.chunk()]; c != nil && at.offset() < c.end-c.start {
+		return c.start + at.offset(), min(at.maxLength(), c.end-c.start-at.offset())
+	}
+	return s.head.start, s.head.end - s.head.start
+}
+
+// readStrings visits the entries of the layout or of the map of names, and reports whether it reached them all.
+func (s *store) readStrings(root position, id mapID, visit func(key, value string)) (complete bool) {
+	var e expander
+	seen, unread := map[int64]bool{}, s.size() // pages cannot overlap, so together they are no larger than the file
+	complete = true
+	for stack := []position{root}; len(stack) > 0; {
+		at := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		p, err := s.pageOf(at, id)
+		switch {
+		case err != nil:
+		case seen[p.offset] || unread < int64(len(p.bytes)):
+			err = errReachedTwice
+		case p.isBranch():
+			children, _, ok := p.children()
+			if !ok {
+				err = errChildren
+				break
+			}
+			for _, child := range slices.Backward(children) {
+				stack = append(stack, child.position)
+			}
+		default:
+			err = e.strings(&p, visit)
+		}
+		if err != nil {
+			offset, length := s.placeOf(at)
+			s.note(offset, length, carver.LosesRecords, "a page of the store's own map %d cannot be read: %v", id, err)
+			if complete = false; len(s.damage) > maxReports {
+				break
+			}
+		}
+		if len(p.bytes) > 0 && !seen[p.offset] {
+			seen[p.offset], unread = true, unread-int64(len(p.bytes))
+		}
+	}
+	return complete
+}
+
+// maxReports bounds the damage that is listed for one tree.
+const maxReports = 10_000
+
+var (
+	errReachedTwice = errors.New("it has two parents, is its own ancestor, or overlaps another")
+	errChildren     = errors.New("its list of children does not fit in it")
+	errFraming      = errors.New("its keys and values do not fill it exactly")
+)
+
+// strings visits a leaf whose keys and values are strings without tags.
+func (e *expander) strings(p *page, visit func(key, value string)) error {
+	body, err := e.expand(p, p.rest)
+	if err != nil {
+		return err
+	}
+	r := reader{data: body}
+	var texts []string
+	for len(texts) < 2*p.keys && !r.failed {
+		texts = append(texts, string(appendUTF8(nil, r.units(r.varint()))))
+	}
+	if r.failed || r.at != len(body) {
+		return errFraming
+	}
+	for i, key := range texts[:p.keys] {
+		visit(key, texts[p.keys+i])
+	}
+	return nil
+}
+
+// isBookkeeping reports whether Nitrite keeps that map for itself. Any other name is open to an application.
+func isBookkeeping(name string) bool {
+	switch name {
+	case "$nitrite_users", "$nitrite_meta_map", "$nitrite_store_info", "$nitrite_catalog":
+		return true
+	}
+	return strings.HasPrefix(name, "$nitrite_index")
+}
+
+// holdsRecords is true of every map that is not known to be the store's or Nitrite's own.
+func (s *store) holdsRecords(id mapID, names map[mapID]string) bool {
+	return id != layoutMap && id != s.metaMap && !isBookkeeping(names[id])
+}
+
+// isNitrite is true unless the names of the maps show otherwise.
+func (s *store) isNitrite() bool {
+	for _, name := range s.names {
+		if isBookkeeping(name) {
+			return true
+		}
+	}
+	return !s.allNames || len(s.names) == 0
+}
+
+func (s *store) isSQL() bool {
+	for _, name := range s.names {
+		if name == "table.0" { // the schema
+			return !s.isNitrite()
+		}
+	}
+	return false
+}

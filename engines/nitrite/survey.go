@@ -1,0 +1,241 @@
+package nitrite
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+// A part closes when it has this many records or stored bytes.
+const partRecords, partBytes = 256, 256 << 10
+
+type standing uint8
+
+const (
+	stale    standing = iota
+	live              // the tree reaches it
+	salvaged          // the tree is broken, and probably reached it
+	wrecked           // the tree points here, but no page header is left
+)
+
+// leaf is the little that is kept of each leaf page.
+type leaf struct {
+	offset   int64
+	length   int32
+	keys     int32
+	mapID    mapID
+	standing standing
+}
+
+// span is a range of the file that holds what is left of one chunk, or of none.
+type span struct {
+	extent
+	chunk  *chunk
+	leaves []leaf // in order of offset
+	parts  []int  // the first leaf of each
+	holes  []extent
+	pages  uint64
+	firsts map[mapID]position // each map's first page, which is its root; zero if a hole comes before it
+}
+
+type survey struct {
+	*store
+	spans     []span // one for each of pages
+	pages     []carver.Page
+	names     map[mapID]string // with those of the maps that were dropped
+	isNitrite bool
+}
+
+func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+	for _, damage := range s.damage {
+		report(damage)
+	}
+	v := &survey{store: s, spans: s.divide(), names: maps.Clone(s.names), isNitrite: s.isNitrite()}
+	parallel.For(len(v.spans), func(_, i int) { v.listLeaves(&v.spans[i]) })
+	for i := range v.spans {
+		v.checkPageCount(&v.spans[i], report)
+	}
+	v.recallNames()
+	v.markLive(report)
+	for i := range v.spans {
+		v.spans[i].divideLeaves()
+		v.pages = append(v.pages, v.describe(&v.spans[i]))
+	}
+	return v
+}
+
+func (v *survey) Pages() []carver.Page { return v.pages }
+
+// divide cuts the file into spans. A block that several chunks once covered holds the bytes of the newest.
+func (s *store) divide() []span {
+	blocks := (s.size() + blockSize - 1) / blockSize
+	owners := make([]*chunk, blocks)
+	skip := make([]int64, blocks+1) // from a block towards the next that has no owner
+	nextFree := func(block int64) int64 {
+		for ; skip[block] != 0; block += skip[block] {
+			skip[block] += skip[block+skip[block]]
+		}
+		return block
+	}
+	claimants := slices.Clone(s.chunks)
+	slices.SortStableFunc(claimants, func(a, b *chunk) int { return cmp.Or(cmp.Compare(b.claim(), a.claim()), byAge(a, b)) })
+	for _, c := range claimants {
+		for block := nextFree(min(c.start/blockSize, blocks)); block < min(c.end/blockSize, blocks); block = nextFree(block) {
+			owners[block], skip[block] = c, 1
+		}
+	}
+	var spans []span
+	for block, owner := range owners {
+		start := int64(block) * blockSize
+		if block <= headerBlocks || owner != owners[block-1] {
+			spans = append(spans, span{extent: extent{start: start}, chunk: owner})
+		}
+		spans[len(spans)-1].end = min(start+blockSize, s.size())
+	}
+	return spans
+}
+
+// claim ranks a chunk above its version. Moving a chunk leaves its version as it was, so it may lie over a newer, dead one.
+func (c *chunk) claim() int {
+	switch {
+	case c.live && c.isWhole():
+		return 3
+	case c.isWhole():
+		return 2
+	case c.live:
+		return 1
+	}
+	return 0
+}
+
+func (v *survey) listLeaves(sp *span) {
+	if sp.chunk == nil {
+		if sp.start >= headerBlocks*blockSize {
+			sp.holes = []extent{sp.extent}
+		}
+		return
+	}
+	sp.firsts = map[mapID]position{}
+	last, wanted := ^mapID(0), false
+	sp.holes, sp.pages = sp.chunk.walk(v.image.Bytes, sp.extent, v.numbered(), func(p page, afterHole bool) {
+		if p.mapID != last {
+			last, wanted = p.mapID, !isBookkeeping(v.names[p.mapID])
+			if _, seen := sp.firsts[p.mapID]; !seen && !afterHole && sp.start == sp.chunk.start {
+				sp.firsts[p.mapID] = sp.chunk.positionOf(&p)
+			} else if !seen {
+				sp.firsts[p.mapID] = 0
+			}
+		}
+		if wanted && !p.isBranch() {
+			sp.leaves = append(sp.leaves, leaf{offset: p.offset, length: int32(len(p.bytes)), keys: int32(p.keys), mapID: p.mapID})
+		}
+	})
+}
+
+// checkPageCount reports the holes of a chunk that the layout vouches for.
+func (v *survey) checkPageCount(sp *span, report func(carver.Damage)) {
+	if c := sp.chunk; c != nil && c.live && sp.pages < c.pages && len(sp.holes) > 0 {
+		hole := sp.holes[0]
+		report(v.image.Damaged(hole.start, hole.end-hole.start,
+			"only %d of the %d pages of chunk %d can be read", sp.pages, c.pages, c.id).With(carver.LosesHistory))
+	}
+}
+
+// newestFirst lists the spans that have a chunk.
+func (v *survey) newestFirst() []*span {
+	var spans []*span
+	for i := range v.spans {
+		if v.spans[i].chunk != nil {
+			spans = append(spans, &v.spans[i])
+		}
+	}
+	slices.SortStableFunc(spans, func(a, b *span) int { return byAge(a.chunk, b.chunk) })
+	return spans
+}
+
+// recallNames looks in older versions for the names of maps that have been dropped, whose ids are never given out again.
+// Then it forgets the leaves that hold no records.
+func (v *survey) recallNames() {
+	unnamed := map[mapID]bool{}
+	for i := range v.spans {
+		for id := range v.spans[i].firsts {
+			if _, named := v.names[id]; !named && v.holdsRecords(id, v.names) {
+				unnamed[id] = true
+			}
+		}
+	}
+	var e expander
+	old := map[mapID]string{}
+	for _, sp := range v.newestFirst() {
+		for _, l := range sp.leaves {
+			if len(unnamed) == 0 || l.mapID != v.metaMap {
+				continue
+			}
+			clear(old)
+			if p := v.pageOfLeaf(l); e.strings(&p, func(key, value string) { takeName(old, key, value) }) != nil {
+				continue
+			}
+			for id, name := range old {
+				if unnamed[id] {
+					v.names[id] = name
+					delete(unnamed, id)
+				}
+			}
+		}
+	}
+	for i := range v.spans {
+		sp := &v.spans[i]
+		sp.leaves = slices.DeleteFunc(sp.leaves, func(l leaf) bool { return !v.holdsRecords(l.mapID, v.names) })
+	}
+}
+
+func (v *survey) pageOfLeaf(l leaf) page {
+	p, _ := readPage(v.image.Bytes, l.offset, v.numbered()) // as the walk has done before
+	return p
+}
+
+// spanAt returns the span that holds an offset within the file.
+func (v *survey) spanAt(offset int64) *span {
+	i, _ := slices.BinarySearchFunc(v.spans, offset, func(sp span, offset int64) int { return cmp.Compare(sp.end-1, offset) })
+	return &v.spans[i]
+}
+
+func (sp *span) leafAt(offset int64) *leaf {
+	i, ok := slices.BinarySearchFunc(sp.leaves, offset, func(l leaf, offset int64) int { return cmp.Compare(l.offset, offset) })
+	if !ok {
+		return nil
+	}
+	return &sp.leaves[i]
+}
+
+func (sp *span) divideLeaves() {
+	records, size := partRecords, 0
+	for i, l := range sp.leaves {
+		if records >= partRecords || size >= partBytes {
+			sp.parts, records, size = append(sp.parts, i), 0, 0
+		}
+		records, size = records+int(l.keys), size+int(l.length)
+	}
+}
+
+func (s *store) describe(sp *span) carver.Page {
+	p := carver.Page{
+		ID: carver.PageID(sp.start / blockSize), Image: s.image, Offset: sp.start, Length: sp.end - sp.start,
+		Parts: uint32(len(sp.parts)),
+	}
+	switch c := sp.chunk; {
+	case sp.start < headerBlocks*blockSize:
+		p.Type, p.Live = "store header", true
+	case c == nil:
+		p.Type = "free"
+	case c.isWhole() && sp.extent == extent{c.start, c.end}:
+		p.Type, p.Live = "chunk", c.live
+	default:
+		p.Type, p.Live = "part of a chunk", c.live
+	}
+	p.Live = p.Live || slices.ContainsFunc(sp.leaves, func(l leaf) bool { return l.standing != stale })
+	return p
+}

@@ -1,0 +1,129 @@
+package nitrite
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"radarfs/carver"
+)
+
+// descent walks the live trees, and marks the leaves that they reach.
+type descent struct {
+	*survey
+	report   func(carver.Damage)
+	reports  int
+	branches map[int64]bool
+	unread   int64 // pages cannot overlap, so together they are no larger than the file
+	wrecks   []leaf
+	broken   map[mapID]bool // a branch is lost, and with it the way to sound leaves
+
+	mapID    mapID
+	standing standing
+}
+
+func (v *survey) markLive(report func(carver.Damage)) {
+	d := descent{survey: v, report: report, branches: map[int64]bool{}, unread: v.size(), broken: map[mapID]bool{}}
+	for _, id := range slices.Sorted(maps.Keys(v.roots)) {
+		_, named := v.store.names[id]
+		isDropped := !named && v.allNames // its root stays listed for a version or two
+		if root := v.roots[id]; root != 0 && !isDropped && v.holdsRecords(id, v.names) {
+			d.mapID, d.standing = id, live
+			d.descend(root, 0)
+		}
+	}
+	if !v.allRoots {
+		d.guessRoots()
+	}
+	d.salvageLeaves()
+	d.placeWrecks()
+}
+
+// descend returns the number of entries under a page, if all could be counted.
+func (d *descent) descend(at position, depth int) (entries uint64, counted bool) {
+	p, err := d.pageOf(at, d.mapID)
+	if err != nil {
+		d.lose(at, err)
+		if offset, length := d.placeOf(at); !at.isBranch() && d.byID[at.chunk()] != nil {
+			d.wrecks = append(d.wrecks, leaf{offset: offset, length: int32(length), mapID: d.mapID, standing: wrecked})
+		}
+		return 0, false
+	}
+	if !p.isBranch() {
+		l := d.spanAt(p.offset).leafAt(p.offset)
+		if l == nil || l.standing != stale {
+			d.lose(at, errReachedTwice)
+			return 0, false
+		}
+		l.standing = d.standing
+		return uint64(p.keys), true
+	}
+	if d.branches[p.offset] || d.unread < int64(len(p.bytes)) {
+		d.lose(at, errReachedTwice)
+		return 0, false
+	}
+	d.branches[p.offset], d.unread = true, d.unread-int64(len(p.bytes))
+	children, _, ok := p.children()
+	if !ok {
+		d.lose(at, errChildren)
+		return 0, false
+	}
+	if depth >= carver.MaxDepth {
+		d.lose(at, fmt.Errorf("the tree is more than %d deep", carver.MaxDepth))
+		return 0, false
+	}
+	counted = true
+	for _, child := range children {
+		found, ok := d.descend(child.position, depth+1)
+		if ok && found != child.entries {
+			d.lose(at, fmt.Errorf("it counts %d entries under a child that has %d", child.entries, found))
+			ok = false
+		}
+		entries, counted = entries+found, counted && ok
+	}
+	return entries, counted
+}
+
+func (d *descent) lose(at position, cause error) {
+	// A pointer that leads nowhere, or to a page already seen, may have replaced one to a leaf that is still there.
+	if at.isBranch() || errors.Is(cause, errReachedTwice) || !d.isInHole(at) {
+		d.broken[d.mapID] = true
+	}
+	if d.reports++; d.reports <= maxReports {
+		offset, length := d.placeOf(at)
+		d.report(d.image.Damaged(offset, length, "a page of %s cannot be read: %v", d.describeMap(d.mapID), cause))
+	} else if d.reports == maxReports+1 {
+		d.report(d.image.Damaged(0, d.size(), "further pages cannot be read; only the first %d are listed", maxReports))
+	}
+}
+
+func (v *survey) describeMap(id mapID) string {
+	if name, ok := v.names[id]; ok {
+		return fmt.Sprintf("collection %.200q", name)
+	}
+	return fmt.Sprintf("map %d", id)
+}
+
+// isInHole reports whether a position leads to bytes that are lost.
+func (d *descent) isInHole(at position) bool {
+	c := d.byID[at.chunk()]
+	if c == nil || at.offset() >= c.end-c.start {
+		return false
+	}
+	offset := c.start + at.offset()
+	if offset >= d.size() {
+		return true
+	}
+	_, ok := d.spanAt(offset).holeAt(offset)
+	return ok
+}
+
+func (sp *span) holeAt(offset int64) (extent, bool) {
+	i, _ := slices.BinarySearchFunc(sp.holes, offset, func(hole extent, offset int64) int { return cmp.Compare(hole.end-1, offset) })
+	if i == len(sp.holes) || sp.holes[i].start > offset {
+		return extent{}, false
+	}
+	return sp.holes[i], true
+}
