@@ -1,0 +1,104 @@
+package mdb
+
+import (
+	"strconv"
+
+	"radarfs/carver"
+)
+
+// Carve implements [carver.Survey].
+func (s *survey) Carve(part carver.Part, out *carver.Sink) {
+	id := s.pages[part.Page].ID
+	p, _ := s.page(id)
+	at := s.slots[id]
+	o := &s.owners[at.owner]
+	e := emitter{out: out, record: o.record()}
+	e.record.Duplicates = e.record.Duplicates || at.traits.has(hasDuplicates)
+	e.record.Uncertain = at.doubted
+	if at.state != live {
+		e.record.Status = carver.Deleted
+	}
+	if o.role == roleDuplicates {
+		if at.state != live && s.holes.cover(o.key) {
+			e.record.Uncertain = true
+		}
+		e.duplicates(&p, at.traits, o.key)
+		return
+	}
+	status, uncertain := e.record.Status, e.record.Uncertain
+	intact := s.holes.none()
+	for n := range p.nodes(at.traits) {
+		if !intact {
+			e.record.Status, e.record.Uncertain = status, uncertain
+			if s.superseded[p.offset+int64(n.at)] {
+				e.record.Status = carver.Deleted
+			}
+			// What looks deleted may be the copy of a live record that damage took.
+			if e.record.Status == carver.Deleted && s.holes.cover(p.key(n)) {
+				e.record.Uncertain = true
+			}
+		}
+		switch n.flags() {
+		case nodePlain:
+			e.plain(&p, n)
+		case nodeDuplicatesPage:
+			inner := p.inline(n)
+			e.duplicates(&inner, 0, p.key(n))
+		case nodeLarge:
+			if claim := s.claims[p.overflowID(n)]; claim.node == p.offset+int64(n.at) {
+				value, head, _ := s.large(&p, n)
+				one := e
+				one.record.Uncertain = e.record.Uncertain || claim.doubted
+				one.large(&p, n, value, head)
+			}
+		}
+	}
+}
+
+// emitter turns nodes into records that have a collection and a standing in common.
+type emitter struct {
+	out    *carver.Sink
+	record carver.Record
+}
+
+func (e *emitter) plain(p *page, n node) {
+	e.out.Emit(e.fill(p, n.at, n.end, p.key(n), p.data(n)))
+}
+
+func (e *emitter) large(p *page, n node, value []byte, head page) {
+	r := e.fill(p, n.at, n.end, p.key(n), value)
+	e.detail("value_page", uint64(head.id()))
+	e.out.Emit(r)
+}
+
+// duplicates emits the keys of a leaf as the values of a key that is stored elsewhere.
+func (e *emitter) duplicates(p *page, t traits, key []byte) {
+	if p.form()&pageFixed == 0 {
+		for n := range p.nodes(t) {
+			e.out.Emit(e.fill(p, n.at, n.end, key, p.key(n)))
+		}
+		return
+	}
+	size := p.fixedSize()
+	for i, at := 0, p.HeaderSize; i < p.count() && at+size <= len(p.bytes); i, at = i+1, at+size {
+		e.out.Emit(e.fill(p, at, at+size, key, p.bytes[at:at+size:at+size]))
+	}
+}
+
+func (e *emitter) fill(p *page, start, end int, key, value []byte) *carver.Record {
+	r := &e.out.Record
+	*r = e.record
+	r.Key, r.Value, r.Offset, r.Length = key, value, p.offset+int64(start), int64(end-start)
+	// A page is rewritten whole, so its transaction is only the latest that can have written the record.
+	if e.out.WantDetails && p.flags()&pageInline == 0 && p.txn() != 0 {
+		e.detail("page_transaction", uint64(p.txn()))
+	}
+	return r
+}
+
+func (e *emitter) detail(name string, number uint64) {
+	if e.out.WantDetails {
+		r := &e.out.Record
+		r.Details = append(r.Details, carver.Detail{Name: name, Value: strconv.FormatUint(number, 10), Number: true})
+	}
+}

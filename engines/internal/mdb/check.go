@@ -1,0 +1,164 @@
+package mdb
+
+import (
+	"iter"
+	"slices"
+)
+
+// kind is what a page's header says that it is.
+type kind uint8
+
+const (
+	kindUnknown kind = iota // no header, or that of another page
+	kindMeta
+	kindBranch
+	kindLeaf
+	kindFixedLeaf
+	kindOverflow
+)
+
+func (k kind) String() string {
+	return [...]string{"unknown", "meta", "branch", "leaf", "fixed-size leaf", "overflow"}[k]
+}
+
+func (p page) kind() kind {
+	switch p.flags() &^ pageUnsettled {
+	case pageBranch:
+		return kindBranch
+	case pageLeaf:
+		return kindLeaf
+	case pageLeaf | pageFixed:
+		return kindFixedLeaf
+	case pageOverflow:
+		return kindOverflow
+	}
+	return kindUnknown
+}
+
+// traits sums up a page's nodes, so that most pages need not be looked at twice.
+type traits uint8
+
+const (
+	hasPlain      traits = 1 << iota // a value in its node
+	hasValueBytes                    // a node with any data; no leaf of a tree of duplicates has one
+	hasLarge
+	hasDatabase
+	hasDuplicatesPage
+	hasDuplicatesTree
+	isTorn // the nodes do not fill the space from upper to the end, each byte once
+
+	hasDuplicates = hasDuplicatesPage | hasDuplicatesTree
+	hasRecords    = hasPlain | hasLarge | hasDuplicatesPage
+)
+
+func (t traits) has(of traits) bool { return t&of != 0 }
+
+// inspect checks a branch or leaf that should be size bytes long. Neither format has a checksum of its own, but both
+// keep nodes packed, so a wrong offset or length shows as a sum that does not come out.
+func (p *page) inspect(size int) traits {
+	lower, upper, count := p.lower(), p.upper(), p.count()
+	if len(p.bytes) != size || count == 0 || lower&1 != 0 || lower > upper {
+		return isTorn
+	}
+	if p.form() == pageLeaf|pageFixed {
+		if used := count * p.fixedSize(); used > size-p.HeaderSize || used != size-upper+2*count {
+			return isTorn
+		}
+		return hasPlain
+	}
+	var found traits
+	filled, branch := upper, p.form() == pageBranch
+	for i := range count {
+		var n node
+		var ok bool
+		if at := p.directory(i); branch {
+			n, ok = p.branchNode(at)
+		} else if n, ok = p.leafNode(at); ok && n.flags() == nodePlain && n.end > n.dataAt {
+			found |= hasPlain | hasValueBytes
+		} else if ok {
+			found |= p.nodeTraits(n)
+		}
+		filled += n.next() - n.at
+		if !ok || n.at < upper || filled > size || found.has(isTorn) {
+			return isTorn
+		}
+	}
+	if filled != size {
+		return isTorn
+	}
+	return found
+}
+
+// nodeTraits checks what a leaf node's flags promise of its data.
+func (p *page) nodeTraits(n node) traits {
+	size := n.end - n.dataAt
+	switch flags := n.flags(); {
+	case flags == nodePlain && size == 0:
+		return hasPlain
+	case flags == nodePlain:
+		return hasPlain | hasValueBytes
+	case p.flags()&pageInline != 0:
+	case flags == nodeLarge:
+		return hasLarge | hasValueBytes
+	case flags == nodeDatabase && size == p.treeSize:
+		return hasDatabase | hasValueBytes
+	case flags == nodeDuplicatesTree && size == p.treeSize:
+		return hasDuplicatesTree | hasValueBytes
+	case flags == nodeDuplicatesPage && size >= p.HeaderSize:
+		inner := p.inline(n)
+		if inner.flags()&pageInline != 0 && inner.form()&^pageFixed == pageLeaf && inner.inspect(size) == hasPlain {
+			return hasDuplicatesPage | hasValueBytes
+		}
+	}
+	return isTorn
+}
+
+// nodes yields the nodes of a branch or leaf: all of them, or on a torn page those that are still whole.
+func (p *page) nodes(t traits) iter.Seq[node] {
+	return func(yield func(node) bool) {
+		var whole []node
+		count := p.count()
+		if t.has(isTorn) {
+			whole = p.survivors()
+			count = len(whole)
+		}
+		for i := range count {
+			n, ok := node{}, true
+			if whole != nil {
+				n = whole[i]
+			} else {
+				n, ok = p.node(i)
+			}
+			if ok && !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// survivors returns the nodes of a torn page that end where the directory says another starts, or at the page's end.
+func (p *page) survivors() []node {
+	starts := make([]int, p.count(), p.count()+1)
+	for i := range starts {
+		starts[i] = p.directory(i)
+	}
+	starts = append(starts, p.pageSize-p.trailer)
+	slices.Sort(starts)
+	starts = slices.Compact(starts)
+	var whole []node
+	read, branch := p.leafNode, p.form() == pageBranch
+	if branch {
+		read = p.branchNode
+	}
+	free := p.HeaderSize
+	for _, at := range starts {
+		n, ok := read(at)
+		if !ok || at < free || n.nodeHeader == 0 {
+			continue
+		}
+		if _, meets := slices.BinarySearch(starts, n.next()); meets && (branch || !p.nodeTraits(n).has(isTorn)) {
+			whole, free = append(whole, n), n.next()
+		}
+	}
+	return whole
+}

@@ -1,0 +1,105 @@
+package mdb
+
+import "radarfs/carver"
+
+// The free list is a tree like any other. A key is a transaction, and its value lists the pages which that transaction released.
+//
+//	| count | id id … (sorted) | unused |
+
+// freeIDs returns the page numbers in a value, if it has that form.
+func (l *Layout) freeIDs(value []byte) ([]byte, bool) {
+	if len(value) < l.Word || len(value)%l.Word != 0 || l.Uint(value, 0, l.Word) >= uint64(len(value)/l.Word) {
+		return nil, false
+	}
+	return value[l.Word:][:int(l.Uint(value, 0, l.Word))*l.Word], true
+}
+
+// resemblesFreeEntry reports whether a node could be one of the free list, in a file whose transactions go up to latest.
+func (p *page) resemblesFreeEntry(n node, latest Txn) bool {
+	if n.keySize() != p.txnSize || Txn(p.Uint(p.key(n), 0, p.txnSize)) > latest {
+		return false
+	}
+	if n.flags() == nodeLarge {
+		return n.valueSize()%int64(p.Word) == 0
+	}
+	ids, ok := p.freeIDs(p.data(n))
+	if !ok || n.flags() != nodePlain {
+		return false
+	}
+	rising, falling := true, true
+	for at := 0; at < len(ids); at += p.Word {
+		id := p.Uint(ids, at, p.Word)
+		if id < uint64(p.headerPages()) || id > p.childMask {
+			return false
+		}
+		if at > 0 {
+			before := p.Uint(ids, at-p.Word, p.Word)
+			rising, falling = rising && before < id, falling && before > id
+		}
+	}
+	return rising || falling
+}
+
+// anyTxn is above the number of any real transaction.
+const anyTxn Txn = 1 << 40
+
+// resemblesFreeLeaf reports whether all of a sound leaf could be part of the free list, and its last transaction.
+func (p *page) resemblesFreeLeaf(latest Txn) (last Txn, ok bool) {
+	for n := range p.nodes(0) {
+		if !p.resemblesFreeEntry(n, latest) {
+			return 0, false
+		}
+		last = Txn(p.Uint(p.key(n), 0, p.txnSize))
+	}
+	return last, true
+}
+
+// isFreeLeaf is resemblesFreeLeaf with the file at hand. Integer keys with large values look
+// the same from the leaf alone, so the values that are still there have the last word.
+func (s *survey) isFreeLeaf(id carver.PageID, latest Txn) (last Txn, ok bool) {
+	at := s.slots[id]
+	if at.kind != kindLeaf || at.traits.has(isTorn) {
+		return 0, false
+	}
+	p, _ := s.page(id)
+	if last, ok = p.resemblesFreeLeaf(latest); !ok || !at.traits.has(hasLarge) {
+		return last, ok
+	}
+	foreign := false
+	for n := range p.nodes(0) {
+		if n.flags() == nodePlain {
+			return last, true
+		}
+		if value, _, ok := s.large(&p, n); ok {
+			if _, ok := s.freeIDs(value); ok {
+				return last, true
+			}
+			foreign = true
+		}
+	}
+	return last, !foreign
+}
+
+// eachFree calls visit with each page on a free list, and reports whether all of the list could be read.
+func (f *file) eachFree(list Tree, visit func(carver.PageID)) bool {
+	left := len(f.image.Bytes) // many nodes may name one large value
+	return f.eachLeaf(list, visited{}, func(p *page, t traits) bool {
+		if p.form() != pageLeaf {
+			return false
+		}
+		for n := range p.nodes(t) {
+			value := p.data(n)
+			if n.flags() == nodeLarge {
+				value, _, _ = f.large(p, n)
+			}
+			ids, ok := f.freeIDs(value)
+			if left -= len(ids); !ok || left < 0 {
+				return false
+			}
+			for at := 0; at < len(ids); at += f.Word {
+				visit(carver.PageID(f.Uint(ids, at, f.Word)))
+			}
+		}
+		return true
+	})
+}

@@ -1,0 +1,102 @@
+package mdb
+
+import (
+	"bytes"
+	"iter"
+
+	"radarfs/carver"
+)
+
+// largeNodes yields the large nodes of the leaves that hold records, in file order.
+func (s *survey) largeNodes() iter.Seq2[*page, node] {
+	return func(yield func(*page, node) bool) {
+		for id, at := range s.slots {
+			if at.kind != kindLeaf || !at.traits.has(hasLarge) || s.owners[at.owner].role < roleMain {
+				continue
+			}
+			p, _ := s.page(carver.PageID(id))
+			for n := range p.nodes(at.traits) {
+				if n.flags() == nodeLarge && !yield(&p, n) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// suitor is a node that may own an overflow page.
+type suitor struct {
+	claim
+	key       []byte
+	size      int64
+	proved    bool
+	contested bool
+}
+
+// extent is what is left of a stale overflow page's run.
+type extent struct {
+	pages int   // that have not been reused
+	used  int64 // bytes of value, not counting zeros at the end
+}
+
+// claimPastValues gives each overflow page that no tree reaches to the stale node whose value it still holds.
+// The page may have been reused for another value since, and the node does not know.
+//
+// Where pages bear their transaction, one that is no newer than the leaf is the one that the leaf meant.
+// LMDB 0.9 has only the zeros that follow a value, which show its length: a record is certain
+// if the length is exactly the node's and no other key in the file has a value of that length.
+func (s *survey) claimPastValues() {
+	extents := map[carver.PageID]extent{}
+	suitors := map[carver.PageID]suitor{}
+	keyOfSize, sharedSize := map[int64][]byte{}, map[int64]bool{}
+	for p, n := range s.largeNodes() {
+		key, size := p.key(n), n.valueSize()
+		if other, ok := keyOfSize[size]; ok && !bytes.Equal(other, key) {
+			sharedSize[size] = true
+		}
+		keyOfSize[size] = key
+
+		id := p.overflowID(n)
+		_, head, ok := s.large(p, n)
+		if !ok || uint64(id) >= uint64(len(s.slots)) || s.slots[id].state != unreached || s.slots[id].kind != kindOverflow {
+			continue
+		}
+		left, ok := extents[id]
+		if !ok {
+			left = s.measure(id)
+			extents[id] = left
+		}
+		next := suitor{claim: claim{node: p.offset + int64(n.at)}, key: key, size: size, proved: p.txn() != 0 && head.txn() != 0}
+		switch {
+		case uint64(left.pages) < s.pagesFor(n), head.flags()&pageUnsettled != 0, head.txn() > p.txn():
+			continue
+		case !next.proved && (head.span() != s.pagesFor(n) || left.used > size):
+			continue
+		}
+		next.doubted = !next.proved && left.used != size
+		suitors[id] = prefer(suitors[id], next)
+	}
+	for id, winner := range suitors {
+		if !winner.contested {
+			winner.doubted = winner.doubted || !winner.proved && sharedSize[winner.size]
+			s.claims[id] = winner.claim
+		}
+	}
+}
+
+// prefer chooses between two nodes that fit one overflow page. The shorter value explains more of the zeros.
+func prefer(first, next suitor) suitor {
+	switch {
+	case first.node == 0 || next.size < first.size:
+		return next
+	case next.size == first.size && !bytes.Equal(first.key, next.key):
+		first.contested = true
+	}
+	return first
+}
+
+func (s *survey) measure(id carver.PageID) extent {
+	pages := s.unbrokenSpan(id)
+	body := s.describe(id, pages, kindOverflow).Bytes()[s.HeaderSize:]
+	return extent{pages, int64(len(bytes.TrimRight(body, "\x00")))}
+}

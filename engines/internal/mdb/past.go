@@ -1,0 +1,133 @@
+package mdb
+
+import (
+	"bytes"
+
+	"radarfs/carver"
+)
+
+// placePast decides whose records the pages outside the live state hold, and whether they were ever committed.
+// A page does not name its tree, so the best witness comes first: an earlier header, then a stale
+// page that points here and is provably no older, then the page's own content.
+func (s *survey) placePast(earlier []Header) {
+	w := walk{survey: s, state: past}
+	for i, h := range earlier {
+		// A writer keeps the last state but one whole. For older ones only the pages' transactions can tell.
+		if i == 0 && h.Txn+1 == s.head.Txn || s.Dialect != LMDB09 {
+			w.header(h)
+		}
+	}
+	unfinished := len(s.damage) > 0
+	var leaves []carver.PageID
+	for i, at := range s.slots {
+		if id := carver.PageID(i); at.state == unreached && at.kind == kindLeaf && !at.traits.has(isTorn) {
+			if last, ok := s.isFreeLeaf(id, s.latest()); ok {
+				s.slots[id].owner = freeList
+				unfinished = unfinished || last == s.head.Txn+1
+			} else {
+				leaves = append(leaves, id)
+			}
+		}
+	}
+	for _, id := range leaves {
+		s.slots[id].doubted = !s.wasCommitted(id, unfinished)
+	}
+	for _, pointers := range []traits{hasDatabase, hasDuplicatesTree} {
+		for _, id := range leaves {
+			if at := s.slots[id]; at.state == unreached && at.traits.has(pointers) {
+				s.followPast(id)
+			}
+		}
+	}
+	for _, id := range leaves {
+		if at := &s.slots[id]; at.state == unreached && at.owner == nobody {
+			at.owner = s.ownerByContent(id)
+		}
+	}
+}
+
+// latest is the highest transaction that a page of this file can plausibly name.
+func (s *survey) latest() Txn {
+	if len(s.damage) > 0 {
+		return max(anyTxn, s.head.Txn)
+	}
+	return s.head.Txn + 1<<16 // one MDBX commit takes a number for each page of its free list
+}
+
+// wasCommitted reports whether nothing suggests that a stale page is the work of a transaction that did not commit.
+func (s *survey) wasCommitted(id carver.PageID, unfinished bool) bool {
+	p, _ := s.page(id)
+	switch {
+	case p.flags()&pageUnsettled != 0:
+		return false
+	case s.Dialect != MDBX && uint64(id) >= s.head.Allocated: // LMDB never gives pages back
+		return false
+	case p.txn() != 0: // what the last transaction committed is live
+		return p.txn() < s.head.Txn
+	}
+	return !unfinished
+}
+
+// followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.
+func (s *survey) followPast(id carver.PageID) {
+	p, _ := s.page(id)
+	at := &s.slots[id]
+	at.owner = s.ownerByContent(id)
+	if p.txn() == 0 || at.doubted {
+		return
+	}
+	w := walk{survey: s, state: past}
+	at.state = past
+	w.leaf(&p, at.traits, reach{owner: at.owner, txn: p.txn()})
+}
+
+// ownerByContent places a leaf that no tree reaches.
+func (s *survey) ownerByContent(id carver.PageID) ownerIndex {
+	t := s.slots[id].traits
+	switch {
+	case !t.has(hasValueBytes) && s.mayHoldDuplicates():
+		return nobody // its keys may be the values of a key that is not known
+	case t.has(hasDatabase) || !s.seen.has(hasDatabase):
+		return mainTree
+	}
+	return s.ownerByKinship(id)
+}
+
+func (s *survey) mayHoldDuplicates() bool {
+	return s.seen.has(hasDuplicates) || s.sortsDuplicates || s.head.Main.flags&treeDuplicates != 0
+}
+
+// ownerByKinship places a leaf in the one collection that still holds some of its records.
+func (s *survey) ownerByKinship(id carver.PageID) ownerIndex {
+	const samples, maxCollections = 4, 64
+	if len(s.named) > maxCollections {
+		return someTree
+	}
+	p, _ := s.page(id)
+	found := someTree
+	for _, tree := range s.named {
+		for i := 0; i < p.count() && !tree.empty; i += 1 + p.count()/samples {
+			n, _ := p.node(i)
+			if twin, m, ok := s.lookUp(tree.Tree, p.key(n)); ok && n.end > n.dataAt && n.nodeHeader == m.nodeHeader && bytes.Equal(p.data(n), twin.data(m)) {
+				if found != someTree {
+					return someTree
+				}
+				found = tree.owner
+				break
+			}
+		}
+	}
+	return found
+}
+
+// lookUp finds a key's node by way of the pages that the survey has checked.
+func (s *survey) lookUp(tree Tree, key []byte) (page, node, bool) {
+	p, n, _, ok := s.search(tree, key, func(id carver.PageID) (page, kind, traits) {
+		if uint64(id) >= uint64(len(s.slots)) {
+			return page{}, kindUnknown, 0
+		}
+		p, _ := s.page(id)
+		return p, s.slots[id].kind, s.slots[id].traits
+	})
+	return p, n, ok
+}

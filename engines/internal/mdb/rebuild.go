@@ -1,0 +1,141 @@
+package mdb
+
+import (
+	"radarfs/carver"
+)
+
+// chooseHead settles which state is live, and returns the headers of earlier ones. A lost header
+// may have been the newest; if the pages show that it was, its two roots are sought among them.
+func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebuilt bool) {
+	if len(s.headers) > 0 {
+		s.head, earlier = s.headers[0], s.headers[1:]
+	}
+	if len(s.damage) == 0 {
+		return earlier, false
+	}
+	found := Header{Allocated: uint64(len(s.slots))}
+	found.Free, found.Txn = s.findFreeList()
+	if len(s.headers) > 0 && found.Txn <= s.head.Txn && (!s.head.Main.empty || !s.seen.has(hasRecords|hasDatabase|hasDuplicatesTree)) {
+		return earlier, false
+	}
+	root, txn, ok := s.findMainRoot(found.Free)
+	switch {
+	case ok:
+		found.Txn = max(found.Txn, txn)
+		found.Main = Tree{root: root, flags: s.head.Main.flags}
+		report(s.damaged(root, "the newest header is lost; page %d is taken for the root of its tree", root).With(carver.DoubtsState))
+	case len(s.headers) > 0 && !s.head.Main.empty:
+		return earlier, false
+	default:
+		found.Main.empty = true
+		s.holes = holes{all: true, owner: someTree}
+		s.freeListLost = true
+		report(s.damaged(0, "neither a header nor the root of the main tree is left"))
+	}
+	s.head = found
+	return s.headers, true
+}
+
+// findFreeList returns the free list that names the latest transaction.
+func (s *survey) findFreeList() (list Tree, latest Txn) {
+	list.empty = true
+	for i := range s.slots {
+		id := carver.PageID(i)
+		if last, ok := s.isFreeLeaf(id, anyTxn); ok && last > latest && s.listsOwnPages(id) {
+			list, latest = Tree{root: id}, last
+		}
+	}
+	// That leaf is the last of its tree, so each page above it has it as its last child.
+	for height := 1; height < maxHeight && !list.empty; height++ {
+		parent, ok := s.findFreeParent(list.root)
+		if !ok {
+			break
+		}
+		list.root = parent
+	}
+	return list, latest
+}
+
+// listsOwnPages reports whether the last entry of a leaf names pages, as a commit's entry always does.
+func (s *survey) listsOwnPages(id carver.PageID) bool {
+	p, _ := s.page(id)
+	n, _ := p.node(p.count() - 1)
+	value := p.data(n)
+	if n.flags() == nodeLarge {
+		value, _, _ = s.large(&p, n)
+	}
+	ids, _ := s.freeIDs(value)
+	return len(ids) > 0 && p.flags()&pageUnsettled == 0
+}
+
+// findFreeParent finds the branch whose last child is that page, and whose other children precede it in the free list.
+func (s *survey) findFreeParent(child carver.PageID) (carver.PageID, bool) {
+	const maxTries = 8 // each reads a whole free list
+	below, _ := s.page(child)
+	tries := 0
+	for i, at := range s.slots {
+		if at.kind != kindBranch || at.traits.has(isTorn) {
+			continue
+		}
+		p, _ := s.page(carver.PageID(i))
+		if n, _ := p.node(p.count() - 1); p.child(n) != child || n.keySize() != s.txnSize || p.txn() < below.txn() {
+			continue
+		}
+		var before Txn
+		if s.eachLeaf(Tree{root: p.id()}, visited{}, func(leaf *page, _ traits) bool {
+			if leaf.form() != pageLeaf {
+				return false
+			}
+			last, ok := leaf.resemblesFreeLeaf(anyTxn)
+			ok, before = ok && last > before, last
+			return ok
+		}) {
+			return p.id(), true
+		}
+		if tries++; tries == maxTries {
+			break
+		}
+	}
+	return 0, false
+}
+
+// findMainRoot returns the one page in use that no other points to. Where pages bear
+// their transaction, it is among those of the latest, since every commit rewrites the root.
+func (s *survey) findMainRoot(list Tree) (root carver.PageID, latest Txn, ok bool) {
+	excluded := visited{}
+	s.eachFree(list, func(id carver.PageID) { excluded[id] = true })
+	own := visited{}
+	s.eachLeaf(list, own, func(*page, traits) bool { return true })
+	var candidates []page
+	for i, at := range s.slots {
+		id := carver.PageID(i)
+		if excluded[id] || own[id] || at.traits.has(isTorn) || at.kind != kindBranch && at.kind != kindLeaf {
+			continue
+		}
+		p, _ := s.page(id)
+		if _, free := s.isFreeLeaf(id, anyTxn); free || p.flags()&pageUnsettled != 0 || p.txn() < latest {
+			continue
+		}
+		if p.txn() > latest {
+			candidates, latest = candidates[:0], p.txn()
+		}
+		candidates = append(candidates, p)
+	}
+	for _, p := range candidates {
+		for n := range p.nodes(0) {
+			if p.form() == pageBranch {
+				excluded[p.child(n)] = true
+			} else if n.flags() == nodeDatabase || n.flags() == nodeDuplicatesTree {
+				excluded[s.Tree(p.data(n)).root] = true
+			}
+		}
+	}
+	roots := 0
+	for _, p := range candidates {
+		if !excluded[p.id()] {
+			root = p.id()
+			roots++
+		}
+	}
+	return root, latest, roots == 1
+}

@@ -1,0 +1,193 @@
+package mdb
+
+import (
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+// state says which tree, if any, reaches a page.
+type state uint8
+
+const (
+	unreached state = iota
+	live
+	past // an earlier tree
+)
+
+// slot is what the survey knows of one page.
+type slot struct {
+	kind    kind
+	traits  traits
+	state   state
+	doubted bool // its records are uncertain
+	owner   ownerIndex
+}
+
+// role says what a tree's leaves hold.
+type role uint8
+
+const (
+	roleNone       role = iota // nothing that can be shown as a record
+	roleFreeList               // page numbers
+	roleMain                   // records and named databases
+	roleNamed                  // records
+	roleDuplicates             // the values of one key
+)
+
+// owner is the tree to which a page belongs.
+type owner struct {
+	role       role
+	flags      treeFlags
+	unplaced   bool
+	collection string
+	key        []byte // for roleDuplicates
+}
+
+func (o *owner) record() carver.Record {
+	return carver.Record{Collection: o.collection, Unplaced: o.unplaced, Duplicates: o.flags&treeDuplicates != 0}
+}
+
+type ownerIndex uint32
+
+// The owners that every survey has.
+const (
+	nobody ownerIndex = iota
+	freeList
+	mainTree
+	someTree // of records, but which is not known
+)
+
+// claim names the one node whose value an overflow page holds.
+type claim struct {
+	node    int64 // offset in the image
+	doubted bool
+}
+
+type survey struct {
+	*store
+	head   Header
+	slots  []slot // by page number
+	owners []owner
+	named  []namedTree // the live collections
+	seen   traits      // of all leaves together, live or not
+	claims map[carver.PageID]claim
+	pages  []carver.Page
+
+	sortsDuplicates bool // some tree allows them
+
+	// Set by damage only.
+	freeListLost bool
+	holes        holes
+	superseded   map[int64]bool // salvaged nodes whose key a likelier leaf holds too
+}
+
+type namedTree struct {
+	Tree
+	owner ownerIndex
+}
+
+// Survey implements [carver.Store].
+func (st *store) Survey(report func(carver.Damage)) carver.Survey {
+	s := &survey{store: st, claims: map[carver.PageID]claim{}}
+	for _, damage := range s.damage {
+		report(damage)
+	}
+	s.classify()
+	earlier, rebuilt := s.chooseHead(report)
+	s.owners = []owner{
+		nobody: {}, freeList: {role: roleFreeList},
+		mainTree: {role: roleMain, flags: s.head.Main.flags}, someTree: {role: roleNamed, unplaced: true},
+	}
+	w := walk{survey: s, state: live, doubted: rebuilt, report: report}
+	w.header(s.head)
+	if tail := len(s.image.Bytes) % s.pageSize; tail != 0 && s.holes.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
+		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
+	}
+	s.placePast(earlier)
+	if !s.holes.none() {
+		s.salvage(report)
+	}
+	s.claimPastValues()
+	s.list()
+	return s
+}
+
+// classify examines every page on its own. A file may be far longer than its content, when the writer
+// mapped it whole, so past the allocated pages it stops at the first long stretch that holds none.
+func (s *survey) classify() {
+	const batch, stretch = 256, 4096
+	end := uint64(s.headerPages())
+	for _, h := range s.headers {
+		end = max(end, h.Allocated)
+	}
+	if len(s.headers) == 0 {
+		end = s.length()
+	}
+	for used := min(end, s.length()); ; {
+		start, end := len(s.slots), int(min(used+stretch, s.length()))
+		if start == end {
+			s.slots = s.slots[:used]
+			return
+		}
+		s.slots = append(s.slots, make([]slot, end-start)...)
+		parallel.For((end-start+batch-1)/batch, func(_, i int) {
+			for id := start + i*batch; id < min(start+(i+1)*batch, end); id++ {
+				_, s.slots[id].kind, s.slots[id].traits = s.examine(carver.PageID(id))
+			}
+		})
+		for id := start; id < end; id++ {
+			s.seen |= s.slots[id].traits
+			switch s.slots[id].kind {
+			case kindUnknown:
+			case kindOverflow:
+				p, _ := s.page(carver.PageID(id))
+				used = max(used, min(uint64(id)+max(p.span(), 1), s.length()))
+			default:
+				used = max(used, uint64(id+1))
+			}
+		}
+	}
+}
+
+func (s *survey) addOwner(o owner) ownerIndex {
+	s.owners = append(s.owners, o)
+	s.sortsDuplicates = s.sortsDuplicates || o.flags&treeDuplicates != 0
+	return ownerIndex(len(s.owners) - 1)
+}
+
+// list builds the table of pages. An overflow page and those that continue it are one entry.
+func (s *survey) list() {
+	s.pages = make([]carver.Page, 0, len(s.slots))
+	for id := 0; id < len(s.slots); {
+		at, span := s.slots[id], 1
+		if at.kind == kindOverflow {
+			span = s.unbrokenSpan(carver.PageID(id))
+		}
+		p := s.describe(carver.PageID(id), span, at.kind)
+		p.Live = at.state == live || at.kind == kindMeta
+		switch o := &s.owners[at.owner]; {
+		case o.role == roleFreeList:
+			p.Type = "free-list " + p.Type
+		case o.role != roleNone && (at.kind == kindLeaf || at.kind == kindFixedLeaf) && at.traits.has(hasRecords|isTorn):
+			p.Parts, p.Collection = 1, o.collection
+			p.Standalone = p.Live && !at.doubted && o.role != roleDuplicates && !at.traits.has(hasLarge)
+		}
+		s.pages = append(s.pages, p)
+		id += span
+	}
+}
+
+// unbrokenSpan counts an overflow page and its continuation, up to the first page that has been put to another use.
+func (s *survey) unbrokenSpan(id carver.PageID) int {
+	p, _ := s.page(id)
+	rest := s.slots[id:][:min(max(p.span(), 1), uint64(len(s.slots))-uint64(id))]
+	for i := 1; i < len(rest); i++ {
+		if rest[i].kind != kindUnknown || rest[i].state == live && rest[0].state != live {
+			return i
+		}
+	}
+	return len(rest)
+}
+
+// Pages implements [carver.Survey].
+func (s *survey) Pages() []carver.Page { return s.pages }

@@ -1,0 +1,224 @@
+package mdb
+
+import (
+	"fmt"
+
+	"radarfs/carver"
+)
+
+// walk marks the pages that some trees reach. Each page is entered once over all walks, which bounds their cost.
+type walk struct {
+	*survey
+	state   state
+	doubted bool
+	report  func(carver.Damage) // for the live state only
+
+	faults int
+	late   bool // a page newer than the header has been reported
+}
+
+// reach is the way by which a walk comes to a page.
+type reach struct {
+	owner  ownerIndex
+	height int
+	txn    Txn // of the page or header that points here
+	keys   keyRange
+}
+
+func (w *walk) header(h Header) {
+	if w.state == live {
+		w.named = append(w.named, namedTree{h.Main, mainTree})
+	}
+	w.tree(h.Main, reach{owner: mainTree, txn: h.Txn})
+	w.tree(h.Free, reach{owner: freeList, txn: h.Txn})
+}
+
+// tree walks one tree, holds what it finds against the tree's own count, and returns the number of entries.
+func (w *walk) tree(t Tree, via reach) (entries uint64) {
+	faults := w.faults
+	if !t.empty {
+		entries = w.descend(t.root, via)
+	}
+	if entries != t.entries && faults == w.faults && !w.doubted {
+		w.fault(t.root, via, "heads %d entries, where %d are recorded", entries, t.entries)
+	}
+	return entries
+}
+
+func (w *walk) descend(id carver.PageID, via reach) (entries uint64) {
+	if cause := w.obstacle(id, via); cause != "" {
+		w.fault(id, via, "%s", cause)
+		return 0
+	}
+	at := &w.slots[id]
+	p, _ := w.page(id)
+	at.state, at.owner, at.doubted = w.state, via.owner, w.doubted || at.traits.has(isTorn)
+	if at.traits.has(isTorn) {
+		w.fault(id, via, "has nodes that do not fit together; those still whole are read")
+	}
+	if w.state == live && p.txn() > w.head.Txn {
+		at.doubted = true
+		w.reportLate(id, p.txn())
+	}
+	via.txn = p.txn()
+	switch {
+	case at.kind == kindBranch:
+		return w.branch(&p, at.traits, via)
+	case at.kind == kindLeaf && at.traits.has(hasLarge|hasDatabase|hasDuplicates|isTorn):
+		return w.leaf(&p, at.traits, via)
+	}
+	return uint64(p.count())
+}
+
+// obstacle says why a page cannot be the one that a tree means, if it cannot.
+func (w *walk) obstacle(id carver.PageID, via reach) string {
+	if uint64(id) >= w.length() {
+		return "lies past the end of the file"
+	}
+	if uint64(id) >= uint64(len(w.slots)) {
+		return "was never allocated"
+	}
+	at, duplicates := w.slots[id], w.owners[via.owner].role == roleDuplicates
+	switch {
+	case at.state != unreached:
+		return "is reached twice"
+	case at.kind == kindUnknown:
+		return "has no page header, or that of another page"
+	case at.kind == kindMeta, at.kind == kindOverflow, at.kind == kindFixedLeaf && !duplicates,
+		duplicates && at.traits.has(hasValueBytes):
+		return "is a page of another kind: " + at.kind.String()
+	case via.height >= maxHeight:
+		return "lies deeper than any tree can be"
+	case w.state == past:
+		if p, _ := w.page(id); p.txn() > via.txn || at.traits.has(isTorn) || p.flags()&pageUnsettled != 0 {
+			return "has been reused"
+		}
+	}
+	return ""
+}
+
+func (w *walk) branch(p *page, t traits, via reach) (entries uint64) {
+	via.height++
+	keys := via.keys
+	// The order of a torn page's nodes is lost, and the values of one key all lie under that key.
+	narrows := !t.has(isTorn) && w.owners[via.owner].role != roleDuplicates
+	i := 0
+	for n := range p.nodes(t) {
+		if i++; narrows {
+			via.keys = keys
+			if i > 1 {
+				via.keys.from = p.key(n)
+			}
+			if i < p.count() {
+				next, _ := p.node(i)
+				via.keys.to = p.key(next)
+			}
+		}
+		entries += w.descend(p.child(n), via)
+	}
+	return entries
+}
+
+func (w *walk) leaf(p *page, t traits, via reach) (entries uint64) {
+	role := w.owners[via.owner].role
+	for n := range p.nodes(t) {
+		key := p.key(n)
+		via.keys = keyRange{key, key}
+		switch flags := n.flags(); {
+		case flags == nodePlain:
+			entries++
+		case flags == nodeLarge && role != roleDuplicates:
+			entries++
+			w.overflow(p, n, via)
+		case flags == nodeDatabase && role == roleMain:
+			entries++
+			w.database(p, n)
+		case flags == nodeDuplicatesPage && (role == roleMain || role == roleNamed):
+			entries += uint64(p.inline(n).count())
+		case flags == nodeDuplicatesTree && (role == roleMain || role == roleNamed):
+			entries += w.duplicates(p, n, via.owner)
+		default:
+			w.fault(p.id(), via, "has a node with flags %#x, which do not belong in that tree", flags)
+		}
+	}
+	return entries
+}
+
+func (w *walk) database(p *page, n node) {
+	t := w.Tree(p.data(n))
+	o := w.addOwner(owner{role: roleNamed, flags: t.flags, collection: string(p.key(n))})
+	if w.state == live {
+		w.named = append(w.named, namedTree{t, o})
+	}
+	faults := w.faults // its faults do not excuse the main tree's count
+	w.tree(t, reach{owner: o, txn: p.txn()})
+	w.faults = faults
+}
+
+func (w *walk) duplicates(p *page, n node, parent ownerIndex) uint64 {
+	o := w.owners[parent]
+	o.role, o.key = roleDuplicates, p.key(n)
+	o.flags |= treeDuplicates
+	return w.tree(w.Tree(p.data(n)), reach{owner: w.addOwner(o), txn: p.txn(), keys: keyRange{o.key, o.key}})
+}
+
+// overflow gives a large node its pages.
+func (w *walk) overflow(p *page, n node, via reach) {
+	id := p.overflowID(n)
+	_, head, ok := w.large(p, n)
+	if !ok || uint64(id)+w.pagesFor(n) > uint64(len(w.slots)) {
+		w.fault(id, via, "should start a value of %d bytes, but is no overflow page or is cut short", n.valueSize())
+		return
+	}
+	if w.slots[id].state != unreached {
+		w.fault(id, via, "is reached twice")
+		return
+	}
+	if w.state == past && head.txn() > via.txn {
+		return
+	}
+	// The head is marked even if the rest fails, so that no second node walks the same pages.
+	w.slots[id].state, w.slots[id].owner = w.state, via.owner
+	if w.state == past && uint64(w.unbrokenSpan(id)) < w.pagesFor(n) {
+		return
+	}
+	for i := range w.slots[id+1 : uint64(id)+w.pagesFor(n)] {
+		at := &w.slots[int(id)+1+i]
+		if at.state != unreached {
+			w.fault(id, via, "starts a value that runs into pages in other use")
+			return
+		}
+		*at = slot{state: w.state} // whatever these bytes look like, they are part of a value
+	}
+	w.claims[id] = claim{node: p.offset + int64(n.at)}
+}
+
+// fault reports a page that the live state needs and cannot have. In an earlier tree that is to be expected.
+func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
+	w.faults++
+	if w.state != live {
+		return
+	}
+	o, name := &w.owners[via.owner], "the main tree"
+	switch {
+	case o.role == roleFreeList:
+		name = "the free list"
+	case o.collection != "":
+		name = fmt.Sprintf("database %.80q", o.collection)
+	}
+	damage := w.damaged(id, "page %d of %s %s", id, name, fmt.Sprintf(format, args...))
+	if o.role == roleFreeList {
+		w.report(damage.With(carver.LosesHistory))
+		return
+	}
+	w.holes.add(via.owner, o, via.keys)
+	w.report(damage)
+}
+
+func (w *walk) reportLate(id carver.PageID, txn Txn) {
+	if !w.late {
+		w.late = true
+		w.report(w.damaged(id, "page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
+			id, txn, w.head.Txn).With(carver.DoubtsState))
+	}
+}
