@@ -1,0 +1,182 @@
+package ravendb
+
+import (
+	"errors"
+	"iter"
+	"slices"
+	"strconv"
+
+	"radarfs/carver"
+)
+
+// rowsOf yields a sheet's rows. Those of an edition that a disputed page still has are left to that page's own sheet.
+func (s *survey) rowsOf(sh sheet) iter.Seq[storedRow] {
+	return func(yield func(storedRow) bool) {
+		switch {
+		case sh.edition != nil:
+			for _, row := range sh.edition.rows {
+				stored := *row
+				if stored.current && sh.standing == disputed {
+					if now, ok := s.at(sh.page).entry(stored.slot); ok && slices.Equal(now.bytes, stored.bytes) {
+						continue
+					}
+				}
+				if !yield(stored) {
+					return
+				}
+			}
+		case sh.standing == disputed:
+			s.disputedRows(sh, yield)
+		default:
+			for e := range s.inFile(sh.page).entries() {
+				if !yield(rowInFile(sh.page, e)) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// disputedRows yields the rows that the index names, and any others that the page lists.
+func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
+	p, newer := s.at(sh.page), s.overlay[sh.page]
+	place := func(e entry) storedRow {
+		if newer != nil {
+			return rowInJournal(newer.writer, newer.offset, e)
+		}
+		return rowInFile(sh.page, e)
+	}
+	named := s.disputes[sh.page]
+	for _, at := range named {
+		if e, ok := p.entry(at); ok && !yield(place(e)) {
+			return
+		}
+	}
+	if sh.table == nil {
+		return
+	}
+	for e := range p.entries() {
+		if _, isNamed := slices.BinarySearch(named, e.slot); !isNamed && !yield(place(e)) {
+			return
+		}
+	}
+}
+
+func (s *survey) Carve(part carver.Part, out *carver.Sink) {
+	sh := s.sheets[s.firstSheet[part.Page]+part.Index]
+	r := readers.Get().(*reader)
+	defer readers.Put(r)
+	for stored := range s.rowsOf(sh) {
+		err := r.read(stored.entry, s.catalog.dictionaries)
+		if err == nil {
+			err = s.carveRow(r, sh, stored, out)
+		}
+		// A disputed page has been reported whole.
+		if err != nil && sh.standing != disputed && (sh.standing != stale || sh.edition != nil) {
+			effect := carver.LosesHistory
+			if sh.table.kind == documents && stored.current && sh.standing != stale {
+				effect = carver.LosesRecords
+			}
+			offset, length := stored.place()
+			out.Report(s.pages[part.Page].Image.Damaged(offset, length, "a row of the table %s cannot be read: %v", sh.table.name(), err).With(effect))
+		}
+	}
+}
+
+func (s *survey) carveRow(r *reader, sh sheet, stored storedRow, out *carver.Sink) error {
+	t := sh.table
+	if t == nil || sh.standing == disputed && t.kind != r.kind {
+		t = s.claimedBy(r)
+	}
+	if t.kind != r.kind || sh.standing == disputed && !r.idsAgree() {
+		return errFields
+	}
+	if !r.ofDocument {
+		return nil
+	}
+	record, err := r.record(t.collection, stored, out)
+	if err != nil {
+		return err
+	}
+	if r.kind == documents && stored.current {
+		record.Status, record.Uncertain = s.statusOf(r, sh, stored.slot)
+	} else {
+		record.Uncertain = sh.standing == disputed && sh.edition == nil
+	}
+	if record.Status != carver.Active && sh.edition == nil && stored.slot == 0 && hasUncheckedPage(stored.entry) {
+		record.Uncertain = true
+	}
+	out.Emit(record)
+	return nil
+}
+
+// claimedBy returns the table that a row names, under the catalog's spelling if it has one.
+func (s *survey) claimedBy(r *reader) *table {
+	claimed := r.claimedTable()
+	if known := s.tables[claimed.owner()]; known != nil {
+		return known
+	}
+	return &claimed
+}
+
+// hasUncheckedPage says that a large row ends in a page of which the checksum covers too little to show reuse.
+func hasUncheckedPage(e entry) bool {
+	inLastPage := (pageHeaderSize+len(e.bytes)-1)%pageSize + 1
+	return inLastPage < pageHeaderSize+8
+}
+
+// statusOf judges a document that the current version of its page holds.
+func (s *survey) statusOf(r *reader, sh sheet, at slot) (status carver.Status, uncertain bool) {
+	switch sh.standing {
+	case live:
+		return carver.Active, false
+	case stale:
+		return carver.Deleted, false
+	}
+	if sh.standing == disputed && sh.edition != nil { // the last sound version of a page that then became unreadable
+		return carver.Deleted, true
+	}
+	_, isNamed := slices.BinarySearch(s.disputes[sh.page], at)
+	if isNamed || s.newest[string(r.lowerID)].id == sh.page.row(at) {
+		return carver.Active, true
+	}
+	return carver.Deleted, true
+}
+
+// place is where the row can be seen in its file: its own bytes, or the compressed ones that hold it.
+func (stored storedRow) place() (offset, length int64) {
+	if stored.offset == noOffset {
+		return stored.writer.offset + transactionHeaderSize, int64(len(stored.writer.body))
+	}
+	return stored.offset, int64(len(stored.bytes))
+}
+
+// record renders the row that was last read, as Deleted or as a Tombstone.
+func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (*carver.Record, error) {
+	key, ok := r.readKey()
+	if !ok {
+		return nil, errors.New("its id is malformed")
+	}
+	record := &out.Record
+	*record = carver.Record{Collection: collection, Key: key, Status: carver.Tombstone, Document: true, Time: r.time(), Details: record.Details[:0]}
+	if !r.isDeletion() {
+		var err error
+		if out.Scratch, err = r.decoder.AppendJSON(out.Scratch[:0], r.json); err != nil {
+			return nil, err
+		}
+		record.Status, record.Value = carver.Deleted, out.Scratch
+	}
+	record.Offset, record.Length = stored.place()
+	if writer := stored.writer; writer != nil && uint16(writer.id) == r.transaction { // otherwise it only moved the row, or carried it along
+		record.Transaction = uint64(writer.id)
+	}
+	if out.WantDetails {
+		record.Details = append(record.Details,
+			carver.Detail{Name: "etag", Value: strconv.FormatUint(r.etag, 10), Number: true},
+			carver.Detail{Name: "change_vector", Value: string(r.changeVector)})
+		if r.kind == revisions {
+			record.Details = append(record.Details, carver.Detail{Name: "table", Value: "revisions"})
+		}
+	}
+	return record, nil
+}

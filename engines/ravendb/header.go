@@ -1,0 +1,90 @@
+package ravendb
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"radarfs/carver"
+)
+
+const (
+	fileVersion = 23
+
+	headerMagic = 0xB16BAADC0DEF0015
+	headerSize  = 162
+
+	atVersion           = 8
+	atRevision          = 12
+	atHeaderTransaction = 20
+	atHeaderRoot        = 36 + atTreeRoot
+	atCurrentJournal    = 98
+	atSyncedJournal     = 106
+	atSyncedTransaction = 114
+	atHeaderHash        = 154
+)
+
+var headerNames = [...]string{"headers.one", "headers.two"}
+
+// A header is the newer of the two header files. It is written when a journal is started or the data file is synced.
+type header struct {
+	image                         *carver.Image
+	revision                      int64
+	root                          pageNumber
+	currentJournal, syncedJournal int64
+	synced                        transactionID // the data file holds it and all before it
+}
+
+func hasHeaderMagic(b []byte) bool { return len(b) >= atRevision && le.Uint64(b) == headerMagic }
+
+// readHeader returns nil if no header file is sound.
+func (s *store) readHeader(e *carver.Evidence) (*header, error) {
+	var newest *header
+	var refusal error
+	for _, name := range headerNames {
+		image, err := e.Side(name)
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		b := image.Bytes
+		if hasHeaderMagic(b) && le.Uint32(b[atVersion:]) != fileVersion {
+			refusal = fmt.Errorf("%s gives Voron file version %d; only version %d, which RavenDB 5 to 7 write, can be read",
+				name, int32(le.Uint32(b[atVersion:])), fileVersion)
+		}
+		if !hasHeaderMagic(b) || len(b) < headerSize || le.Uint32(b[atVersion:]) != fileVersion ||
+			seededHash(b[:atHeaderHash], le.Uint64(b[atHeaderTransaction:])) != le.Uint64(b[atHeaderHash:]) {
+			s.note(image.Damaged(0, int64(len(b)), "the header file fails its checksum").With(carver.LosesHistory))
+			continue
+		}
+		signed := func(at int) int64 { return int64(le.Uint64(b[at:])) }
+		if newest == nil || signed(atRevision) > newest.revision {
+			newest = &header{image, signed(atRevision), pageNumber(signed(atHeaderRoot)),
+				signed(atCurrentJournal), signed(atSyncedJournal), transactionID(max(signed(atSyncedTransaction), 0))}
+		}
+	}
+	if newest == nil {
+		return nil, refusal
+	}
+	return newest, nil
+}
+
+// hasSideFiles says that the data file lies in a Voron folder of its own.
+func hasSideFiles(e *carver.Evidence) bool {
+	if e.Guest {
+		return false
+	}
+	for _, name := range headerNames {
+		if image, err := e.Side(name); err == nil && hasHeaderMagic(image.Bytes) {
+			return true
+		}
+	}
+	names, _ := journalNames(e)
+	for _, name := range names {
+		if image, err := e.Side(name); err == nil && hasTransactionMarker(image.Bytes) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,198 @@
+package ravendb
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+const journalFolder = "Journals"
+
+// A journal is a file of transactions. It may have been used before, and then older
+// transactions, whole or in part, follow its own.
+type journal struct {
+	image        *carver.Image
+	number       int64
+	spent        bool // it waits to be reused: all that it holds is in the data file
+	encrypted    bool
+	transactions []*transaction
+	torn         []tornTransaction
+}
+
+// A tornTransaction starts where one should, but is not whole.
+type tornTransaction struct {
+	offset int64
+	id     transactionID // the one that belongs there, or zero if that is not known
+}
+
+func parseJournalName(name string) (number int64, spent, ok bool) {
+	name = path.Base(name)
+	digits, spent := strings.CutPrefix(name, "recyclable-journal.")
+	if !spent {
+		if digits, ok = strings.CutSuffix(name, ".journal"); !ok {
+			return 0, false, false
+		}
+	}
+	number, err := strconv.ParseInt(digits, 10, 64)
+	return number, spent, err == nil
+}
+
+func journalNames(e *carver.Evidence) ([]string, error) {
+	names, err := e.SideNames(journalFolder)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return slices.DeleteFunc(names, func(name string) bool {
+		_, _, ok := parseJournalName(name)
+		return !ok
+	}), err
+}
+
+func readJournals(e *carver.Evidence) ([]*journal, error) {
+	names, err := journalNames(e)
+	if err != nil {
+		return nil, err
+	}
+	journals := make([]*journal, len(names))
+	for i, name := range names {
+		j := new(journal)
+		j.number, j.spent, _ = parseJournalName(name)
+		if j.image, err = e.Side(name); err != nil {
+			return nil, err
+		}
+		journals[i] = j
+	}
+	parallel.For(len(journals), func(_, i int) { journals[i].scan() })
+	return journals, nil
+}
+
+// scan finds every transaction whose hash holds.
+func (j *journal) scan() {
+	data := j.image.Bytes
+	size := int64(len(data))
+	patience := 4 * size     // bytes that may be hashed in vain
+	var next tornTransaction // where the journal's own transactions would go on
+	for at := int64(0); at < size; {
+		rest := data[at:]
+		t, ok := parseTransaction(j.image, at)
+		if ok && t.isEncrypted() && at == 0 && !t.isSound() {
+			j.encrypted = true
+			return
+		}
+		if ok && patience > 0 && t.isSound() {
+			j.transactions = append(j.transactions, t)
+			end := at + (t.length()+journalBlock-1)/journalBlock*journalBlock
+			if at == next.offset && t.id >= next.id {
+				next = tornTransaction{end, t.id + 1}
+			}
+			at = end
+			continue
+		}
+		if ok {
+			patience -= t.length()
+		}
+		hasNextID := next.id > 0 && len(rest) >= atTransactionID+8 && transactionID(le.Uint64(rest[atTransactionID:])) == next.id
+		if at == next.offset && (hasTransactionMarker(rest) || hasNextID || len(rest) < journalBlock) {
+			j.torn = append(j.torn, next)
+		}
+		at += journalBlock
+	}
+	if size%journalBlock != 0 && len(j.torn) == 0 {
+		j.torn = append(j.torn, tornTransaction{size - size%journalBlock, next.id})
+	}
+}
+
+// sequence puts the transactions in order. The current ones lead without a break from the data
+// file's state to the last commit; the past ones, cut off from them, are only history.
+func (s *store) sequence(h *header) (past, current []*transaction) {
+	var all []*transaction
+	var newest transactionID // in a journal that is in use
+	for _, j := range s.journals {
+		all = append(all, j.transactions...)
+		for _, t := range j.transactions {
+			if !j.spent {
+				newest = max(newest, t.id)
+			}
+		}
+	}
+	slices.SortStableFunc(all, func(a, b *transaction) int { return cmp.Compare(a.id, b.id) })
+	all = slices.CompactFunc(all, func(a, b *transaction) bool { return a.id == b.id && a.hash() == b.hash() })
+
+	synced := s.syncedTransaction(h)
+	first := 0
+	for i, t := range all {
+		previous := transactionID(0)
+		if i > 0 {
+			previous = all[i-1].id
+		}
+		switch {
+		case t.id == previous+1:
+		case t.id == previous:
+			s.note(t.damaged("the journals hold two different transactions numbered %d", t.id).With(effectOfLosing(t.id, synced)))
+		case t.id-1 <= synced:
+			first = i
+		default:
+			s.note(t.damaged("the journals lack transactions %d to %d, which precede this one and are not known to be in the data file",
+				max(previous, synced)+1, t.id-1).With(carver.DoubtsState))
+		}
+	}
+	if newest == 0 || newest < synced {
+		first = len(all)
+	}
+	s.noteLostTails(h, synced)
+	return all[:first], all[first:]
+}
+
+// syncedTransaction is the last that the data file is known to hold. With no header to say, the
+// server is taken to have kept every journal that it needed.
+func (s *store) syncedTransaction(h *header) transactionID {
+	if h != nil {
+		return h.synced
+	}
+	for _, j := range s.journals {
+		if !j.spent && len(j.transactions) > 0 {
+			return j.transactions[0].id - 1
+		}
+	}
+	return 0
+}
+
+func effectOfLosing(id, synced transactionID) carver.Effect {
+	if id != 0 && id <= synced {
+		return carver.LosesHistory
+	}
+	return carver.DoubtsState
+}
+
+// noteLostTails reports the losses that leave no gap between transactions to show them.
+func (s *store) noteLostTails(h *header, synced transactionID) {
+	var last *journal
+	for _, j := range s.journals {
+		for _, torn := range j.torn {
+			effect := effectOfLosing(torn.id, synced)
+			if j.spent || h != nil && j.number < h.syncedJournal {
+				effect = carver.LosesHistory
+			}
+			s.note(j.image.Damaged(torn.offset, min(journalBlock, int64(len(j.image.Bytes))-torn.offset),
+				"the transaction that starts here is cut short or fails its hash: it is damaged, or was never committed").With(effect))
+		}
+		if !j.spent {
+			last = j
+		}
+	}
+	switch {
+	case last == nil || h == nil || h.currentJournal <= h.syncedJournal:
+	case last.number < h.currentJournal:
+		s.note(h.image.Damaged(atCurrentJournal, 8, "journal %d was in use, and is missing", h.currentJournal).With(carver.DoubtsState))
+	case len(last.torn) == 0 && (len(last.transactions) == 0 || last.transactions[0].offset > 0):
+		s.note(last.image.Damaged(0, min(journalBlock, int64(len(last.image.Bytes))),
+			"the last journal starts with no transaction: it is damaged, or its first was never committed").With(carver.DoubtsState))
+	}
+}

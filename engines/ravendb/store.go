@@ -1,0 +1,221 @@
+package ravendb
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"radarfs/carver"
+)
+
+// Names in the tree of root objects.
+const (
+	metadataTree     = "$Database-Metadata"
+	freeSpaceTree    = "$free-space"
+	documentsTree    = "Docs"
+	collectionsTable = "Collections"
+	dictionariesTree = "CompressionDictionaries"
+	conflictsTree    = "ConflictsId"
+)
+
+var (
+	errEncrypted = errors.New("this RavenDB database is encrypted; its documents cannot be read without its key")
+	errNoPages   = errors.New("the file holds no Voron page, and no journal lies beside it; " +
+		"a RavenDB data file can be blank, so copy the whole database folder with its Journals/")
+	errNoDocuments = errors.New("this Voron store has no document tables: it is an index or a server's own store, " +
+		"or its commits are all in its journals; copy the whole database folder with its Journals/")
+)
+
+// A store is a database with its journals replayed.
+type store struct {
+	*volume
+	journals []*journal
+	fromFile map[pageNumber]*edition
+
+	root    tree // of the root objects
+	hasRoot bool
+	catalog catalog
+
+	format carver.Format
+	damage []carver.Damage // met while opening; the survey reports it
+}
+
+func (s *store) note(d carver.Damage) { s.damage = append(s.damage, d) }
+
+func (s *store) warn(format string, args ...any) {
+	s.format.Warnings = append(s.format.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (s *store) Format() carver.Format { return s.format }
+
+// Open replays the journals, since until then nothing is known of the database.
+func (engine) Open(e *carver.Evidence) (carver.Store, error) {
+	s, err := open(e)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func open(e *carver.Evidence) (*store, error) {
+	s := &store{volume: &volume{data: e.Data}, format: carver.Format{
+		Version: strconv.Itoa(fileVersion), PageSize: pageSize, FoldCase: true, EngineFields: []string{"@metadata"},
+	}}
+	var h *header
+	if !e.Guest {
+		var err error
+		if h, err = s.readHeader(e); err != nil {
+			return nil, err
+		}
+		if s.journals, err = readJournals(e); err != nil {
+			return nil, err
+		}
+	}
+	if isEncrypted(e.Data.Bytes) || slices.ContainsFunc(s.journals, func(j *journal) bool { return j.encrypted }) {
+		return nil, errEncrypted
+	}
+	s.warnOfSideFiles(e, h)
+
+	var roots []pageNumber // where the root objects may be, the likeliest first
+	if last := s.replayJournals(h); last != nil {
+		roots = append(roots, last.root())
+	}
+	if h != nil {
+		roots = append(roots, h.root)
+	}
+	switch s.findRoot(append(roots, 0)) {
+	case present:
+		s.describe()
+	case absent:
+		return nil, errNoDocuments
+	case unreadable:
+		if len(s.overlay) == 0 && !hasSoundPages(e.Data.Bytes) {
+			return nil, errNoPages
+		}
+		s.note(s.damaged(0, carver.DoubtsState, "the tree of root objects cannot be read, so the newest row of each id is taken to be live"))
+	}
+	s.catalog = s.readCatalog()
+	return s, nil
+}
+
+func (s *store) warnOfSideFiles(e *carver.Evidence, h *header) {
+	hasJournal := slices.ContainsFunc(s.journals, func(j *journal) bool { return !j.spent })
+	switch {
+	case e.Guest:
+		s.warn("the journals in this folder belong to another copy, so this one is read without any and may be behind")
+	case !hasJournal && (h == nil || h.currentJournal >= 0):
+		s.warn("no journal lies in %s/ beside the data file, so the snapshot may be behind: RavenDB keeps commits there even after a clean close", journalFolder)
+	case h == nil:
+		s.warn("there is no sound headers.one or headers.two beside the data file, so a missing first or last journal would not be noticed")
+	}
+}
+
+// replayJournals returns the last transaction that is part of the current state, if any is.
+func (s *store) replayJournals(h *header) (last *transaction) {
+	past, current := s.sequence(h)
+	r := newReplay(s.volume, storeAllowance)
+	apply := func(t *transaction, effect carver.Effect) {
+		if err := r.apply(t); err != nil {
+			s.note(t.damaged("transaction %d cannot be replayed: %v", t.id, err).With(effect))
+		}
+	}
+	for _, t := range past {
+		apply(t, carver.LosesHistory)
+	}
+	r.forget()
+	// Those that the data file already holds are applied too. They change nothing in the end,
+	// and they show what the pages held on the way.
+	for _, last = range current {
+		apply(last, carver.DoubtsState)
+	}
+	s.fromFile = r.fromFile
+	return last
+}
+
+// findRoot finds the root objects, and says whether the document index is among them.
+//
+// They start as page 0, which stays their first leaf as they grow. No pointer leads up from it,
+// so if none of the hints is right the branches above it are searched for.
+func (s *store) findRoot(hints []pageNumber) presence {
+	try := func(n pageNumber) bool {
+		root := tree{volume: s.volume, root: n}
+		_, hasMetadata := root.subtree(metadataTree)
+		if _, hasDocuments := root.subtree(documentsTree); !hasMetadata || !hasDocuments {
+			return false
+		}
+		s.root, s.hasRoot = root, true
+		return true
+	}
+	if slices.ContainsFunc(hints, try) {
+		return present
+	}
+	parents := s.parentsOfFirstChildren()
+	for level, depth := []pageNumber{0}, 0; len(level) > 0 && depth < maxRootDepth; depth++ {
+		var above []pageNumber
+		for _, n := range level {
+			above = append(above, parents[n]...)
+		}
+		for _, n := range above {
+			if try(n) {
+				if free, _ := readFreeSpace(s.root); !free.isFree(n) {
+					return present
+				}
+			}
+		}
+		level = above
+	}
+	s.hasRoot = false
+	// Only a first leaf that is the whole tree proves the index absent. One that has split ends
+	// among the collections' tables, or its parent is known.
+	if first, ok := (tree{volume: s.volume}).page(0); ok && first.isLeaf() && len(parents[0]) == 0 && !endsAmongCollections(first) {
+		return absent
+	}
+	return unreadable
+}
+
+const maxRootDepth = 8
+
+func endsAmongCollections(leaf page) bool {
+	last, _ := leaf.node(max(leaf.nodeCount()-1, 0))
+	return string(last.key) > "Collection" && string(last.key) < documentsTree
+}
+
+func (s *store) parentsOfFirstChildren() map[pageNumber][]pageNumber {
+	parents := map[pageNumber][]pageNumber{}
+	consider := func(n pageNumber) {
+		if p := s.at(n); len(p) >= pageSize && p.isNumbered(n) && p.isTree() && p.isBranch() {
+			if first, ok := p.node(0); ok && first.isPointer {
+				parents[first.page] = append(parents[first.page], n)
+			}
+		}
+	}
+	inFile := pagesIn(int64(len(s.data.Bytes)))
+	for n := range inFile {
+		consider(n)
+	}
+	for _, n := range sortedPages(s.overlay) {
+		if n >= inFile {
+			consider(n)
+		}
+	}
+	return parents
+}
+
+// describe completes the format from the root objects, and names what the database holds beside documents.
+func (s *store) describe() {
+	metadata, _ := s.root.subtree(metadataTree)
+	if schema, _ := metadata.find([]byte("schema-version")); len(schema) == 4 {
+		s.format.Version += fmt.Sprintf(" (schema %d)", le.Uint32(schema))
+	}
+	for _, unread := range [...]struct{ tree, what string }{
+		{"Attachments", "attachments"}, {"CounterGroupKeys", "counters"}, {"TimeSeriesKeys", "time series"},
+	} {
+		if t, _ := s.root.subtree(unread.tree); t.count > 0 {
+			s.warn("the database has %s; their names are in each document's @metadata, but their contents are not read", unread.what)
+		}
+	}
+	if t, _ := s.root.subtree(conflictsTree); t.count > 0 {
+		s.note(s.damaged(t.root, carver.LosesRecords, "%d versions of documents are in a replication conflict, and are not read", t.count))
+	}
+}

@@ -1,0 +1,191 @@
+package ravendb
+
+import (
+	"bytes"
+	"sort"
+
+	"radarfs/carver"
+)
+
+// What the first byte of a root object's header says it is.
+const (
+	objectTree          = 1
+	objectEmbeddedFixed = 2
+	objectFixedTree     = 3
+	objectTable         = 5
+)
+
+const (
+	treeHeaderSize = 62
+	atTreeRoot     = 2
+	atTreeCount    = 50
+
+	atOffsetsEnd   = 14
+	atLowestNode   = 16
+	nodeHeaderSize = 11
+	nodeInline     = 1
+	nodePointer    = 2
+)
+
+// A node is an entry of a tree page. It holds a value, or names a page: a child, or an overflow run with the value.
+//
+//	| value length or page 8 | kind 1 | key length 2 | key | value |
+type node struct {
+	key, value []byte
+	page       pageNumber
+	isPointer  bool
+}
+
+func (p page) nodeCount() int {
+	return max(0, min(int(le.Uint16(p[atOffsetsEnd:])), pageSize)-pageHeaderSize) / 2
+}
+
+func (p page) node(i int) (node, bool) {
+	if i >= p.nodeCount() {
+		return node{}, false
+	}
+	at := int(le.Uint16(p[pageHeaderSize+2*i:]))
+	if at < pageHeaderSize || at+nodeHeaderSize > pageSize {
+		return node{}, false
+	}
+	header, rest := p[at:], p[at+nodeHeaderSize:pageSize]
+	keyLength := int(le.Uint16(header[9:]))
+	if keyLength > len(rest) {
+		return node{}, false
+	}
+	key, rest := rest[:keyLength], rest[keyLength:]
+	if header[8] == nodePointer {
+		return node{key: key, page: pageNumber(le.Uint64(header)), isPointer: true}, true
+	}
+	length := le.Uint32(header)
+	if header[8] != nodeInline || int64(length) > int64(len(rest)) {
+		return node{}, false
+	}
+	return node{key: key, value: rest[:length]}, true
+}
+
+// A tree is a B+tree with keys of any length. A table's bookkeeping is one too.
+type tree struct {
+	volume *volume
+	root   pageNumber
+	count  uint64
+}
+
+// treeIn reads a tree's header.
+func (v *volume) treeIn(header []byte) (tree, bool) {
+	if len(header) < treeHeaderSize || header[0] != objectTree && header[0] != objectTable {
+		return tree{}, false
+	}
+	return tree{v, pageNumber(le.Uint64(header[atTreeRoot:])), le.Uint64(header[atTreeCount:])}, true
+}
+
+func (t tree) page(n pageNumber) (page, bool) {
+	p, ok := t.volume.single(n)
+	return p, ok && p.isTree() && p.isLeaf() != p.isBranch()
+}
+
+// A presence is what a search of a tree finds.
+type presence uint8
+
+const (
+	unreadable presence = iota
+	absent
+	present
+)
+
+// find returns the value that lies beside a key in its leaf.
+func (t tree) find(key []byte) ([]byte, presence) {
+	n := t.root
+	for range carver.MaxDepth {
+		p, ok := t.page(n)
+		if !ok {
+			break
+		}
+		after := sort.Search(p.nodeCount(), func(i int) bool {
+			found, _ := p.node(i)
+			return (i > 0 || p.isLeaf()) && bytes.Compare(found.key, key) > 0
+		})
+		if after == 0 && p.isLeaf() {
+			return nil, absent
+		}
+		found, ok := p.node(max(after-1, 0))
+		switch {
+		case !ok || p.isBranch() && !found.isPointer:
+			return nil, unreadable
+		case p.isBranch():
+			n = found.page
+		case bytes.Equal(found.key, key):
+			return found.value, present
+		default:
+			return nil, absent
+		}
+	}
+	return nil, unreadable
+}
+
+func (t tree) subtree(name string) (tree, bool) {
+	header, _ := t.find([]byte(name))
+	return t.volume.treeIn(header)
+}
+
+// A fault is a page of a tree that could not be read.
+type fault struct {
+	page  pageNumber
+	cause string
+}
+
+// leaves lists the pages under the tree's sound branches. It does not verify them: see leaf.
+func (t tree) leaves() (leaves []pageNumber, faults []fault) {
+	seen := map[pageNumber]bool{}
+	for queue := []pageNumber{t.root}; len(queue) > 0; queue = queue[1:] {
+		n := queue[0]
+		if seen[n] {
+			faults = append(faults, fault{n, "has two parents, or is its own ancestor"})
+			continue
+		}
+		seen[n] = true
+		if p := t.volume.at(n); !p.isNumbered(n) || !p.isBranch() {
+			leaves = append(leaves, n)
+			continue
+		}
+		p, ok := t.page(n)
+		if !ok {
+			faults = append(faults, fault{n, t.volume.flaw(n)})
+			continue
+		}
+		for i := range p.nodeCount() {
+			child, ok := p.node(i)
+			if !ok || !child.isPointer {
+				faults = append(faults, fault{n, "has a malformed node"})
+				break
+			}
+			queue = append(queue, child.page)
+		}
+	}
+	return leaves, faults
+}
+
+// leaf visits a leaf's nodes, and returns what is wrong with it, if anything is.
+func (t tree) leaf(n pageNumber, visit func(node) bool) (cause string) {
+	p, ok := t.page(n)
+	if !ok {
+		return t.volume.flaw(n)
+	}
+	for i := range p.nodeCount() {
+		if found, ok := p.node(i); !ok || !visit(found) {
+			cause = "has a malformed node"
+		}
+	}
+	return cause
+}
+
+// walk visits every node that can be reached. The visitor answers false for one that makes no sense.
+func (t tree) walk(visit func(node) bool) []fault {
+	leaves, faults := t.leaves()
+	for _, n := range leaves {
+		if cause := t.leaf(n, visit); cause != "" {
+			faults = append(faults, fault{n, cause})
+		}
+	}
+	return faults
+}
