@@ -1,0 +1,60 @@
+// Package bbolt reads the files of bbolt and of Bolt before it: format version 2, in either byte order.
+//
+//	meta 0, meta 1 → root bucket → bucket → branch → leaf: key value key value …
+//	                                  └→ nested bucket, with pages of its own or inline in its parent's leaf
+//
+// A record is a key and value in a bucket, and its collection is the bucket's path, joined with "/".
+// A commit writes each changed page anew, so past records lie on freed leaves until those are reused.
+// The pages themselves are drawn in engines/internal/bolt.
+package bbolt
+
+import (
+	"radarfs/carver"
+	"radarfs/engines/internal/bolt"
+)
+
+// New returns the engine.
+func New() carver.Engine { return engine{} }
+
+type (
+	engine struct{}
+	store  struct{ *bolt.File }
+	survey struct{ *bolt.Map }
+)
+
+var (
+	_ carver.Locator        = engine{}
+	_ carver.PageRecognizer = engine{}
+	_ carver.Finder         = store{}
+)
+
+func (engine) Name() string { return "bbolt" }
+
+// DataFiles is empty: a bbolt database is one file, which the application names.
+func (engine) DataFiles() []string { return nil }
+
+func (engine) Detect(evidence *carver.Evidence) carver.Match { return bolt.Detect(evidence.Data) }
+
+func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
+	file, err := bolt.Open(evidence.Data)
+	if err != nil {
+		return nil, err
+	}
+	return store{file}, nil
+}
+
+func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
+	file, length, ok := bolt.Locate(rest)
+	return length, ok && file.IsComplete(), ok
+}
+
+func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
+	id, length, _, ok := bolt.Recognize(rest)
+	return id, length, ok
+}
+
+func (engine) CarveOrphan(page carver.Page, out *carver.Sink) { bolt.CarveOrphan(page, out, out.Emit) }
+
+func (s store) Survey(report func(carver.Damage)) carver.Survey { return survey{s.Map(report)} }
+
+func (s survey) Carve(part carver.Part, out *carver.Sink) { s.Map.Carve(part, out, out.Emit) }

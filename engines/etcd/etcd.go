@@ -1,0 +1,131 @@
+// Package etcd reads the v3 store of an etcd member (member/snap/db) or of a saved snapshot.
+//
+// The file is bbolt's, drawn in engines/internal/bolt. Its bucket "key" holds one element for each change:
+//
+//	key    | main revision:8 | '_' | sub-revision:8 | 't' on a tombstone |       big-endian
+//	value  protobuf KeyValue: 1 key, 2 create_revision, 3 mod_revision, 4 version, 5 value, 6 lease
+//
+// A record is a KeyValue's key and value, in the unnamed collection. The newest revision of a key is live unless
+// it is a tombstone. Compaction drops the others from the tree, and they then lie on freed pages until those are
+// reused or the file is defragmented. The other buckets (leases, members, users, alarms) are the server's own.
+//
+// The layout is the same in every release from 3.0 on. A saved snapshot ends in the SHA-256 of all before it.
+package etcd
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+
+	"radarfs/carver"
+	"radarfs/engines/internal/bolt"
+)
+
+const keyBucket = "key"
+
+// New returns the engine.
+func New() carver.Engine { return engine{} }
+
+type engine struct{}
+
+var (
+	_ carver.Locator        = engine{}
+	_ carver.PageRecognizer = engine{}
+)
+
+func (engine) Name() string { return "etcd" }
+
+func (engine) DataFiles() []string { return []string{"member/snap/db", "snap/db", "db"} }
+
+func (engine) Detect(evidence *carver.Evidence) carver.Match {
+	if file, err := bolt.Open(evidence.Data); err == nil && isEtcd(file) {
+		return carver.MatchContent
+	}
+	return carver.NoMatch
+}
+
+// isEtcd goes by the buckets that the server creates, and where those do not decide, by the records.
+func isEtcd(file *bolt.File) bool {
+	has := func(name string) bool {
+		found, _ := file.HasBucket(name)
+		return found
+	}
+	if found, known := file.HasBucket(keyBucket); known && !found && !has("lease") {
+		return false
+	}
+	return (has(keyBucket) && has("meta") && has("lease") && has("alarm")) || sampleHoldsRevisions(file)
+}
+
+func sampleHoldsRevisions(file *bolt.File) bool {
+	found := false
+	file.Sample(func(r *carver.Record) {
+		var rev revision
+		found = found || (rev.read(r.Key, r.Value) && rev.isConsistent())
+	})
+	return found
+}
+
+func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
+	file, err := bolt.Open(evidence.Data)
+	if err != nil {
+		return nil, err
+	}
+	if found, known := file.HasBucket(keyBucket); known && !found && !sampleHoldsRevisions(file) {
+		return nil, errors.New(`this bbolt file has no bucket "key", so it is not etcd's; read it with --engine bbolt`)
+	}
+	return store{file: file, image: evidence.Data}, nil
+}
+
+func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
+	file, length, ok := bolt.Locate(rest)
+	if !ok || !isEtcd(file) {
+		return 0, false, false
+	}
+	if end := length + sha256.Size; end <= int64(len(rest)) && matchesTrailer(rest[:end]) {
+		length = end
+	}
+	return length, file.IsComplete(), true
+}
+
+func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
+	id, length, _, ok := bolt.Recognize(rest)
+	if !ok {
+		return 0, 0, false
+	}
+	found := false
+	page := carver.Page{Image: &carver.Image{Bytes: rest}, Length: length}
+	engine{}.CarveOrphan(page, &carver.Sink{Emit: func(*carver.Record) { found = true }})
+	return id, length, found
+}
+
+func (engine) CarveOrphan(page carver.Page, out *carver.Sink) {
+	bolt.CarveOrphan(page, out, func(r *carver.Record) {
+		var rev revision
+		if rev.read(r.Key, r.Value) && rev.isConsistent() {
+			rev.emit(r, out)
+		}
+	})
+}
+
+type store struct {
+	file  *bolt.File
+	image *carver.Image
+}
+
+func (s store) Format() carver.Format {
+	format := s.file.Format()
+	format.Version = "3 in bbolt " + format.Version
+	if hasTrailer(s.image.Bytes) {
+		format.Version += ", saved snapshot"
+	}
+	return format
+}
+
+// hasTrailer goes by the file's size, as etcd does when it restores a snapshot.
+func hasTrailer(file []byte) bool { return len(file)%512 == sha256.Size }
+
+func matchesTrailer(file []byte) bool {
+	body := len(file) - sha256.Size
+	sum := sha256.Sum256(file[:body])
+	return bytes.Equal(sum[:], file[body:])
+}

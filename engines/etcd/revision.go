@@ -1,0 +1,158 @@
+package etcd
+
+import (
+	"cmp"
+	"encoding/binary"
+	"strconv"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"radarfs/carver"
+)
+
+const (
+	numberSize    = 17
+	separatorAt   = 8
+	tombstoneMark = 't'
+)
+
+// number orders the changes: main counts transactions, and sub the changes within one.
+type number struct{ main, sub uint64 }
+
+func readNumber(b []byte) number {
+	return number{binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[separatorAt+1:])}
+}
+
+func (n number) key() []byte {
+	return binary.BigEndian.AppendUint64(append(binary.BigEndian.AppendUint64(nil, n.main), '_'), n.sub)
+}
+
+func (n number) compare(other number) int {
+	if n.main != other.main {
+		return cmp.Compare(n.main, other.main)
+	}
+	return cmp.Compare(n.sub, other.sub)
+}
+
+// revision is one element of the bucket "key".
+type revision struct {
+	number
+	tombstone bool
+
+	key, value                 []byte
+	created, modified, version uint64
+	lease                      int64
+}
+
+// The fields of a KeyValue.
+const (
+	keyField protowire.Number = iota + 1
+	createdField
+	modifiedField
+	versionField
+	valueField
+	leaseField
+)
+
+func isRevisionKey(key []byte) bool {
+	return (len(key) == numberSize || (len(key) == numberSize+1 && key[numberSize] == tombstoneMark)) && key[separatorAt] == '_'
+}
+
+// read decodes an element as the server would, unknown fields and all.
+func (r *revision) read(key, message []byte) bool {
+	if !isRevisionKey(key) {
+		return false
+	}
+	*r = revision{number: readNumber(key), tombstone: len(key) > numberSize}
+	for len(message) > 0 {
+		size := r.readField(message)
+		if size < 0 {
+			return false
+		}
+		message = message[size:]
+	}
+	return len(r.key) > 0
+}
+
+// readField returns the size of the field at b[0], or a negative number.
+func (r *revision) readField(b []byte) int {
+	field, wire := protowire.Number(b[0]>>3), protowire.Type(b[0]&7)
+	at := 1
+	if b[0] >= 0x80 || field == 0 {
+		if field, wire, at = protowire.ConsumeTag(b); at < 0 {
+			return at
+		}
+	}
+	if field > leaseField {
+		if size := protowire.ConsumeFieldValue(field, wire, b[at:]); size >= 0 {
+			return at + size
+		}
+		return -1
+	}
+	v, size := binary.Uvarint(b[at:])
+	if at += size; size <= 0 {
+		return -1
+	}
+	if field == keyField || field == valueField {
+		if wire != protowire.BytesType || v > uint64(len(b)-at) {
+			return -1
+		}
+		end := at + int(v)
+		if field == keyField {
+			r.key = b[at:end:end]
+		} else {
+			r.value = b[at:end:end]
+		}
+		return end
+	}
+	switch {
+	case wire != protowire.VarintType:
+		return -1
+	case field == createdField:
+		r.created = v
+	case field == modifiedField:
+		r.modified = v
+	case field == versionField:
+		r.version = v
+	default:
+		r.lease = int64(v)
+	}
+	return at
+}
+
+// isConsistent reports whether the message agrees with the number that it is stored under, as all do that etcd writes.
+func (r *revision) isConsistent() bool {
+	if r.tombstone {
+		return r.value == nil && r.version == 0 && r.main > 0
+	}
+	return r.modified == r.main && r.created > 0 && r.created <= r.main && r.version > 0
+}
+
+// emit turns bbolt's record, whose status and place it keeps, into etcd's.
+func (r *revision) emit(record *carver.Record, out *carver.Sink) {
+	record.Collection, record.Unplaced = "", false
+	record.Key, record.Value, record.Transaction = r.key, r.value, r.main
+	if r.tombstone {
+		record.Status, record.Value = carver.Tombstone, nil
+	}
+	if out.WantDetails {
+		record.Details = r.details()
+	}
+	out.Emit(record)
+}
+
+func (r *revision) details() []carver.Detail {
+	count := func(name string, n uint64) carver.Detail {
+		return carver.Detail{Name: name, Value: strconv.FormatUint(n, 10), Number: true}
+	}
+	details := append(make([]carver.Detail, 0, 4), count("revision", r.main), count("sub_revision", r.sub))
+	if r.tombstone {
+		return details
+	}
+	details = append(details, count("create_revision", r.created), count("version", r.version))
+	if r.lease != 0 {
+		// In hexadecimal, as etcdctl takes it; as a JSON number most readers would round it.
+		details = append(details, carver.Detail{Name: "lease", Value: strconv.FormatInt(r.lease, 16)})
+	}
+	return appendKubernetes(details, r.value)
+}

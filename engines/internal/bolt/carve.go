@@ -1,0 +1,147 @@
+package bolt
+
+import (
+	"bytes"
+
+	"radarfs/carver"
+)
+
+// reader turns the elements of leaves into records.
+type reader struct {
+	image *carver.Image
+	out   *carver.Sink
+	emit  func(*carver.Record)
+
+	bucket    bucket
+	status    carver.Status
+	uncertain bool
+	holes     *Map // set if a stale record may also be live in a part of the tree that is lost
+}
+
+// Carve hands emit each key and value of one part of a leaf, those of its inline buckets too, in out.Record.
+// Records of a stale leaf are Deleted, and only those that no later write can have touched are given.
+func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record)) {
+	page := &m.pages[part.Page]
+	n, s := m.leaf(page), m.slots[page.ID]
+	from := int(part.Index) * partSize
+	to := min(from+partSize, n.listed())
+	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], uncertain: s.salvaged}
+	if s.live {
+		r.live(&n, from, to)
+		return
+	}
+	if !n.isPacked() || !n.isSorted() {
+		return
+	}
+	r.status = carver.Deleted
+	r.uncertain = m.MayBeBehind() || pageID(page.ID) >= m.highWater() || !m.looksUnharmed(&n)
+	if m.HasHoles() {
+		r.holes = m
+	}
+	r.whole(&n, from, to)
+}
+
+// looksUnharmed looks for the signs that something other than bbolt wrote to a stale page: bytes after its
+// last value, or an overflow page that is blank.
+func (m *Map) looksUnharmed(n *node) bool {
+	end := min(n.dataEnd(), n.size())
+	for at := m.pageSize; at < end; at += m.pageSize {
+		if isZero(n.bytes[at:min(at+m.pageSize, n.size())]) && end-at > 8 {
+			return false
+		}
+	}
+	return isZero(n.bytes[end:])
+}
+
+// whole emits those elements of a packed node that lie within its bytes.
+func (r *reader) whole(n *node, from, to int) {
+	for i := from; i < to; i++ {
+		e := n.element(i)
+		switch {
+		case e.end > n.size():
+			return
+		case !e.isBucket():
+			r.record(n, e, r.holes != nil && r.holes.mayBeLive(n.bytes[e.key:e.value]))
+		default:
+			r.staleBucket(n, e)
+		}
+	}
+}
+
+func (r *reader) staleBucket(n *node, e element) {
+	root, inline, ok := n.bucketRoot(e)
+	if !ok || root != 0 || r.bucket.depth >= carver.MaxDepth || !inline.isSound() {
+		return
+	}
+	inner := *r
+	inner.bucket = r.bucket.child(n.bytes[e.key:e.value])
+	inner.uncertain = r.uncertain || (r.holes != nil && r.holes.mayBeLive(n.bytes[e.key:e.value]))
+	inner.whole(&inline, 0, inline.count)
+}
+
+// live emits the elements of a live leaf. One that is not where bbolt would have put it is reported, and is
+// still emitted, as uncertain, if it lies within the leaf.
+func (r *reader) live(n *node, from, to int) {
+	var (
+		lost, odd int
+		budget    = 2 * n.size() // elements that overlap must not multiply the bytes to read
+		last      = n.key(from - 1)
+		next      = n.dataStart()
+	)
+	if from > 0 {
+		next = n.element(from - 1).end
+	}
+	for i := from; i < to; i++ {
+		e := n.element(i)
+		adjoins := e.key == next
+		next = e.end
+		if e.value == e.key || e.key < headerSize+elementSize || e.end > n.size() || e.end-e.key > budget {
+			lost++
+			continue
+		}
+		budget -= e.end - e.key
+		key := n.bytes[e.key:e.value]
+		doubted := !adjoins || !e.isValid() || bytes.Compare(last, key) >= 0
+		if last = key; doubted {
+			odd++
+		}
+		if !e.isBucket() {
+			r.record(n, e, doubted)
+		} else if !r.liveBucket(n, e, doubted) {
+			lost++
+		}
+	}
+	switch {
+	case lost > 0:
+		r.out.Report(r.image.Damaged(n.offset, n.size(), "%d of the %d elements of a leaf of %s cannot be read", lost, n.count, r.bucket))
+	case odd > 0:
+		r.out.Report(r.image.Damaged(n.offset, n.size(), "%d of the %d elements of a leaf of %s are out of place or out of order", odd, n.count, r.bucket))
+	}
+}
+
+func (r *reader) liveBucket(n *node, e element, doubted bool) bool {
+	root, inline, ok := n.bucketRoot(e)
+	if !ok || root != 0 {
+		return ok // the survey has followed it
+	}
+	// bbolt never inlines a bucket that holds another.
+	for i := range inline.listed() {
+		if inline.holdsBucket(i) {
+			return false
+		}
+	}
+	inner := *r
+	inner.bucket, inner.uncertain = r.bucket.child(n.bytes[e.key:e.value]), r.uncertain || doubted
+	inner.live(&inline, 0, inline.listed())
+	return inline.dataEnd() == inline.size()
+}
+
+func (r *reader) record(n *node, e element, doubted bool) {
+	record := &r.out.Record
+	*record = carver.Record{}
+	record.Collection, record.Unplaced = r.bucket.path, !r.bucket.placed
+	record.Key, record.Value = n.bytes[e.key:e.value:e.value], n.bytes[e.value:e.end:e.end]
+	record.Status, record.Uncertain = r.status, r.uncertain || doubted
+	record.Offset, record.Length = n.offset+e.key, e.end-e.key
+	r.emit(record)
+}

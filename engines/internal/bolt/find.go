@@ -1,0 +1,190 @@
+package bolt
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"radarfs/carver"
+)
+
+// tree is a bucket's root node, and the page that holds that node.
+type tree struct {
+	root, page node
+	bucket     bucket // that the page belongs to
+}
+
+func (f *File) rootTree() (tree, bool) {
+	if len(f.metas) == 0 {
+		return tree{}, false
+	}
+	n, ok := f.node(f.metas[0].root)
+	return tree{root: n, page: n, bucket: bucket{placed: true}}, ok
+}
+
+// descend returns the leaf in which a key belongs, if each node on the way is sound.
+func (f *File) descend(n node, key []byte) (node, bool) {
+	var keys keyRange
+	for range maxHeight {
+		if !n.isSound() || !suits(n, keys) {
+			break
+		}
+		if n.kind == leafPage {
+			return n, true
+		}
+		if n.count == 0 {
+			break
+		}
+		i := max(n.floor(key), 0)
+		child, ok := f.node(n.child(i))
+		if !ok {
+			break
+		}
+		n, keys = child, n.childRange(i, keys)
+	}
+	return node{}, false
+}
+
+// lookup is one search by name.
+type lookup struct {
+	*File
+	steps   int // left to take
+	doubted bool
+}
+
+// get returns the element with that key and the leaf that lists it.
+func (l *lookup) get(t tree, key []byte) (node, element, bool) {
+	l.steps--
+	leaf, ok := node{}, l.steps >= 0
+	if ok {
+		leaf, ok = l.descend(t.root, key)
+	}
+	if !ok {
+		l.doubted = true
+	} else if i := leaf.floor(key); i >= 0 && bytes.Equal(leaf.key(i), key) {
+		return leaf, leaf.element(i), true
+	}
+	return node{}, element{}, false
+}
+
+// open returns the bucket of that name within t, which is the tree of parent.
+func (l *lookup) open(t tree, parent bucket, name []byte) (tree, bool) {
+	leaf, e, ok := l.get(t, name)
+	if !ok || !e.isBucket() {
+		return tree{}, false
+	}
+	root, n, ok := leaf.bucketRoot(e)
+	found := tree{root: n, page: leaf, bucket: parent}
+	if root != 0 {
+		n, ok = l.node(root)
+		found = tree{root: n, page: n, bucket: parent.child(name)}
+	}
+	l.doubted = l.doubted || !ok
+	return found, ok
+}
+
+// resolve visits each bucket that a path can mean: a name may itself hold the separator.
+func (l *lookup) resolve(t tree, b bucket, path string, visit func(tree)) {
+	for end := 1; end <= len(path) && !l.doubted; end++ {
+		if end < len(path) && path[end] != '/' {
+			continue
+		}
+		name := []byte(path[:end])
+		if child, ok := l.open(t, b, name); ok && end == len(path) {
+			visit(child)
+		} else if ok {
+			l.resolve(child, b.child(name), path[end+1:], visit)
+		}
+	}
+}
+
+// Find implements [carver.Finder].
+func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
+	root, ok := f.rootTree()
+	if !ok || strings.Count(collection, "/") >= carver.MaxDepth {
+		return carver.Page{}, false
+	}
+	var (
+		l     = lookup{File: f, steps: 4 * carver.MaxDepth}
+		found int
+		at    tree
+		e     element
+	)
+	l.resolve(root, root.bucket, collection, func(t tree) {
+		if leaf, hit, ok := l.get(t, key); ok && !hit.isBucket() {
+			if found, at, e = found+1, t, hit; leaf.offset != t.root.offset {
+				at.page = leaf
+			}
+			at.root = leaf
+		}
+	})
+	if found != 1 || l.doubted {
+		return carver.Page{}, false
+	}
+	r := reader{out: out, emit: out.Emit, bucket: bucket{path: collection, placed: true}}
+	r.record(&at.root, e, false)
+	return carver.Page{
+		ID: carver.PageID(at.page.id()), Image: f.image, Offset: at.page.offset, Length: at.page.size(), Type: "leaf", Live: true,
+		Parts: uint32((at.page.count + partSize - 1) / partSize), Standalone: true, Collection: at.bucket.path,
+	}, true
+}
+
+// HasBucket reports whether a top-level bucket has that name, and whether the root bucket could be read to tell.
+func (f *File) HasBucket(name string) (has, known bool) {
+	root, ok := f.rootTree()
+	if !ok {
+		return false, false
+	}
+	l := lookup{File: f, steps: 1}
+	_, e, ok := l.get(root, []byte(name))
+	return ok && e.isBucket(), !l.doubted
+}
+
+// Collections implements [carver.Finder]. Any leaf may hold a nested bucket, so it reads the element flags of
+// them all, but no key or value; where that would take long it gives up.
+func (f *File) Collections() ([]string, bool) {
+	const mostPages = 1 << 15
+	root, ok := f.rootTree()
+	c := census{File: f, budget: min(mostPages*4096, 2*int64(len(f.image.Bytes)))}
+	if !ok || !c.count(root.root, root.bucket, 0) {
+		return nil, false
+	}
+	slices.Sort(c.names)
+	return slices.Compact(c.names), true
+}
+
+type census struct {
+	*File
+	budget int64 // bytes of nodes and of paths
+	names  []string
+}
+
+func (c *census) count(n node, b bucket, depth int) bool {
+	c.budget -= min(n.size(), max(c.pageSize, n.dataStart())) + int64(len(b.path))
+	if c.budget < 0 || depth > carver.MaxDepth || n.kind == freelistPage || n.listed() < n.count {
+		return false
+	}
+	named := len(c.names) > 0 && c.names[len(c.names)-1] == b.path
+	for i := range n.count {
+		below, inner, ok := node{}, b, true
+		switch {
+		case n.kind == branchPage:
+			below, ok = c.node(n.child(i))
+		case n.holdsBucket(i):
+			var root pageID
+			if root, below, ok = n.bucketRoot(n.element(i)); root != 0 {
+				below, ok = c.node(root)
+			}
+			inner = b.child(n.key(i))
+		case !named:
+			c.names, named = append(c.names, b.path), true
+			continue
+		default:
+			continue
+		}
+		if !ok || !c.count(below, inner, depth+1) {
+			return false
+		}
+	}
+	return true
+}

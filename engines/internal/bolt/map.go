@@ -1,0 +1,175 @@
+package bolt
+
+import (
+	"radarfs/carver"
+)
+
+const (
+	partSize = 1024 // elements
+
+	// uncommittedPages is how far past the high-water mark a transaction that never committed is looked for.
+	uncommittedPages = 1 << 16
+)
+
+// Map is the survey of a file: which pages there are, and which bucket each leaf belongs to.
+type Map struct {
+	*File
+	pages   []carver.Page
+	slots   []slot   // by page number
+	buckets []bucket // by bucketID
+	holes   []hole
+}
+
+// slot is what is known of one page.
+type slot struct {
+	bucket   bucketID
+	span     uint32 // of a live page, on its first slot
+	live     bool
+	salvaged bool // no sound path leads to it from a valid meta page
+}
+
+type bucketID uint32
+
+const (
+	unknownBucket bucketID = iota
+	rootBucket
+)
+
+type bucket struct {
+	path   string
+	placed bool // the path is known
+	depth  int
+}
+
+// hole is a part of the live tree that could not be read.
+type hole struct {
+	bucket bucketID
+	keys   keyRange
+	isLeaf bool // so no page lies below it
+}
+
+// Map walks the live tree from the newest valid meta page. The free list has no say in a sound file.
+func (f *File) Map(report func(carver.Damage)) *Map {
+	m := &Map{File: f, buckets: []bucket{unknownBucket: {}, rootBucket: {placed: true}}}
+	m.slots = make([]slot, min(f.pageCount(), m.highWater()+uncommittedPages))
+	for _, d := range f.damage {
+		report(d)
+	}
+	w := newWalker(m, report)
+	if len(f.metas) == 0 {
+		w.walkLikeliestTree()
+	} else {
+		w.walkLiveTree(f.metas[0])
+	}
+	m.list(w)
+	return m
+}
+
+func (m *Map) highWater() pageID {
+	if len(m.metas) == 0 {
+		return m.pageCount()
+	}
+	return m.metas[0].pages
+}
+
+// Pages lists the pages in order. One that has overflow pages is listed with them, as far as they are still its own.
+func (m *Map) Pages() []carver.Page { return m.pages }
+
+func (m *Map) list(w *walker) {
+	end := pageID(len(m.slots))
+	m.pages = make([]carver.Page, 0, min(end, m.highWater()))
+	for id := pageID(0); id < end; {
+		page := carver.Page{ID: carver.PageID(id), Image: m.image, Offset: m.offset(id), Live: m.slots[id].live}
+		n, headed := m.node(id)
+		span := pageID(1)
+		switch {
+		case id < 2:
+			page.Type, page.Live = "meta", m.isNewestMeta(id)
+		case page.Live:
+			span = pageID(m.slots[id].span)
+		case headed:
+			span = m.unclaimedRun(id, n.span())
+		case id >= m.highWater():
+			return // the rest was never written
+		default:
+			page.Type, span = "free", m.unclaimedRun(id, m.highWater()-id)
+		}
+		page.Length = min(int64(span)*m.pageSize, int64(len(m.image.Bytes))-page.Offset)
+		if headed {
+			m.describe(&page, n.cut(page.Length), w)
+		}
+		m.pages = append(m.pages, page)
+		id += span
+	}
+}
+
+func (m *Map) describe(page *carver.Page, n node, w *walker) {
+	switch n.kind {
+	case branchPage:
+		page.Type = "branch"
+	case freelistPage:
+		page.Type = "freelist"
+	case leafPage:
+		s := &m.slots[page.ID]
+		if !s.live && s.bucket == unknownBucket {
+			s.bucket = w.placeByBuckets(n)
+		}
+		page.Type, page.Collection = "leaf", m.buckets[s.bucket].path
+		page.Parts = uint32((n.listed() + partSize - 1) / partSize)
+		page.Standalone = s.live && !s.salvaged
+	}
+}
+
+func (m *Map) isNewestMeta(id pageID) bool {
+	found, _ := readMeta(m.image.Bytes[m.offset(id):])
+	return len(m.metas) > 0 && found == m.metas[0]
+}
+
+// unclaimedRun counts the pages, from a stale one and up to a limit, that come before the next header.
+//
+// A later write that spares a page's header must begin inside that page, and whichever such write begins
+// first has left its own header there. So everything before that header is what the page was written with.
+func (m *Map) unclaimedRun(id, limit pageID) pageID {
+	run := pageID(1)
+	for ; run < limit && id+run < pageID(len(m.slots)) && !m.slots[id+run].live; run++ {
+		if _, headed := m.node(id + run); headed {
+			break
+		}
+	}
+	return run
+}
+
+// leaf returns a listed page as a node, within the bytes that are still its own.
+func (m *Map) leaf(page *carver.Page) node {
+	n, _ := readNode(page.Bytes(), page.Offset, m.order)
+	return n
+}
+
+// HasHoles reports whether a part of the live tree could not be read.
+func (m *Map) HasHoles() bool { return len(m.holes) > 0 }
+
+// MayBeBehind reports whether a later transaction than the one that was read may have been committed.
+func (m *Map) MayBeBehind() bool { return len(m.metas) < 2 }
+
+// InHole reports whether a key of a top-level bucket would lie in a part of the live tree that could not be read.
+func (m *Map) InHole(name string, key []byte) bool {
+	for _, h := range m.holes {
+		switch b := m.buckets[h.bucket]; {
+		case h.bucket == rootBucket && h.keys.contains([]byte(name)):
+			return true
+		case h.bucket != rootBucket && (!b.placed || b.path == name) && h.keys.contains(key):
+			return true
+		}
+	}
+	return false
+}
+
+// mayBeLive reports whether a key on a stale page could also be in a hole, whichever bucket it is from.
+func (m *Map) mayBeLive(key []byte) bool {
+	for _, h := range m.holes {
+		if h.bucket == rootBucket || h.keys.contains(key) {
+			return true
+		}
+	}
+	return false
+}

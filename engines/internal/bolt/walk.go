@@ -1,0 +1,240 @@
+package bolt
+
+import (
+	"fmt"
+
+	"radarfs/carver"
+)
+
+const (
+	maxHeight = 64  // of one bucket's tree; each branch has at least two children
+	maxHoles  = 128 // beyond which they are treated as one that covers everything
+)
+
+// walker claims the pages of the live tree.
+type walker struct {
+	*Map
+	report func(carver.Damage)
+
+	strays     []place            // pages whose keys do not suit the branch that points to them
+	roots      map[pageID]rootage // of the live buckets that are not inline
+	topNames   map[string]bool    // each live bucket's name, and whether it occurs at the top level alone
+	pathBudget int64              // bytes; long names in deep buckets must not cost the square of the file's size
+}
+
+// place is a pointer to a page, with what the path to it says of the page.
+type place struct {
+	id       pageID
+	bucket   bucketID
+	keys     keyRange
+	height   int
+	salvaged bool
+}
+
+type rootage struct {
+	parent bucketID
+	name   []byte
+}
+
+func newWalker(m *Map, report func(carver.Damage)) *walker {
+	return &walker{
+		Map: m, report: report, roots: map[pageID]rootage{}, topNames: map[string]bool{},
+		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
+	}
+}
+
+func (w *walker) walkLiveTree(newest meta) {
+	if size, want := int64(len(w.image.Bytes)), w.offset(newest.pages); size < want {
+		w.report(w.image.Damaged(size, want-size, "the file is cut short: its meta page counts %d pages, or %d bytes", newest.pages, want).
+			With(carver.LosesHistory))
+	}
+	w.walk(place{id: newest.root, bucket: rootBucket}, false)
+	w.walkStrays()
+	freelist, hasFreelist := w.claimFreelist(newest.freelist)
+	if len(w.metas) > 1 {
+		w.label(place{id: w.metas[1].root, bucket: rootBucket}, nil)
+	}
+	if w.HasHoles() {
+		var free []bool
+		if hasFreelist {
+			free = w.freePages(freelist)
+		}
+		w.salvage(free)
+	}
+}
+
+// walk claims a page and all below it. amongLeaves says that its siblings are leaves.
+func (w *walker) walk(at place, amongLeaves bool) {
+	lose := func(why string) {
+		w.report(w.damaged(at.id, "page %d of %s %s", at.id, w.buckets[at.bucket], why))
+		w.addHole(hole{bucket: at.bucket, keys: at.keys, isLeaf: amongLeaves})
+	}
+	n, ok := w.node(at.id)
+	switch {
+	case at.id >= pageID(len(w.slots)):
+		lose("lies past the end of the file")
+	case w.slots[at.id].live:
+		lose("is already in use elsewhere in the tree")
+	case !ok || n.kind == freelistPage:
+		lose("has no leaf or branch header")
+	case at.height > maxHeight:
+		lose("lies too deep in its tree")
+	case n.count == 0 && (n.kind == branchPage || at.height > 0):
+		lose("lists nothing")
+	case !suits(n, at.keys):
+		lose("holds keys outside the range that its parent gives it")
+		w.strays = append(w.strays, at)
+	case n.kind == branchPage:
+		w.walkBranch(w.claim(n, at), at)
+	default:
+		w.walkLeaf(w.claim(n, at), at)
+	}
+}
+
+func suits(n node, keys keyRange) bool {
+	first, last := n.key(0), n.key(n.count-1)
+	return first == nil || keys.contains(first) || (last != nil && keys.contains(last))
+}
+
+// walkStrays takes in the pages that no other parent has claimed: the fault may have been in the branch's keys.
+func (w *walker) walkStrays() {
+	for i := 0; i < len(w.strays); i++ {
+		if at := w.strays[i]; !w.slots[at.id].live {
+			at.keys, at.salvaged = keyRange{}, true
+			w.walk(at, false)
+		}
+	}
+	w.strays = nil
+}
+
+// claim marks a page and its overflow pages as live, and returns the node within them.
+func (w *walker) claim(n node, at place) node {
+	limit := n.span()
+	if limit > 1 && n.kind != freelistPage {
+		// Old versions allot one page too many to a node that fills its last page exactly.
+		if needed := w.pagesFor(n.dataEnd()); limit > needed+1 {
+			w.report(w.damaged(at.id, "page %d claims %d pages, but its elements need %d", at.id, limit, needed).With(carver.DoubtsState))
+			limit = w.unclaimedRun(at.id, limit)
+		}
+	}
+	span := pageID(0)
+	for ; span < limit && at.id+span < pageID(len(w.slots)) && !w.slots[at.id+span].live; span++ {
+		w.slots[at.id+span] = slot{live: true}
+	}
+	w.slots[at.id] = slot{bucket: at.bucket, span: uint32(span), live: true, salvaged: at.salvaged}
+	return n.cut(int64(span) * w.pageSize)
+}
+
+func (w *walker) walkBranch(n node, at place) {
+	sound := n.isSound()
+	if !sound {
+		w.report(w.damaged(at.id, "branch page %d of %s has elements out of place or out of order", at.id, w.buckets[at.bucket]))
+		w.addHole(hole{bucket: at.bucket, keys: at.keys})
+	}
+	aboveLeaves := false
+	for i := range min(n.listed(), 4) {
+		child, ok := w.node(n.child(i))
+		aboveLeaves = aboveLeaves || (ok && child.kind == leafPage)
+	}
+	for i := range n.listed() {
+		child := at
+		child.id, child.height = n.child(i), at.height+1
+		if sound {
+			child.keys = n.childRange(i, at.keys)
+		} else if _, ok := w.node(child.id); !ok || w.slots[min(child.id, pageID(len(w.slots)-1))].live {
+			continue // part of the damage that is already reported
+		}
+		w.walk(child, aboveLeaves)
+	}
+}
+
+// walkLeaf follows the leaf's buckets. Faults in its records are found when it is carved.
+func (w *walker) walkLeaf(n node, at place) {
+	if n.count == 0 && !isZero(n.cut(headerSize + elementSize).bytes[headerSize:]) {
+		w.report(w.damaged(at.id, "leaf page %d of %s lists nothing, but is not empty", at.id, w.buckets[at.bucket]))
+		w.addHole(hole{bucket: at.bucket, keys: at.keys})
+	}
+	if n.dataEnd() > n.size() || (n.count > 0 && n.element(0).key != n.dataStart()) {
+		w.report(w.damaged(at.id, "leaf page %d of %s is cut short or miscounts its elements", at.id, w.buckets[at.bucket]))
+		w.addHole(hole{bucket: at.bucket, keys: at.keys})
+		if n.listed() == 0 {
+			return
+		}
+	}
+	spent := int64(0)
+	for i := range n.listed() {
+		if !n.holdsBucket(i) {
+			continue
+		}
+		e := n.element(i)
+		root, _, ok := n.bucketRoot(e)
+		if spent += e.value - e.key; !ok || spent > 2*n.size() {
+			w.addHole(hole{bucket: unknownBucket}) // carving reports it
+			continue
+		}
+		name := n.bytes[e.key:e.value]
+		w.noteName(name, at.bucket)
+		if !w.affords(at.bucket, name) {
+			w.report(w.damaged(at.id, "leaf page %d holds buckets that are nested too deeply, or whose paths are too long", at.id))
+			w.addHole(hole{bucket: unknownBucket})
+			w.slots[at.id].bucket = unknownBucket
+			return
+		}
+		if root != 0 {
+			w.roots[root] = rootage{parent: at.bucket, name: name}
+			w.walk(place{id: root, bucket: w.addBucket(at.bucket, name), salvaged: at.salvaged}, false)
+		}
+	}
+}
+
+func (w *walker) affords(parent bucketID, name []byte) bool {
+	w.pathBudget -= int64(len(w.buckets[parent].path) + len(name))
+	return w.pathBudget >= 0 && w.buckets[parent].depth < carver.MaxDepth
+}
+
+func (w *walker) addBucket(parent bucketID, name []byte) bucketID {
+	w.buckets = append(w.buckets, w.buckets[parent].child(name))
+	return bucketID(len(w.buckets) - 1)
+}
+
+func (b bucket) child(name []byte) bucket {
+	switch {
+	case !b.placed:
+		return bucket{depth: b.depth + 1}
+	case b.depth == 0:
+		return bucket{path: string(name), placed: true, depth: 1}
+	}
+	return bucket{path: b.path + "/" + string(name), placed: true, depth: b.depth + 1}
+}
+
+func (b bucket) String() string {
+	switch {
+	case !b.placed:
+		return "a bucket of unknown name"
+	case b.depth == 0:
+		return "the root bucket"
+	}
+	return fmt.Sprintf("bucket %.200q", b.path)
+}
+
+func (w *walker) addHole(h hole) {
+	if len(w.holes) < maxHoles {
+		w.holes = append(w.holes, h)
+	} else {
+		w.holes[0] = hole{bucket: unknownBucket}
+	}
+}
+
+// claimFreelist marks the free list's own pages. Files are met whose meta page names a live leaf as the
+// free list; no record depends on it, so that is not damage.
+func (w *walker) claimFreelist(id pageID) (node, bool) {
+	if id == noFreelist || id >= pageID(len(w.slots)) || w.slots[id].live {
+		return node{}, false
+	}
+	n, ok := w.node(id)
+	if !ok || n.kind != freelistPage {
+		w.report(w.damaged(id, "page %d has no free list header", id).With(carver.LosesHistory))
+		return node{}, false
+	}
+	return w.claim(n.cut(int64(w.unclaimedRun(id, n.span()))*w.pageSize), place{id: id}), true
+}
