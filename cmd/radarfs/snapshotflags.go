@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"radarfs/carver"
+	"radarfs/engines"
+)
+
+// snapshotFlags say how to read a snapshot. carve, reconcile and mount share them.
+type snapshotFlags struct {
+	engine  string
+	options carver.Options
+}
+
+func (f *snapshotFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&f.engine, "engine", "", "read the snapshot as `NAME`: "+strings.Join(engineNames(), ", ")+" (default: detect)")
+	flags.Int64Var(&f.options.Offset, "offset", 0, "open the database that starts at byte `N` of a raw image")
+	flags.StringArrayVar(&f.options.Collections, "collection", nil, "only the collection `NAME`, and those nested in it (repeatable)")
+	flags.StringVar(&f.options.KeyField, "key-field", "", "a document's key is its field `NAME`, or a dotted path")
+	flags.StringArrayVar(&f.options.IgnoreFields, "ignore-field", nil, "leave the field `NAME`, or a dotted path, out of comparisons (repeatable)")
+	flags.BoolVar(&f.options.FoldCase, "fold-case", false, "keys that differ only in letter case are the same key")
+	_ = cmd.RegisterFlagCompletionFunc("engine", cobra.FixedCompletions(engineNames(), cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (f *snapshotFlags) resolve(cmd *cobra.Command) (carver.Options, error) {
+	options := f.options
+	options.Engines, options.Embedded = engines.All(), cmd.Flags().Changed("offset")
+	if f.engine != "" {
+		i := slices.Index(engineNames(), strings.ToLower(f.engine))
+		if i < 0 {
+			return options, fmt.Errorf("unknown engine %q; expected one of %s", f.engine, strings.Join(engineNames(), ", "))
+		}
+		options.Engines, options.Forced = options.Engines[i:i+1], true
+	}
+	return options, nil
+}
+
+func engineNames() []string {
+	var names []string
+	for _, engine := range engines.All() {
+		names = append(names, engine.Name())
+	}
+	return names
+}

@@ -1,0 +1,103 @@
+// Package export writes records, pages and findings in the formats that the commands print and the tree shows.
+package export
+
+import (
+	"io"
+	"sync"
+
+	"radarfs/internal/parallel"
+)
+
+// Stream is a file that is written in blocks. Any block can be rendered alone, on any goroutine, and is
+// always the same; so a command renders them on all cores, and the tree renders only those that are read.
+type Stream struct {
+	Blocks int
+	Append func(dst []byte, block int) []byte
+}
+
+// Text returns a stream of one block.
+func Text(text []byte) Stream {
+	return Stream{1, func(dst []byte, _ int) []byte { return append(dst, text...) }}
+}
+
+// Each returns a stream that renders n items, a few hundred to the block.
+func Each(n int, appendItem func(dst []byte, i int) []byte) Stream {
+	const perBlock = 256
+	return Stream{(n + perBlock - 1) / perBlock, func(dst []byte, block int) []byte {
+		for i := block * perBlock; i < min((block+1)*perBlock, n); i++ {
+			dst = appendItem(dst, i)
+		}
+		return dst
+	}}
+}
+
+// Join returns the streams one after another.
+func Join(streams ...Stream) Stream {
+	blocks := 0
+	for _, s := range streams {
+		blocks += s.Blocks
+	}
+	return Stream{blocks, func(dst []byte, block int) []byte {
+		i := 0
+		for ; block >= streams[i].Blocks; i++ {
+			block -= streams[i].Blocks
+		}
+		return streams[i].Append(dst, block)
+	}}
+}
+
+// Bytes renders the whole stream.
+func (s Stream) Bytes() []byte {
+	var all []byte
+	for block := range s.Blocks {
+		all = s.Append(all, block)
+	}
+	return all
+}
+
+// WriteTo renders the blocks on all cores and writes them in order.
+func (s Stream) WriteTo(w io.Writer) (written int64, err error) {
+	var (
+		mu      sync.Mutex
+		changed = sync.NewCond(&mu)
+		turn    int
+		stopped bool
+	)
+	stop := func() {
+		mu.Lock()
+		defer mu.Unlock()
+		stopped = true
+		changed.Broadcast()
+	}
+	inTurn := func(block int, text []byte) (goOn bool) {
+		mu.Lock()
+		defer mu.Unlock()
+		for turn != block && !stopped {
+			changed.Wait()
+		}
+		if stopped {
+			return false
+		}
+		var n int
+		n, err = w.Write(text)
+		written, turn = written+int64(n), turn+1
+		changed.Broadcast()
+		return err == nil
+	}
+	buffers := make([][]byte, parallel.Workers())
+	halted := make([]bool, len(buffers))
+	parallel.For(s.Blocks, func(worker, block int) {
+		if halted[worker] {
+			return
+		}
+		halted[worker] = true
+		defer func() {
+			if halted[worker] { // by an error or a fault: no other worker may wait for this block
+				stop()
+			}
+		}()
+		buffers[worker] = s.Append(buffers[worker][:0], block)
+		halted[worker] = !inTurn(block, buffers[worker])
+	})
+	return written, err
+}

@@ -1,0 +1,96 @@
+package jsontext
+
+import (
+	"bytes"
+	"iter"
+)
+
+// IsObject reports whether text is one JSON object.
+func IsObject(text []byte) bool { return At(text, SkipSpace(text, 0)) == '{' && Valid(text) }
+
+// Members yields the unescaped name and the JSON text of each member of an object, as far as it is sound.
+func Members(object []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(name, value []byte) bool) {
+		i := SkipSpace(object, 0)
+		for before := byte('{'); At(object, i) == before; before = ',' {
+			name, start, escaped, fault := Name(object, SkipSpace(object, i+1))
+			if fault != Sound {
+				return
+			}
+			end, fault := ValueEnd(object, start)
+			if escaped {
+				name = Unescape(nil, name)
+			}
+			if fault != Sound || !yield(name, object[start:end]) {
+				return
+			}
+			i = SkipSpace(object, end)
+		}
+	}
+}
+
+// Elements yields the JSON text of each element of an array, as far as it is sound.
+func Elements(array []byte) iter.Seq[[]byte] {
+	return func(yield func(value []byte) bool) {
+		i := SkipSpace(array, 0)
+		for before := byte('['); At(array, i) == before; before = ',' {
+			start := SkipSpace(array, i+1)
+			end, fault := ValueEnd(array, start)
+			if fault != Sound || !yield(array[start:end]) {
+				return
+			}
+			i = SkipSpace(array, end)
+		}
+	}
+}
+
+// Lookup returns the JSON text of the member with that name or dotted path, or nil.
+func Lookup(object []byte, path string) []byte {
+	for name, value := range Members(object) {
+		if string(name) == path {
+			return value
+		}
+		if n := len(name); n < len(path) && path[n] == '.' && string(name) == path[:n] {
+			if found := Lookup(value, path[n+1:]); found != nil {
+				return found
+			}
+		}
+	}
+	return nil
+}
+
+// Text returns the bytes that a sound string stands for, and any other value as it is spelt.
+// It uses *scratch only if the string has escapes.
+func Text(value []byte, scratch *[]byte) []byte {
+	if At(value, 0) != '"' {
+		return value
+	}
+	body := value[1 : len(value)-1]
+	if bytes.IndexByte(body, '\\') < 0 {
+		return body
+	}
+	*scratch = Unescape((*scratch)[:0], body)
+	return *scratch
+}
+
+// AppendCompact appends sound JSON on one line, with no white space between its tokens,
+// and with its strings as safe on a terminal as AppendString makes them.
+func AppendCompact(dst, text []byte) []byte {
+	inString := false
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			dst = append(dst, c, text[i+1])
+			i++
+		case c == 0x7f:
+			dst = append(dst, `\u007f`...)
+		case c == 0xc2 && At(text, i+1) < 0xa0:
+			i++
+			dst = append(dst, '\\', 'u', '0', '0', hexDigits[At(text, i)>>4], hexDigits[At(text, i)&15])
+		case inString || c > ' ':
+			inString = inString != (c == '"')
+			dst = append(dst, c)
+		}
+	}
+	return dst
+}
