@@ -1,0 +1,169 @@
+// Package auditlog reads an application's audit log, in the forms in which logs really come, as one sequence of entries.
+//
+//	source.go   a file's bytes become UTF-8 text: unpacked, decoded, unwrapped
+//	frame.go    the text is cut into the objects that it holds, and into spans for parallel work
+//	merge.go    several files' spans are put in order of time, their overlap counted once
+//	parse.go    an object becomes an Entry
+//
+// Each step keeps line numbers, so that an entry always points at its own file and line. The reader is
+// strict: what is not sound JSON is reported as unreadable, never mended.
+package auditlog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"radarfs/carver"
+)
+
+// Options say how to read a log.
+type Options struct {
+	Fields       map[Field]string // where another schema keeps a field: a name or a dotted path
+	Encoding     string           // of files that are not UTF-8 or UTF-16, such as "windows-1252"
+	Zone         *time.Location   // of times that name none; if nil they are UTC, with a warning
+	Since, Until time.Time        // entries outside these times are left out; zero for no limit
+	Stdin        io.Reader        // what the path "-" reads
+}
+
+// Log is the entries of some files, in order. It is safe for concurrent use.
+type Log struct {
+	options Options
+	sources []*source
+	layout  func() *layout
+	readers sync.Pool
+
+	mu    sync.Mutex
+	facts *Facts
+}
+
+// Position orders entries. Two entries are at least [MinEntrySize] apart.
+type Position uint64
+
+// MinEntrySize is the length of the shortest possible entry, in bytes.
+const MinEntrySize = 16
+
+// Place is a line of a file, counted from one after unpacking.
+type Place struct {
+	File string
+	Line int
+}
+
+// String returns "file:line".
+func (p Place) String() string { return fmt.Sprintf("%s:%d", p.File, p.Line) }
+
+// A span is a run of whole entries in one file. The log is its spans, end to end.
+type span struct {
+	source     *source
+	start, end int
+	base       Position
+}
+
+type layout struct {
+	spans  []span
+	blocks []int // the first span of each, and then len(spans)
+	end    Position
+	merged int // entries that two files both hold
+}
+
+// Open opens the files, and those in the folders, that paths name. The path "-" is standard input.
+func Open(paths []string, options Options) (*Log, error) {
+	l := &Log{options: options}
+	l.layout = sync.OnceValue(l.arrange)
+	l.readers.New = func() any { return l.NewReader() }
+	files, err := expand(paths)
+	if err != nil {
+		return nil, err
+	}
+	for _, file := range files {
+		src, err := openSource(file, options)
+		if err == nil {
+			l.sources = append(l.sources, src)
+			err = l.checkReadable(src)
+		}
+		if err != nil {
+			return nil, errors.Join(err, l.Close())
+		}
+	}
+	return l, nil
+}
+
+// checkReadable refuses a file of which no line is an entry, since every record would then be a finding.
+func (l *Log) checkReadable(src *source) error {
+	var first error
+	reader := l.NewReader()
+	for f := range src.frames(0, len(src.text)) {
+		problem := reader.parse(src, f, false)
+		if problem == "" {
+			return nil
+		}
+		if first == nil {
+			first = fmt.Errorf("%s: %s; no line of this file is an entry", src.place(f.start), problem)
+			if src.isBinary() {
+				first = fmt.Errorf("%s: this is binary data, not an audit log; were the snapshot and the log swapped?", src.path)
+			}
+		}
+	}
+	return first
+}
+
+func (l *Log) arrange() *layout {
+	out := &layout{}
+	out.spans, out.merged = l.merge()
+	blockStart := Position(0)
+	for i := range out.spans {
+		if i == 0 || out.end-blockStart >= spanSize/2 {
+			out.blocks, blockStart = append(out.blocks, i), out.end
+		}
+		out.spans[i].base = out.end
+		out.end += Position(out.spans[i].end - out.spans[i].start)
+	}
+	out.blocks = append(out.blocks, len(out.spans))
+	return out
+}
+
+// End is a position after every entry.
+func (l *Log) End() Position { return l.layout().end }
+
+func (l *layout) spanIndex(at Position) int {
+	i, exact := slices.BinarySearchFunc(l.spans, at, func(s span, at Position) int { return cmp.Compare(s.base, at) })
+	if !exact {
+		i--
+	}
+	return i
+}
+
+// Place returns the file and line of the entry at a position.
+func (l *Log) Place(at Position) Place {
+	s := &l.layout().spans[l.layout().spanIndex(at)]
+	return s.source.place(s.start + int(at-s.base))
+}
+
+// Images lists the files as they lie on disk. Standard input has the path "-".
+func (l *Log) Images() []*carver.Image {
+	images := make([]*carver.Image, len(l.sources))
+	for i, src := range l.sources {
+		images[i] = src.image
+	}
+	return images
+}
+
+// Verify returns an error if any file has changed since it was opened.
+func (l *Log) Verify() (err error) {
+	for _, src := range l.sources {
+		err = errors.Join(err, src.image.Verify())
+	}
+	return err
+}
+
+// Close unmaps the files.
+func (l *Log) Close() (err error) {
+	for _, src := range l.sources {
+		err = errors.Join(err, src.image.Close())
+	}
+	return err
+}

@@ -1,0 +1,167 @@
+package auditlog
+
+import (
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"radarfs/internal/parallel"
+)
+
+// Blocks is the number of pieces in which the log can be read.
+func (l *Log) Blocks() int { return len(l.layout().blocks) - 1 }
+
+// ScanBlock gives visit each entry of one block, in order.
+func (l *Log) ScanBlock(block int, visit func(*Entry)) {
+	reader := l.readers.Get().(*Reader)
+	reader.scan(block, visit)
+	l.readers.Put(reader)
+}
+
+// Scan reads every entry, on all cores. Each worker's entries go to the function that visitor returns for it.
+func (l *Log) Scan(visitor func(worker int) func(*Entry)) {
+	readers, visits := make([]*Reader, parallel.Workers()), make([]func(*Entry), parallel.Workers())
+	for worker := range readers {
+		readers[worker], visits[worker] = l.NewReader(), visitor(worker)
+	}
+	tallies := make([]tally, l.Blocks())
+	parallel.For(len(tallies), func(worker, block int) { tallies[block] = readers[worker].scan(block, visits[worker]) })
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.facts == nil {
+		l.facts = l.total(tallies, slices.ContainsFunc(readers, func(r *Reader) bool { return r.clock.zoneless }))
+	}
+}
+
+// A tally is what one block held.
+type tally struct {
+	entries, harmless, outside int
+	earliest, latest           Time
+	backwards                  bool
+	anomalies                  []Anomaly
+}
+
+func (r *Reader) scan(block int, visit func(*Entry)) tally {
+	layout, options := r.log.layout(), &r.log.options
+	limited := !options.Since.IsZero() || !options.Until.IsZero()
+	t, e := tally{earliest: NoTime, latest: NoTime}, &r.entry
+	for _, s := range layout.spans[layout.blocks[block]:layout.blocks[block+1]] {
+		isUTF8 := utf8.Valid(s.source.text[s.start:s.end])
+		for f, ok := s.source.frameFrom(s.start, s.end); ok; f, ok = s.source.frameFrom(f.end, s.end) {
+			problem := r.parse(s.source, f, isUTF8)
+			e.Position = s.base + Position(f.start-s.start)
+			if problem != "" || r.repeated != notAField || r.badTime {
+				t.anomalies = r.appendAnomalies(t.anomalies, s.source, f, problem)
+			}
+			switch {
+			case problem != "":
+			case e.Op == harmless:
+				t.harmless++
+			case limited && !options.covers(e.Time):
+				t.outside++
+			default:
+				t.add(e.Time)
+				visit(e)
+			}
+		}
+	}
+	return t
+}
+
+func (o *Options) covers(t Time) bool {
+	return t == NoTime || (o.Since.IsZero() || !t.UTC().Before(o.Since)) && (o.Until.IsZero() || !t.UTC().After(o.Until))
+}
+
+func (t *tally) add(at Time) {
+	t.entries++
+	if at == NoTime {
+		return
+	}
+	if at < t.latest {
+		t.backwards = true
+	}
+	if t.earliest == NoTime || at < t.earliest {
+		t.earliest = at
+	}
+	t.latest = max(t.latest, at)
+}
+
+// Facts describe the whole log.
+type Facts struct {
+	Entries  int // changes, within the time limits
+	Harmless int // reads and the like, which were skipped
+	Outside  int // changes outside the time limits
+	Repeats  int // entries that were counted once although two files hold them
+
+	Earliest, Latest Time
+	Anomalies        []Anomaly // in order
+	Unreadable       int       // how many of them are lines that could not be read
+	Warnings         []string
+}
+
+// Facts reads the log, if nothing has yet.
+func (l *Log) Facts() *Facts {
+	l.mu.Lock()
+	facts := l.facts
+	l.mu.Unlock()
+	if facts != nil {
+		return facts
+	}
+	l.Scan(func(int) func(*Entry) { return func(*Entry) {} })
+	return l.Facts()
+}
+
+func (l *Log) total(tallies []tally, zoneless bool) *Facts {
+	facts := &Facts{Repeats: l.layout().merged}
+	all := tally{earliest: NoTime, latest: NoTime}
+	for _, t := range tallies {
+		facts.Entries, facts.Harmless, facts.Outside = facts.Entries+t.entries, facts.Harmless+t.harmless, facts.Outside+t.outside
+		facts.Anomalies = append(facts.Anomalies, t.anomalies...)
+		all.add(t.earliest)
+		all.add(t.latest)
+		all.backwards = all.backwards || t.backwards
+	}
+	facts.Earliest, facts.Latest = all.earliest, all.latest
+	if all.backwards {
+		facts.Anomalies = sortAnomalies(append(facts.Anomalies, l.timeRunningBackwards()...))
+	}
+	badTimes := 0
+	for _, anomaly := range facts.Anomalies {
+		switch anomaly.Kind {
+		case Unreadable:
+			facts.Unreadable++
+		case BadTime:
+			if badTimes++; badTimes == 1 {
+				facts.Warnings = append(facts.Warnings, anomaly.Error())
+			}
+		}
+	}
+	if zoneless {
+		facts.Warnings = append(facts.Warnings, "some times in the log name no zone, and were read as UTC; --log-timezone names another")
+	}
+	for _, src := range l.sources {
+		if _, ok := src.frameFrom(0, len(src.text)); !ok {
+			facts.Warnings = append(facts.Warnings, fmt.Sprintf("%s: the log is empty", src.path))
+		} else if len(l.sources) > 1 && facts.Earliest == NoTime && src == l.sources[0] {
+			facts.Warnings = append(facts.Warnings, "the logs have no times, so they were read in the order given, or that of their rotation numbers")
+		}
+	}
+	return facts
+}
+
+// Before returns the last entry that precedes a position.
+func (l *Log) Before(limit Position) (at Position, ok bool) {
+	layout := l.layout()
+	if len(layout.spans) == 0 {
+		return 0, false
+	}
+	block, _ := slices.BinarySearch(layout.blocks, layout.spanIndex(min(limit, layout.end))+1)
+	for block--; block >= 0 && !ok; block-- {
+		l.ScanBlock(block, func(e *Entry) {
+			if e.Position < limit {
+				at, ok = e.Position, true
+			}
+		})
+	}
+	return at, ok
+}

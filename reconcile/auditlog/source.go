@@ -1,0 +1,143 @@
+package auditlog
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"radarfs/carver"
+	"radarfs/internal/jsontext"
+)
+
+// A source is one file as UTF-8 text, with the lines that the file has once it is unpacked.
+type source struct {
+	path   string
+	image  *carver.Image
+	text   []byte
+	spread bool         // entries may run over several lines
+	lines  func() []int // how many newlines precede each stride of the text
+}
+
+const lineStride = 4 << 10
+
+// expand replaces each folder with its files, and drops a file that is named twice.
+func expand(paths []string) ([]string, error) {
+	var files []string
+	var seen []os.FileInfo
+	add := func(path string) {
+		if info, err := os.Stat(path); err == nil {
+			if slices.ContainsFunc(seen, func(other os.FileInfo) bool { return os.SameFile(info, other) }) {
+				return
+			}
+			seen = append(seen, info)
+		}
+		files = append(files, path)
+	}
+	for _, path := range paths {
+		if info, err := os.Stat(path); err != nil || !info.IsDir() || path == "-" {
+			add(path)
+			continue
+		}
+		entries, err := os.ReadDir(path)
+		if err != nil {
+			return nil, err
+		}
+		entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool { return e.IsDir() || strings.HasPrefix(e.Name(), ".") })
+		if len(entries) == 0 {
+			return nil, fmt.Errorf("%s: this folder holds no log file", path)
+		}
+		for _, entry := range entries {
+			add(filepath.Join(path, entry.Name()))
+		}
+	}
+	return files, nil
+}
+
+func openSource(path string, options Options) (*source, error) {
+	image, err := load(path, options.Stdin)
+	if err != nil {
+		return nil, err
+	}
+	text, err := unpack(image.Bytes)
+	if err == nil {
+		text, err = decode(text, options.Encoding)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), image.Close())
+	}
+	src := &source{path: path, image: image, text: unwrapDocker(text)}
+	src.spread = isSpread(src.text)
+	src.lines = sync.OnceValue(src.countLines)
+	return src, nil
+}
+
+// load maps a file, or reads a pipe to its end.
+func load(path string, stdin io.Reader) (*carver.Image, error) {
+	if path == "-" && stdin != nil {
+		data, err := io.ReadAll(stdin)
+		if err != nil {
+			return nil, fmt.Errorf("standard input: %w", err)
+		}
+		return &carver.Image{Path: path, Bytes: data}, nil
+	}
+	if info, err := os.Stat(path); err == nil && (info.Mode()&os.ModeNamedPipe != 0 || path == os.DevNull) {
+		data, err := os.ReadFile(path)
+		return &carver.Image{Path: path, Bytes: data}, err
+	}
+	return carver.OpenImage(path)
+}
+
+func (s *source) countLines() []int {
+	counts := make([]int, len(s.text)/lineStride+1)
+	for i := 1; i < len(counts); i++ {
+		counts[i] = counts[i-1] + bytes.Count(s.text[(i-1)*lineStride:i*lineStride], newline)
+	}
+	return counts
+}
+
+var newline = []byte{'\n'}
+
+func (s *source) place(offset int) Place {
+	line := 1 + bytes.Count(s.text[offset-offset%lineStride:offset], newline)
+	if offset >= lineStride {
+		line += s.lines()[offset/lineStride]
+	}
+	return Place{s.path, line}
+}
+
+func (s *source) isBinary() bool {
+	head := s.text[skipFiller(s.text, 0):]
+	return bytes.IndexByte(bytes.TrimRight(head[:min(len(head), 8<<10)], "\x00"), 0) >= 0
+}
+
+// unwrapDocker undoes Docker's json-file driver, which wraps each line and splits long ones. A line
+// that was split is put where it began, and blank lines stand for the rest of it.
+func unwrapDocker(text []byte) []byte {
+	isWrapped := func(line []byte) bool {
+		return jsontext.At(jsontext.Lookup(line, "log"), 0) == '"' && jsontext.Lookup(line, "stream") != nil &&
+			jsontext.Lookup(line, "op") == nil && jsontext.IsObject(line)
+	}
+	if first, _, _ := bytes.Cut(text[skipFiller(text, 0):], newline); len(first) > maxEntrySize || !isWrapped(first) {
+		return text
+	}
+	var out, scratch []byte
+	owed := 0
+	for line := range bytes.Lines(text) {
+		owed++
+		if trimmed := line[skipFiller(line, 0):]; isWrapped(trimmed) {
+			line = jsontext.Text(jsontext.Lookup(trimmed, "log"), &scratch)
+		}
+		body, ended := bytes.CutSuffix(line, newline)
+		out = append(out, bytes.ReplaceAll(body, newline, []byte{' '})...)
+		for ; ended && owed > 0; owed-- {
+			out = append(out, '\n')
+		}
+	}
+	return out
+}
