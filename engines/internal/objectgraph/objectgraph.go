@@ -1,0 +1,248 @@
+// Package objectgraph turns the log of an object database, ZODB or Durus, into records.
+//
+// Both append revisions of objects to a file. A revision is a pickle of a class and a pickle
+// of a state, in which other objects appear by oid. Object 0 is the root:
+//
+//	root mapping ─"data"→ BTree ─→ bucket ─"k1"→ "text"        record k1 of collection "data"
+//	                           └─→ bucket ─"k2"→ Order         record k2, with the Order's state as its value
+//	                                             ├─.lines→ BTree      collection "data/k2/lines"
+//	                                             └─.buyer→ Person     a record of "$objects", under its oid
+//
+// An engine finds the revisions, and [Survey] does the rest in three steps. It reads the references
+// of each object into links, each with the span of transactions in which it stood. It follows the links
+// from the root, to learn until when each object could be reached and by which path. Then it divides
+// the revisions into parts for carving.
+//
+// An entry whose value is a container is a step in a path, and no record. A member of a TreeSet is a
+// record with an empty value. A revision that was written when nothing led to its object may hold what
+// no reader ever saw, so its records are uncertain.
+package objectgraph
+
+import (
+	"math"
+	"strconv"
+	"sync"
+
+	"radarfs/carver"
+	"radarfs/engines/internal/pickle"
+)
+
+// OID is an object's number.
+type OID uint64
+
+const rootOID OID = 0
+
+// looseCollection holds the objects that are in no container.
+const looseCollection = "$objects"
+
+// Revision is one stored state of an object.
+type Revision struct {
+	OID OID
+	// Offset and Length locate the two pickles. No length means that the object ceased to exist.
+	Offset int64
+	Length uint32
+	Page   carver.PageIndex // the transaction
+	// Void says that it never took effect, as in a torn transaction.
+	Void bool
+	// Childless says that the file lists no reference from it, so that a tree node need not be unpacked to find any.
+	Childless bool
+}
+
+// Notation is the way an engine's own tools write an oid.
+type Notation uint8
+
+// The notations.
+const (
+	Decimal     Notation = iota
+	Hexadecimal          // whole bytes after 0x
+)
+
+func (n Notation) append(dst []byte, oid OID) []byte {
+	if n == Decimal {
+		return strconv.AppendUint(dst, uint64(oid), 10)
+	}
+	var buffer [16]byte
+	digits := strconv.AppendUint(buffer[:0], uint64(oid), 16)
+	return append(append(dst, "0x0"[:2+len(digits)%2]...), digits...)
+}
+
+func (n Notation) format(oid OID) string { return string(n.append(nil, oid)) }
+
+// Log is what an engine found in a file.
+type Log struct {
+	Image     *carver.Image
+	Notation  Notation
+	Pages     []carver.Page // in order of commit; Survey sets Live and Parts
+	Revisions []Revision    // in order of page
+	// Gaps says that damage may have taken revisions. Objects that nothing leads to are then salvaged.
+	Gaps bool
+	// Stamp, if set, fills in what a transaction's header says: its number and time, and if asked its details.
+	Stamp func(transaction carver.Page, wantDetails bool, into *carver.Record)
+}
+
+// Format describes a store of objects. An application does not log the class of a value, so equality leaves it out.
+func Format(version string) carver.Format {
+	return carver.Format{Version: version, EngineFields: []string{pickle.ClassField}}
+}
+
+// moment is a transaction's position in the log.
+type moment = carver.PageIndex
+
+const forever moment = math.MaxUint32
+
+// span is the transactions from one up to, and not including, another.
+type span struct{ from, to moment }
+
+func (s span) empty() bool        { return s.from >= s.to }
+func (s span) within(t span) span { return span{max(s.from, t.from), min(s.to, t.to)} }
+
+// Positions in the graph's tables.
+type (
+	revisionID int32
+	objectID   int32
+	linkID     int32
+)
+
+const none = -1
+
+// history is what the survey learns about a Revision.
+type history struct {
+	object         objectID
+	previous, next revisionID // of the same object, leaving out void ones
+	entries        uint32     // of a container, if it was unpacked
+	shape          shape
+}
+
+type object struct {
+	oid         OID
+	first, last revisionID
+	links       struct{ from, to linkID }
+
+	// The best way to it from the root.
+	via     linkID
+	until   moment // it could be reached before this; zero if never
+	depth   int32  // steps in its path
+	doubted bool   // the way passes through damage
+	settled bool
+	head    objectID // the object whose path it has: for a node of a tree, the tree
+	place   int32    // in graph.places, once it is named
+}
+
+func (o *object) live() bool { return o.until == forever }
+
+// graph is the survey of a log.
+type graph struct {
+	Log
+	history []history
+	objects []object
+	dense   []objectID // by oid
+	sparse  map[OID]objectID
+
+	links    []link
+	labels   []byte
+	incoming []linkID // by target, then in order of time
+	arrivals []int32  // where each object's run of incoming starts
+	places   []place
+
+	parts     []part
+	firstPart []int32 // of each page
+	large     largeStates
+	carvers   sync.Pool
+}
+
+// Survey maps the objects of a log.
+func Survey(log Log, report func(carver.Damage)) carver.Survey {
+	g := &graph{Log: log}
+	g.index()
+	faults := g.scan()
+	g.reach(faults, report)
+	g.name()
+	g.divide(report)
+	return g
+}
+
+func (g *graph) Pages() []carver.Page { return g.Log.Pages }
+
+// index chains the revisions of each object.
+func (g *graph) index() {
+	g.history = make([]history, len(g.Revisions))
+	g.dense = make([]objectID, 2*len(g.Revisions)+1)
+	for i := range g.dense {
+		g.dense[i] = none
+	}
+	g.sparse = map[OID]objectID{}
+	var count objectID
+	for i := range g.Revisions {
+		oid := g.Revisions[i].OID
+		id := g.find(oid)
+		if id == none {
+			if id = count; oid < OID(len(g.dense)) {
+				g.dense[oid] = id
+			} else {
+				g.sparse[oid] = id
+			}
+			count++
+		}
+		g.history[i] = history{object: id, previous: none, next: none}
+	}
+	g.objects = make([]object, count)
+	for i := range g.objects {
+		g.objects[i] = object{first: none, last: none, via: none, head: objectID(i), place: none}
+	}
+	for i := range g.Revisions {
+		o := &g.objects[g.history[i].object]
+		if o.oid = g.Revisions[i].OID; g.Revisions[i].Void {
+			continue
+		}
+		if o.last == none {
+			o.first = revisionID(i)
+		} else {
+			g.history[o.last].next = revisionID(i)
+		}
+		g.history[i].previous, o.last = o.last, revisionID(i)
+	}
+}
+
+func (g *graph) find(oid OID) objectID {
+	if oid < OID(len(g.dense)) {
+		return g.dense[oid]
+	}
+	if id, ok := g.sparse[oid]; ok {
+		return id
+	}
+	return none
+}
+
+// lifetime is the span in which a revision was its object's newest.
+func (g *graph) lifetime(id revisionID) span {
+	switch revision, next := &g.Revisions[id], g.history[id].next; {
+	case revision.Void:
+		return span{revision.Page, revision.Page}
+	case next == none:
+		return span{revision.Page, forever}
+	default:
+		return span{revision.Page, g.Revisions[next].Page}
+	}
+}
+
+// visible is the part of a revision's lifetime in which the root led to it.
+func (g *graph) visible(id revisionID) span {
+	return g.lifetime(id).within(span{0, g.objects[g.history[id].object].until})
+}
+
+func (g *graph) isLive(id revisionID) bool { return g.visible(id).to == forever }
+
+func (g *graph) data(id revisionID) []byte {
+	data, _ := g.Image.Slice(g.Revisions[id].Offset, int64(g.Revisions[id].Length))
+	return data
+}
+
+// damaged describes the loss of a revision, or of some of it.
+func (g *graph) damaged(id revisionID, cause error) carver.Damage {
+	revision := &g.Revisions[id]
+	damage := g.Image.Damaged(revision.Offset, int64(revision.Length), "object %s: %v", g.Notation.format(revision.OID), cause)
+	if !g.isLive(id) {
+		return damage.With(carver.LosesHistory)
+	}
+	return damage
+}

@@ -1,0 +1,143 @@
+package objectgraph
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+
+	"radarfs/engines/internal/pickle"
+	"radarfs/internal/jsontext"
+)
+
+// state is a revision, unpacked. Its values last until it loads another.
+type state struct {
+	reader   pickle.Reader
+	inflated []byte
+	// compressed says that the values' spans are not places in the file.
+	compressed bool
+	size       int // of both pickles
+
+	class, arguments, value pickle.Value
+	layout
+}
+
+// loadClass reads the first pickle, and returns the revision's bytes and where the second starts.
+func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
+	s.reader.Reset()
+	packed, whole := bytes.CutPrefix(data, []byte(".z")) // the mark of zc.zlibstorage
+	if s.compressed = whole; whole {
+		if s.inflated, err = Inflate(s.inflated[:0], packed); err != nil {
+			return nil, 0, err
+		}
+		data = s.inflated
+	}
+	if s.class, next, err = s.reader.Load(data, 0); err != nil {
+		return nil, 0, err
+	}
+	s.arguments = s.class.Item(-1)
+	if s.class.Kind() == pickle.Tuple {
+		s.class, s.arguments = s.class.Item(0), s.class.Item(1)
+	}
+	if _, name := s.class.ClassName(); name == nil && s.class.Kind() != pickle.Reference {
+		return nil, 0, errors.New("its first pickle names no class")
+	}
+	return data, next, nil
+}
+
+// loadValue reads the second pickle, which shares the first one's memo.
+func (s *state) loadValue(data []byte, at int) (err error) {
+	const zlibStart = 'x' // not an opcode
+	if !s.compressed && at < len(data) && data[at] == zlibStart {
+		if s.inflated, err = Inflate(append(s.inflated[:0], data[:at]...), data[at:]); err != nil {
+			return err
+		}
+		data, s.compressed = s.inflated, true
+	}
+	if s.value, s.size, err = s.reader.Load(data, at); err != nil {
+		return err
+	}
+	if s.size != len(data) {
+		return errors.New("its pickles end before its record does")
+	}
+	s.layout, err = layoutOf(s.class, s.value)
+	return err
+}
+
+func (s *state) load(data []byte) error {
+	data, at, err := s.loadClass(data)
+	if err != nil {
+		return err
+	}
+	return s.loadValue(data, at)
+}
+
+// budget is how many bytes all the records of a state may come to.
+func (s *state) budget() int64 { return 64<<10 + 1024*int64(s.size) }
+
+// reference is a persistent id, taken apart:
+//
+//	oid   (oid, class)   [oid]   ["w", (oid, database?)]   ["n", (database, oid)]   ["m", (database, oid, class)]
+type reference struct {
+	oid      OID
+	weak     bool   // it keeps nothing alive
+	database []byte // if the object is in another
+}
+
+func parseReference(id pickle.Value) (ref reference, ok bool) {
+	oid := id
+	switch form, arguments := id.Item(0), id.Item(1); {
+	case id.Kind() == pickle.Tuple:
+		oid = form
+	case id.Kind() != pickle.List:
+	case id.Len() == 1:
+		oid, ref.weak = form, true
+	case form.Is("w"):
+		oid, ref.weak, ref.database = arguments.Item(0), true, arguments.Item(1).Bytes()
+	case form.Is("n"), form.Is("m"):
+		oid, ref.database = arguments.Item(1), arguments.Item(0).Bytes()
+	}
+	if !oid.IsString() || len(oid.Bytes()) != 8 {
+		return reference{}, false
+	}
+	ref.oid = OID(binary.BigEndian.Uint64(oid.Bytes()))
+	return ref, true
+}
+
+// target returns the object that a value keeps alive, if it is a reference to one in this database.
+func target(v pickle.Value) (OID, bool) {
+	if v.Kind() != pickle.Reference {
+		return 0, false
+	}
+	ref, ok := parseReference(v.Item(0))
+	return ref.oid, ok && !ref.weak && ref.database == nil
+}
+
+func (n Notation) appendReference(dst []byte, id pickle.Value) ([]byte, bool) {
+	ref, ok := parseReference(id)
+	if !ok {
+		return dst, false
+	}
+	dst = append(n.append(append(dst, `{"$oid":"`...), ref.oid), '"')
+	if ref.database != nil {
+		dst = jsontext.AppendText(append(dst, `,"$database":`...), ref.database)
+	}
+	if ref.weak {
+		dst = append(dst, `,"$weak":true`...)
+	}
+	return append(dst, '}'), true
+}
+
+var errExpansion = errors.New("shared references expand its records to over 1,024 times its size")
+
+// text returns a string's own bytes, and the JSON of anything else, which it writes to the scratch space.
+func text(renderer *pickle.Renderer, v pickle.Value, scratch *[]byte) (content []byte, err error) {
+	if v.IsString() {
+		content = v.Bytes()
+		if renderer.Budget -= int64(len(content)); renderer.Budget < 0 {
+			return nil, errExpansion
+		}
+		return content, nil
+	}
+	*scratch, err = renderer.Append((*scratch)[:0], v)
+	return *scratch, err
+}

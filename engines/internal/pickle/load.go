@@ -1,0 +1,344 @@
+package pickle
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math"
+	"math/bits"
+	"strconv"
+)
+
+// machine runs one pickle. After a failure its methods do no harm, so that only the main loop need check.
+type machine struct {
+	*Reader
+	op, at int // where the current opcode starts, and the next unread byte
+	err    *Error
+}
+
+// Load reads the pickle that starts at input[at], and returns its value and where it ends. The memo carries
+// over from the last Load since Reset, whose bytes the new input must hold in the same place.
+func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
+	if len(r.nodes) == 0 {
+		r.Reset()
+	}
+	if len(input) > math.MaxInt32 {
+		return Value{r, 0}, 0, &Error{at, "it is longer than 2 GiB"}
+	}
+	r.input, r.stack, r.marks = input, r.stack[:0], r.marks[:0]
+	m := machine{Reader: r, at: at}
+	for m.err == nil {
+		m.strings()
+		m.op = m.at
+		if m.at >= len(input) {
+			m.fail("it ends before its STOP")
+			break
+		}
+		m.at++
+		if op := input[m.op]; op != opStop {
+			m.step(op)
+		} else if top := m.pop(); m.err == nil {
+			return Value{r, top}, m.at, nil
+		}
+		if len(r.nodes) > maxValues || len(r.stack)+len(r.marks) > maxValues {
+			m.fail("it holds more than %d values", maxValues)
+		}
+	}
+	return Value{r, 0}, 0, m.err
+}
+
+// strings takes a run of what most stored data consists of: a string, then its PUT into the memo's next place.
+// It is only a shortcut, and leaves all else to step.
+func (m *machine) strings() {
+	input, at := m.input, m.at
+	nodes, stack, memo := m.nodes, m.stack, m.memo
+	for at+5 < len(input) && input[at] == opBinUnicode && len(nodes) < maxValues && m.sparse == nil {
+		size := binary.LittleEndian.Uint32(input[at+1:])
+		if int64(size)+2 > int64(len(input)-at-5) {
+			break
+		}
+		end := at + 5 + int(size)
+		if input[end] != opBinPut || int(input[end+1]) != len(memo) {
+			break
+		}
+		id := valueID(len(nodes))
+		nodes = append(nodes, node{kind: Text, at: uint32(at + 5), size: size, from: uint32(at), to: uint32(end)})
+		stack, memo = append(stack, id), append(memo, id)
+		at = end + 2
+	}
+	if at != m.at {
+		m.memoized += uint32(len(memo) - len(m.memo))
+		m.at, m.nodes, m.stack, m.memo = at, nodes, stack, memo
+	}
+}
+
+func (m *machine) step(op byte) {
+	switch op {
+	case opProto:
+		if protocol := m.unsigned(1); protocol > highestProtocol {
+			m.fail("protocol %d is not known", protocol)
+		}
+	case opFrame:
+		m.unsigned(8)
+	case opMark:
+		m.marks = append(m.marks, uint32(len(m.stack)))
+	case opPop:
+		if len(m.marks) > 0 && m.floor() == len(m.stack) {
+			m.popMark()
+		} else {
+			m.pop()
+		}
+	case opPopMark:
+		m.popMark()
+	case opDup:
+		m.push(m.top())
+
+	case opBinPut:
+		m.put(m.unsigned(1))
+	case opLongBinPut:
+		m.put(m.unsigned(4))
+	case opPut:
+		m.put(m.decimal())
+	case opMemoize:
+		m.put(uint64(m.memoized))
+	case opBinGet:
+		m.get(m.unsigned(1))
+	case opLongBinGet:
+		m.get(m.unsigned(4))
+	case opGet:
+		m.get(m.decimal())
+
+	case opNone:
+		m.number(None, 0)
+	case opNewFalse:
+		m.number(Bool, 0)
+	case opNewTrue:
+		m.number(Bool, 1)
+	case opBinInt1:
+		m.number(Int, m.unsigned(1))
+	case opBinInt2:
+		m.number(Int, m.unsigned(2))
+	case opBinInt:
+		m.number(Int, uint64(int32(m.unsigned(4))))
+	case opLong1:
+		m.long(m.take(m.unsigned(1)))
+	case opLong4:
+		m.long(m.take(m.unsigned(4)))
+	case opInt, opLong:
+		m.spelledInt(m.line())
+	case opBinFloat:
+		m.number(Float, bits.ReverseBytes64(m.unsigned(8)))
+	case opFloat:
+		m.spelledFloat(m.line())
+
+	case opShortBinUnicode:
+		m.counted(Text, 1)
+	case opBinUnicode:
+		m.counted(Text, 4)
+	case opBinUnicode8:
+		m.counted(Text, 8)
+	case opShortBinString:
+		m.counted(OldString, 1)
+	case opBinString:
+		m.counted(OldString, 4)
+	case opShortBinBytes:
+		m.counted(Bytes, 1)
+	case opBinBytes:
+		m.counted(Bytes, 4)
+	case opBinBytes8, opByteArray8:
+		m.counted(Bytes, 8)
+	case opString:
+		m.quoted(m.line())
+	case opUnicode:
+		m.escapedUnicode(m.line())
+	case opReadOnlyBuffer:
+		m.top()
+	case opNextBuffer:
+		m.fail("it needs a buffer that was passed out of band")
+
+	case opEmptyTuple:
+		m.container(Tuple, nil)
+	case opTuple1, opTuple2, opTuple3:
+		m.container(Tuple, m.popN(int(op-opTuple1)+1))
+	case opTuple:
+		m.container(Tuple, m.popMark())
+	case opEmptyList:
+		m.container(List, nil)
+	case opList:
+		m.container(List, m.popMark())
+	case opEmptyDict:
+		m.container(Dict, nil)
+	case opDict:
+		m.container(Dict, m.popMark())
+	case opEmptySet:
+		m.container(Set, nil)
+	case opFrozenSet:
+		m.container(Set, m.popMark())
+	case opAppend:
+		m.extend(List, m.popN(1))
+	case opAppends:
+		m.extend(List, m.popMark())
+	case opSetItem:
+		m.extend(Dict, m.popN(2))
+	case opSetItems:
+		m.extend(Dict, m.popMark())
+	case opAddItems:
+		m.extend(Set, m.popMark())
+
+	case opPersID:
+		m.stored(Text, m.op+1, len(m.line()))
+		fallthrough
+	case opBinPersID:
+		m.container(Reference, m.popN(1))
+		m.references++
+	case opGlobal:
+		m.global()
+	case opStackGlobal:
+		m.stackGlobal()
+	case opExt1, opExt2, opExt4:
+		start := len(m.decoded)
+		m.decoded = fmt.Appendf(m.decoded, "copyreg\nextension(%d)", m.unsigned(1<<(op-opExt1)))
+		m.made(Global, start)
+	case opReduce, opNewObj:
+		arguments := m.pop()
+		m.call(m.pop(), arguments, 0)
+	case opNewObjEx:
+		keywords, arguments := m.pop(), m.pop()
+		m.call(m.pop(), arguments, keywords)
+	case opInst:
+		m.container(Tuple, m.popMark())
+		m.global()
+		m.call(m.pop(), m.pop(), 0)
+	case opObj:
+		m.obj(m.popMark())
+	case opBuild:
+		m.build(m.pop())
+	default:
+		m.fail("%#02x is not an opcode", op)
+	}
+}
+
+func (m *machine) fail(format string, args ...any) {
+	if m.err == nil {
+		m.err = &Error{m.op, fmt.Sprintf(format, args...)}
+	}
+}
+
+func (m *machine) take(size uint64) []byte {
+	if size > uint64(len(m.input)-m.at) {
+		m.fail("an argument of %d bytes runs past its end", size)
+		return nil
+	}
+	m.at += int(size)
+	return m.input[m.at-int(size) : m.at]
+}
+
+// unsigned reads a little-endian number.
+func (m *machine) unsigned(width uint64) (n uint64) {
+	for i, b := range m.take(width) {
+		n |= uint64(b) << (8 * i)
+	}
+	return n
+}
+
+func (m *machine) line() []byte {
+	size := bytes.IndexByte(m.input[m.at:], '\n')
+	if size < 0 {
+		m.fail("a line has no end")
+		return nil
+	}
+	return m.take(uint64(size) + 1)[:size]
+}
+
+func (m *machine) decimal() uint64 {
+	n, err := strconv.ParseUint(string(m.line()), 10, 32)
+	if err != nil {
+		m.fail("a memo index is not a number")
+	}
+	return n
+}
+
+// floor is the height of the stack at the last MARK. No opcode but one that takes the MARK reaches below it.
+func (m *machine) floor() int {
+	if len(m.marks) == 0 {
+		return 0
+	}
+	return int(m.marks[len(m.marks)-1])
+}
+
+func (m *machine) push(id valueID) { m.stack = append(m.stack, id) }
+
+func (m *machine) top() valueID {
+	if len(m.stack) <= m.floor() {
+		m.fail("the stack is empty")
+		return 0
+	}
+	return m.stack[len(m.stack)-1]
+}
+
+func (m *machine) pop() valueID {
+	if top := m.popN(1); top != nil {
+		return top[0]
+	}
+	return 0
+}
+
+// popN returns a slice that is valid until the next push.
+func (m *machine) popN(n int) []valueID {
+	rest := len(m.stack) - n
+	if rest < m.floor() {
+		m.fail("the stack is empty")
+		return nil
+	}
+	popped := m.stack[rest:]
+	m.stack = m.stack[:rest]
+	return popped
+}
+
+func (m *machine) popMark() []valueID {
+	if len(m.marks) == 0 {
+		m.fail("there is no MARK")
+		return nil
+	}
+	popped := m.popN(len(m.stack) - m.floor())
+	m.marks = m.marks[:len(m.marks)-1]
+	return popped
+}
+
+func (m *machine) put(index uint64) {
+	const widestGap = 4
+	if m.recall(index) == 0 {
+		if m.memoized++; m.memoized > maxValues {
+			m.fail("its memo holds more than %d values", maxValues)
+		}
+	}
+	if index > uint64(len(m.memo))+widestGap {
+		if m.sparse == nil {
+			m.sparse = map[uint32]valueID{}
+		}
+		m.sparse[uint32(index)] = m.top()
+		return
+	}
+	for uint64(len(m.memo)) <= index {
+		m.memo = append(m.memo, 0)
+	}
+	m.memo[index] = m.top()
+}
+
+func (m *machine) recall(index uint64) valueID {
+	if index < uint64(len(m.memo)) && m.memo[index] != 0 {
+		return m.memo[index]
+	}
+	if m.sparse == nil {
+		return 0
+	}
+	return m.sparse[uint32(index)]
+}
+
+func (m *machine) get(index uint64) {
+	id := m.recall(index)
+	if id == 0 {
+		m.fail("the memo has no entry %d", index)
+	}
+	m.push(id)
+}

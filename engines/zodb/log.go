@@ -1,0 +1,234 @@
+package zodb
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"radarfs/carver"
+	"radarfs/engines/internal/objectgraph"
+	"radarfs/engines/internal/pickle"
+)
+
+// reader walks the transactions of a file.
+type reader struct {
+	objectgraph.Log
+	data   []byte
+	report func(carver.Damage)
+
+	starts   []int64 // of each revision's record, for back pointers
+	restored int64   // bytes that back pointers have brought back
+	current  int64   // the transaction that the last page belongs to
+}
+
+func readLog(image *carver.Image, report func(carver.Damage)) objectgraph.Log {
+	r := reader{Log: objectgraph.Log{Image: image, Notation: objectgraph.Hexadecimal, Stamp: stamp}, data: image.Bytes, report: report}
+	r.Pages = []carver.Page{{Image: image, Length: magicSize, Type: "header", Live: true}}
+	if !hasMagic(r.data) {
+		report(image.Damaged(0, magicSize, "the signature is destroyed").With(carver.LosesHistory))
+	}
+	for at := int64(magicSize); at < int64(len(r.data)); {
+		if t, ok := transactionAt(r.data, at); ok && isSound(r.data, t) {
+			at = r.transaction(t)
+		} else {
+			at = r.salvage(at)
+		}
+	}
+	return r.Log
+}
+
+// isSound reports whether a transaction's records fill it exactly, and its two lengths agree.
+func isSound(data []byte, t transaction) bool {
+	if !closes(data, t.start, t.trailer) {
+		return false
+	}
+	at := t.records
+	for at < t.trailer {
+		r, ok := recordAt(data, at)
+		if !ok || r.transaction != t.start {
+			return false
+		}
+		at = r.end
+	}
+	return at == t.trailer
+}
+
+func (r *reader) transaction(t transaction) (end int64) {
+	r.page(t.start, t.start, t.end())
+	void := t.status == undone
+	switch {
+	case t.status != unfinished:
+	case t.end() == int64(len(r.data)):
+		void = true
+		r.doubt(t.start, t.end(), "the last transaction was never finished; what precedes it is read")
+	default:
+		r.doubt(t.start, t.end(), "a transaction is marked as unfinished, yet others follow; ZODB would drop them all, but they are read")
+	}
+	for at := t.records; at < t.trailer; {
+		record, _ := recordAt(r.data, at)
+		r.add(record, void)
+		at = record.end
+	}
+	return t.end()
+}
+
+// salvage reads on from a place where no sound transaction starts, and returns how far it got.
+func (r *reader) salvage(at int64) (next int64) {
+	size := int64(len(r.data))
+	t, headed := transactionAt(r.data, at)
+	first, found := recordAt(r.data, t.records)
+	if !headed || !found || first.transaction != at {
+		first, found = findRecord(r.data, at)
+	}
+	cut := size-at < transactionHeaderSize && r.Pages[len(r.Pages)-1].Type != brokenType || headed && t.end() > size
+	switch {
+	case !found && cut:
+		r.doubt(at, size, tornCause)
+		return size
+	case !found:
+		r.lose(at, size)
+		return size
+	case first.transaction > at:
+		r.lose(at, first.transaction)
+		return first.transaction
+	}
+
+	records, end := r.run(first)
+	headed = headed && first.transaction == at
+	closed := closes(r.data, first.transaction, end)
+	if headed && cut && !closed && t.status != packed {
+		if _, more := findRecord(r.data, end); !more {
+			r.doubt(at, size, tornCause)
+			r.page(at, at, size)
+			r.Pages[len(r.Pages)-1].Type = "torn transaction"
+			for _, record := range records {
+				r.add(record, true)
+			}
+			return size
+		}
+	}
+
+	start := first.start
+	switch {
+	case headed && t.records == first.start:
+		start = at
+		if closed || end == size {
+			r.lose(at, first.start)
+		}
+	case at < first.start:
+		r.lose(at, first.start)
+	}
+	if closed {
+		end += trailerSize
+	} else if end == size && start != at {
+		r.doubt(start, size, "the file ends within a transaction")
+	}
+	r.page(first.transaction, start, end)
+	if !closed {
+		r.Pages[len(r.Pages)-1].Type = brokenType
+	}
+	for _, record := range records {
+		r.add(record, headed && t.status == undone)
+	}
+	return end
+}
+
+const (
+	tornCause  = "the last transaction is torn, or the file was cut; what precedes it is read"
+	brokenType = "damaged transaction"
+)
+
+// run returns the records of one transaction that follow each other from the first on, and where they end.
+// The size of one that does not look whole is not trusted: it is cut short, to stand for a revision that was lost.
+func (r *reader) run(first record) (records []record, end int64) {
+	for next, ok := first, true; ok && next.transaction == first.transaction; next, ok = recordAt(r.data, end) {
+		if !next.looksWhole(r.data) {
+			next.end, next.pointsBack = next.data+1, false
+			return append(records, next), next.end
+		}
+		records, end = append(records, next), next.end
+	}
+	return records, end
+}
+
+func (r *reader) lose(from, to int64) {
+	r.Gaps = true
+	r.report(r.Image.Damaged(from, to-from, "no transaction or record can be read here, so objects may be missing or out of date"))
+}
+
+func (r *reader) doubt(from, to int64, cause string) {
+	r.report(r.Image.Damaged(from, to-from, "%s", cause).With(carver.DoubtsState))
+}
+
+// page adds a range to the page of a transaction. Its pieces on either side of some damage make one page.
+func (r *reader) page(transaction, from, to int64) {
+	if last := &r.Pages[len(r.Pages)-1]; transaction == r.current {
+		last.Length = to - last.Offset
+		return
+	}
+	r.current = transaction
+	r.Pages = append(r.Pages, carver.Page{ID: carver.PageID(len(r.Pages)), Image: r.Image, Offset: from, Length: to - from, Type: "transaction"})
+}
+
+func (r *reader) add(from record, void bool) {
+	revision := objectgraph.Revision{OID: from.oid, Offset: from.data, Length: uint32(from.end - from.data),
+		Page: carver.PageIndex(len(r.Pages) - 1), Void: void || from.versioned}
+	if from.pointsBack {
+		r.follow(&revision, uint64At(r.data, from.data))
+	}
+	r.Revisions, r.starts = append(r.Revisions, revision), append(r.starts, from.start)
+}
+
+// follow gives a revision the data that its back pointer restores. If there is none it keeps the pointer, which is unreadable as data.
+func (r *reader) follow(revision *objectgraph.Revision, pointer uint64) {
+	if pointer == 0 {
+		revision.Length = 0
+		return
+	}
+	i, found := slices.BinarySearch(r.starts, int64(pointer))
+	if !found || r.Revisions[i].OID != revision.OID {
+		r.report(r.Image.Damaged(revision.Offset, pointerSize, "a back pointer leads to no earlier record of its object"))
+		return
+	}
+	if restored := r.restored + int64(r.Revisions[i].Length); restored <= 64<<20+16*int64(len(r.data)) {
+		r.restored, revision.Offset, revision.Length = restored, r.Revisions[i].Offset, r.Revisions[i].Length
+	} else {
+		r.report(r.Image.Damaged(revision.Offset, pointerSize, "back pointers restore over 16 times the file's size"))
+	}
+}
+
+func stamp(page carver.Page, wantDetails bool, into *carver.Record) {
+	data := page.Image.Bytes
+	t, ok := transactionAt(data, page.Offset)
+	if first, _ := recordAt(data, t.records); !ok || first.transaction != t.start {
+		// The header is gone, and the page starts with a record, which repeats the id.
+		t = transaction{id: tid(uint64At(data, page.Offset+8))}
+	}
+	into.Transaction, into.Time = uint64(t.id), t.id.time()
+	if !wantDetails {
+		return
+	}
+	add := func(name string, value []byte) {
+		if len(value) > 0 {
+			into.Details = append(into.Details, carver.Detail{Name: name, Value: strings.ToValidUTF8(string(value), "\ufffd")})
+		}
+	}
+	add("tid", fmt.Appendf(nil, "0x%016x", uint64(t.id)))
+	add("user", t.user)
+	add("description", t.description)
+	if len(t.extension) > 0 {
+		add("extension", extensionText(t.extension))
+	}
+}
+
+// extensionText renders the pickled dictionary in which an application notes more about a transaction.
+func extensionText(extension []byte) []byte {
+	var reader pickle.Reader
+	if value, _, err := reader.Load(extension, 0); err == nil {
+		renderer := pickle.Renderer{Budget: 16 * int64(len(extension))}
+		if text, err := renderer.Append(nil, value); err == nil {
+			return text
+		}
+	}
+	return fmt.Appendf(nil, "%+q", extension)
+}
