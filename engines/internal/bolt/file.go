@@ -22,6 +22,7 @@ import (
 	"hash/fnv"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/endian"
 )
 
 const (
@@ -38,14 +39,14 @@ const (
 // File is an opened bbolt file.
 type File struct {
 	image    *carver.Image
-	order    order
+	order    endian.Order
 	pageSize int64
 	metas    []meta // the valid ones, newest first
 	damage   []carver.Damage
 }
 
 type meta struct {
-	order    order
+	order    endian.Order
 	version  uint32
 	pageSize int64
 	root     pageID
@@ -61,17 +62,17 @@ func readMeta(b []byte) (meta, bool) {
 		return meta{}, false
 	}
 	b = b[headerSize:metaEnd]
-	o := order(binary.BigEndian.Uint32(b) == magic)
-	if o.u32(b) != magic {
+	o := endian.Order(binary.BigEndian.Uint32(b) == magic)
+	if o.Uint32(b) != magic {
 		return meta{}, false
 	}
 	m := meta{
-		order: o, version: o.u32(b[4:]), pageSize: int64(o.u32(b[8:])),
-		root: pageID(o.u64(b[16:])), freelist: pageID(o.u64(b[32:])), pages: pageID(o.u64(b[40:])), txid: o.u64(b[48:]),
+		order: o, version: o.Uint32(b[4:]), pageSize: int64(o.Uint32(b[8:])),
+		root: pageID(o.Uint64(b[16:])), freelist: pageID(o.Uint64(b[32:])), pages: pageID(o.Uint64(b[40:])), txid: o.Uint64(b[48:]),
 	}
 	sum := fnv.New64a()
 	sum.Write(b[:56])
-	m.valid = m.version == version && sum.Sum64() == o.u64(b[56:]) &&
+	m.valid = m.version == version && sum.Sum64() == o.Uint64(b[56:]) &&
 		m.pageSize >= minPageSize && m.pageSize <= maxPageSize && m.pages < maxPageID
 	return m, true
 }
@@ -150,11 +151,11 @@ func (f *File) openWithoutMeta(metas [2]meta, signed bool) error {
 }
 
 // guessGeometry finds the page size and byte order under which the most early pages bear their own number.
-func guessGeometry(b []byte) (best order, pageSize int64, ok bool) {
+func guessGeometry(b []byte) (best endian.Order, pageSize int64, ok bool) {
 	const sample = 256
 	most := 0
 	for size := int64(512); size <= 1<<16; size *= 2 {
-		for _, o := range []order{little, big} {
+		for _, o := range []endian.Order{endian.Little, endian.Big} {
 			found := 0
 			for id := int64(2); id < sample && id*size < int64(len(b)); id++ {
 				if n, ok := readNode(b[id*size:], 0, o); ok && n.id() == pageID(id) && n.count > 0 && n.isPacked() {

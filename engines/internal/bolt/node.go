@@ -2,8 +2,9 @@ package bolt
 
 import (
 	"bytes"
-	"encoding/binary"
 	"sort"
+
+	"radarfs/engines/internal/endian"
 )
 
 const (
@@ -24,42 +25,6 @@ const (
 	freelistPage pageKind = 0x10
 )
 
-// order is a byte order. Unlike binary.ByteOrder, its methods are inlined.
-type order bool
-
-const (
-	little order = false
-	big    order = true
-)
-
-func (o order) String() string {
-	if o == big {
-		return "big-endian"
-	}
-	return "little-endian"
-}
-
-func (o order) u16(b []byte) uint16 {
-	if o == big {
-		return binary.BigEndian.Uint16(b)
-	}
-	return binary.LittleEndian.Uint16(b)
-}
-
-func (o order) u32(b []byte) uint32 {
-	if o == big {
-		return binary.BigEndian.Uint32(b)
-	}
-	return binary.LittleEndian.Uint32(b)
-}
-
-func (o order) u64(b []byte) uint64 {
-	if o == big {
-		return binary.BigEndian.Uint64(b)
-	}
-	return binary.LittleEndian.Uint64(b)
-}
-
 // node is a page with its overflow pages, or the leaf of an inline bucket. Its bytes may end
 // before its elements do, when the file is cut or the overflow pages have been reused.
 type node struct {
@@ -67,21 +32,21 @@ type node struct {
 	offset int64 // of bytes[0] in the image
 	count  int
 	kind   pageKind
-	order  order
+	order  endian.Order
 }
 
-func readNode(b []byte, offset int64, o order) (node, bool) {
+func readNode(b []byte, offset int64, o endian.Order) (node, bool) {
 	if len(b) < headerSize {
 		return node{}, false
 	}
-	n := node{bytes: b, offset: offset, count: int(o.u16(b[10:])), kind: pageKind(o.u16(b[8:])), order: o}
+	n := node{bytes: b, offset: offset, count: int(o.Uint16(b[10:])), kind: pageKind(o.Uint16(b[8:])), order: o}
 	return n, n.kind == leafPage || n.kind == branchPage || n.kind == freelistPage
 }
 
-func (n *node) id() pageID { return pageID(n.order.u64(n.bytes)) }
+func (n *node) id() pageID { return pageID(n.order.Uint64(n.bytes)) }
 
 // span is the number of pages that the header claims.
-func (n *node) span() pageID { return pageID(n.order.u32(n.bytes[12:])) + 1 }
+func (n *node) span() pageID { return pageID(n.order.Uint32(n.bytes[12:])) + 1 }
 
 func (n *node) size() int64 { return int64(len(n.bytes)) }
 
@@ -113,20 +78,22 @@ func (n *node) element(i int) element {
 	at := headerSize + i*elementSize
 	b := n.bytes[at : at+elementSize]
 	if n.kind == branchPage {
-		key := int64(at) + int64(n.order.u32(b))
-		end := key + int64(n.order.u32(b[4:]))
+		key := int64(at) + int64(n.order.Uint32(b))
+		end := key + int64(n.order.Uint32(b[4:]))
 		return element{key: key, value: end, end: end}
 	}
-	key := int64(at) + int64(n.order.u32(b[4:]))
-	value := key + int64(n.order.u32(b[8:]))
-	return element{key: key, value: value, end: value + int64(n.order.u32(b[12:])), flags: n.order.u32(b)}
+	key := int64(at) + int64(n.order.Uint32(b[4:]))
+	value := key + int64(n.order.Uint32(b[8:]))
+	return element{key: key, value: value, end: value + int64(n.order.Uint32(b[12:])), flags: n.order.Uint32(b)}
 }
 
 func (n *node) holdsBucket(i int) bool {
-	return n.order.u32(n.bytes[headerSize+i*elementSize:])&bucketFlag != 0
+	return n.order.Uint32(n.bytes[headerSize+i*elementSize:])&bucketFlag != 0
 }
 
-func (n *node) child(i int) pageID { return pageID(n.order.u64(n.bytes[headerSize+i*elementSize+8:])) }
+func (n *node) child(i int) pageID {
+	return pageID(n.order.Uint64(n.bytes[headerSize+i*elementSize+8:]))
+}
 
 // key returns nil if element i or its key lies outside the node.
 func (n *node) key(i int) []byte {
@@ -203,7 +170,7 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 	if !e.isValid() || e.end > n.size() || e.end-e.value < bucketHeaderSize {
 		return 0, node{}, false
 	}
-	if root = pageID(n.order.u64(n.bytes[e.value:])); root != 0 {
+	if root = pageID(n.order.Uint64(n.bytes[e.value:])); root != 0 {
 		return root, node{}, true
 	}
 	at := e.value + bucketHeaderSize

@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"radarfs/carver"
+	"radarfs/engines/internal/endian"
 )
 
 const (
@@ -14,7 +15,7 @@ func Locate(rest []byte) (f *File, length int64, ok bool) {
 	if len(rest) < metaEnd || (rest[headerSize] != magic&0xFF && rest[headerSize] != magic>>24) {
 		return nil, 0, false
 	}
-	if first, _ := readMeta(rest); !first.valid || first.order.u64(rest) != 0 {
+	if first, _ := readMeta(rest); !first.valid || first.order.Uint64(rest) != 0 {
 		return nil, 0, false
 	}
 	image := &carver.Image{Bytes: rest}
@@ -40,7 +41,7 @@ func orphan(rest []byte, offset int64) (n node, proved int64, ok bool) {
 	if len(rest) < sectorSize || rest[8]^rest[9] != byte(leafPage) {
 		return node{}, 0, false
 	}
-	n, ok = readNode(rest, offset, order(rest[8] == 0))
+	n, ok = readNode(rest, offset, endian.Order(rest[8] == 0))
 	if !ok || n.kind != leafPage || n.count == 0 || n.id() < 2 || n.id() >= maxPageID || !n.isPacked() {
 		return node{}, 0, false
 	}

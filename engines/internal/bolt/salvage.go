@@ -102,14 +102,14 @@ func (m *Map) freePages(n node) []bool {
 	const idSize, longList = 8, 0xFFFF
 	ids, count := n.bytes[headerSize:], uint64(n.count)
 	if count == longList && len(ids) >= idSize {
-		count, ids = m.order.u64(ids), ids[idSize:]
+		count, ids = m.order.Uint64(ids), ids[idSize:]
 	}
 	if count > uint64(len(ids)/idSize) {
 		return nil
 	}
 	free, last := make([]bool, len(m.slots)), pageID(1)
 	for i := range count {
-		id := pageID(m.order.u64(ids[i*idSize:]))
+		id := pageID(m.order.Uint64(ids[i*idSize:]))
 		if id <= last || id >= m.highWater() {
 			return nil
 		}
