@@ -1,0 +1,234 @@
+package realm
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"radarfs/carver"
+)
+
+// An old top node is easy to find and cannot be believed: the engine reuses a freed block first for a
+// node of the very same size, so an old tree may decode cleanly into rows that never existed.
+// Two things prove that a node has not been written over.
+//
+// The chain of free lists. A commit writes only into what was free before it and is not free after.
+// So the previous version is whole; and for as long as each version's own free list survives, it is
+// known exactly which bytes have been written since the version before that.
+//
+// A reader's hold. While a version may still be read, the blocks that later commits free keep their
+// commit's number in the live free list, and are not reused.
+
+// historian reads past versions, from the newest.
+type historian struct {
+	*surveyor
+	known    nodeSet // the nodes of the versions read so far
+	doubtful bool    // the live state is damaged, so that what it lacks may not have been deleted
+	budget   int64   // of nodes, columns and blocks, which a hostile file could have many versions share
+	renderer *renderer
+}
+
+func (w *surveyor) surveyHistory(live *group, known nodeSet) {
+	h := &historian{surveyor: w, known: known, doubtful: w.damaged, budget: 1<<20 + 4*int64(len(w.image.Bytes))}
+	oldest := h.followChain(live)
+	// Early writers of format 9 left a commit's number on a block after it had become reusable.
+	if w.header.format >= firstClusterFormat {
+		h.followHolds(oldest)
+	}
+	if h.budget < 0 {
+		w.report(w.image.Damaged(int64(live.at), live.node.size(), "the file has more past versions than can be read").With(carver.LosesHistory))
+	}
+}
+
+// followChain returns the oldest version that it reached.
+func (h *historian) followChain(live *group) version {
+	newer, newerFree := live.top, h.free
+	past := source{image: h.image}
+	if next, ok := parseTop(h.image.Bytes, h.header.idle); ok && next.version > live.version {
+		// A commit was written but not selected, and the previous version was no longer safe from it.
+		nextFree, err := past.openFreeList(&next)
+		if err != nil {
+			return 0
+		}
+		past.barred = newerFree.all.minus(nextFree.all)
+	}
+	for h.budget >= 0 {
+		freed := newerFree.freedBy[newer.version]
+		older, ok := h.findTop(freed.minus(past.barred), newer.version-1)
+		if !ok && newer.at == live.at { // an exported file has no version until its first commit
+			older, ok = parseTop(h.image.Bytes, h.header.idle)
+			ok = ok && older.version == 0 && freed.minus(past.barred).covers(older.at, older.end())
+		}
+		if !ok {
+			break
+		}
+		if newer.size < older.size {
+			past.barred = past.barred.plus(extents{{ref(newer.size), math.MaxInt64}})
+		}
+		sound := h.readVersion(past, &older, freed)
+		olderFree, err := past.openFreeList(&older)
+		if err != nil || !sound || older.version == 0 {
+			return older.version
+		}
+		past.barred = past.barred.plus(olderFree.all.minus(newerFree.all))
+		h.budget -= int64(len(past.barred) + len(olderFree.all))
+		newer, newerFree = older, olderFree
+	}
+	return newer.version
+}
+
+// followHolds reads the versions before a given one whose top nodes are still held for a reader.
+func (h *historian) followHolds(before version) {
+	for _, by := range slices.Backward(slices.Sorted(maps.Keys(h.free.freedBy))) {
+		if by < 2 || by > before || h.budget < 0 {
+			continue
+		}
+		held, ok := h.findTop(h.free.freedBy[by], by-1)
+		if !ok {
+			continue
+		}
+		var reusable []extent
+		for earlier, blocks := range h.free.freedBy {
+			if earlier < by {
+				reusable = append(reusable, blocks...)
+			}
+		}
+		h.budget -= int64(len(reusable) + len(h.free.freedBy))
+		h.readVersion(source{image: h.image, barred: newExtents(reusable)}, &held, h.free.freedBy[by])
+	}
+}
+
+func (h *historian) findTop(among extents, want version) (top, bool) {
+	h.budget -= among.size() / nodeAlignment
+	for n := range nodesIn(h.image.Bytes, among) {
+		if t, ok := parseTop(h.image.Bytes, n.at); ok && t.version == want && want != 0 && !h.known.has(t.at) {
+			return t, true
+		}
+	}
+	return top{}, false
+}
+
+// readVersion adds the rows that a version has and the newer ones lack. Freed is what the next commit freed.
+// It answers false if the nodes are not as the free lists say, as when a commit was interrupted.
+func (h *historian) readVersion(from source, t *top, freed extents) (sound bool) {
+	h.addTop(t, false)
+	own, sound := h.claim(&from, t, freed)
+	g, err := openGroup(from, t.at)
+	if err != nil {
+		return sound
+	}
+	h.budget -= int64(len(g.tables)+g.columns) * 16
+	changes := versionChanges{historian: h, uncertain: h.doubtful || !sound, at: map[ref]int{}}
+	var embedded []run
+	for _, table := range g.tables {
+		switch {
+		case table == nil || table.bookkeeping || table.doubtful || !own[table.at]:
+		case table.legacy:
+			for _, rows := range table.runs(func(error) {}) {
+				changes.addRun(&rows)
+			}
+		default:
+			w := clusterWalk{source: &g.source, table: table, visit: changes.addRun, fault: func(error) {}}
+			w.enter = func(n *node) bool {
+				isOwn := own[n.at]
+				delete(own, n.at)
+				return isOwn
+			}
+			if table.embedded {
+				w.visit = func(rows *run) { embedded = append(embedded, *rows) }
+			}
+			w.walk(&table.node, tableClusters, 0, 0)
+		}
+	}
+	for i := range embedded {
+		for row := range embedded[i].count {
+			changes.addOwner(embedded[i], row)
+		}
+	}
+	return sound
+}
+
+// claim finds the nodes that a version does not share with a newer one, and returns those that hold refs.
+// If none was written over, they must add up to what the next commit freed.
+func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool, sound bool) {
+	file := h.image.Bytes
+	own, sound = map[ref]bool{t.at: true}, true
+	missing, whole := freed.size()-t.node.size(), true
+	h.known.add(t.at)
+	var n, child node
+	for pending := []ref{t.at}; len(pending) > 0 && h.budget >= 0; {
+		parseNode(file, pending[len(pending)-1], &n)
+		pending = pending[:len(pending)-1]
+		h.budget -= int64(len(n.data))
+		for at := range n.children {
+			switch ok := parseNode(file, at, &child); {
+			case from.barred.overlaps(at, at+nodeHeaderSize), ok && from.barred.overlaps(at, child.end()):
+				whole = false
+			case !ok, own[at]:
+				sound = false
+			case !h.known.has(at):
+				h.known.add(at)
+				if freed.covers(at, child.end()) {
+					missing -= child.size()
+				}
+				if child.hasRefs() {
+					own[at], pending = true, append(pending, at)
+				}
+			}
+		}
+	}
+	return own, sound && h.budget >= 0 && (missing == 0 || !whole)
+}
+
+// versionChanges gathers the past parts of one version.
+type versionChanges struct {
+	*historian
+	uncertain bool
+	at        map[ref]int // the part of each cluster
+}
+
+func (c *versionChanges) addRun(rows *run) {
+	if c.budget -= int64(rows.count); rows.count == 0 || c.budget < 0 {
+		return
+	}
+	// Deleting a row of format 9 moves the last one to its position, which is all the key that some have.
+	positional := rows.table.legacy && rows.table.key == nil
+	c.at[rows.node.at] = len(c.parts)
+	c.parts = append(c.parts, part{run: *rows, status: carver.Deleted, uncertain: c.uncertain || positional})
+}
+
+// addOwner adds the record that an embedded object is in, whose own cluster may not have changed.
+func (c *versionChanges) addOwner(rows run, i int) {
+	if c.renderer == nil {
+		c.renderer = new(renderer)
+	}
+	for depth := 0; rows.table.embedded; depth++ {
+		var ok bool
+		if c.budget -= int64(len(rows.table.backlinks)); depth == carver.MaxDepth || c.budget < 0 {
+			return
+		}
+		if i, ok = c.renderer.toOwner(&rows, i); !ok {
+			return
+		}
+	}
+	if _, added := c.at[rows.node.at]; !added && rows.table.holdsRecords() && !rows.table.doubtful {
+		if c.addRun(&rows); c.budget >= 0 {
+			c.parts[len(c.parts)-1].skip = rowSet{math.MaxUint64, math.MaxUint64, math.MaxUint64, math.MaxUint64}
+		}
+	}
+	if index, added := c.at[rows.node.at]; added {
+		c.parts[index].skip.remove(i)
+	}
+}
+
+// toOwner moves rows from an embedded object to the object that holds it.
+func (r *renderer) toOwner(rows *run, i int) (int, bool) {
+	for _, back := range rows.table.backlinks {
+		owner := rows.table.group.table(back.target)
+		if key, ok := r.backlink(rows, i, back); ok && owner != nil && !owner.legacy {
+			i, err := r.follow(owner, key, rows)
+			return i, err == nil
+		}
+	}
+	return 0, false
+}

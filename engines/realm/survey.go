@@ -1,0 +1,172 @@
+package realm
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	"radarfs/carver"
+)
+
+// survey is the map of a file. Its pages are the nodes that rows hang from, and the stretches between them.
+type survey struct {
+	pages     []carver.Page
+	firstPart []int // of each page
+	parts     []part
+	allowance int64 // of each part; see renderer
+	renderers sync.Pool
+}
+
+func (s *survey) Pages() []carver.Page { return s.pages }
+
+func (s *survey) Carve(p carver.Part, out *carver.Sink) {
+	r, _ := s.renderers.Get().(*renderer)
+	if r == nil {
+		r = new(renderer)
+	}
+	r.allowance = s.allowance
+	r.carve(&s.parts[s.firstPart[p.Page]+int(p.Index)], out)
+	s.renderers.Put(r)
+}
+
+// surveyor gathers the parts of a survey.
+type surveyor struct {
+	*store
+	report  func(carver.Damage)
+	damaged bool // something was reported
+	free    freeList
+	parts   []part
+	tops    []carver.Page
+}
+
+func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+	w := &surveyor{store: s}
+	w.report = func(d carver.Damage) {
+		w.damaged = true
+		report(d)
+	}
+	switch {
+	case s.live != nil:
+		// The store's own group stays as it is, for Find.
+		if live, err := openGroup(source{image: s.image}, s.live.at); err == nil {
+			w.surveyLive(live)
+		}
+	case s.lost != nil:
+		w.report(asDamage(s.lost).With(carver.DoubtsState))
+		w.surveyUnrooted()
+	}
+	return w.finish()
+}
+
+func (w *surveyor) fault(err error) { w.report(asDamage(err)) }
+
+func (w *surveyor) surveyLive(live *group) {
+	c, hasFreeList := w.surveyGroup(live, false)
+	if w.damaged {
+		w.salvage(live, c.unclaimed)
+	}
+	live.barred = c.contested
+	if hasFreeList {
+		w.surveyHistory(live, c.reached)
+	}
+}
+
+// surveyGroup takes a version as the live one.
+func (w *surveyor) surveyGroup(g *group, uncertain bool) (c *census, hasFreeList bool) {
+	w.addTop(&g.top, true)
+	for _, err := range g.faults {
+		w.fault(err)
+	}
+	var err error
+	if w.free, err = g.openFreeList(&g.top); err != nil {
+		w.report(asDamage(err).With(carver.LosesHistory))
+	}
+	w.checkLength(&g.top)
+	c = takeCensus(w.image, &g.top, w.free.all)
+	for _, fault := range c.faults {
+		w.report(fault)
+	}
+	if err == nil {
+		c.reportHoles(w.report)
+	}
+	for _, t := range g.tables {
+		if t == nil || t.bookkeeping {
+			continue
+		}
+		for _, rows := range t.runs(w.fault) {
+			if !t.embedded {
+				w.parts = append(w.parts, part{run: rows, status: carver.Active, uncertain: uncertain})
+			}
+		}
+	}
+	return c, err == nil
+}
+
+// checkLength reports a file that is shorter than its top node says.
+func (w *surveyor) checkLength(t *top) {
+	size := int64(len(w.image.Bytes))
+	if t.size <= size {
+		return
+	}
+	cut := w.image.Damaged(size, t.size-size, "the file is cut short: it should have %d bytes", t.size)
+	if w.free.all.covers(ref(size), ref(t.size)) {
+		cut = cut.With(carver.LosesHistory)
+	}
+	w.report(cut)
+}
+
+func (w *surveyor) addTop(t *top, live bool) {
+	w.tops = append(w.tops, newPage(w.image, extent{t.at, t.end()}, "top", live))
+}
+
+// newPage numbers a page by its offset, which is how the format names a node.
+func newPage(image *carver.Image, e extent, kind string, live bool) carver.Page {
+	return carver.Page{ID: carver.PageID(e.start), Image: image, Offset: int64(e.start), Length: int64(e.end - e.start), Type: kind, Live: live}
+}
+
+func (r *run) page(live bool) carver.Page {
+	kind := "cluster"
+	if r.table.legacy {
+		kind = "columns"
+	}
+	page := newPage(r.table.group.image, extent{r.node.at, r.node.end()}, kind, live)
+	page.Collection, page.Parts = r.table.collection, 1
+	return page
+}
+
+// finish groups the parts into pages, and fills the space between them.
+func (w *surveyor) finish() *survey {
+	const expansion = 64
+	s := &survey{parts: w.parts}
+	s.allowance = (carver.MaxValueSize + expansion*int64(len(w.image.Bytes))) / int64(max(len(w.parts), 1))
+	slices.SortStableFunc(s.parts, func(a, b part) int { return cmp.Compare(a.node.at, b.node.at) })
+	pages := w.tops
+	for i := range s.parts {
+		p := &s.parts[i]
+		if i > 0 && s.parts[i-1].node.at == p.node.at {
+			pages[len(pages)-1].Parts++
+		} else {
+			pages = append(pages, p.page(p.status == carver.Active))
+		}
+	}
+	file := extents{{headerSize, ref(len(w.image.Bytes))}}
+	taken := make([]extent, len(pages))
+	for i, page := range pages {
+		taken[i] = extent{ref(page.Offset), ref(page.Offset + page.Length)}
+	}
+	rest := file.minus(newExtents(taken))
+	used := rest.minus(w.free.all)
+	for _, e := range used {
+		pages = append(pages, newPage(w.image, e, "nodes", true))
+	}
+	for _, e := range rest.minus(used) {
+		pages = append(pages, newPage(w.image, e, "free", false))
+	}
+	pages = append(pages, newPage(w.image, extent{0, headerSize}, "header", true))
+	slices.SortStableFunc(pages, func(a, b carver.Page) int { return cmp.Compare(a.Offset, b.Offset) })
+	s.pages, s.firstPart = pages, make([]int, len(pages))
+	for i := 1; i < len(pages); i++ {
+		s.firstPart[i] = s.firstPart[i-1] + int(pages[i-1].Parts)
+	}
+	return s
+}
