@@ -59,6 +59,8 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 type emitter struct {
 	out    *carver.Sink
 	record carver.Record
+	// anonymous says that the page's header does not speak for the nodes, as in slack.
+	anonymous bool
 }
 
 func (e *emitter) plain(p *page, n node) {
@@ -90,7 +92,7 @@ func (e *emitter) fill(p *page, start, end int, key, value []byte) *carver.Recor
 	*r = e.record
 	r.Key, r.Value, r.Offset, r.Length = key, value, p.offset+int64(start), int64(end-start)
 	// A page is rewritten whole, so its transaction is only the latest that can have written the record.
-	if e.out.WantDetails && p.flags()&pageInline == 0 && p.txn() != 0 {
+	if e.out.WantDetails && !e.anonymous && p.flags()&pageInline == 0 && p.txn() != 0 {
 		e.detail("page_transaction", uint64(p.txn()))
 	}
 	return r

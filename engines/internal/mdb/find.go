@@ -15,7 +15,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 	}
 	tree := s.headers[0].Main
 	if collection != "" {
-		p, n, _, ok := s.search(tree, []byte(collection), s.examine)
+		p, n, _, ok := s.search(tree, s.databaseKey(collection), s.examine)
 		if !ok || n.flags() != nodeDatabase {
 			return carver.Page{}, false
 		}
@@ -77,7 +77,7 @@ func (s *store) Collections() ([]string, bool) {
 		if t.has(hasDatabase) {
 			for n := range p.nodes(t) {
 				if n.flags() == nodeDatabase && !s.Tree(p.data(n)).empty {
-					names = append(names, string(p.key(n)))
+					names = append(names, s.databaseName(p.key(n)))
 				}
 			}
 		}

@@ -26,7 +26,8 @@
 //	LMDB 1.0  id:w txn:w pad:2 flags:2 lower:2 upper:2    header's end  id:w txn:w pages:w
 //	MDBX      txn:8 pad:2 flags:2 lower:2 upper:2 id:4    header's end  id:4
 //
-// LMDB 1.0 also pads each key to an even length. Big-endian MDBX stores a node's three fields in reverse order.
+// LMDB 1.0 also pads each key to an even length, and ends a database's name with a zero.
+// Big-endian MDBX stores a node's three fields in reverse order.
 package mdb
 
 import (

@@ -8,17 +8,15 @@ import (
 )
 
 // largeNodes yields the large nodes of the leaves that hold records, in file order.
-func (s *survey) largeNodes() iter.Seq2[*page, node] {
-	return func(yield func(*page, node) bool) {
-		for id, at := range s.slots {
-			if at.kind != kindLeaf || !at.traits.has(hasLarge) || s.owners[at.owner].role < roleMain {
-				continue
-			}
-			p, _ := s.page(carver.PageID(id))
-			for n := range p.nodes(at.traits) {
-				if n.flags() == nodeLarge && !yield(&p, n) {
-					return
-				}
+func (s *survey) largeNodes(yield func(*page, node) bool) {
+	for id, at := range s.slots {
+		if at.kind != kindLeaf || !at.traits.has(hasLarge) || !s.owners[at.owner].role.holdsKeys() {
+			continue
+		}
+		p, _ := s.page(carver.PageID(id))
+		for n := range p.nodes(at.traits) {
+			if n.flags() == nodeLarge && !yield(&p, n) {
+				return
 			}
 		}
 	}
@@ -28,7 +26,6 @@ func (s *survey) largeNodes() iter.Seq2[*page, node] {
 type suitor struct {
 	claim
 	key       []byte
-	size      int64
 	proved    bool
 	contested bool
 }
@@ -39,17 +36,18 @@ type extent struct {
 	used  int64 // bytes of value, not counting zeros at the end
 }
 
-// claimPastValues gives each overflow page that no tree reaches to the stale node whose value it still holds.
+// matchValues gives each overflow page that no node has claimed to the stale node whose value it still holds.
 // The page may have been reused for another value since, and the node does not know.
 //
 // Where pages bear their transaction, one that is no newer than the leaf is the one that the leaf meant.
 // LMDB 0.9 has only the zeros that follow a value, which show its length: a record is certain
 // if the length is exactly the node's and no other key in the file has a value of that length.
-func (s *survey) claimPastValues() {
+// A node in slack has no leaf to date it, and is held to the exact length.
+func (s *survey) matchValues(nodes iter.Seq2[*page, node], inSlack bool) map[carver.PageID]claim {
 	extents := map[carver.PageID]extent{}
 	suitors := map[carver.PageID]suitor{}
 	keyOfSize, sharedSize := map[int64][]byte{}, map[int64]bool{}
-	for p, n := range s.largeNodes() {
+	for p, n := range nodes {
 		key, size := p.key(n), n.valueSize()
 		if other, ok := keyOfSize[size]; ok && !bytes.Equal(other, key) {
 			sharedSize[size] = true
@@ -58,7 +56,7 @@ func (s *survey) claimPastValues() {
 
 		id := p.overflowID(n)
 		_, head, ok := s.large(p, n)
-		if !ok || uint64(id) >= uint64(len(s.slots)) || s.slots[id].state != unreached || s.slots[id].kind != kindOverflow {
+		if !ok || uint64(id) >= uint64(len(s.slots)) || s.slots[id].state != unreached || s.slots[id].kind != kindOverflow || s.claims[id].node != 0 {
 			continue
 		}
 		left, ok := extents[id]
@@ -66,9 +64,11 @@ func (s *survey) claimPastValues() {
 			left = s.measure(id)
 			extents[id] = left
 		}
-		next := suitor{claim: claim{node: p.offset + int64(n.at)}, key: key, size: size, proved: p.txn() != 0 && head.txn() != 0}
+		next := suitor{claim: claim{node: p.offset + int64(n.at), size: size}, key: key, proved: !inSlack && p.txn() != 0 && head.txn() != 0}
 		switch {
-		case uint64(left.pages) < s.pagesFor(n), head.flags()&pageUnsettled != 0, head.txn() > p.txn():
+		case uint64(left.pages) < s.pagesFor(n), head.flags()&pageUnsettled != 0, next.proved && head.txn() > p.txn():
+			continue
+		case inSlack && (left.used != size || n.keySize() == s.txnSize && p.resemblesFreeEntry(n, s.latest())):
 			continue
 		case !next.proved && (head.span() != s.pagesFor(n) || left.used > size):
 			continue
@@ -76,12 +76,14 @@ func (s *survey) claimPastValues() {
 		next.doubted = !next.proved && left.used != size
 		suitors[id] = prefer(suitors[id], next)
 	}
+	claims := map[carver.PageID]claim{}
 	for id, winner := range suitors {
 		if !winner.contested {
 			winner.doubted = winner.doubted || !winner.proved && sharedSize[winner.size]
-			s.claims[id] = winner.claim
+			claims[id] = winner.claim
 		}
 	}
+	return claims
 }
 
 // prefer chooses between two nodes that fit one overflow page. The shorter value explains more of the zeros.

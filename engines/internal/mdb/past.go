@@ -2,6 +2,7 @@ package mdb
 
 import (
 	"bytes"
+	"slices"
 
 	"radarfs/carver"
 )
@@ -29,9 +30,11 @@ func (s *survey) placePast(earlier []Header) {
 			}
 		}
 	}
-	for _, id := range leaves {
-		s.slots[id].doubted = !s.wasCommitted(id, unfinished)
-	}
+	leaves = slices.DeleteFunc(leaves, func(id carver.PageID) bool {
+		at := &s.slots[id]
+		at.doubted, at.uncommitted = s.standing(id, unfinished)
+		return at.uncommitted
+	})
 	for _, pointers := range []traits{hasDatabase, hasDuplicatesTree} {
 		for _, id := range leaves {
 			if at := s.slots[id]; at.state == unreached && at.traits.has(pointers) {
@@ -54,18 +57,16 @@ func (s *survey) latest() Txn {
 	return s.head.Txn + 1<<16 // one MDBX commit takes a number for each page of its free list
 }
 
-// wasCommitted reports whether nothing suggests that a stale page is the work of a transaction that did not commit.
-func (s *survey) wasCommitted(id carver.PageID, unfinished bool) bool {
+// standing says whether a stale page may be, or surely is, the work of a transaction that did not commit.
+// An unfinished commit wrote all but its header, or lost it since, so its pages are worth a look.
+func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitted bool) {
 	p, _ := s.page(id)
-	switch {
-	case p.flags()&pageUnsettled != 0:
-		return false
-	case s.Dialect != MDBX && uint64(id) >= s.head.Allocated: // LMDB never gives pages back
-		return false
-	case p.txn() != 0: // what the last transaction committed is live
-		return p.txn() < s.head.Txn
+	if p.flags()&pageUnsettled != 0 {
+		return true, true
 	}
-	return !unfinished
+	// What the last transaction committed is live, and LMDB never gives pages back.
+	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
+	return ahead || unfinished && p.txn() == 0, ahead && !unfinished
 }
 
 // followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.

@@ -81,7 +81,7 @@ func (s *survey) supersede(leaves []carver.PageID) (kept []carver.PageID) {
 		return first
 	}
 	for id, at := range s.slots {
-		if o := &s.owners[at.owner]; at.state == live && at.kind == kindLeaf && (o.role == roleMain || o.role == roleNamed) {
+		if at.state == live && at.kind == kindLeaf && s.owners[at.owner].role.holdsKeys() {
 			p, _ := s.page(carver.PageID(id))
 			for n := range p.nodes(at.traits) {
 				if s.holes.cover(p.key(n)) {

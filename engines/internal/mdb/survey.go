@@ -1,6 +1,9 @@
 package mdb
 
 import (
+	"maps"
+	"sync"
+
 	"radarfs/carver"
 	"radarfs/internal/parallel"
 )
@@ -16,11 +19,12 @@ const (
 
 // slot is what the survey knows of one page.
 type slot struct {
-	kind    kind
-	traits  traits
-	state   state
-	doubted bool // its records are uncertain
-	owner   ownerIndex
+	kind        kind
+	traits      traits
+	state       state
+	doubted     bool // its records are uncertain
+	uncommitted bool // it is the work of a transaction that did not commit
+	owner       ownerIndex
 }
 
 // role says what a tree's leaves hold.
@@ -33,6 +37,8 @@ const (
 	roleNamed                  // records
 	roleDuplicates             // the values of one key
 )
+
+func (r role) holdsKeys() bool { return r == roleMain || r == roleNamed }
 
 // owner is the tree to which a page belongs.
 type owner struct {
@@ -60,6 +66,7 @@ const (
 // claim names the one node whose value an overflow page holds.
 type claim struct {
 	node    int64 // offset in the image
+	size    int64 // of the value
 	doubted bool
 }
 
@@ -74,6 +81,10 @@ type survey struct {
 	pages  []carver.Page
 
 	sortsDuplicates bool // some tree allows them
+
+	slackOnce   sync.Once
+	habits      *habits
+	slackClaims map[carver.PageID]claim
 
 	// Set by damage only.
 	freeListLost bool
@@ -107,7 +118,7 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	if !s.holes.none() {
 		s.salvage(report)
 	}
-	s.claimPastValues()
+	maps.Copy(s.claims, s.matchValues(s.largeNodes, false))
 	s.list()
 	return s
 }

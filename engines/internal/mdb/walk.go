@@ -133,9 +133,9 @@ func (w *walk) leaf(p *page, t traits, via reach) (entries uint64) {
 		case flags == nodeDatabase && role == roleMain:
 			entries++
 			w.database(p, n)
-		case flags == nodeDuplicatesPage && (role == roleMain || role == roleNamed):
+		case flags == nodeDuplicatesPage && role.holdsKeys():
 			entries += uint64(p.inline(n).count())
-		case flags == nodeDuplicatesTree && (role == roleMain || role == roleNamed):
+		case flags == nodeDuplicatesTree && role.holdsKeys():
 			entries += w.duplicates(p, n, via.owner)
 		default:
 			w.fault(p.id(), via, "has a node with flags %#x, which do not belong in that tree", flags)
@@ -146,7 +146,7 @@ func (w *walk) leaf(p *page, t traits, via reach) (entries uint64) {
 
 func (w *walk) database(p *page, n node) {
 	t := w.Tree(p.data(n))
-	o := w.addOwner(owner{role: roleNamed, flags: t.flags, collection: string(p.key(n))})
+	o := w.addOwner(owner{role: roleNamed, flags: t.flags, collection: w.databaseName(p.key(n))})
 	if w.state == live {
 		w.named = append(w.named, namedTree{t, o})
 	}
@@ -190,7 +190,7 @@ func (w *walk) overflow(p *page, n node, via reach) {
 		}
 		*at = slot{state: w.state} // whatever these bytes look like, they are part of a value
 	}
-	w.claims[id] = claim{node: p.offset + int64(n.at)}
+	w.claims[id] = claim{node: p.offset + int64(n.at), size: n.valueSize()}
 }
 
 // fault reports a page that the live state needs and cannot have. In an earlier tree that is to be expected.
