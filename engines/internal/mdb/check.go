@@ -21,6 +21,8 @@ func (k kind) String() string {
 	return [...]string{"unknown", "meta", "branch", "leaf", "fixed-size leaf", "overflow"}[k]
 }
 
+func (k kind) hasDirectory() bool { return k == kindBranch || k == kindLeaf || k == kindFixedLeaf }
+
 func (p page) kind() kind {
 	switch p.flags() &^ pageUnsettled {
 	case pageBranch:

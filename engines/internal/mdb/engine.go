@@ -95,6 +95,11 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 		}
 		return 1
 	})
+	// LMDB's headers take turns, so a wrong number here could pass an earlier state off as the current one.
+	if s.Dialect != MDBX && len(s.headers) == 2 && s.headers[1].Txn > 1 && s.headers[0].Txn != s.headers[1].Txn+1 {
+		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other", s.headers[1].Txn, s.headers[0].Txn)
+		s.damage = append(s.damage, damage.With(carver.DoubtsState))
+	}
 	return s
 }
 

@@ -127,6 +127,15 @@ func (p *page) key(n node) []byte {
 	return p.bytes[start : start+n.keySize() : start+n.keySize()]
 }
 
+// keyAt returns a key of a sound leaf, with nodes or without.
+func (p *page) keyAt(i int) []byte {
+	if p.form()&pageFixed != 0 {
+		return p.bytes[p.HeaderSize+i*p.fixedSize():][:p.fixedSize()]
+	}
+	n, _ := p.node(i)
+	return p.key(n)
+}
+
 func (p *page) data(n node) []byte { return p.bytes[n.dataAt:n.end:n.end] }
 
 func (p *page) child(n node) carver.PageID { return carver.PageID(uint64(n.nodeHeader) & p.childMask) }

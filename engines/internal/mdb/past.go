@@ -18,13 +18,13 @@ func (s *survey) placePast(earlier []Header) {
 			w.header(h)
 		}
 	}
-	unfinished := len(s.damage) > 0
+	unfinished := false
 	var leaves []carver.PageID
 	for i, at := range s.slots {
 		if id := carver.PageID(i); at.state == unreached && at.kind == kindLeaf && !at.traits.has(isTorn) {
 			if last, ok := s.isFreeLeaf(id, s.latest()); ok {
 				s.slots[id].owner = freeList
-				unfinished = unfinished || last == s.head.Txn+1
+				unfinished = unfinished || last == s.head.Txn+1 || last > s.head.Txn && len(s.damage) > 0
 			} else {
 				leaves = append(leaves, id)
 			}
@@ -47,6 +47,7 @@ func (s *survey) placePast(earlier []Header) {
 			at.owner = s.ownerByContent(id)
 		}
 	}
+	s.guessDuplicates(leaves)
 }
 
 // latest is the highest transaction that a page of this file can plausibly name.

@@ -1,6 +1,8 @@
 package mdb
 
 import (
+	"slices"
+
 	"radarfs/carver"
 )
 
@@ -15,6 +17,13 @@ func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebui
 	}
 	found := Header{Allocated: uint64(len(s.slots))}
 	found.Free, found.Txn = s.findFreeList()
+	for _, h := range s.headers {
+		if !h.Free.empty && !found.Free.empty && h.Free.root == found.Free.root && (s.Dialect != MDBX || h.Txn == found.Txn) {
+			s.head = h
+			s.head.Txn = found.Txn
+			return slices.DeleteFunc(slices.Clone(s.headers), func(other Header) bool { return other.Txn >= found.Txn }), false
+		}
+	}
 	if len(s.headers) > 0 && found.Txn <= s.head.Txn && (!s.head.Main.empty || !s.seen.has(hasRecords|hasDatabase|hasDuplicatesTree)) {
 		return earlier, false
 	}

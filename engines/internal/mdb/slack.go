@@ -86,20 +86,17 @@ func (s *survey) remnants(entry carver.Page) iter.Seq2[*page, node] {
 //
 // Slack lies in layers. Each use of a buffer fills it from the end down to some node, and so cuts one node of
 // the layer before. A node is whole if no other starts inside it, and another (or the slack's end) comes right after.
+// That is no proof: a page is copied in words, so a layer can start up to 6 bytes before its first node.
 //
 //	| older: node node no| newer: node node nod| live nodes |
 func (s *survey) sift(p *page, from int, yield func(*page, node) bool) {
-	// A page is copied in words, so a layer starts up to 6 bytes before its first node. The cut
-	// may also fall in the header of the node that follows a whole one, and hide that header.
-	const word, reach = 8, 2 * nodeHeaderSize
 	for at := s.habits.nextNode(p, from); at < len(p.bytes); {
 		n, fits := p.leafNode(at)
 		next := s.habits.nextNode(p, at+2)
 		if fits && n.flags() == nodeDuplicatesPage && !p.nodeTraits(n).has(isTorn) && p.inline(n).form() == pageLeaf {
 			next = s.habits.nextNode(p, n.next()) // the nodes inside it are its own
 		}
-		meets := next == n.next() || next&^(word-1) >= n.end && next < n.end+reach
-		if fits && meets && s.isRecord(p, n) && !yield(p, n) {
+		if fits && next == n.next() && s.isRecord(p, n) && !yield(p, n) {
 			return
 		}
 		at = next

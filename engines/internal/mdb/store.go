@@ -42,7 +42,7 @@ func (f *file) identify(id carver.PageID) (page, kind) {
 // examine identifies a page and checks its nodes.
 func (f *file) examine(id carver.PageID) (page, kind, traits) {
 	p, k := f.identify(id)
-	if k == kindBranch || k == kindLeaf || k == kindFixedLeaf {
+	if k.hasDirectory() {
 		return p, k, p.inspect(f.pageSize - f.trailer)
 	}
 	return p, k, 0
@@ -97,6 +97,9 @@ func (s *store) Format() carver.Format {
 			format.Warnings = append(format.Warnings, fmt.Sprintf(
 				"the file has %d of the %d pages that its header counts: it was cut, or its last pages were never written", s.length(), head.Allocated))
 		}
+	}
+	if s.Dialect != MDBX && len(s.headers) == 2 && s.headers[1].Txn <= 1 && s.headers[0].Txn > 2 {
+		format.Warnings = append(format.Warnings, "one header has been reset, so a later transaction may have been rolled back")
 	}
 	if s.trailer > 0 {
 		format.Warnings = append(format.Warnings, "the pages carry checksums by a function that the file does not name, so they are not verified")

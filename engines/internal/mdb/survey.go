@@ -53,6 +53,12 @@ func (o *owner) record() carver.Record {
 	return carver.Record{Collection: o.collection, Unplaced: o.unplaced, Duplicates: o.flags&treeDuplicates != 0}
 }
 
+// duplicatesOf returns the owner of the tree that holds one key's values.
+func (o owner) duplicatesOf(key []byte) owner {
+	o.role, o.key, o.flags = roleDuplicates, key, o.flags|treeDuplicates
+	return o
+}
+
 type ownerIndex uint32
 
 // The owners that every survey has.

@@ -156,9 +156,7 @@ func (w *walk) database(p *page, n node) {
 }
 
 func (w *walk) duplicates(p *page, n node, parent ownerIndex) uint64 {
-	o := w.owners[parent]
-	o.role, o.key = roleDuplicates, p.key(n)
-	o.flags |= treeDuplicates
+	o := w.owners[parent].duplicatesOf(p.key(n))
 	return w.tree(w.Tree(p.data(n)), reach{owner: w.addOwner(o), txn: p.txn(), keys: keyRange{o.key, o.key}})
 }
 
