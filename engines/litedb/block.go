@@ -35,7 +35,8 @@ func (p page) slottedBlock(n itemNumber) (block, bool) {
 	if !ok || at >= end || p.bytes[start] > 1 {
 		return block{}, false
 	}
-	return block{n, position(n), p.bytes[start] == 1, fileV8.address(p.bytes[start+1:]), at, p.bytes[at:end]}, true
+	next := fileV8.address(p.bytes[start+1:])
+	return block{n, position(n), p.bytes[start] == 1, next, at, p.bytes[at:end]}, next.page != 0
 }
 
 // packedBlock reads the block at an offset of an older page. It has a payload or an extend page, never both.

@@ -78,14 +78,25 @@ func (v *survey) carveMalformed(f frame, record carver.Record, out *carver.Sink)
 	var taken coverage
 	budget := workPerPage
 	for b := range p.blocks {
-		if b.continues || v.verdict(f, b) == brokenChain || taken.has(b.at-1) {
+		if b.continues || v.verdict(f, b) == brokenChain || taken.has(b.at-1) || p.hasWipedSector(b) {
 			continue
 		}
 		if budget -= len(b.payload); budget >= 0 && v.emit(f, b, latest, &record, out) == nil {
 			taken.add(b.at-p.version.blockHeaderSize(), b.end())
 		}
 	}
-	p.scan(&taken, func(b block) bool { return v.emit(f, b, latest, &record, out) == nil })
+	p.scan(&taken, func(b block) bool { return !p.hasWipedSector(b) && v.emit(f, b, latest, &record, out) == nil })
+}
+
+// hasWipedSector says whether a block reaches into a sector of zeros. A document may still parse with its tail so lost.
+func (p page) hasWipedSector(b block) bool {
+	const sector = 512
+	for at := b.at / sector * sector; at < b.end()-1 && at+sector <= len(p.bytes); at += sector {
+		if isBlank(p.bytes[at : at+sector]) {
+			return true
+		}
+	}
+	return false
 }
 
 func (v *survey) verdict(f frame, b block) chainVerdict {

@@ -65,9 +65,8 @@ type chainCheck struct {
 	report func(carver.Damage)
 	budget int64 // bytes left to follow; a sound file's chains hold each byte at most twice, live and past
 
-	claims       map[claim]blockRef // the document that each piece belongs to
-	checkpointed map[frame]bool
-	pieces       []blockRef
+	claims map[claim]blockRef // the document that each piece belongs to
+	pieces []blockRef
 }
 
 type claim struct {
@@ -76,7 +75,7 @@ type claim struct {
 }
 
 func (v *survey) checkChains(report func(carver.Damage)) {
-	c := chainCheck{survey: v, report: report, budget: 4 * v.size(), claims: map[claim]blockRef{}, checkpointed: map[frame]bool{}}
+	c := chainCheck{survey: v, report: report, budget: 4 * v.size(), claims: map[claim]blockRef{}}
 	for _, role := range [...]role{currentFrame, pastFrame} {
 		for f := range v.frames {
 			state := &v.states[f]
@@ -110,7 +109,7 @@ func (c *chainCheck) check(f frame, first block) bool {
 			c.chains[other], isShared = doubtedChain, true
 		}
 		c.claims[claim{piece, isLive}] = document
-		if !isLive && state.commit == 0 && (c.isCheckpointed(f) || c.isCheckpointed(piece.frame)) {
+		if c.states[piece.frame].role == looseFrame { // an interrupted checkpoint may have replaced the piece
 			c.chains[document] = doubtedChain
 		}
 	}
@@ -145,13 +144,4 @@ func (c *chainCheck) measure(first block, moment commit) string {
 		return "its chain of blocks is broken"
 	}
 	return ""
-}
-
-func (c *chainCheck) isCheckpointed(f frame) bool {
-	is, known := c.checkpointed[f]
-	if !known {
-		is = c.mayBeCheckpointed(pageID(f))
-		c.checkpointed[f] = is
-	}
-	return is
 }

@@ -28,8 +28,11 @@ func statedVersion(file []byte) (fileVersion, bool) {
 type header struct{ page }
 
 func (p page) header() (header, bool) {
-	v, ok := statedVersion(p.bytes)
-	return header{p}, ok && v == p.version && p.typeAs(0) == headerPage
+	if p.typeAs(0) != headerPage {
+		return header{}, false
+	}
+	rest, isSigned := bytes.CutPrefix(p.bytes[p.version.headerSize():], []byte(signature))
+	return header{p}, isSigned && fileVersion(rest[0]) == p.version
 }
 
 func (h header) lastPage() pageID {

@@ -61,15 +61,22 @@ func isEncrypted(file []byte) bool {
 		bytes.Equal(file[32:48], file[48:64]) && isBlank(file[64:fileV8.pageSize()])
 }
 
-// versionOfPages finds the version of a file with no header, from a page of documents near its
-// start that lies where its id says, or that is an image in a log.
+// versionOfPages finds the version of a file with no header, from a page of documents that lies where
+// its id says, or that is an image in a log. It tries the first pages and a sample of the rest.
 func versionOfPages(file []byte) (fileVersion, bool) {
-	const reach = 8 << 20
-	for at := 0; at < min(len(file), reach); at += fileV7.pageSize() {
+	const samples = 64
+	small, large := fileV7.pageSize(), fileV8.pageSize()
+	stride := (len(file)/samples/large + 1) * large
+	for at := 0; at < len(file); {
 		if p, ok := recognize(file[at:]); ok {
 			if size := p.version.pageSize(); at%size == 0 && (int64(p.id()) == int64(at/size) || p.isLogged()) {
 				return p.version, true
 			}
+		}
+		if at < samples*small {
+			at += small
+		} else {
+			at += stride
 		}
 	}
 	return 0, false

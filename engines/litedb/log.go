@@ -137,6 +137,17 @@ func (s *store) writtenBy(c commit, id pageID) frame {
 	return noFrame
 }
 
+// checkpointMayHaveBegun says whether the data file has an image of the first page that a checkpoint would copy.
+func (s *store) checkpointMayHaveBegun() bool {
+	first, id := noFrame, noPage
+	for page, list := range s.revisions {
+		if list[0].frame < first {
+			first, id = list[0].frame, page
+		}
+	}
+	return s.mayBeCheckpointed(id)
+}
+
 // mayBeCheckpointed says whether the data file's image of a page is one of the log's, as after an interrupted checkpoint.
 func (s *store) mayBeCheckpointed(id pageID) bool {
 	own, at := s.page(s.home(id)), s.version.headerSize()

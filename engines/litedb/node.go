@@ -40,6 +40,7 @@ type keyType uint8
 const (
 	int32Key    keyType = 2
 	int64Key    keyType = 3
+	doubleKey   keyType = 4
 	stringKey   keyType = 6
 	objectIDKey keyType = 10
 	guidKey     keyType = 11

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"encoding/hex"
+	"math"
 	"strconv"
 	"sync"
 
@@ -55,6 +56,8 @@ func integerProbe(want int64) probe {
 			return cmp.Compare(int64(int32(u32(key, 0))), want)
 		case t == int64Key && len(key) == 8:
 			return cmp.Compare(int64(binary.LittleEndian.Uint64(key)), want)
+		case t == doubleKey && len(key) == 8:
+			return cmp.Compare(math.Float64frombits(binary.LittleEndian.Uint64(key)), float64(want))
 		case t < int32Key:
 			return -1
 		}

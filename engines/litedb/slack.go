@@ -35,6 +35,9 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 		record.Collection = v.names[p.collection()]
 	}
 	record.Unplaced = record.Collection == ""
+	if out.WantDetails && state.role == looseFrame && (f >= v.dataFrames || v.rolledBack) {
+		record.Details = []carver.Detail{{Name: "committed", Value: "no"}}
+	}
 	emit := func(b block) bool { return v.emit(f, b, latest, &record, out) == nil }
 	var taken coverage
 	if state.isSoundData() {

@@ -11,7 +11,7 @@ import (
 type role uint8
 
 const (
-	looseFrame   role = iota // no committed state is known to use it
+	looseFrame   role = iota // no committed state is known to use it, or the log has a copy that is read instead
 	currentFrame             // the live image of its page
 	pastFrame                // a committed image that the log has superseded
 )
@@ -94,12 +94,13 @@ func (v *survey) assignRoles() {
 			state.id = p.id()
 		}
 	}
+	isMixed := v.checkpointMayHaveBegun()
 	for id, list := range v.revisions {
 		before := v.home(id)
 		if before != noFrame {
 			v.states[before].role = pastFrame
-			if v.rolledBack {
-				v.states[before].role = looseFrame
+			if v.rolledBack || isMixed && v.mayBeCheckpointed(id) {
+				v.states[before].role, before = looseFrame, noFrame
 			}
 		}
 		for _, r := range list {

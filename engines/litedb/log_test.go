@@ -1,0 +1,119 @@
+package litedb
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+	"testing"
+
+	"radarfs/carver"
+	"radarfs/internal/enginetest"
+)
+
+var (
+	historyLive = []string{
+		row("after", "kept", "same"), row("after", "changed", "third"), row("after", "long", long("third", 3000)),
+		row("after", "last", "added"), row("reuser", 1, "new"),
+	}
+	historyPast = []string{
+		row("after", "changed", "first"), row("after", "changed", "second"), row("after", "removed", "here"),
+		row("after", "long", long("first", 3000)), row("after", "long", long("other", 3000)), row("dropped", 1, "dropped"),
+	}
+)
+
+// accusing returns the deleted records that are certain and no copy of a live one.
+func accusing(result enginetest.Result) []string {
+	live := result.Values(carver.Active)
+	result.Records = slices.DeleteFunc(slices.Clone(result.Records), func(r carver.Record) bool { return r.Uncertain })
+	return slices.DeleteFunc(result.Values(carver.Deleted), func(v string) bool { return slices.Contains(live, v) })
+}
+
+func TestHistory(t *testing.T) {
+	for dataName, logName := range map[string]string{"a.db": "a-log.db", "a": "a-log", "a.b": "a.b-log", "a-backup.db": "a-log-backup.db"} {
+		result := readAs(t, dataName, logName, fixture(t, "history.db"), fixture(t, "history-log.db"))
+		expect(t, logName+" live", result.Values(carver.Active), historyLive...)
+		expect(t, logName+" past", accusing(result), historyPast...)
+		if len(result.Damage) > 0 || len(result.Format.Warnings) > 0 {
+			t.Errorf("%s: damage %v, warnings %v", logName, result.Damage, result.Format.Warnings)
+		}
+	}
+}
+
+func TestSpilledTransactions(t *testing.T) {
+	lines := func(name string) []string { return strings.Fields(string(fixture(t, name))) }
+	result := readAs(t, "a.db", "a-log.db", fixture(t, "churn.db"), fixture(t, "churn-log.db"))
+	expect(t, "live", result.Values(carver.Active), lines("churn.live")...)
+	expect(t, "past", accusing(result), lines("churn.past")...)
+	if len(result.Damage) > 0 || len(result.Slack) == 0 || slices.ContainsFunc(result.Slack, func(r carver.Record) bool { return !r.Uncertain }) {
+		t.Errorf("want no damage and uncertain leads; got %v and %d leads", result.Damage, len(result.Slack))
+	}
+}
+
+func TestTornLastTransaction(t *testing.T) {
+	log := fixture(t, "history-log.db")
+	for _, lost := range []int{1, fileV8.pageSize()} {
+		result := readAs(t, "a.db", "a-log.db", fixture(t, "history.db"), log[:len(log)-lost])
+		expect(t, "live", result.Values(carver.Active), historyLive[0], historyPast[1], historyLive[2], historyLive[4])
+		expectDamage(t, result, "has no commit", carver.DoubtsState)
+	}
+}
+
+func TestLostLogPagesInventNothing(t *testing.T) {
+	data, log := fixture(t, "history.db"), fixture(t, "history-log.db")
+	// A header that is lost takes a rename with it, so the collection is left out of the comparison.
+	unnamed := func(v string) string { return v[strings.IndexByte(v, '/'):] }
+	for at := 0; at < len(log); at += fileV8.pageSize() {
+		damaged := slices.Clone(log)
+		clear(damaged[at : at+fileV8.pageSize()])
+		result := readAs(t, "a.db", "a-log.db", data, damaged)
+		expectDamage(t, result, "log cannot be read", carver.DoubtsState)
+		for _, value := range accusing(result) {
+			if !slices.ContainsFunc(slices.Concat(historyLive, historyPast), func(v string) bool { return unnamed(v) == unnamed(value) }) {
+				t.Errorf("without the page at %d: invented %.80s", at, value)
+			}
+		}
+	}
+}
+
+// The long document is rewritten at one length, so a half-copied chain adds up.
+func TestInterruptedCheckpoint(t *testing.T) {
+	data, log := fixture(t, "history.db"), fixture(t, "history-log.db")
+	size := fileV8.pageSize()
+	for image := range slices.Chunk(log, size) {
+		at := int(page{image, fileV8}.id()) * size
+		data = append(data, make([]byte, max(0, at+size-len(data)))...)
+		copy(data[at:], image)
+		copy(data[at+14:], "\xff\xff\xff\xff\x00")
+		result := readAs(t, "a.db", "a-log.db", data, log)
+		expect(t, "live", result.Values(carver.Active), historyLive...)
+		for _, value := range accusing(result) {
+			if !slices.Contains(historyPast, value) {
+				t.Errorf("after copying page %d: invented %.80s", at/size, value)
+			}
+		}
+	}
+}
+
+func TestAnotherDatabasesLog(t *testing.T) {
+	result := readAs(t, "a.db", "a-log.db", fixture(t, "shop5.db"), fixture(t, "history-log.db"))
+	expect(t, "live", result.Values(carver.Active), shopRows()...)
+	expectDamage(t, result, "another creation time", carver.DoubtsState)
+}
+
+func TestLogGivenAsDataFile(t *testing.T) {
+	result := read(t, fixture(t, "history-log.db"))
+	expectDamage(t, result, "not a data file", carver.DoubtsState)
+	if !slices.Contains(result.Values(carver.Active), row("reuser", 1, "new")) {
+		t.Errorf("got %.80q", result.Values(carver.Active))
+	}
+}
+
+func TestInterruptedCommitIsUndone(t *testing.T) {
+	result := read(t, fixture(t, "interrupted4.db"))
+	expect(t, "live", result.Values(carver.Active), row("items", 1, "old"), row("items", 2, "kept"))
+	expect(t, "past", accusing(result))
+	expectDamage(t, result, "interrupted", carver.DoubtsState)
+	if !slices.ContainsFunc(result.Slack, func(r carver.Record) bool { return r.Uncertain && bytes.Contains(r.Value, []byte("new")) }) {
+		t.Error("the uncommitted value is no lead")
+	}
+}
