@@ -82,7 +82,7 @@ func (c *Classifier) Observe(e Event) []Decision {
 	case ConfigChange:
 		return c.decide(e, c.unplanned(e, ConfigChanged)...)
 	case BinaryChange:
-		return c.decide(e, append(c.mismatch(e.SHA256, e.Time), c.unplanned(e, BinaryChanged)...)...)
+		return c.decide(e, c.unplanned(e, BinaryChanged)...)
 	case ProtectedChange:
 		return c.decide(e, c.unplanned(e, ProtectedChanged)...)
 	}

@@ -17,7 +17,7 @@ const (
 	ServiceStart                     // Process is the service
 	ServiceStop                      // likewise
 	ConfigChange                     // a configuration file changed
-	BinaryChange                     // the service's binary changed on disk, to SHA256 where that is known
+	BinaryChange                     // the service's binary changed on disk
 	ProtectedChange                  // a protected record changed
 	HostAuditDisable                 // the host's own auditing was switched off or cleared
 	Overflow                         // the source lost events
@@ -30,7 +30,6 @@ type Event struct {
 	Process Process
 	Path    string
 	Bytes   int64
-	SHA256  string
 	Detail  string // for the reader; no rule looks at it
 	Source  string // "audit.log:812"
 }

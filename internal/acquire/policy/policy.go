@@ -2,6 +2,7 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 	"time"
 )
@@ -107,6 +108,11 @@ func (p *Policy) WindowAt(t time.Time) *Window {
 		}
 	}
 	return nil
+}
+
+// NamesBinary reports whether the policy gives any hash for the service's binary.
+func (p *Policy) NamesBinary() bool {
+	return p.Service.SHA256 != "" || slices.ContainsFunc(p.Windows, func(w Window) bool { return w.SHA256 != "" })
 }
 
 // ApprovesBinary reports whether the service may run a binary with that hash at t. A window that

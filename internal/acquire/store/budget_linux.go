@@ -16,6 +16,15 @@ import (
 
 const evictionLog = "evicted.jsonl"
 
+// withinBudget judges one file by its length, holes included. Hashing reads them all,
+// and a file of terabytes that takes no room would hold up every later snapshot.
+func (s *Store) withinBudget(name string, size int64) error {
+	if budget := s.policy.Snapshots.Budget; size > budget {
+		return fmt.Errorf("%s is %d bytes long, and the whole budget is %d; raise snapshots.budget", name, size, budget)
+	}
+	return nil
+}
+
 // makeRoom evicts until next fits the budget. If it never would, nothing is evicted.
 func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
 	// The administrator may have moved snapshots away since.

@@ -186,6 +186,9 @@ func (c *Capture) pass(ctx context.Context, from string) (changed bool, err erro
 }
 
 func (c *Capture) databaseFile(ctx context.Context, name string, src *os.File) (changed bool, err error) {
+	if err := c.store.withinBudget(name, StampOf(src.Stat()).Size); err != nil {
+		return false, err
+	}
 	dst, err := createIn(c.folder, name)
 	if err != nil {
 		return false, err
@@ -241,6 +244,10 @@ func (c *Capture) addCompanion(f manifest.File, src *os.File, size int64) {
 		return other.Name == f.Name || strings.HasPrefix(other.Name, f.Name+"/") || strings.HasPrefix(f.Name, other.Name+"/")
 	}) {
 		f.Name = "_" + f.Name
+	}
+	if err := c.store.withinBudget(f.Name, size); err != nil {
+		c.note(fmt.Sprintf("%s was left out: %v", f.Source, err))
+		return
 	}
 	dst, err := createIn(c.folder, f.Name)
 	if err != nil {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -92,6 +93,16 @@ func (s *Store) Latest() *Snapshot {
 		return nil
 	}
 	return s.snapshots[len(s.snapshots)-1]
+}
+
+// Before returns the newest snapshot that was taken before t, or else the oldest, or nil.
+func (s *Store) Before(t time.Time) *Snapshot {
+	for i, snapshot := range slices.Backward(s.snapshots) {
+		if i == 0 || snapshot.Manifest.Time.Before(t) {
+			return snapshot
+		}
+	}
+	return nil
 }
 
 var snapshotName = regexp.MustCompile(`^(\d{6,15})-\d{8}T\d{6}Z$`)

@@ -1,0 +1,187 @@
+package fanotify
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Mask is a set of things that happened. The kernel merges those of one process on one file.
+type Mask uint64
+
+// The members of a mask.
+const (
+	Open       Mask = unix.FAN_OPEN
+	Modify     Mask = unix.FAN_MODIFY
+	Attribute  Mask = unix.FAN_ATTRIB
+	CloseWrite Mask = unix.FAN_CLOSE_WRITE // the last descriptor or memory map of a writable open is gone
+	Overflow   Mask = unix.FAN_Q_OVERFLOW
+
+	// Appear and Vanish are of a name within a folder.
+	Appear Mask = unix.FAN_CREATE | unix.FAN_MOVED_TO
+	Vanish Mask = unix.FAN_DELETE | unix.FAN_MOVED_FROM
+	// Folders extends those two to the names of folders.
+	Folders Mask = unix.FAN_ONDIR
+)
+
+// Has reports whether the masks share a member.
+func (m Mask) Has(other Mask) bool { return m&other != 0 }
+
+// ID names one file for as long as it exists, and no other file afterwards.
+type ID string
+
+// Event is what one process did to File, or to Name within Folder.
+type Event struct {
+	Mask         Mask
+	PID          int // 0 for a process outside this PID namespace
+	File, Folder ID
+	Name         string
+}
+
+// Group is a queue of events.
+type Group struct {
+	fd  int
+	buf []byte
+}
+
+// ErrPrivilege is the error of a process that may not watch.
+var ErrPrivilege = errors.New("watch needs root (CAP_SYS_ADMIN for fanotify, CAP_SYS_PTRACE to identify writers, " +
+	"and CAP_DAC_READ_SEARCH to read the database); run it with sudo, or as the radarfs-watch service")
+
+// New returns a group that watches nothing yet.
+func New() (*Group, error) {
+	// Since Linux 5.13 anyone may make a group, but it hides who caused each event.
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var capabilities [2]unix.CapUserData
+	const needed = 1<<unix.CAP_SYS_ADMIN | 1<<unix.CAP_SYS_PTRACE
+	if err := unix.Capget(&header, &capabilities[0]); err != nil || capabilities[0].Effective&needed != needed {
+		return nil, ErrPrivilege
+	}
+	if !inFirstUserNamespace() {
+		return nil, fmt.Errorf("%w; root within a user namespace is not enough", ErrPrivilege)
+	}
+	fd, err := unix.FanotifyInit(unix.FAN_CLASS_NOTIF|unix.FAN_CLOEXEC|unix.FAN_NONBLOCK|unix.FAN_REPORT_FID|unix.FAN_REPORT_DFID_NAME, unix.O_RDONLY)
+	switch {
+	case errors.Is(err, unix.EPERM):
+		return nil, ErrPrivilege
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENOSYS):
+		return nil, fmt.Errorf("watch needs Linux 5.9 or later, built with CONFIG_FANOTIFY (%w); on this host, use auditd and radarfs triage", err)
+	case err != nil:
+		return nil, fmt.Errorf("fanotify: %w", err)
+	}
+	return &Group{fd, make([]byte, 64<<10)}, nil
+}
+
+func inFirstUserNamespace() bool {
+	text, err := os.ReadFile("/proc/self/uid_map")
+	return err != nil || strings.Join(strings.Fields(string(text)), " ") == "0 0 4294967295"
+}
+
+// Close ends all watching.
+func (g *Group) Close() error { return unix.Close(g.fd) }
+
+// atHandleFID asks for a handle that only names a file, which more file systems can give.
+const atHandleFID = 0x200
+
+// Mark watches the file or folder that is now at path, under any name that it has or gets.
+func (g *Group) Mark(path string, mask Mask) (ID, error) {
+	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", &os.PathError{Op: "watch", Path: path, Err: err}
+	}
+	defer unix.Close(fd)
+	handle, _, err := unix.NameToHandleAt(fd, "", unix.AT_EMPTY_PATH|atHandleFID)
+	if errors.Is(err, unix.EINVAL) { // before Linux 6.5
+		handle, _, err = unix.NameToHandleAt(fd, "", unix.AT_EMPTY_PATH)
+	}
+	var system unix.Statfs_t
+	if err == nil {
+		err = unix.Fstatfs(fd, &system)
+	}
+	if err == nil {
+		err = unix.FanotifyMark(g.fd, unix.FAN_MARK_ADD, uint64(mask), unix.AT_FDCWD, fmt.Sprintf("/proc/self/fd/%d", fd))
+	}
+	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EXDEV) {
+		return "", fmt.Errorf("%s: this kernel cannot watch that file system (%w); Linux 6.8 and later can watch nearly all", path, err)
+	} else if err != nil {
+		return "", &os.PathError{Op: "watch", Path: path, Err: err}
+	}
+	var id []byte
+	for _, word := range []int32{system.Fsid.Val[0], system.Fsid.Val[1], int32(handle.Size()), handle.Type()} {
+		id = binary.NativeEndian.AppendUint32(id, uint32(word))
+	}
+	return ID(append(id, handle.Bytes()...)), nil
+}
+
+// maxBatch is the length of the kernel's queue, so that one call empties it yet always returns.
+const maxBatch = 16384
+
+// Read waits up to timeout for an event, and returns all that are queued.
+func (g *Group) Read(timeout time.Duration) (events []Event, err error) {
+	wait := int((max(timeout, 0) + time.Millisecond - 1) / time.Millisecond)
+	if _, err := unix.Poll([]unix.PollFd{{Fd: int32(g.fd), Events: unix.POLLIN}}, wait); err != nil && !errors.Is(err, unix.EINTR) {
+		return nil, fmt.Errorf("fanotify: %w", err)
+	}
+	for len(events) <= maxBatch {
+		n, err := unix.Read(g.fd, g.buf)
+		switch {
+		case errors.Is(err, unix.EAGAIN):
+			return events, nil
+		case errors.Is(err, unix.EINTR):
+			continue
+		case err == nil:
+			events, err = appendEvents(events, g.buf[:n])
+		}
+		if err != nil {
+			return nil, fmt.Errorf("fanotify: %w", err)
+		}
+	}
+	return events, nil
+}
+
+// An event is a header and some records, in the host's byte order.
+//
+//	header  | length:4 | version:1 | _:1 | header length:2 | mask:8 | fd:4 | pid:4 |
+//	record  | type:1 | _:1 | length:2 | fsid:8 | handle length:4 | handle type:4 | handle | name NUL |
+//	                                  ^ the ID, to the end of the handle
+const (
+	headerSize = 24
+	idAt       = 4
+	handleAt   = 20
+)
+
+var errLayout = errors.New("the kernel sent an event in an unknown layout")
+
+func appendEvents(events []Event, buf []byte) ([]Event, error) {
+	order := binary.NativeEndian
+	for len(buf) > 0 {
+		if len(buf) < headerSize || buf[4] != unix.FANOTIFY_METADATA_VERSION {
+			return nil, errLayout
+		}
+		length, start := int(order.Uint32(buf)), int(order.Uint16(buf[6:]))
+		if start < headerSize || length < start || length > len(buf) {
+			return nil, errLayout
+		}
+		e := Event{Mask: Mask(order.Uint64(buf[8:])), PID: int(int32(order.Uint32(buf[20:])))}
+		for records := buf[start:length]; len(records) >= handleAt; {
+			size, end := int(order.Uint16(records[2:])), handleAt+int(order.Uint32(records[12:]))
+			if size > len(records) || end < handleAt || end > size {
+				return nil, errLayout
+			}
+			switch id := ID(records[idAt:end]); records[0] {
+			case unix.FAN_EVENT_INFO_TYPE_FID:
+				e.File = id
+			case unix.FAN_EVENT_INFO_TYPE_DFID_NAME:
+				e.Folder, e.Name = id, unix.ByteSliceToString(records[end:size])
+			}
+			records = records[size:]
+		}
+		events, buf = append(events, e), buf[length:]
+	}
+	return events, nil
+}
