@@ -7,6 +7,9 @@ import (
 
 // walkBuckets claims the chain of each bucket of a hash table.
 func (w *walker) walkBuckets(m meta, t *tree, salvaged bool) {
+	if m.usesDefaultHash() {
+		t.table = &m
+	}
 	buckets := m.buckets()
 	if buckets > int64(len(w.slots)) {
 		w.lose(m.id(), t, "counts more buckets than the file has pages")
@@ -32,6 +35,7 @@ func (w *walker) walkBuckets(m meta, t *tree, salvaged bool) {
 				w.lose(id, t, "is not linked to the page that comes before it in its bucket")
 			}
 			w.claimLeaf(&p, t, salvaged)
+			w.slots[id].bucket = bucket
 			id, prev, keys = p.next(), id, keys+p.entries()/2
 		}
 	}

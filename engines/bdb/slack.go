@@ -2,7 +2,7 @@ package bdb
 
 import (
 	"bytes"
-	"slices"
+	"math/bits"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/endian"
@@ -12,9 +12,10 @@ import (
 type remnants struct {
 	shapes *shapes
 	// freedAfter maps a free page to the one that names it as its next, and so was freed just after it.
-	freedAfter map[pageID]pageID
-	hasBtree   bool
-	hasHash    bool
+	freedAfter    map[pageID]pageID
+	hasBtree      bool
+	hasHash       bool
+	hasDuplicates bool
 }
 
 func (v *survey) studyRemnants() *remnants {
@@ -35,6 +36,7 @@ func (v *survey) studyRemnants() *remnants {
 		}
 		if t := v.slots[i].tree; t != nil && !t.isMaster && !t.compressed {
 			m.hasBtree, m.hasHash = m.hasBtree || p.kind() == leafPage, m.hasHash || p.kind().isHash()
+			m.hasDuplicates = m.hasDuplicates || t.duplicates
 		}
 		if p.kind() == freePage && p.next() != 0 {
 			m.freedAfter[p.next()] = p.id()
@@ -45,7 +47,7 @@ func (v *survey) studyRemnants() *remnants {
 			}
 		}
 	}
-	slices.Sort(m.shapes.sample)
+	m.shapes.finish()
 	return m
 }
 
@@ -59,6 +61,8 @@ type scavenger struct {
 	*remnants
 	page     page
 	from, to int
+	table    *meta // if the page is in a bucket of a table with the default hash function
+	bucket   uint32
 	budget   int64 // bytes of freed overflow pages
 }
 
@@ -86,6 +90,9 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	c := scavenger{
 		reader:   reader{store: v.store, tree: t, out: out, status: carver.Deleted, uncertain: true},
 		remnants: v.remnants(), page: p, from: from, to: to, budget: mostFollowed * int64(p.size),
+	}
+	if s := v.slots[index]; s.tree != nil && p.kind().isHash() && !s.salvaged {
+		c.table, c.bucket = s.tree.table, s.bucket
 	}
 	if c.hasBtree {
 		// The library swaps only the items in use, so in a file of the other byte order the rest are in the machine's.
@@ -131,6 +138,9 @@ func (c *scavenger) isUntouched(it item) bool {
 		if kind := c.page.bytes[at+2] &^ deletedFlag; kind == 0 || kind > 3 {
 			continue
 		}
+		if at+2 >= it.to && c.shapes.endsAsText(c.page.data(it)) {
+			continue // padding keeps whatever lay there before
+		}
 		other := c.page
 		for _, other.order = range [...]endian.Order{endian.Little, endian.Big} {
 			if other.btreeItem(at).kind != badItem {
@@ -158,11 +168,24 @@ func (c *scavenger) hashRecords() {
 			end++
 		}
 		it := p.hashItem(at, end)
-		if it.kind == plainItem && value.canBeKey() && it.to > it.from && c.offer(it, value) {
+		if it.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(it)) && c.offer(it, value) {
 			it = item{}
 		}
 		value, at = it, end
 	}
+}
+
+// isWholeKey judges a hash key, which a later item may have cut short without a trace. One that is whole
+// hashes to the page's bucket, or to one that was split off it, unless the page has served another bucket since.
+func (c *scavenger) isWholeKey(key []byte) bool {
+	const enoughBits = 5
+	if t := c.table; t != nil && len(key) > 0 && c.shapes.hasKnownLength(key) {
+		width := bits.Len32(c.bucket)
+		if (t.buckets() >= 1<<enoughBits && t.bucketOf(key) == c.bucket) || (width >= enoughBits && hashKey(key)&(1<<width-1) == c.bucket) {
+			return true
+		}
+	}
+	return c.shapes.looksWhole(key)
 }
 
 func isHashType(b byte) bool { return b >= 1 && b <= 4 }
@@ -175,7 +198,7 @@ func (c *scavenger) listedHashRecords() {
 		if key.kind == badItem || value.kind == badItem || value.at < p.header+2*i+4 {
 			return
 		}
-		if end = value.at; key.kind == plainItem && value.canBeKey() {
+		if end = value.at; key.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(key)) {
 			c.offer(key, value)
 		}
 	}
@@ -185,8 +208,11 @@ func (c *scavenger) listedHashRecords() {
 func (c *scavenger) offer(key, value item) bool {
 	p := &c.page
 	keyBytes, valueBytes := p.data(key), p.data(value)
+	if bytes.HasPrefix(p.bytes[key.end:], p.bytes[value.at:key.end]) {
+		return false // a shift left these first bytes of the record that follows
+	}
 	asKey := c.shapes.keyness(keyBytes)
-	if asKey < -decisive || (key.from == key.at+hashItemHeader && c.shapes.looksCut(keyBytes)) {
+	if asKey < -decisive || !c.shapes.isUsual(keyBytes) {
 		return false
 	}
 	if value.kind == overflowItem {
@@ -196,7 +222,7 @@ func (c *scavenger) offer(key, value item) bool {
 		}
 	}
 	asValue := -c.shapes.keyness(valueBytes)
-	if asValue < -decisive || bytes.Equal(keyBytes, valueBytes) || (min(asKey, asValue) < decisive && !c.isListed(key, value)) {
+	if asValue < -decisive || !c.shapes.isUsual(valueBytes) || bytes.Equal(keyBytes, valueBytes) || (min(asKey, asValue) < decisive && (c.hasDuplicates || !c.isListed(key, value))) {
 		return false
 	}
 	c.emit(p, value, item{at: value.at, end: key.end}, keyBytes, valueBytes, true)
@@ -219,5 +245,5 @@ func (c *scavenger) freedOverflow(id pageID, length int64) ([]byte, bool) {
 		value = append(value, p.bytes[p.header:min(int64(p.size), int64(p.header)+length-int64(len(value)))]...)
 	}
 	c.out.Scratch = value
-	return value, c.shapes.couldBeValue(value)
+	return value, true
 }

@@ -21,8 +21,9 @@ type tree struct {
 	unplaced   bool // the name is lost
 	duplicates bool
 	compressed bool
-	isMaster   bool // its records name the sub-databases
-	isUnread   bool // it is of a kind that is not read
+	isMaster   bool  // its records name the sub-databases
+	table      *meta // of a hash database with the default hash function
+	isUnread   bool  // it is of a kind that is not read
 
 	// For a tree of duplicates, the entry of their key.
 	keyPage  pageID
@@ -47,6 +48,7 @@ type slot struct {
 	tree *tree // nil if nothing reaches the page
 	// The first page of an overflow item that is whole has the file offset of the one item that may use it.
 	owner    int64
+	bucket   uint32 // of a hash page
 	unsound  bool
 	badSum   bool // for the first page of an overflow item, anywhere in the item
 	refers   bool // one of its items leads to another page
