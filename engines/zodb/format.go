@@ -48,7 +48,7 @@ const (
 	undone     status = 'u'
 )
 
-// transaction is a header, and the offsets that it gives. Only its end may lie outside the file.
+// transaction is a header, and the offsets that it gives. They may lie outside the file.
 type transaction struct {
 	id                           tid
 	status                       status
@@ -69,10 +69,12 @@ func transactionAt(data []byte, at int64) (t transaction, ok bool) {
 	t = transaction{id: tid(uint64At(data, at)), status: status(data[at+16]), start: at,
 		records: extension + uint16At(data, at+21), trailer: at + int64(length)}
 	known := t.status == committed || t.status == packed || t.status == unfinished || t.status == undone
-	if !known || length > math.MaxInt64/2 || t.trailer < t.records || t.records > int64(len(data)) {
+	if !known || length > math.MaxInt64/2 || t.trailer < t.records {
 		return transaction{}, false
 	}
-	t.user, t.description, t.extension = data[user:description], data[description:extension], data[extension:t.records]
+	if t.records <= int64(len(data)) {
+		t.user, t.description, t.extension = data[user:description], data[description:extension], data[extension:t.records]
+	}
 	return t, true
 }
 

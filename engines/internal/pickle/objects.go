@@ -141,13 +141,25 @@ func (m *machine) builtin(class, arguments Value) bool {
 		m.container(Set, m.slots[first.node().at:][:first.Len()])
 		return true
 	case "copy_reg\n_reconstructor", "copyreg\n_reconstructor":
-		if count != 3 || arguments.Item(2).Kind() != None {
-			return false
-		}
-		m.instance(first.id, 0, 0)
-		return true
+		return count == 3 && m.reconstruct(first, arguments.Item(2))
 	}
 	return false
+}
+
+// reconstruct pushes an object whose base class, if it is not object itself, is a list or a dictionary.
+func (m *machine) reconstruct(class, base Value) bool {
+	slot := uint32(slotItems)
+	switch base.Kind() {
+	case None, List:
+	case Dict:
+		slot = slotEntries
+	default:
+		return false
+	}
+	if m.instance(class.id, 0, 0); m.err == nil && base.Len() > 0 {
+		m.slots[m.nodes[m.top()].at+slot] = base.id
+	}
+	return true
 }
 
 // latin1 pushes the bytes that are the code points of some text.

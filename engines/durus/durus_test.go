@@ -1,0 +1,233 @@
+package durus
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"radarfs/carver"
+	"radarfs/internal/enginetest"
+)
+
+func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
+
+func read(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	return enginetest.Read(t, New(), enginetest.Memory(data))
+}
+
+func readSound(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	result := read(t, data)
+	if result.Err != nil || len(result.Damage) > 0 {
+		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+	}
+	return result
+}
+
+// past lists the deleted records that are certain, and are not copies of live ones.
+func past(result enginetest.Result) []string {
+	live := result.Values(carver.Active)
+	result.Records = slices.DeleteFunc(slices.Clone(result.Records), func(r carver.Record) bool { return r.Uncertain })
+	return slices.DeleteFunc(result.Values(carver.Deleted), func(value string) bool { return slices.Contains(live, value) })
+}
+
+func same(t *testing.T, got, want []string) {
+	t.Helper()
+	if !slices.Equal(got, want) {
+		t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
+	}
+}
+
+// eachFormat runs a test on the fixture of that name in both formats.
+func eachFormat(t *testing.T, name string, test func(t *testing.T, data []byte)) {
+	for _, suffix := range []string{".shelf", ".fs2"} {
+		t.Run(name+suffix, func(t *testing.T) { test(t, fixture(t, name+suffix)) })
+	}
+}
+
+func features(title string) []string {
+	return []string{
+		`/app={"$class":"__main__.Thing","orders":{"$oid":"6"}}`,
+		`/tags={"$class":"durus.persistent_set.PersistentSet","s":{"$set":["new","old"]}}`,
+		`/title=` + title,
+		"app/orders/7=\xff\x00",
+		`users/ann={"$class":"__main__.Thing","age":31}`,
+	}
+}
+
+func TestFeatures(t *testing.T) {
+	eachFormat(t, "features", func(t *testing.T, data []byte) {
+		result := readSound(t, data)
+		same(t, result.Values(carver.Active), features("shop"))
+		same(t, past(result), []string{
+			`$objects/9={"$class":"__main__.Thing","city":"Oslo"}`,
+			`gone/secret=kept`,
+			`users/ann={"$class":"__main__.Thing","age":30}`,
+			`users/bob={"$class":"__main__.Thing","address":{"$oid":"9"}}`,
+		})
+	})
+}
+
+func TestPacked(t *testing.T) {
+	eachFormat(t, "packed", func(t *testing.T, data []byte) {
+		result := readSound(t, data)
+		same(t, result.Values(carver.Active), features("store"))
+		same(t, past(result), []string{"/title=shop"})
+	})
+}
+
+func TestChurnAgreesWithDurus(t *testing.T) {
+	var want struct{ Live, Past []string }
+	if err := json.Unmarshal(fixture(t, "churn.json"), &want); err != nil {
+		t.Fatal(err)
+	}
+	eachFormat(t, "churn", func(t *testing.T, data []byte) {
+		result := readSound(t, data)
+		same(t, result.Values(carver.Active), want.Live)
+		same(t, past(result), want.Past)
+	})
+}
+
+func TestTornTransaction(t *testing.T) {
+	eachFormat(t, "features", func(t *testing.T, data []byte) {
+		pages := readSound(t, data).Pages
+		last := pages[len(pages)-1].Offset
+		want := readSound(t, data[:last]).Values(carver.Active)
+		var cases [][]byte
+		for size := last + 1; size < int64(len(data)); size++ {
+			cases = append(cases, data[:size])
+		}
+		if formatByMagic(data) == shelf {
+			unsized := slices.Clone(data)
+			clear(unsized[last:][:8])
+			cases = append(cases, unsized)
+		}
+		for _, torn := range cases {
+			result := read(t, torn)
+			if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
+				t.Fatalf("%d of %d bytes: damage %v", len(torn), len(data), result.Damage)
+			}
+			same(t, result.Values(carver.Active), want)
+		}
+	})
+}
+
+func TestDamage(t *testing.T) {
+	for _, name := range []string{"churn", "packed"} {
+		eachFormat(t, name, func(t *testing.T, data []byte) { enginetest.Damage(t, New(), data) })
+	}
+}
+
+func TestDamagedFramingCostsNoRecord(t *testing.T) {
+	eachFormat(t, "packed", func(t *testing.T, data []byte) {
+		index := readSound(t, data).Pages[2]
+		for name, spoil := range map[string]func([]byte){
+			"header":        func(d []byte) { clear(d[:14]) },
+			"index":         func(d []byte) { clear(d[index.Offset:][:index.Length]) },
+			"index entry":   func(d []byte) { d[index.Offset+25] ^= 1 },
+			"size of first": func(d []byte) { d[12] ^= 1 },
+			"zeros after":   func(d []byte) {},
+		} {
+			damaged := slices.Clone(data)
+			if spoil(damaged); bytes.Equal(damaged, data) {
+				damaged = append(damaged, make([]byte, 4096)...)
+			}
+			result := read(t, damaged)
+			if New().Detect(enginetest.Memory(damaged)) == carver.NoMatch || len(result.Damage) == 0 {
+				t.Errorf("%s: error %v, damage %v", name, result.Err, result.Damage)
+			}
+			same(t, result.Values(carver.Active), features("store"))
+		}
+	})
+}
+
+// In a shelf the sizes and oids guard each other, and zlib a state. Nothing guards a pickle that is stored plain.
+func TestFlippedBitsAreNoticed(t *testing.T) {
+	data := fixture(t, "packed.shelf")
+	plain := make([]bool, len(data))
+	for r, ok := shelf.findRecord(data, 0); ok; r, ok = shelf.findRecord(data, r.end) {
+		for at := r.pickles; at < r.references && string(data[at-1:at+2]) != ".x\x9c"; at++ {
+			plain[at] = true
+		}
+	}
+	for at := range data {
+		damaged := slices.Clone(data)
+		damaged[at] ^= 1 << (at % 8)
+		result := read(t, damaged)
+		if !plain[at] && result.Err == nil && len(result.Damage) == 0 && !slices.Equal(result.Values(carver.Active), features("store")) {
+			t.Errorf("a flip at %d changes the records in silence", at)
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	data := fixture(t, "features.shelf")
+	for want, changed := range map[string][]byte{
+		"DFS10":       []byte("DFS10\x00"),
+		"SHELF-2":     slices.Concat([]byte("SHELF-2\n"), data[8:]),
+		"not a Durus": slices.Concat(make([]byte, 512), data),
+	} {
+		if err := read(t, changed).Err; err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestRawImage(t *testing.T) {
+	noise := make([]byte, 1<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for _, name := range []string{"churn", "packed"} {
+		eachFormat(t, name, func(t *testing.T, data []byte) {
+			for _, after := range [][]byte{nil, noise, make([]byte, 4096)} {
+				if length, complete, ok := (engine{}).Locate(slices.Concat(data, after)); length != int64(len(data)) || !complete || !ok {
+					t.Errorf("located %d of %d bytes: %v, %v", length, len(data), complete, ok)
+				}
+			}
+			if _, complete, ok := (engine{}).Locate(data[:len(data)-20]); complete || !ok {
+				t.Errorf("a cut file: complete %v, found %v", complete, ok)
+			}
+
+			image := &carver.Image{Bytes: slices.Concat(noise, data, noise)}
+			found := map[string]bool{}
+			sink := &carver.Sink{Emit: func(r *carver.Record) { found[string(r.Key)+"="+string(r.Value)] = true }}
+			recognizer := New().(carver.PageRecognizer)
+			for at := int64(0); at < int64(len(image.Bytes)); {
+				_, length, ok := recognizer.Recognize(image.Bytes[at:])
+				if ok {
+					recognizer.CarveOrphan(carver.Page{Image: image, Offset: at, Length: length}, sink)
+				}
+				at += max(length, 512)
+			}
+			want := map[string]bool{}
+			for _, r := range readSound(t, data).Records {
+				if !r.Document {
+					want[string(r.Key)+"="+string(r.Value)] = true
+				}
+			}
+			same(t, slices.Sorted(maps.Keys(found)), slices.Sorted(maps.Keys(want)))
+		})
+	}
+}
+
+func FuzzEngine(f *testing.F) {
+	enginetest.Fuzz(f, New(), "testdata/features.shelf.zst", "testdata/packed.shelf.zst", "testdata/features.fs2.zst", "testdata/packed.fs2.zst")
+}
+
+func BenchmarkCarve(b *testing.B) {
+	data := fixture(b, "churn.shelf")
+	sink := &carver.Sink{Emit: func(*carver.Record) {}}
+	b.SetBytes(int64(len(data)))
+	for b.Loop() {
+		survey := store{&carver.Image{Bytes: data}, shelf}.Survey(nil)
+		for i, page := range survey.Pages() {
+			for part := range page.Parts {
+				survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
+			}
+		}
+	}
+}

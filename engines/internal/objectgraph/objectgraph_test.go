@@ -1,0 +1,188 @@
+package objectgraph
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/klauspost/compress/zlib"
+
+	"radarfs/carver"
+)
+
+// These spell the pickles of objects that no sound engine would write.
+
+func str(s string) string {
+	return "X" + string(binary.LittleEndian.AppendUint32(nil, uint32(len(s)))) + s
+}
+func oidOf(oid OID) string {
+	return "C\x08" + string(binary.BigEndian.AppendUint64(nil, uint64(oid)))
+}
+func ref(oid OID) string           { return oidOf(oid) + "Q" }
+func tuple(items ...string) string { return "(" + strings.Join(items, "") + "t" }
+func dict(items ...string) string  { return "(" + strings.Join(items, "") + "d" }
+
+func mappingOf(items ...string) string {
+	return "cpersistent.mapping\nPersistentMapping\n." + dict(str("data"), dict(items...)) + "."
+}
+func bucketOf(items ...string) string {
+	return "cBTrees.OOBTree\nOOBucket\n." + tuple(tuple(items...)) + "."
+}
+func treeOf(items ...string) string {
+	return "cBTrees.OOBTree\nOOBTree\n." + tuple(tuple(items...)) + "."
+}
+func thingOf(state string) string { return "cm\nThing\n." + state + "." }
+
+func deflate(data string) string {
+	var packed bytes.Buffer
+	writer, _ := zlib.NewWriterLevel(&packed, zlib.BestSpeed)
+	_, _ = writer.Write([]byte(data))
+	_ = writer.Close()
+	return packed.String()
+}
+
+type commit map[OID]string
+
+func logOf(commits ...commit) Log {
+	log := Log{Image: &carver.Image{Path: "log"}}
+	for page, objects := range commits {
+		start := len(log.Image.Bytes)
+		var oids []OID
+		for oid := range objects {
+			oids = append(oids, oid)
+		}
+		slices.Sort(oids)
+		for _, oid := range oids {
+			log.Revisions = append(log.Revisions, Revision{OID: oid, Offset: int64(len(log.Image.Bytes)), Length: uint32(len(objects[oid])), Page: moment(page)})
+			log.Image.Bytes = append(log.Image.Bytes, objects[oid]...)
+		}
+		log.Pages = append(log.Pages, carver.Page{Image: log.Image, Offset: int64(start), Length: int64(len(log.Image.Bytes) - start)})
+	}
+	return log
+}
+
+// carve returns a line for each record and for each piece of damage, sorted.
+func carve(log Log) (lines []string) {
+	report := func(d carver.Damage) { lines = append(lines, fmt.Sprintf("! %s (%s)", d.Cause, d.Effect)) }
+	sink := &carver.Sink{Report: report, Emit: func(r *carver.Record) {
+		collection, doubt := r.Collection, ""
+		if r.Unplaced {
+			collection = "?"
+		}
+		if r.Uncertain {
+			doubt = "?"
+		}
+		lines = append(lines, fmt.Sprintf("%s%s %s:%s=%.60s", r.Status, doubt, collection, r.Key, r.Value))
+	}}
+	survey := Survey(log, report)
+	for i, page := range survey.Pages() {
+		for part := range page.Parts {
+			survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
+		}
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func TestGraphs(t *testing.T) {
+	k, v, w := str("k"), str("v"), str("w")
+	root := mappingOf(str("t"), ref(1))
+	const wrongNode = ": a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class (records may be missing)"
+	for _, c := range []struct {
+		name    string
+		commits []commit
+		want    []string
+	}{
+		{"a node below itself", []commit{{0: root, 1: treeOf(ref(1), k, ref(2)), 2: bucketOf(k, v), 3: bucketOf(w, w)}},
+			[]string{"! object 1" + wrongNode, "active t:k=v", "active? ?:w=w"}},
+		{"two parents", []commit{{0: root, 1: treeOf(ref(2), k, ref(2)), 2: bucketOf(k, v)}},
+			[]string{"! object 2" + wrongNode, "active t:k=v"}},
+		{"a missing child", []commit{{0: root, 1: treeOf(ref(2), k, ref(9)), 2: bucketOf(k, v)}},
+			[]string{"! object 1: it refers to object 9, which the file does not hold (records may be missing)", "active t:k=v"}},
+		{"no root", []commit{{1: treeOf(ref(2)), 2: bucketOf(k, v)}},
+			[]string{"! the root object is missing, so it is not known what is live (records may be missing)", "active? ?:k=v"}},
+		{"an unreadable parent", []commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: "\x00"}},
+			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode (records may be missing)", "active? t:k=v"}},
+		{"an unreadable past", []commit{{0: root, 1: bucketOf(k)}, {1: bucketOf(k, v)}},
+			[]string{"! object 1: its state does not have the form that its class writes (no live record is lost)", "active t:k=v"}},
+		{"an object that nothing led to", []commit{{0: mappingOf(), 1 << 60: thingOf("N"), 2: bucketOf(k, v)}},
+			[]string{`deleted? $objects:1152921504606846976={"$class":"m.Thing","$state":null}`, "deleted? ?:k=v"}},
+		{"a replaced container", []commit{{0: root, 1: bucketOf(k, v)}, {0: mappingOf(str("t"), ref(2)), 2: bucketOf(k, w)}},
+			[]string{"active t:k=w", "deleted t:k=v"}},
+		{"a split moves a container", []commit{
+			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, ref(4)), 4: bucketOf(k, v)},
+			{4: bucketOf(k, w)},
+			{1: treeOf(ref(2), k, ref(3)), 2: bucketOf(), 3: bucketOf(k, ref(4))}},
+			[]string{"active t/k:k=w", "deleted t/k:k=v"}},
+		{"one path for two containers", []commit{{0: mappingOf(str("1"), ref(1), "K\x01", ref(2)), 1: bucketOf(k, v), 2: bucketOf(k, w)}},
+			[]string{"active 1:k=v", "active 1@2:k=w"}},
+		{"an object leaves its container and lives on", []commit{
+			{0: mappingOf(k, ref(1), w, tuple(ref(1))), 1: thingOf(dict())}, {0: mappingOf(w, tuple(ref(1)))}},
+			[]string{`active $objects:1={"$class":"m.Thing"}`, `active :w=[{"$oid":"1"}]`, `deleted :k={"$class":"m.Thing"}`, `deleted :w=[{"$oid":"1"}]`}},
+		{"other references keep nothing alive", []commit{{0: mappingOf(k, "("+oidOf(7)+"lQ", w, "("+str("m")+tuple(str("db"), oidOf(8), "N")+"lQ")}},
+			[]string{`active :k={"$oid":"7","$weak":true}`, `active :w={"$oid":"8","$database":"db"}`}},
+		{"early ZODB", []commit{{0: tuple(tuple("U\x0bPersistence", "U\x11PersistentMapping"), "N") + "." + dict("U\x0a_container", dict("U\x01k", "U\x01v")) + "."}},
+			[]string{"active :k=v"}},
+		{"zlibstorage", []commit{{0: ".z" + deflate(mappingOf(k, v))}}, []string{"active :k=v"}},
+		{"a value that expands", []commit{{0: mappingOf(k, v, w, "]"+strings.Repeat("2\x86", 80))}},
+			[]string{"! object 0: shared references expand a value past its limit (at most 256 MiB) (records may be missing)", "active :k=v"}},
+	} {
+		if got := carve(logOf(c.commits...)); !slices.Equal(got, c.want) {
+			t.Errorf("%s: got\n%s\nwant\n%s", c.name, strings.Join(got, "\n"), strings.Join(c.want, "\n"))
+		}
+	}
+}
+
+func TestLongPathsGiveWayToOIDs(t *testing.T) {
+	objects := commit{5000: mappingOf(str("k"), str("v"))}
+	for oid := range OID(5000) {
+		objects[oid] = mappingOf(str("in"), ref(oid+1))
+	}
+	if got, want := carve(logOf(objects)), []string{"active $objects/5000:k=v"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestSharingIsLimited(t *testing.T) {
+	large := str(strings.Repeat("a", 1<<20))
+	var byMemo, byReference []string
+	for i := range 5000 {
+		byMemo = append(byMemo, str(fmt.Sprint(i)), "h\x00")
+		byReference = append(byReference, str(fmt.Sprint(i)), ref(1))
+	}
+	byMemo[1] = large + "q\x00"
+	for want, objects := range map[string]commit{
+		"shared references expand": {0: mappingOf(byMemo...)},
+		"shared by so many keys":   {0: mappingOf(byReference...), 1: thingOf(large)},
+	} {
+		if got := carve(logOf(objects)); len(got) != 1 || !strings.Contains(got[0], want) {
+			t.Errorf("got %d lines, the first %.100q; want %q", len(got), got[0], want)
+		}
+	}
+}
+
+func TestUnlistedReferencesAreReported(t *testing.T) {
+	node := "cdurus.btree\nBNode\n." + dict(str("items"), "]", str("nodes"), "("+ref(2)+"l") + "."
+	log := logOf(commit{0: mappingOf(str("t"), ref(1)), 1: node})
+	log.Revisions[1].Childless = true
+	if got := carve(log); len(got) != 1 || !strings.Contains(got[0], "lists none") {
+		t.Errorf("got %q", got)
+	}
+}
+
+// FuzzSurvey gives the fuzzer bare pickles, which the framing and checksums of a file would keep it from.
+func FuzzSurvey(f *testing.F) {
+	f.Add(mappingOf(str("t"), ref(1)), treeOf(ref(2), str("k"), ref(3)), bucketOf(str("a"), ref(3)), thingOf(dict(str("p"), tuple(ref(0)))), bucketOf(str("a"), "N"))
+	f.Add("cdurus.btree\nBTree\n."+dict(str("root"), ref(1))+".", "cdurus.btree\nBNode\n."+dict(str("items"), "("+tuple(str("k"), ref(2))+"l", str("nodes"), "N")+".", thingOf("N"), "", ".z"+deflate(mappingOf()))
+	f.Fuzz(func(t *testing.T, root, a, b, c, d string) {
+		log := func() Log {
+			return logOf(commit{0: root, 1: a, 2: b, 3: c}, commit{2: d}, commit{1: d, 3: a}, commit{1: a})
+		}
+		if first, second := carve(log()), carve(log()); !slices.Equal(first, second) {
+			t.Fatalf("two runs differ:\n%q\n%q", first, second)
+		}
+	})
+}

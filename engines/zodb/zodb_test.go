@@ -1,0 +1,300 @@
+package zodb
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/internal/enginetest"
+)
+
+func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
+
+func read(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	return enginetest.Read(t, New(), enginetest.Memory(data))
+}
+
+func readSound(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	result := read(t, data)
+	if result.Err != nil || len(result.Damage) > 0 {
+		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+	}
+	return result
+}
+
+// past lists the deleted records that are certain, and are not copies of live ones.
+func past(result enginetest.Result) []string {
+	live := result.Values(carver.Active)
+	result.Records = slices.DeleteFunc(slices.Clone(result.Records), func(r carver.Record) bool { return r.Uncertain })
+	return slices.DeleteFunc(result.Values(carver.Deleted), func(value string) bool { return slices.Contains(live, value) })
+}
+
+func same(t *testing.T, got, want []string) {
+	t.Helper()
+	if !slices.Equal(got, want) {
+		t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
+	}
+}
+
+func find(t *testing.T, result enginetest.Result, value string) carver.Record {
+	t.Helper()
+	i := slices.IndexFunc(result.Records, func(r carver.Record) bool { return bytes.Contains(r.Value, []byte(value)) })
+	if i < 0 {
+		t.Fatalf("no record holds %q", value)
+	}
+	return result.Records[i]
+}
+
+var features = []string{
+	`$objects/0x06={"$class":"__main__.Folder","__name__":"top"}`,
+	`$objects/0x0d={"$class":"persistent.list.PersistentList","data":["made"]}`,
+	`/app={"$class":"__main__.Thing","orders":{"$oid":"0x0c"},"log":{"$oid":"0x0d"}}`,
+	`/title=shop`,
+	`app/orders/["eu",1]=` + "\xff\x00",
+	`bucket/weak={"$oid":"0x0b","$weak":true}`,
+	`bucket/when={"$class":"datetime.date","$value":"2026-03-01"}`,
+	`counts/-1=10`,
+	`counts/2=20`,
+	`final/text=second`,
+	`folder/inner/k={"n":[1,2.5,null]}`,
+	`narrow/n=1`,
+	`tags/new=`,
+	`users/ann={"$class":"__main__.Thing","name":"Ann","age":31}`,
+	`users/cy={"$class":"__main__.Thing","name":"Cy"}`,
+}
+
+func TestFeatures(t *testing.T) {
+	result := readSound(t, fixture(t, "features.fs"))
+	same(t, result.Values(carver.Active), features)
+	same(t, past(result), []string{
+		`$objects/0x0f={"$class":"__main__.Thing","city":"Oslo"}`,
+		`/text=first`,
+		`counts/2=99`,
+		`gone/secret=kept`,
+		`tags/old=`,
+		`users/ann={"$class":"__main__.Thing","name":"Ann","age":30}`,
+		`users/bob={"$class":"__main__.Thing","name":"Bob","address":{"$oid":"0x0f"}}`,
+	})
+	if !find(t, result, "never seen").Uncertain {
+		t.Error("a value that was written as its container was removed is certain")
+	}
+	if !find(t, result, "first").Unplaced {
+		t.Error("a value from before its container was renamed has the new name")
+	}
+	if find(t, result, "shop").Document || !find(t, result, "Cy").Document {
+		t.Error("a string is a document, or an object is not")
+	}
+}
+
+func TestTransactionDetails(t *testing.T) {
+	record := find(t, readSound(t, fixture(t, "features.fs")), `"age":31`)
+	want := fmt.Sprintf(`[{tid 0x%016x false} {user clerk false} {description birthday false} {extension {"ticket":7} false} {oid 0x0b false}]`, record.Transaction)
+	if got := fmt.Sprint(record.Details); got != want || !record.Time.Equal(tid(record.Transaction).time()) {
+		t.Errorf("got %s at %v, want %s", got, record.Time, want)
+	}
+	if got, want := tid(0x03f7_1234_8000_0000).time(), time.Date(2024, 3, 8, 0, 20, 30, 0, time.UTC); !got.Equal(want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestPacked(t *testing.T) {
+	data := fixture(t, "packed.fs")
+	copy(data, "FS21")
+	result := readSound(t, data)
+	same(t, result.Values(carver.Active), features)
+	same(t, past(result), nil)
+	if result.Format.Version != "FS21" {
+		t.Errorf("version %q", result.Format.Version)
+	}
+}
+
+func TestChurnAgreesWithZODB(t *testing.T) {
+	var want struct{ Live, Past []string }
+	if err := json.Unmarshal(fixture(t, "churn.json"), &want); err != nil {
+		t.Fatal(err)
+	}
+	data := fixture(t, "churn.fs")
+	result := readSound(t, data)
+	same(t, result.Values(carver.Active), want.Live)
+	same(t, past(result), want.Past)
+	active := 0
+	for _, r := range result.Records {
+		if stored := data[r.Offset:][:r.Length]; !r.Document && !(bytes.Contains(stored, r.Key) && bytes.Contains(stored, r.Value)) {
+			t.Fatalf("%s=%s is not in %q", r.Key, r.Value, stored)
+		}
+		if r.Status == carver.Active {
+			active++
+		}
+	}
+	if active != len(want.Live) {
+		t.Errorf("%d active records for %d keys", active, len(want.Live))
+	}
+}
+
+func TestLargeMappingsHaveManyParts(t *testing.T) {
+	result := readSound(t, fixture(t, "large.fs"))
+	if got := len(result.Values(carver.Active)); got != 2499+1100 {
+		t.Errorf("%d active records", got)
+	}
+	same(t, past(result), []string{"numbers/2400=6", "numbers/3=3"})
+	if parts := result.Pages[len(result.Pages)-1].Parts; parts != 3 {
+		t.Errorf("2,499 entries make %d parts", parts)
+	}
+	if got := len(result.Records); got != 2499+1100+2500+1 {
+		t.Errorf("%d records: the repeats of the second revision are not skipped", got)
+	}
+}
+
+func TestTornTransaction(t *testing.T) {
+	data := fixture(t, "features.fs")
+	pages := readSound(t, data).Pages
+	last := pages[len(pages)-1].Offset
+	want := readSound(t, data[:last]).Values(carver.Active)
+	unfinishedCopy := slices.Clone(data)
+	unfinishedCopy[last+16] = byte(unfinished)
+	cases := [][]byte{unfinishedCopy}
+	for size := last + 1; size < int64(len(data)); size++ {
+		cases = append(cases, data[:size])
+	}
+	for _, torn := range cases {
+		result := read(t, torn)
+		if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
+			t.Fatalf("%d bytes: damage %v", len(torn), result.Damage)
+		}
+		same(t, result.Values(carver.Active), want)
+	}
+}
+
+func TestDamage(t *testing.T) {
+	for _, name := range []string{"churn.fs", "packed.fs"} {
+		enginetest.Damage(t, New(), fixture(t, name))
+	}
+}
+
+func TestDamagedFramingCostsNoOtherRecord(t *testing.T) {
+	data := fixture(t, "features.fs")
+	page := readSound(t, data).Pages[3]
+	for name, spoil := range map[string]func([]byte){
+		"signature":         func(d []byte) { clear(d[:magicSize]) },
+		"first transaction": func(d []byte) { clear(d[:150]) },
+		"header":            func(d []byte) { clear(d[page.Offset:][:transactionHeaderSize]) },
+		"longer length":     func(d []byte) { d[page.Offset+10] = 1 },
+		"shorter length":    func(d []byte) { d[page.Offset+15] ^= 8 },
+		"trailer":           func(d []byte) { d[page.Offset+page.Length-1]++ },
+	} {
+		t.Run(name, func(t *testing.T) {
+			damaged := slices.Clone(data)
+			spoil(damaged)
+			result := read(t, damaged)
+			if New().Detect(enginetest.Memory(damaged)) == carver.NoMatch || len(result.Damage) == 0 {
+				t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+			}
+			same(t, result.Values(carver.Active), features)
+		})
+	}
+}
+
+// No flipped bit outside a pickle may change the live records in silence, unless it makes another sound history.
+func TestFlippedFramingIsNoticed(t *testing.T) {
+	data := fixture(t, "features.fs")
+	for _, page := range readSound(t, data).Pages[1:] {
+		header, _ := transactionAt(data, page.Offset)
+		for _, at := range []int64{page.Offset + 15, page.Offset + 16, page.Offset + 18, header.records + 31, header.records + 33, header.records + 41} {
+			damaged := slices.Clone(data)
+			damaged[at] ^= 4
+			if result := read(t, damaged); len(result.Damage) == 0 {
+				t.Errorf("a flip at %d of transaction %d is not reported", at-page.Offset, page.ID)
+			}
+		}
+	}
+}
+
+func TestBadBackPointer(t *testing.T) {
+	data := fixture(t, "features.fs")
+	pointer := len(data) - trailerSize - pointerSize
+	binary.BigEndian.PutUint64(data[pointer:], uint64(pointer-recordHeaderSize))
+	if result := read(t, data); len(result.Damage) == 0 || !strings.Contains(result.Damage[0].Cause, "back pointer") {
+		t.Errorf("damage %v", result.Damage)
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	data := fixture(t, "features.fs")
+	first, _ := transactionAt(data, magicSize)
+	for want, spoil := range map[string]func([]byte){
+		"FS10 is not supported": func(d []byte) { copy(d, "FS10") },
+		"encrypted":             func(d []byte) { copy(d[first.records+recordHeaderSize:], ".e") },
+		"not a ZODB":            func(d []byte) { copy(d[512:], data); clear(d[:512]) },
+	} {
+		changed := slices.Clone(data)
+		spoil(changed)
+		if err := read(t, changed).Err; err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestRawImage(t *testing.T) {
+	data := fixture(t, "churn.fs")
+	noise := make([]byte, 1<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for _, after := range [][]byte{nil, noise, make([]byte, 4096)} {
+		if length, complete, ok := (engine{}).Locate(slices.Concat(data, after)); length != int64(len(data)) || !complete || !ok {
+			t.Errorf("located %d of %d bytes: %v, %v", length, len(data), complete, ok)
+		}
+	}
+	if _, complete, ok := (engine{}).Locate(data[:len(data)-20]); complete || !ok {
+		t.Errorf("a cut file: complete %v, found %v", complete, ok)
+	}
+
+	image := &carver.Image{Bytes: slices.Concat(noise, data[512:], noise)}
+	found := map[string]bool{}
+	sink := &carver.Sink{Emit: func(r *carver.Record) { found[string(r.Key)+"="+string(r.Value)] = true }}
+	recognizer := New().(carver.PageRecognizer)
+	for at := int64(0); at < int64(len(image.Bytes)); {
+		_, length, ok := recognizer.Recognize(image.Bytes[at:])
+		if ok {
+			recognizer.CarveOrphan(carver.Page{Image: image, Offset: at, Length: length}, sink)
+		}
+		at += max(length, 512)
+	}
+	known := map[string]bool{}
+	for _, r := range readSound(t, data).Records {
+		pair := string(r.Key) + "=" + string(r.Value)
+		if known[pair] = true; r.Collection == "plain" && r.Status == carver.Active && !found[pair] {
+			t.Errorf("%s is not recovered", pair)
+		}
+	}
+	for pair := range found {
+		if !known[pair] {
+			t.Errorf("%s is invented", pair)
+		}
+	}
+}
+
+func FuzzEngine(f *testing.F) {
+	enginetest.Fuzz(f, New(), "testdata/features.fs.zst", "testdata/packed.fs.zst")
+}
+
+func BenchmarkCarve(b *testing.B) {
+	data := fixture(b, "churn.fs")
+	sink := &carver.Sink{Emit: func(*carver.Record) {}}
+	b.SetBytes(int64(len(data)))
+	for b.Loop() {
+		survey := store{image: &carver.Image{Bytes: data}}.Survey(nil)
+		for i, page := range survey.Pages() {
+			for part := range page.Parts {
+				survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
+			}
+		}
+	}
+}
