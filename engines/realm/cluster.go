@@ -152,7 +152,7 @@ func (w *clusterWalk) walkChildren(n *inner, base int64, depth int) (rows int64,
 
 // runs lists the rows of a table. A node that is reached again is followed only once.
 func (t *table) runs(fault func(error)) (runs []run) {
-	if t.isLegacy() {
+	if t.legacy {
 		return t.legacyRuns(fault)
 	}
 	g := t.group

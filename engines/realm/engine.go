@@ -81,14 +81,30 @@ func (s *store) Format() carver.Format {
 			"the header selects version %d, but the file also holds version %d: a commit was interrupted, or the file was rolled back",
 			s.live.version, idle.version))
 	}
+	var positional []string
 	for _, t := range s.live.tables {
-		if t.holdsRecords() && t.isLegacy() && t.key == nil {
-			format.Warnings = append(format.Warnings, fmt.Sprintf(
-				"%q has no primary key, so in this format its keys are row positions, which change when a row is deleted; --key-field names a better key",
-				t.collection))
+		if t.holdsRecords() && t.legacy && t.key == nil {
+			positional = append(positional, t.collection)
 		}
 	}
+	if len(positional) > 0 {
+		format.Warnings = append(format.Warnings, fmt.Sprintf(
+			"with no primary key, the keys of %q are row positions, which change when a row is deleted; --key-field names a better key",
+			positional))
+	}
+	format.EngineFields = s.live.engineFields()
 	return format
+}
+
+// engineFields lists the columns that sync and upgrades add to format 9, and _id if it is never anything but the key.
+func (g *group) engineFields() []string {
+	fields := []string{"!OID", "!ROW_INDEX"}
+	for _, t := range g.tables {
+		if t.holdsRecords() && t.column("_id") != nil && t.column("_id") != t.key {
+			return fields
+		}
+	}
+	return append(fields, "_id")
 }
 
 // Locate finds a file by its header. Its length is in the top node, or ends at the footer.

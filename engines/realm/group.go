@@ -144,6 +144,7 @@ const classPrefix = "class_"
 // bookkeeping are the tables that the SDKs and the sync client keep for themselves, each with a column that it must have.
 var bookkeeping = map[string]string{
 	"metadata":                         "version",
+	"!UPDATE_PROGRESS":                 "links_migrated",
 	"pk":                               "pk_property",
 	"sync_internal_schemas":            "schema_version",
 	"client_reset_metadata":            "",
@@ -207,7 +208,7 @@ func (g *group) readKeyTable() {
 			if t != nil && t.key == nil {
 				t.setKey(t.column(string(property.bytes)))
 			}
-			if rows.base+int64(i) >= maxTables && keys.isLegacy() {
+			if rows.base+int64(i) >= maxTables && keys.legacy {
 				return
 			}
 		}

@@ -25,9 +25,9 @@ func (v formatVersion) isSupported() bool { return 9 <= v && v <= 11 || 20 <= v 
 
 // header is the first bytes of the file, with its two slots told apart.
 type header struct {
-	current, idle ref
-	format        formatVersion // of the current slot
-	streaming     bool
+	current, idle      ref
+	format, idleFormat formatVersion
+	streaming          bool
 }
 
 func hasHeader(file []byte) bool {
@@ -37,7 +37,8 @@ func hasHeader(file []byte) bool {
 // parseHeader needs hasHeader. The current ref stays inFooter if the footer is gone.
 func parseHeader(file []byte) header {
 	selected := int(file[23] & 1)
-	h := header{current: refAt(file, 8*selected), idle: refAt(file, 8-8*selected), format: formatVersion(file[20+selected])}
+	h := header{current: refAt(file, 8*selected), idle: refAt(file, 8-8*selected)}
+	h.format, h.idleFormat = formatVersion(file[20+selected]), formatVersion(file[21-selected])
 	h.streaming = selected == 0 && h.current == inFooter
 	if at := len(file) - footerSize; h.streaming && isFooter(file, at) {
 		h.current = refAt(file, at)

@@ -23,13 +23,15 @@ import (
 type historian struct {
 	*surveyor
 	known    nodeSet // the nodes of the versions read so far
-	doubtful bool    // the live state is damaged, so that what it lacks may not have been deleted
+	doubtful bool    // what the live state lacks may not have been deleted, as when it is damaged
 	budget   int64   // of nodes, columns and blocks, which a hostile file could have many versions share
 	renderer *renderer
 }
 
 func (w *surveyor) surveyHistory(live *group, known nodeSet) {
 	h := &historian{surveyor: w, known: known, doubtful: w.damaged, budget: 1<<20 + 4*int64(len(w.image.Bytes))}
+	// An upgrade sorts sets anew, so that rows differ with no change by the application.
+	h.doubtful = h.doubtful || w.header.idleFormat != w.header.format && w.header.idleFormat != 0
 	oldest := h.followChain(live)
 	// Early writers of format 9 left a commit's number on a block after it had become reusable.
 	if w.header.format >= firstClusterFormat {

@@ -37,7 +37,7 @@ func (t *table) defineLegacy(parent *node, slot, depth int) error {
 	tree, subspec, enumerated := 0, 0, 0
 	for i := range types.count {
 		c := t.newColumn(dataType(types.get(i)), attributes(attrs.get(i))&attrNullable, tree)
-		if tree++; attributes(attrs.get(i))&attrIndexed != 0 && !t.unindexed {
+		if tree++; attributes(attrs.get(i))&attrIndexed != 0 {
 			tree++
 		}
 		switch c.dataType {
@@ -70,7 +70,7 @@ func (t *table) defineLegacy(parent *node, slot, depth int) error {
 // the spec and drops the search indexes, then copies the rows into clusters, and last the links.
 func (t *table) defineHalfUpgraded() error {
 	g := t.group
-	var spec, types, trees, root node
+	var spec, types, keys, trees, root node
 	if err := g.refs(&spec, &t.node, tableSpec, specAttributes+1); err != nil {
 		return err
 	}
@@ -90,24 +90,44 @@ func (t *table) defineHalfUpgraded() error {
 	if err := g.refs(&trees, &t.node, tableLegacyColumns, 0); err != nil {
 		return err
 	}
-	t.legacy, t.unindexed = true, trees.count == types.count
-	if spec.ref(specSubspecs) != 0 || spec.count <= specColumnKeys {
+	// Until the spec is rewritten, its column keys merely count.
+	t.legacy = true
+	if g.integers(&keys, &spec, specColumnKeys) != nil || keys.get(keys.count-1) == int64(keys.count-1) {
 		return t.defineLegacy(&t.node, tableSpec, 0)
 	}
-	// The subspecs are gone: links are described as in a table of clusters, and lists by their attribute.
 	if err := t.defineColumns(&spec); err != nil {
 		return err
 	}
 	t.defineLinks()
-	for _, c := range append(t.backlinks[:len(t.backlinks):len(t.backlinks)], t.columns...) {
-		c.slot--
-		if c.container == typeList && c.dataType != typeLink {
-			item := t.newColumn(c.dataType, 0, 0)
-			item.name, item.nullable = listColumn, c.nullable
-			c.dataType, c.container, c.subtable = typeSubtable, typeNull, &table{group: g, legacy: true, columns: []*column{item}}
+	return t.placeTrees(&spec, trees.count > types.count)
+}
+
+// placeTrees points the columns of a rewritten spec at the trees of format 9 that still hold their values.
+func (t *table) placeTrees(spec *node, hasIndexes bool) error {
+	g := t.group
+	var attrs, subspecs node
+	err := g.integers(&attrs, spec, specAttributes)
+	if err == nil && spec.ref(specSubspecs) != 0 {
+		err = g.refs(&subspecs, spec, specSubspecs, 0)
+	}
+	tree, subspec := 0, 0
+	for i, c := range t.columns {
+		c.slot = tree
+		if tree++; hasIndexes && attributes(attrs.get(i))&attrIndexed != 0 {
+			tree++
+		}
+		if c.dataType == typeLink && subspecs.at != 0 {
+			c.target, _ = subspecs.tagged(subspec)
+			subspec++
+		}
+		if c.dataType != typeLink && c.container == typeList {
+			c.subtable = &table{group: g, legacy: true}
+			item := c.subtable.newColumn(c.dataType, 0, 0)
+			item.name, item.nullable, c.subtable.columns = listColumn, c.nullable, []*column{item}
+			c.dataType, c.container = typeSubtable, typeNull
 		}
 	}
-	return nil
+	return err
 }
 
 // legacyRuns cuts a table into runs.

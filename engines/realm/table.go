@@ -55,7 +55,6 @@ type table struct {
 	slots      int     // that a cluster needs to hold every column
 
 	legacy      bool
-	unindexed   bool // of format 9, but an upgrade has dropped its search indexes
 	embedded    bool
 	bookkeeping bool
 	doubtful    bool // part of the definition is lost, and was made up for
@@ -74,8 +73,6 @@ type column struct {
 	opposite  int      // of a link: the slot of its backlinks in the target's clusters
 	subtable  *table   // the definition that the subtables of this column share
 }
-
-func (t *table) isLegacy() bool { return t.legacy }
 
 func (t *table) holdsRecords() bool { return t != nil && !t.embedded && !t.bookkeeping }
 
