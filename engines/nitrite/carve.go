@@ -10,9 +10,6 @@ import (
 	"radarfs/engines/internal/javaser"
 )
 
-// Shared references and compression multiply, so what one page may render to is tied to its stored size.
-const renderFloor, renderRatio = 64 << 10, 2048
-
 // worker holds the buffers of one goroutine's carving.
 type worker struct {
 	expander
@@ -25,8 +22,9 @@ type worker struct {
 
 var workers = sync.Pool{New: func() any { return new(worker) }}
 
-func (w *worker) allow(stored int) {
-	w.budget = int(min(renderFloor+renderRatio*int64(stored), carver.MaxValueSize))
+// allow sets the budget. Shared references multiply, so what a page may render to is tied to its size.
+func (w *worker) allow(stored, expanded int) {
+	w.budget = int(min(64<<10+256*int64(stored)+8*int64(expanded), carver.MaxValueSize))
 }
 
 // origin is what the records of one leaf have in common.
@@ -34,7 +32,8 @@ type origin struct {
 	record        carver.Record
 	chunk         *chunk // or nil
 	created       int64
-	onlyDocuments bool // any other entry may be bookkeeping, or rubbish
+	replaced      map[int64]bool // by offset: bare documents that are past, whatever the others are
+	onlyDocuments bool           // any other entry may be bookkeeping, or rubbish
 }
 
 func (s *store) origin(c *chunk, status carver.Status) origin {
@@ -63,13 +62,14 @@ func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
 	o := v.origin(c, carver.Active)
 	o.record.Collection, o.record.Unplaced, o.onlyDocuments = name, !named, !named
 	o.record.Uncertain = l.standing != live
+	stored := extent{l.offset, l.offset + int64(l.length)}
 	if l.standing == stale {
 		// A footer shows that the chunk was written to its end. Whatever overwrites a chunk ends in a footer
-		// too, and so ends the span: the pages between the last foreign footer and the chunk's own are whole.
-		o.record.Status, o.record.Uncertain = carver.Deleted, !c.hasFooter && !c.live
+		// too, so the pages between the last foreign footer and the chunk's own are whole.
+		o.record.Status, o.record.Uncertain = carver.Deleted, !c.live && (!c.hasFooter || holdsFooter(v.image.Bytes, stored))
 	}
-	stored := extent{l.offset, l.offset + int64(l.length)}
 	if l.standing == wrecked {
+		o.replaced = v.replaced
 		w.carveBare(v.image.Bytes, stored, o, out)
 		return
 	}
@@ -104,6 +104,15 @@ func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
 	}
 }
 
+func holdsFooter(data []byte, within extent) bool {
+	for end := within.start/blockSize*blockSize + blockSize; end <= within.end; end += blockSize {
+		if _, ok := footerLine(data, end); ok {
+			return true
+		}
+	}
+	return false
+}
+
 // entries reads a leaf's keys and its values side by side.
 type entries struct {
 	keys, values reader
@@ -117,7 +126,7 @@ func (w *worker) entries(p *page) (entries, error) {
 	if err != nil {
 		return entries{}, err
 	}
-	w.allow(len(p.bytes))
+	w.allow(len(p.bytes), len(body))
 	e := entries{keys: reader{data: body}, body: extent{p.end() - int64(len(p.rest)), p.end()}, compressed: p.isCompressed()}
 	r := e.keys
 	for i := range 2 * p.keys {

@@ -36,7 +36,7 @@ import (
 const (
 	encryptedMagic = "H2encrypt\n"
 	newestFormat   = 3
-	detectBlocks   = 8192 // how far to look for a chunk when both store headers are gone
+	detectBlocks   = 64 // how far to look for a chunk when both store headers are gone
 )
 
 type engine struct{}
@@ -63,14 +63,16 @@ func (engine) Detect(e *carver.Evidence) carver.Match {
 	if _, ok := readStoreHeader(blockAt(data, 1)); ok {
 		return carver.MatchHeader
 	}
-	for block := int64(headerBlocks); block < min(detectBlocks, int64(len(data))/blockSize); block++ {
-		// Only where it says it is: otherwise this is an image that has a store somewhere inside.
-		if c, ok := readFooter(data, (block+1)*blockSize); ok {
-			if c.start == headerBlocks*blockSize || c.hasBlock || block < 2*headerBlocks {
-				return carver.MatchPages
-			}
-			break
+	for block := int64(headerBlocks); block < detectBlocks; block++ {
+		if bytes.HasPrefix(blockAt(data, block), []byte(storeMagic)) {
+			return carver.NoMatch // an image that has a store inside
 		}
+		if _, ok := readFooter(data, (block+1)*blockSize); ok {
+			return carver.MatchPages
+		}
+	}
+	if _, ok := readFooter(data, int64(len(data))/blockSize*blockSize); ok {
+		return carver.MatchPages
 	}
 	return carver.NoMatch
 }
@@ -133,7 +135,18 @@ func (s *store) readHeaders() (found bool) {
 
 // note keeps a piece of damage for the survey to report.
 func (s *store) note(offset, length int64, effect carver.Effect, format string, args ...any) {
-	s.damage = append(s.damage, s.image.Damaged(offset, length, format, args...).With(effect))
+	if len(s.damage) < maxReports {
+		s.damage = append(s.damage, s.image.Damaged(offset, length, format, args...).With(effect))
+	} else if len(s.damage) == maxReports {
+		s.damage = append(s.damage, tooMuchDamage(s.image))
+	}
+}
+
+// maxReports bounds the damage that is listed for the store's own structures, and again for the trees.
+const maxReports = 10_000
+
+func tooMuchDamage(image *carver.Image) carver.Damage {
+	return image.Damaged(0, int64(len(image.Bytes)), "there is more damage; only the first %d places are listed", maxReports)
 }
 
 func (s *store) Format() carver.Format {
@@ -142,6 +155,9 @@ func (s *store) Format() carver.Format {
 		format.EngineFields = []string{"_id", "_revision", "_modified", "_source"}
 	} else {
 		format.Warnings = []string{"Nitrite did not write this MVStore file; its maps are read as far as they use the store's default types"}
+	}
+	if s.head == nil {
+		format.Warnings = append(format.Warnings, "the file holds no chunk: nothing was ever stored in it, or it was cut short")
 	}
 	return format
 }

@@ -54,34 +54,35 @@ func storeEnd(data []byte) int64 {
 
 // Recognize accepts a chunk as far as its pages follow one another. MVStore does not align its pages, so
 // it also accepts any sector in which a document or an LZF leaf starts, with those that follow closely.
-func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
+func (engine) Recognize(rest []byte) (id carver.PageID, end int64, ok bool) {
 	if c, ok := readChunk(rest, 0); ok {
-		if end := orphanPages(c, rest, func(page) {}); end > c.headerSize {
-			if c.hasFooter && c.end-end < 2*blockSize+8*int64(c.pages) { // only the table of contents and padding remain
-				end = c.end
-			}
-			return carver.PageID(c.id), end, true
+		var last page
+		end = orphanPages(c, rest, func(p page) { last = p })
+		if last.offset > 0 && c.hasFooter && c.end-end < 2*blockSize+8*int64(c.pages) { // only the table of contents and padding remain
+			return carver.PageID(c.id), c.end, true
+		}
+		if id, end = carver.PageID(c.id), last.offset; end == c.headerSize { // the last page probably runs into another file's block
+			end = 0
 		}
 	}
-	sector := min(sectorSize, int64(len(rest)))
-	at := nextStream(rest, extent{0, sector})
-	if at == sector {
-		return 0, 0, false
+	// The next call comes at the boundary after the end, so all that starts before it is taken now.
+	limit := func() int64 {
+		return min((max(end, 1)+sectorSize-1)/sectorSize*sectorSize+maxLeafLead, int64(len(rest)))
+	}
+	at := nextStream(rest, extent{end, limit()})
+	if at == limit() {
+		return id, end, end > 0
 	}
 	w := workers.Get().(*worker)
 	defer workers.Put(w)
-	var end int64
-	for limit := sector; at < limit; {
+	for ; at < limit(); at = nextStream(rest, extent{max(at+1, end), limit()}) {
 		if p, _, ok := w.looseLeaf(rest, end, at); ok {
 			end = p.end()
 		} else if place, ok := w.bareDocument(rest, at); ok {
 			end = place.end
 		}
-		// The next call comes at the boundary after the end, so all that starts before it is taken now.
-		limit = min(max(limit, (end+sectorSize-1)/sectorSize*sectorSize), int64(len(rest)))
-		at = nextStream(rest, extent{max(at+1, end), limit})
 	}
-	return 0, end, end > 0
+	return id, end, end > 0
 }
 
 // orphanPages visits the pages that follow a chunk's header without a break, and returns where they end.

@@ -2,6 +2,7 @@ package nitrite
 
 import (
 	"bytes"
+	"iter"
 	"strconv"
 
 	"radarfs/carver"
@@ -70,31 +71,35 @@ func (w *worker) carveBare(data []byte, within extent, o origin, out *carver.Sin
 
 // looseLeaf finds an LZF leaf of documents by its first key, whose start is always stored as it is.
 func (w *worker) looseLeaf(data []byte, from, stream int64) (page, entries, bool) {
-	for at := max(from, stream-maxLeafLead); at <= stream-minLeafLead; at++ {
-		for _, numbered := range []bool{true, false} {
-			p, ok := readPage(data, at, numbered)
-			if !ok || p.kind != typeLZF || p.keys == 0 || len(p.bytes) > maxLooseLeaf || p.end() <= stream {
-				continue
-			}
-			// No other leaf starts within it, which also keeps the search linear.
-			if next := nextStream(data, extent{stream + 1, p.end()}); next < p.end() && startsLeaf(data, next) {
-				continue
-			}
-			if e, err := w.entries(&p); err == nil && w.startsWithDocument(e) {
-				return p, e, true
-			}
+	for p := range leafHeaders(data, from, stream) {
+		if holdsLeaf(data, extent{stream + 1, p.end()}) { // which also keeps the search linear
+			continue
+		}
+		if e, err := w.entries(&p); err == nil && w.startsWithDocument(e) {
+			return p, e, true
 		}
 	}
 	return page{}, entries{}, false
 }
 
-// startsLeaf reports whether the stream at that offset comes just after something like the header of an LZF leaf.
-func startsLeaf(data []byte, stream int64) bool {
-	for at := stream - maxLeafLead; at <= stream-minLeafLead; at++ {
-		for _, numbered := range []bool{true, false} {
-			if p, ok := readPage(data, at, numbered); ok && p.kind == typeLZF && p.keys > 0 {
-				return true
+// leafHeaders lists the readings of the bytes just before a stream as the header of an LZF leaf.
+func leafHeaders(data []byte, from, stream int64) iter.Seq[page] {
+	return func(yield func(page) bool) {
+		for at := max(from, stream-maxLeafLead); at <= stream-minLeafLead; at++ {
+			for _, numbered := range []bool{true, false} {
+				p, ok := readPage(data, at, numbered)
+				if ok && p.kind == typeLZF && p.keys > 0 && len(p.bytes) <= maxLooseLeaf && p.end() > stream && !yield(p) {
+					return
+				}
 			}
+		}
+	}
+}
+
+func holdsLeaf(data []byte, within extent) bool {
+	for at := nextStream(data, within); at < within.end; at = nextStream(data, extent{at + 1, within.end}) {
+		for range leafHeaders(data, within.start, at) {
+			return true
 		}
 	}
 	return false
@@ -130,10 +135,13 @@ func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 
 func (w *worker) emitBare(place extent, o *origin, out *carver.Sink) {
 	var err error
-	w.allow(int(place.end - place.start))
+	w.allow(int(place.end-place.start), 0)
 	if out.Scratch, err = w.java.AppendJSON(out.Scratch[:0], w.budget); err == nil {
 		out.Record = o.record
 		out.Record.Document = true
+		if o.replaced[place.start] {
+			out.Record.Status = carver.Deleted
+		}
 		w.finish(place, true, o, out)
 	}
 }

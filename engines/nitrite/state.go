@@ -97,24 +97,26 @@ func (s *store) checkEnds() {
 	}
 	// A chunk is put directly after another, whose footer outlasts it.
 	for _, c := range s.chunks {
-		before := blockAt(s.image.Bytes, c.start/blockSize-1)
-		if c.hasHeader && c.start > headerBlocks*blockSize && !slices.ContainsFunc(before, func(b byte) bool { return b != 0 }) {
-			effect := carver.LosesHistory
-			if s.mayFollowHead(c.start) {
-				effect = carver.DoubtsState
-			}
-			s.note(c.start-blockSize, blockSize, effect, "the block before chunk %d is blank, where another chunk should end", c.id)
+		if c.hasHeader && c.start > headerBlocks*blockSize && isBlank(blockAt(s.image.Bytes, c.start/blockSize-1)) {
+			s.note(c.start-blockSize, blockSize, carver.LosesHistory, "the block before chunk %d is blank, where another chunk should end", c.id)
 		}
+	}
+	if s.head == nil || s.head.next < headerBlocks || s.head.next >= maxBlock {
+		return
+	}
+	// Zeros in a dead value can lie where the next chunk was to go, but hardly end just where a block does.
+	start := int64(s.head.next)
+	end := start
+	for end*blockSize < s.size() && isBlank(blockAt(s.image.Bytes, end)) {
+		end++
+	}
+	if after := blockAt(s.image.Bytes, end); end > start && !isBlank(after[:min(len(after), 4)]) {
+		s.note(start*blockSize, (end-start)*blockSize, carver.DoubtsState, "the place for the chunk after version %d is blank", version)
 	}
 }
 
-// mayFollowHead reports whether the chunk after the newest could have ended at that offset.
-func (s *store) mayFollowHead(end int64) bool {
-	if s.head.next == 0 || s.head.next >= uint64(end/blockSize) {
-		return false
-	}
-	i, _ := slices.BinarySearchFunc(s.chunks, int64(s.head.next)*blockSize, func(c *chunk, at int64) int { return int((c.start - at) / blockSize) })
-	return i < len(s.chunks) && s.chunks[i].start >= end
+func isBlank(data []byte) bool {
+	return !slices.ContainsFunc(data, func(b byte) bool { return b != 0 })
 }
 
 // layoutRoot is in the head's header, and is also the first page of the layout in that chunk.
@@ -142,14 +144,12 @@ func (c *chunk) positionOf(p *page) position {
 }
 
 func (s *store) takeLayoutEntry(key, value string) {
-	kind, suffix, _ := strings.Cut(key, ".")
-	id, _ := parseHex([]byte(suffix))
+	kind, _, _ := strings.Cut(key, ".")
 	number, isNumber := parseHex([]byte(value))
 	switch {
 	case kind == "chunk":
 		s.takeChunk(line(value))
-	case kind == "root" && id != 0 && isNumber:
-		s.roots[mapID(id)] = position(number)
+	case takeRoot(s.roots, key, value):
 	case key == "meta.id" && isNumber:
 		s.metaMap = mapID(number)
 	case !s.numbered() && (kind == "map" || kind == "name" || kind == "setting"):
@@ -157,6 +157,19 @@ func (s *store) takeLayoutEntry(key, value string) {
 	default:
 		s.note(s.head.start, s.head.end-s.head.start, carver.DoubtsState, "the layout has an entry %.40q that cannot be read", key)
 	}
+}
+
+func takeRoot(roots map[mapID]position, key, value string) bool {
+	suffix, ok := strings.CutPrefix(key, "root.")
+	if !ok {
+		return false
+	}
+	id, _ := parseHex([]byte(suffix))
+	root, ok := parseHex([]byte(value))
+	if ok = ok && id != 0; ok {
+		roots[mapID(id)] = position(root)
+	}
+	return ok
 }
 
 func takeName(names map[mapID]string, key, value string) {
@@ -217,7 +230,7 @@ func (s *store) placeOf(at position) (offset, length int64) {
 
 // readStrings visits the entries of the layout or of the map of names, and reports whether it reached them all.
 func (s *store) readStrings(root position, id mapID, visit func(key, value string)) (complete bool) {
-	var e expander
+	e := s.stringReader()
 	seen, unread := map[int64]bool{}, s.size() // pages cannot overlap, so together they are no larger than the file
 	complete = true
 	for stack := []position{root}; len(stack) > 0; {
@@ -254,18 +267,30 @@ func (s *store) readStrings(root position, id mapID, visit func(key, value strin
 	return complete
 }
 
-// maxReports bounds the damage that is listed for one tree.
-const maxReports = 10_000
-
 var (
-	errReachedTwice = errors.New("it has two parents, is its own ancestor, or overlaps another")
-	errChildren     = errors.New("its list of children does not fit in it")
-	errFraming      = errors.New("its keys and values do not fill it exactly")
+	errReachedTwice    = errors.New("it has two parents, is its own ancestor, or overlaps another")
+	errChildren        = errors.New("its list of children does not fit in it")
+	errOutOfProportion = errors.New("it expands out of all proportion to the file")
+	errFraming         = errors.New("its keys and values do not fill it exactly")
 )
 
+// stringReader reads the store's own maps, which are kept in memory and so must stay in proportion to the file.
+type stringReader struct {
+	expander
+	budget int64
+}
+
+func (s *store) stringReader() *stringReader { return &stringReader{budget: 16<<20 + 8*s.size()} }
+
 // strings visits a leaf whose keys and values are strings without tags.
-func (e *expander) strings(p *page, visit func(key, value string)) error {
+func (e *stringReader) strings(p *page, visit func(key, value string)) error {
+	if e.budget < 0 {
+		return errOutOfProportion
+	}
 	body, err := e.expand(p, p.rest)
+	if e.budget -= int64(len(body)); e.budget < 0 {
+		return errOutOfProportion
+	}
 	if err != nil {
 		return err
 	}

@@ -47,6 +47,7 @@ type survey struct {
 	pages     []carver.Page
 	names     map[mapID]string // with those of the maps that were dropped
 	isNitrite bool
+	replaced  map[int64]bool // by offset: documents in wrecks of which a newer leaf has the key
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
@@ -69,7 +70,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 
 func (v *survey) Pages() []carver.Page { return v.pages }
 
-// divide cuts the file into spans. A block that several chunks once covered holds the bytes of the newest.
+// divide cuts the file into spans. A block that several chunks once covered holds the bytes of the last to be written.
 func (s *store) divide() []span {
 	blocks := (s.size() + blockSize - 1) / blockSize
 	owners := make([]*chunk, blocks)
@@ -81,7 +82,7 @@ func (s *store) divide() []span {
 		return block
 	}
 	claimants := slices.Clone(s.chunks)
-	slices.SortStableFunc(claimants, func(a, b *chunk) int { return cmp.Or(cmp.Compare(b.claim(), a.claim()), byAge(a, b)) })
+	slices.SortStableFunc(claimants, s.byClaim)
 	for _, c := range claimants {
 		for block := nextFree(min(c.start/blockSize, blocks)); block < min(c.end/blockSize, blocks); block = nextFree(block) {
 			owners[block], skip[block] = c, 1
@@ -98,17 +99,23 @@ func (s *store) divide() []span {
 	return spans
 }
 
-// claim ranks a chunk above its version. Moving a chunk leaves its version as it was, so it may lie over a newer, dead one.
-func (c *chunk) claim() int {
-	switch {
-	case c.live && c.isWhole():
-		return 3
-	case c.isWhole():
-		return 2
-	case c.live:
-		return 1
+// byClaim puts first the chunk that was written later. Versions alone do not tell, since a chunk keeps its own when it is moved.
+func (s *store) byClaim(a, b *chunk) int {
+	rank := func(c *chunk) int {
+		switch {
+		case c.isWhole() && c.live:
+			return 0
+		case c.isWhole():
+			return 1
+		case c.live || c.version > s.head.version:
+			return 2
+		case c.hasFooter:
+			return 3
+		}
+		return 4
 	}
-	return 0
+	// Where two overlap, the one that ends first has a footer inside the other, which would have erased it.
+	return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.end, b.end), byAge(a, b))
 }
 
 func (v *survey) listLeaves(sp *span) {
@@ -167,7 +174,7 @@ func (v *survey) recallNames() {
 			}
 		}
 	}
-	var e expander
+	e := v.stringReader()
 	old := map[mapID]string{}
 	for _, sp := range v.newestFirst() {
 		for _, l := range sp.leaves {

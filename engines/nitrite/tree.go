@@ -15,8 +15,8 @@ type descent struct {
 	*survey
 	report   func(carver.Damage)
 	reports  int
-	branches map[int64]bool
-	unread   int64 // pages cannot overlap, so together they are no larger than the file
+	branches map[int64]bool // by offset: whether all under it could be read
+	unread   int64          // pages cannot overlap, so together they are no larger than the file
 	wrecks   []leaf
 	broken   map[mapID]bool // a branch is lost, and with it the way to sound leaves
 
@@ -37,8 +37,8 @@ func (v *survey) markLive(report func(carver.Damage)) {
 	if !v.allRoots {
 		d.guessRoots()
 	}
-	d.salvageLeaves()
 	d.placeWrecks()
+	d.salvageLeaves()
 }
 
 // descend returns the number of entries under a page, if all could be counted.
@@ -46,9 +46,7 @@ func (d *descent) descend(at position, depth int) (entries uint64, counted bool)
 	p, err := d.pageOf(at, d.mapID)
 	if err != nil {
 		d.lose(at, err)
-		if offset, length := d.placeOf(at); !at.isBranch() && d.byID[at.chunk()] != nil {
-			d.wrecks = append(d.wrecks, leaf{offset: offset, length: int32(length), mapID: d.mapID, standing: wrecked})
-		}
+		d.noteWreck(at)
 		return 0, false
 	}
 	if !p.isBranch() {
@@ -60,11 +58,11 @@ func (d *descent) descend(at position, depth int) (entries uint64, counted bool)
 		l.standing = d.standing
 		return uint64(p.keys), true
 	}
-	if d.branches[p.offset] || d.unread < int64(len(p.bytes)) {
+	if _, seen := d.branches[p.offset]; seen || d.unread < int64(len(p.bytes)) {
 		d.lose(at, errReachedTwice)
 		return 0, false
 	}
-	d.branches[p.offset], d.unread = true, d.unread-int64(len(p.bytes))
+	d.branches[p.offset], d.unread = false, d.unread-int64(len(p.bytes))
 	children, _, ok := p.children()
 	if !ok {
 		d.lose(at, errChildren)
@@ -83,6 +81,7 @@ func (d *descent) descend(at position, depth int) (entries uint64, counted bool)
 		}
 		entries, counted = entries+found, counted && ok
 	}
+	d.branches[p.offset] = counted
 	return entries, counted
 }
 
@@ -95,7 +94,7 @@ func (d *descent) lose(at position, cause error) {
 		offset, length := d.placeOf(at)
 		d.report(d.image.Damaged(offset, length, "a page of %s cannot be read: %v", d.describeMap(d.mapID), cause))
 	} else if d.reports == maxReports+1 {
-		d.report(d.image.Damaged(0, d.size(), "further pages cannot be read; only the first %d are listed", maxReports))
+		d.report(tooMuchDamage(d.image))
 	}
 }
 

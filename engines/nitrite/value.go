@@ -51,19 +51,38 @@ func (r *reader) varint() uint64 {
 // units takes a string of that many UTF-16 units.
 func (r *reader) units(count uint64) []byte {
 	start := r.at
-	for ; count > 0 && !r.failed; count-- {
-		_, size := javaser.DecodeUnit(r.data[r.at:])
-		if r.at += size; size == 0 {
-			r.fail()
-		}
+	for ; count > 0 && r.at < len(r.data); count-- {
+		r.at += unitSize(r.data[r.at])
+	}
+	if count > 0 || r.at > len(r.data) {
+		r.fail()
+		return nil
 	}
 	return r.data[start:r.at]
 }
 
+// unitSize is the length of the unit that starts with that byte. The scheme is UTF-8's, but without the mark on following bytes.
+func unitSize(first byte) int {
+	switch {
+	case first < 0x80:
+		return 1
+	case first < 0xe0:
+		return 2
+	}
+	return 3
+}
+
+// appendUTF8 converts a string that units returned.
 func appendUTF8(dst, units []byte) []byte {
-	for len(units) > 0 {
-		unit, size := javaser.DecodeUnit(units)
-		dst, units = javaser.AppendUnit(dst, unit), units[max(size, 1):]
+	for ; len(units) > 0; units = units[unitSize(units[0]):] {
+		switch first := uint16(units[0]); unitSize(units[0]) {
+		case 1:
+			dst = append(dst, units[0])
+		case 2:
+			dst = javaser.AppendUnit(dst, first&0x1f<<6|uint16(units[1]&0x3f))
+		default:
+			dst = javaser.AppendUnit(dst, first<<12|uint16(units[1]&0x3f)<<6|uint16(units[2]&0x3f))
+		}
 	}
 	return dst
 }

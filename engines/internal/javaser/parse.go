@@ -21,6 +21,8 @@
 //	a Class                                  {"$javaClass":NAME}
 //	any other object                         {"$class":NAME, its fields…, "$data":[what writeObject added]}
 //	a reference to an enclosing value        {"$cycle":CLASS}; other shared values are repeated
+//
+// A dynamic proxy goes by the name of its first interface. A sorted collection's comparator is not shown.
 package javaser
 
 import (
@@ -257,13 +259,11 @@ func (d *Decoder) value() ref {
 }
 
 func (d *Decoder) string() extent {
-	n := &d.nodes[0]
-	if r := d.value(); d.nodes[r].kind == kindString {
-		n = &d.nodes[r]
-	} else {
+	r := d.value()
+	if d.nodes[r].kind != kindString {
 		d.fail("a string is expected")
 	}
-	return n.bytes
+	return d.nodes[r].bytes
 }
 
 func (d *Decoder) array() ref {

@@ -116,7 +116,7 @@ func isPlainASCII(text []byte) bool {
 // appendUTF8 converts modified UTF-8. That never has a zero byte, so one betrays blanked evidence.
 func appendUTF8(dst, stored []byte) ([]byte, bool) {
 	for len(stored) > 0 {
-		unit, size := DecodeUnit(stored)
+		unit, size := decodeUnit(stored)
 		if size == 0 || stored[0] == 0 {
 			return dst, false
 		}
@@ -125,8 +125,8 @@ func appendUTF8(dst, stored []byte) ([]byte, bool) {
 	return dst, true
 }
 
-// DecodeUnit reads a UTF-16 unit that is stored in one to three bytes, in the manner of UTF-8. The size is zero if there is none.
-func DecodeUnit(data []byte) (unit uint16, size int) {
+// decodeUnit reads a UTF-16 unit that is stored in one to three bytes, in the manner of UTF-8. The size is zero if there is none.
+func decodeUnit(data []byte) (unit uint16, size int) {
 	switch {
 	case len(data) >= 1 && data[0] < 0x80:
 		return uint16(data[0]), 1
@@ -142,7 +142,7 @@ func DecodeUnit(data []byte) (unit uint16, size int) {
 // A half that stays alone keeps its three bytes, which are not valid UTF-8.
 func AppendUnit(text []byte, unit uint16) []byte {
 	if last := len(text) - 3; unit&0xfc00 == 0xdc00 && last >= 0 {
-		if first, _ := DecodeUnit(text[last:]); first&0xfc00 == 0xd800 {
+		if first, _ := decodeUnit(text[last:]); first&0xfc00 == 0xd800 {
 			return utf8.AppendRune(text[:last], utf16.DecodeRune(rune(first), rune(unit)))
 		}
 	}

@@ -1,0 +1,119 @@
+package javaser
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"radarfs/internal/enginetest"
+)
+
+func streams(t testing.TB) map[string][]byte {
+	all := map[string][]byte{}
+	for line := range strings.Lines(string(enginetest.Bytes(t, "testdata/streams.txt.zst"))) {
+		name, text, _ := strings.Cut(line, " ")
+		stream, err := base64.StdEncoding.DecodeString(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		all[name] = stream
+	}
+	return all
+}
+
+func render(d *Decoder, stream []byte) (string, error) {
+	if _, err := d.Parse(stream); err != nil {
+		return "", err
+	}
+	text, err := d.AppendJSON([]byte("kept"), 1<<20)
+	return strings.TrimPrefix(string(text), "kept"), err
+}
+
+func repeated(item string, n int) string { return "[" + strings.Repeat(item+",", n-1) + item + "]" }
+
+func TestForms(t *testing.T) {
+	all := streams(t)
+	var d Decoder
+	for name, want := range map[string]string{
+		"boxed":   `[null,true,-1,-2,-3,-9223372036854775808,0.1,1e+300,{"$numberDouble":"NaN"},"é"]`,
+		"strings": `["","a\u0000\"é€😀",{"$binary":"7aC9"}]`,
+		"long":    `["` + strings.Repeat("é", 40_000) + `"]`,
+		"arrays":  `[{"$binary":"AQI="},[-1,2],["a"],[true],[],[[1],null]]`,
+		"big":     `[0,-100000000000000000000,-0.0120,12.5,1e3,1e-99]`,
+		"times": `[{"$date":"1969-12-31T23:59:59.999Z"},{"$date":"1970-01-01T00:00:01.000000005Z"},{"$localDate":"2024-02-29"},` +
+			`{"$localTime":"00:00:00"},{"$localTime":"01:02:00"},{"$localTime":"01:02:03"},{"$localDateTime":"2024-02-29T01:02:03.000004"},` +
+			`{"$class":"java.time.Ser","$data":[{"$binary":"AQAAAAAAAAABAAAAAA=="}]}]`,
+		"named": `[{"$uuid":"00000000-0000-0001-ffff-ffffffffffff"},"MONDAY",{"$javaClass":"java.lang.String"},["FRIDAY"]]`,
+		"lists": repeated(`[1,2]`, 14),
+		"maps":  repeated(`{"k":1}`, 10),
+		"few":   `[[],[1],{},[],{},{},[],{},[1],{"$map":[[1,"a"]]}]`,
+		"fields": `[{"$class":"Streams$Derived","c":"é","x":-2,"self":{"$cycle":"Streams$Derived"},"Streams$Base.x":1,"note":"base"},` +
+			`{"$class":"Streams$Point","x":1,"name":"p"},{"$class":"Streams$Tagged","tag":"t","size":0,"$data":[{"$binary":"AAAAAA=="}]}]`,
+		"custom": `[{"$class":"Streams$Adds","n":1886417008,"$data":[{"$binary":"AQ=="},"more"]},` +
+			`{"$class":"Streams$Skips","$data":[{"$binary":"AAQxMjM0"}]},{"$class":"Streams$SkipsToObject","$data":["only this"]},` +
+			`{"$class":"Streams$LooksLikeBlock","n":2000683008},{"$class":"Streams$External","$data":[7,{"$binary":"AQ=="}]}]`,
+		"proxy": `[{"$class":"java.lang.Runnable","h":{"$class":"Streams$Handler"}}]`,
+	} {
+		if got, err := render(&d, all[name]); err != nil || got != want {
+			t.Errorf("%s: got %.400s, %v\nwant %.400s", name, got, err, want)
+		}
+		if size, _ := d.Parse(append(bytes.Clone(all[name]), "tail"...)); size != len(all[name]) {
+			t.Errorf("%s: the length is %d, not %d", name, size, len(all[name]))
+		}
+		for cut := range min(len(all[name]), 3000) {
+			if _, err := d.Parse(all[name][:cut]); err == nil {
+				t.Fatalf("%s: the first %d bytes pass for a whole stream", name, cut)
+			}
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	const (
+		serial     = "\x00\x00\x00\x00\x00\x00\x00\x01"
+		firstRef   = "q\x00\x7e\x00\x00"
+		arrayClass = "r\x00\x02[L" + serial + "\x02\x00\x00xp"
+		one        = "\x00\x00\x00\x01"
+		// Its one byte field looks like a null, so each level can be read in two ways.
+		ambiguous = "r\x00\x01A" + serial + "\x03\x00\x01B\x00\x01bxp"
+	)
+	all := streams(t)
+	for name, test := range map[string]struct{ stream, want string }{
+		"old externalization": {string(all["protocol1"]), "only its own code can read it"},
+		"doubling references": {string(all["bomb"]), "limit on size"},
+		"chained references":  {string(all["chain"]), "more than 512 deep"},
+		"nesting":             {Magic + "u" + arrayClass + one + strings.Repeat("u"+firstRef+one, 600) + "p", "more than 512 deep"},
+		"two readings":        {Magic + "s" + ambiguous + strings.Repeat("ps"+firstRef, 200), "too many values"},
+		"its own superclass":  {Magic + "sr\x00\x01A" + serial + "\x02\x00\x00x" + firstRef, "descriptor is expected"},
+		"huge array":          {Magic + "u" + arrayClass + "\x7f\xff\xff\xff", "ends inside"},
+		"negative length":     {Magic + "|\xff\xff\xff\xff\xff\xff\xff\xff", "ends inside"},
+		"unknown handle":      {Magic + firstRef, "no earlier value"},
+		"blanked string":      {Magic + "t\x00\x03a\x00\x00", "modified UTF-8"},
+		"no signature":        {"text", "signature"},
+	} {
+		if _, err := render(new(Decoder), []byte(test.stream)); err == nil || !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%s: got %v, want %q", name, err, test.want)
+		}
+	}
+}
+
+func FuzzDecoder(f *testing.F) {
+	for _, stream := range streams(f) {
+		f.Add(stream[:min(len(stream), 4096)])
+	}
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		var d Decoder
+		text, err := render(&d, stream)
+		if err == nil && !json.Valid([]byte(text)) {
+			t.Fatalf("not JSON: %.400q", text)
+		}
+		d.IsDocument()
+		d.ID()
+		d.Integer("k")
+		if again, _ := render(&d, stream); again != text {
+			t.Fatalf("a used decoder gives %.400q, not %.400q", again, text)
+		}
+	})
+}
