@@ -77,7 +77,7 @@ func (e *emitter) large(p *page, n node, value []byte, head page) {
 func (e *emitter) duplicates(p *page, t traits, key []byte) {
 	if p.form()&pageFixed == 0 {
 		for n := range p.nodes(t) {
-			e.out.Emit(e.fill(p, n.at, n.end, key, p.key(n)))
+			e.out.Emit(e.fill(p, n.at, n.at+nodeHeaderSize+n.keySize(), key, p.key(n)))
 		}
 		return
 	}

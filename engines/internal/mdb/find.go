@@ -70,6 +70,9 @@ func (s *store) Collections() ([]string, bool) {
 	if len(s.damage) > 0 {
 		return nil, false
 	}
+	if s.holdsOnlyMain() {
+		return []string{""}, true
+	}
 	var names []string
 	unnamed := false
 	ok := s.eachLeaf(s.headers[0].Main, visited{}, func(p *page, t traits) bool {
@@ -88,6 +91,27 @@ func (s *store) Collections() ([]string, bool) {
 	}
 	slices.Sort(names)
 	return slices.Compact(names), ok
+}
+
+// holdsOnlyMain spares a large main tree the search for named databases:
+// if it and the free list account for every page, no other tree has one.
+func (s *store) holdsOnlyMain() bool {
+	const small = 1024 // pages; the search is cheap, and rests on no count
+	head := s.headers[0]
+	if head.Main.pages < small || head.Main.flags&treeDuplicates != 0 {
+		return false
+	}
+	known := uint64(s.headerPages()) + head.Main.pages + head.Free.pages
+	if !s.eachFree(head.Free, func(carver.PageID) { known++ }) || known != head.Allocated {
+		return false
+	}
+	// Empty named databases take no page, so the tree must be seen to hold a record.
+	found := false
+	s.eachLeaf(head.Main, visited{}, func(_ *page, t traits) bool {
+		found = t.has(hasRecords)
+		return !found
+	})
+	return found
 }
 
 type visited map[carver.PageID]bool

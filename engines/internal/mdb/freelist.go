@@ -103,3 +103,38 @@ func (f *file) eachFree(list Tree, visit func(carver.PageID)) bool {
 		return true
 	})
 }
+
+// freePages marks the pages on the live free list, and reports whether all of it could be read.
+func (s *survey) freePages() (free []bool, exact bool) {
+	free = make([]bool, len(s.slots))
+	return free, !s.freeListLost && s.eachFree(s.head.Free, func(id carver.PageID) {
+		if uint64(id) < uint64(len(free)) {
+			free[id] = true
+		}
+	})
+}
+
+// auditFreeList looks for a pointer that has been turned to a stale page. A tree then reaches a free page, and leaves
+// out one that is not free. Either sign alone may be no more than a wrong free list, which says nothing of the records.
+func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
+	var both []carver.PageID
+	neither := false
+	for id, at := range s.slots[:min(uint64(len(s.slots)), s.head.Allocated)] {
+		switch {
+		case !at.kind.hasDirectory():
+		case at.state == live && free[id] && at.owner != freeList:
+			both = append(both, carver.PageID(id))
+		case at.state != live && !free[id]:
+			neither = true
+		}
+	}
+	if len(both) == 0 || !neither && s.holes.none() {
+		return
+	}
+	for _, id := range both {
+		at := &s.slots[id]
+		at.doubted = true
+		s.holes.add(at.owner, &s.owners[at.owner], keyRange{})
+	}
+	report(s.damaged(both[0], "%d pages of the live tree, from page %d on, are also on the free list", len(both), both[0]))
+}

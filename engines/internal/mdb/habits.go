@@ -45,7 +45,7 @@ func (h *habits) learn(f *file, id carver.PageID, t traits) {
 		if !isText(p.key(n)) {
 			h[n.keySize()] |= binaryKeys
 		}
-		if n.flags() == nodePlain && !isText(p.data(n)) {
+		if !p.holdsText(n) {
 			h[n.keySize()] |= binaryValues
 		}
 	}
@@ -75,7 +75,20 @@ func (h *habits) nextNode(p *page, at int) int {
 // allows reports whether a node's key and value are of a kind that the file has.
 func (h *habits) allows(p *page, n node) bool {
 	seen := h[n.keySize()]
-	return (seen&binaryKeys != 0 || isText(p.key(n))) && (seen&binaryValues != 0 || n.flags() != nodePlain || isText(p.data(n)))
+	return (seen&binaryKeys != 0 || isText(p.key(n))) && (seen&binaryValues != 0 || p.holdsText(n))
+}
+
+// holdsText reports whether the values inside a sound node, if any, are text.
+func (p *page) holdsText(n node) bool {
+	if n.flags() == nodeDuplicatesPage {
+		inner := p.inline(n)
+		for i := range inner.count() {
+			if !isText(inner.keyAt(i)) {
+				return false
+			}
+		}
+	}
+	return n.flags() != nodePlain || isText(p.data(n))
 }
 
 // isText reports whether b is free of the low bytes that every node header has.

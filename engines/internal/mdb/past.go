@@ -59,7 +59,8 @@ func (s *survey) latest() Txn {
 }
 
 // standing says whether a stale page may be, or surely is, the work of a transaction that did not commit.
-// An unfinished commit wrote all but its header, or lost it since, so its pages are worth a look.
+// An unfinished commit wrote all but its header, or lost it since, so its pages are worth a look;
+// so are those that damage may have cut off from the live state.
 func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitted bool) {
 	p, _ := s.page(id)
 	if p.flags()&pageUnsettled != 0 {
@@ -67,7 +68,7 @@ func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitt
 	}
 	// What the last transaction committed is live, and LMDB never gives pages back.
 	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
-	return ahead || unfinished && p.txn() == 0, ahead && !unfinished
+	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.holes.none()
 }
 
 // followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.

@@ -131,13 +131,7 @@ func (s *survey) findMainRoot(list Tree) (root carver.PageID, latest Txn, ok boo
 		candidates = append(candidates, p)
 	}
 	for _, p := range candidates {
-		for n := range p.nodes(0) {
-			if p.form() == pageBranch {
-				excluded[p.child(n)] = true
-			} else if n.flags() == nodeDatabase || n.flags() == nodeDuplicatesTree {
-				excluded[s.Tree(p.data(n)).root] = true
-			}
-		}
+		s.markChildren(p.id(), excluded)
 	}
 	roots := 0
 	for _, p := range candidates {

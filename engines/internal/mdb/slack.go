@@ -78,7 +78,10 @@ func (s *survey) remnants(entry carver.Page) iter.Seq2[*page, node] {
 			from, to = p.lower(), p.upper()
 		}
 		p.bytes = p.bytes[:to]
-		s.sift(&p, from+from&1, yield)
+		s.sift(&p, from+from&1, func(p *page, n node) bool {
+			// A leaf node that ends at a branch's nodes was not deleted from there; it was cut.
+			return at.kind == kindBranch && n.next() == to || yield(p, n)
+		})
 	}
 }
 

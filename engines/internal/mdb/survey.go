@@ -120,9 +120,13 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	if tail := len(s.image.Bytes) % s.pageSize; tail != 0 && s.holes.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
 		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
 	}
+	free, exact := s.freePages()
+	if exact && !rebuilt {
+		s.auditFreeList(free, report)
+	}
 	s.placePast(earlier)
 	if !s.holes.none() {
-		s.salvage(report)
+		s.salvage(free, exact, report)
 	}
 	maps.Copy(s.claims, s.matchValues(s.largeNodes, false))
 	s.list()

@@ -27,6 +27,7 @@ type Tree struct {
 	root    carver.PageID
 	empty   bool
 	entries uint64
+	pages   uint64
 }
 
 // TreeSize is the length of a tree's description.
@@ -37,9 +38,9 @@ func (l *Layout) TreeSize() int { return l.treeSize }
 //	LMDB  spare:4 flags:2 height:2 branches:w leaves:w overflows:w entries:w root:w
 //	MDBX  flags:2 height:2 spare:4 root:4 branches:4 leaves:4 overflows:4 sequence:8 entries:8 txn:8
 func (l *Layout) Tree(b []byte) Tree {
-	spareAt, flagsAt, rootAt, entriesAt := 0, 4, 8+4*l.Word, 8+3*l.Word
+	spareAt, flagsAt, pagesAt, rootAt, entriesAt := 0, 4, 8, 8+4*l.Word, 8+3*l.Word
 	if l.Dialect == MDBX {
-		spareAt, flagsAt, rootAt, entriesAt = 4, 0, 8, 32
+		spareAt, flagsAt, pagesAt, rootAt, entriesAt = 4, 0, 12, 8, 32
 	}
 	root := l.Uint(b, rootAt, l.Word)
 	return Tree{
@@ -48,6 +49,7 @@ func (l *Layout) Tree(b []byte) Tree {
 		root:    carver.PageID(root),
 		empty:   root == ^uint64(0)>>(64-8*l.Word),
 		entries: l.Uint(b, entriesAt, l.txnSize),
+		pages:   l.Uint(b, pagesAt, l.Word) + l.Uint(b, pagesAt+l.Word, l.Word) + l.Uint(b, pagesAt+2*l.Word, l.Word),
 	}
 }
 
