@@ -40,6 +40,9 @@ func (s *survey) rowsOf(sh sheet) iter.Seq[storedRow] {
 // disputedRows yields the rows that the index names, and any others that the page lists.
 func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
 	p, newer := s.at(sh.page), s.overlay[sh.page]
+	if newer == nil && p.isNumbered(sh.page) {
+		p = p[:min(int64(len(p)), s.spanOf(sh.page, true).offset())]
+	}
 	place := func(e entry) storedRow {
 		if newer != nil {
 			return rowInJournal(newer.writer, newer.offset, e)
@@ -167,9 +170,6 @@ func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (
 		record.Status, record.Value = carver.Deleted, out.Scratch
 	}
 	record.Offset, record.Length = stored.place()
-	if writer := stored.writer; writer != nil && uint16(writer.id) == r.transaction { // otherwise it only moved the row, or carried it along
-		record.Transaction = uint64(writer.id)
-	}
 	if out.WantDetails {
 		record.Details = append(record.Details,
 			carver.Detail{Name: "etag", Value: strconv.FormatUint(r.etag, 10), Number: true},

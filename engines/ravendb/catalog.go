@@ -88,16 +88,19 @@ func (s *store) readDictionaries() dictionaries {
 	if !ok || t.count == 0 {
 		return nil
 	}
-	found := dictionaries{}
+	found, seen := dictionaries{}, map[pageNumber]bool{}
 	faults := t.walk(func(n node) bool {
 		value := n.value
-		if p := s.at(n.page); n.isPointer && p.isNumbered(n.page) && p.isOverflow() && p.size() <= maxDictionarySize && p.isSound() {
-			value = p[pageHeaderSize:p.size()]
+		if n.isPointer && !seen[n.page] {
+			seen[n.page] = true
+			if p := s.at(n.page); p.isNumbered(n.page) && p.isOverflow() && p.size() <= maxDictionarySize && p.isSound() {
+				value = p[pageHeaderSize:p.size()]
+			}
 		}
 		if len(n.key) != 4 || len(value) < 2 {
 			return false
 		}
-		found.add(int(binary.BigEndian.Uint32(n.key)), value[1:]) // after the ratio that the server expects of it
+		found[int(binary.BigEndian.Uint32(n.key))] = &dictionary{value[1:]} // after the ratio that the server expects of it
 		return true
 	})
 	for _, f := range faults {

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"sync"
+	"slices"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	maxDictionarySize = 1 << 20 // the server fits one in a page
+	maxDictionarySize = 8 * pageSize // the server fits one in a page
 	dictionaryMagic   = "\x37\xa4\x30\xec"
 
 	// A compressed row may unpack to this many bytes for each stored one.
@@ -21,27 +21,43 @@ const (
 	freeOfRowGrowth = 256 << 10
 )
 
-// dictionaries has a decoder, made on first need, for each number that a compressed row can end in.
-type dictionaries map[int]func() (*zstd.Decoder, error)
+// A dictionary is what a row was compressed against.
+type dictionary struct{ bytes []byte }
 
-var withoutDictionary = lazyDecoder()
+// dictionaries maps the number in which a compressed row ends. Zero stands for none.
+type dictionaries map[int]*dictionary
 
-func lazyDecoder(options ...zstd.DOption) func() (*zstd.Decoder, error) {
-	return sync.OnceValues(func() (*zstd.Decoder, error) {
-		return zstd.NewReader(nil, append(options, zstd.WithDecoderMaxMemory(carver.MaxValueSize), zstd.WithDecodeAllCapLimit(true))...)
-	})
+// An unpacker keeps one decoder, since a database can have thousands of dictionaries and
+// neighbouring rows share theirs.
+type unpacker struct {
+	decoder *zstd.Decoder
+	loaded  *dictionary
+	buffer  []byte
 }
 
-func (d dictionaries) add(number int, dictionary []byte) {
-	if bytes.HasPrefix(dictionary, []byte(dictionaryMagic)) {
-		d[number] = lazyDecoder(zstd.WithDecoderDicts(dictionary))
-	} else {
-		d[number] = lazyDecoder(zstd.WithDecoderDictRaw(0, dictionary))
+func (u *unpacker) load(d *dictionary) (err error) {
+	if u.decoder == nil {
+		u.decoder, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(carver.MaxValueSize), zstd.WithDecodeAllCapLimit(true))
 	}
+	if err != nil || d == u.loaded {
+		return err
+	}
+	options := []zstd.DOption{zstd.WithDecoderDictDelete()}
+	switch {
+	case d == nil:
+	case bytes.HasPrefix(d.bytes, []byte(dictionaryMagic)):
+		options = append(options, zstd.WithDecoderDicts(bytes.Clone(d.bytes))) // the decoder outlives the mapping
+	default:
+		options = append(options, zstd.WithDecoderDictRaw(0, bytes.Clone(d.bytes)))
+	}
+	if u.loaded, err = d, u.decoder.ResetWithOptions(nil, options...); err != nil {
+		u.loaded = nil
+	}
+	return err
 }
 
-// unpack reads a Zstandard frame that is followed by its dictionary's number, into buffer if that is large enough.
-func (d dictionaries) unpack(stored, buffer []byte) ([]byte, error) {
+// unpack reads a Zstandard frame that is followed by its dictionary's number.
+func (u *unpacker) unpack(stored []byte, d dictionaries) ([]byte, error) {
 	number, frame, ok := blittable.CutLastVarint(stored)
 	var header zstd.Header
 	if !ok || header.Decode(frame) != nil {
@@ -53,22 +69,16 @@ func (d dictionaries) unpack(stored, buffer []byte) ([]byte, error) {
 	} else if header.FrameContentSize > limit {
 		return nil, fmt.Errorf("it would unpack to %d bytes, past the limit for a row of its size", header.FrameContentSize)
 	}
-	newDecoder := withoutDictionary
-	if number != 0 {
-		if newDecoder = d[number]; newDecoder == nil {
-			return nil, fmt.Errorf("it is compressed with dictionary %d, which is missing", number)
-		}
+	if number != 0 && d[number] == nil {
+		return nil, fmt.Errorf("it is compressed with dictionary %d, which is missing", number)
 	}
-	decoder, err := newDecoder()
-	if err != nil {
+	if err := u.load(d[number]); err != nil {
 		return nil, fmt.Errorf("its compression dictionary %d is malformed: %w", number, err)
 	}
-	if uint64(cap(buffer)) < header.FrameContentSize {
-		buffer = make([]byte, header.FrameContentSize)
-	}
-	plain, err := decoder.DecodeAll(frame, buffer[:0:header.FrameContentSize])
+	u.buffer = slices.Grow(u.buffer[:0], int(header.FrameContentSize))
+	plain, err := u.decoder.DecodeAll(frame, u.buffer[:0:header.FrameContentSize])
 	if err != nil {
 		return nil, fmt.Errorf("it does not unpack: %w", err)
 	}
-	return buffer[:len(plain)], nil
+	return plain, nil
 }

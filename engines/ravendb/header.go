@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"radarfs/carver"
 )
@@ -70,9 +73,19 @@ func (s *store) readHeader(e *carver.Evidence) (*header, error) {
 	return newest, nil
 }
 
+// isGuest says that the folder's side files belong to another data file, as they do for a copy
+// kept beside Raven.voron. Replaying them would pass that file's state off as this one's.
+func isGuest(e *carver.Evidence) bool {
+	if e.Guest || strings.EqualFold(filepath.Base(e.Data.Path), dataFile) {
+		return e.Guest
+	}
+	names, _ := e.SideNames(".")
+	return slices.Contains(names, dataFile)
+}
+
 // hasSideFiles says that the data file lies in a Voron folder of its own.
 func hasSideFiles(e *carver.Evidence) bool {
-	if e.Guest {
+	if isGuest(e) {
 		return false
 	}
 	for _, name := range headerNames {

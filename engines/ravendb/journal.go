@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"math/bits"
 	"path"
 	"slices"
 	"strconv"
@@ -13,7 +14,11 @@ import (
 	"radarfs/internal/parallel"
 )
 
-const journalFolder = "Journals"
+const (
+	journalFolder   = "Journals"
+	markerTolerance = 8         // bits by which a damaged marker is still told from the leavings of an earlier use
+	maxPlainBody    = 512 << 10 // the server compresses a larger transaction
+)
 
 // A journal is a file of transactions. It may have been used before, and then older
 // transactions, whole or in part, follow its own.
@@ -88,25 +93,46 @@ func (j *journal) scan() {
 		}
 		if ok && patience > 0 && t.isSound() {
 			j.transactions = append(j.transactions, t)
-			end := at + (t.length()+journalBlock-1)/journalBlock*journalBlock
 			if at == next.offset && t.id >= next.id {
-				next = tornTransaction{end, t.id + 1}
+				next = tornTransaction{t.end(), t.id + 1}
 			}
-			at = end
+			at = t.end()
 			continue
 		}
 		if ok {
 			patience -= t.length()
 		}
-		hasNextID := next.id > 0 && len(rest) >= atTransactionID+8 && transactionID(le.Uint64(rest[atTransactionID:])) == next.id
-		if at == next.offset && (hasTransactionMarker(rest) || hasNextID || len(rest) < journalBlock) {
+		if at == next.offset && (len(rest) < journalBlock || bits.OnesCount64(le.Uint64(rest)^transactionMarker) <= markerTolerance) {
 			j.torn = append(j.torn, next)
 		}
 		at += journalBlock
 	}
-	if size%journalBlock != 0 && len(j.torn) == 0 {
+	switch {
+	case len(j.torn) > 0:
+	case size%journalBlock != 0:
 		j.torn = append(j.torn, tornTransaction{size - size%journalBlock, next.id})
+	case next.offset < size && j.hasLostHeader():
+		j.torn = append(j.torn, next)
 	}
+}
+
+// hasLostHeader says that rows follow the newest transaction which were written after it began.
+// What an earlier use of the file left there is older.
+func (j *journal) hasLostHeader() (lost bool) {
+	if len(j.transactions) == 0 {
+		return false
+	}
+	last := slices.MaxFunc(j.transactions, func(a, b *transaction) int { return cmp.Compare(a.id, b.id) })
+	rest := j.image.Bytes[min(last.end(), int64(len(j.image.Bytes))):]
+	var r reader
+	for _, kind := range [...]tableKind{documents, tombstones} {
+		r.strays(rest[:min(len(rest), maxPlainBody)], kind, func(int, []byte) bool {
+			// The time is the last field of a tombstone, where a torn one has other bytes.
+			lost = lost || r.ticks > last.ticks() && r.ticks-last.ticks() < ticksInYear
+			return true
+		})
+	}
+	return lost
 }
 
 // sequence puts the transactions in order. The current ones lead without a break from the data

@@ -66,7 +66,7 @@ func (j *journal) layOut(visit func(carver.Page, *transaction)) {
 	for _, t := range j.transactions {
 		skipTo(t.offset)
 		visit(t.asPage(), t)
-		at = t.offset + (t.length()+journalBlock-1)/journalBlock*journalBlock
+		at = t.end()
 	}
 	skipTo(int64(len(j.image.Bytes)))
 }

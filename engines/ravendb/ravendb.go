@@ -26,12 +26,14 @@
 // freed pages. The journals are replayed in memory, and each row is credited to the file that
 // first held it: the data file, or the transaction that wrote it.
 //
-// Servers 5.4 and 7.1 both write file version 23, and differ in none of these structures.
+// Servers 5.4, 6.2 and 7.1 all write file version 23, and differ in none of these structures.
 // Version 7 adds vectors to documents. Attachments, counters, time series and replication
 // conflicts are not read; a database that has any says so.
 package ravendb
 
 import "radarfs/carver"
+
+const dataFile = "Raven.voron"
 
 type engine struct{}
 
@@ -47,7 +49,7 @@ func New() carver.Engine { return engine{} }
 
 func (engine) Name() string { return "ravendb" }
 
-func (engine) DataFiles() []string { return []string{"Raven.voron"} }
+func (engine) DataFiles() []string { return []string{dataFile} }
 
 func (engine) Detect(e *carver.Evidence) carver.Match {
 	data := e.Data.Bytes

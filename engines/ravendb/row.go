@@ -12,9 +12,9 @@ import (
 
 // A row is a document, a tombstone or a revision. Their fields, in order:
 //
-//	document   lower id, etag, id, JSON, change vector, time, flags, transaction
-//	tombstone  lower id, etag, deleted etag, transaction, type, collection, flags, change vector, time
-//	revision   change vector, lower id, separator, etag, id, JSON, flags, deleted etag, time, transaction, …
+//	document   lower id, etag, id, JSON, change vector, time, flags, marker
+//	tombstone  lower id, etag, deleted etag, marker, type, collection, flags, change vector, time
+//	revision   change vector, lower id, separator, etag, id, JSON, flags, deleted etag, time, marker, …
 type row struct {
 	kind                  tableKind
 	lowerID, changeVector []byte
@@ -22,8 +22,7 @@ type row struct {
 	etag                  uint64 // rises with each write to the database
 	ticks                 uint64
 	flags                 uint32
-	transaction           uint16 // the low bits of its id
-	ofDocument            bool   // false for the tombstone of an attachment or the like
+	ofDocument            bool // false for the tombstone of an attachment or the like
 }
 
 const (
@@ -73,28 +72,28 @@ func splitFields(stored []byte, fields *[revisionFields][]byte) (count int, ok b
 func (r *row) parse(stored []byte) bool {
 	var f [revisionFields][]byte
 	count, ok := splitFields(stored, &f)
-	var etag, ticks, flags, transaction []byte
+	var etag, ticks, flags, marker []byte
 	switch {
 	case !ok:
 		return false
 	case count == documentFields:
 		*r = row{kind: documents, lowerID: f[0], id: f[2], json: f[3], changeVector: f[4], ofDocument: true}
-		etag, ticks, flags, transaction = f[1], f[5], f[6], f[7]
+		etag, ticks, flags, marker = f[1], f[5], f[6], f[7]
 	case count == tombstoneFields && len(f[4]) == 1:
 		*r = row{kind: tombstones, lowerID: f[0], collection: f[5], changeVector: f[7], ofDocument: f[4][0] == tombstoneOfDocument}
-		etag, ticks, flags, transaction = f[1], f[8], f[6], f[3]
+		etag, ticks, flags, marker = f[1], f[8], f[6], f[3]
 		// An id that was deleted from two collections has a suffix in the second.
 		if cut := len(r.lowerID) - 9; cut > 0 && r.lowerID[cut] == recordSeparator {
 			r.lowerID = r.lowerID[:cut]
 		}
 	case count == revisionFields:
 		*r = row{kind: revisions, changeVector: f[0], lowerID: f[1], id: f[4], json: f[5], ofDocument: true}
-		etag, ticks, flags, transaction = f[3], f[8], f[6], f[9]
+		etag, ticks, flags, marker = f[3], f[8], f[6], f[9]
 	}
-	if len(etag) != 8 || len(ticks) != 8 || len(flags) != 4 || len(transaction) != 2 {
+	if len(etag) != 8 || len(ticks) != 8 || len(flags) != 4 || len(marker) != 2 {
 		return false
 	}
-	r.etag, r.ticks, r.flags, r.transaction = binary.BigEndian.Uint64(etag), le.Uint64(ticks), le.Uint32(flags), le.Uint16(transaction)
+	r.etag, r.ticks, r.flags = binary.BigEndian.Uint64(etag), le.Uint64(ticks), le.Uint32(flags)
 	return true
 }
 
@@ -102,20 +101,27 @@ func (r *row) isDeletion() bool {
 	return r.kind == tombstones || r.kind == revisions && r.flags&flagDeleteRevision != 0
 }
 
-// time converts from .NET's ticks of 100 ns since the year 1. It is zero for what is no date.
+// .NET counts time in ticks of 100 ns since the year 1.
+const (
+	ticksInSecond = 10_000_000
+	ticksInYear   = 365 * 24 * 3600 * ticksInSecond
+)
+
+// time is zero for what is no date.
 func (r *row) time() time.Time {
-	const perSecond, unixEpoch, year10000 = 10_000_000, 62_135_596_800, 315_537_897_600
-	if r.ticks/perSecond >= year10000 {
+	const unixEpoch, year10000 = 62_135_596_800, 315_537_897_600
+	if r.ticks/ticksInSecond >= year10000 {
 		return time.Time{}
 	}
-	return time.Unix(int64(r.ticks/perSecond)-unixEpoch, int64(r.ticks%perSecond)*100).UTC()
+	return time.Unix(int64(r.ticks/ticksInSecond)-unixEpoch, int64(r.ticks%ticksInSecond)*100).UTC()
 }
 
 // A reader decodes one row at a time. What it returns is valid until it reads the next.
 type reader struct {
 	row
-	decoder       blittable.Decoder
-	unpacked, key []byte
+	decoder  blittable.Decoder
+	unpacker unpacker
+	key      []byte
 }
 
 var readers = sync.Pool{New: func() any { return new(reader) }}
@@ -123,11 +129,11 @@ var readers = sync.Pool{New: func() any { return new(reader) }}
 func (r *reader) read(e entry, d dictionaries) error {
 	stored := e.bytes
 	if e.compressed {
-		plain, err := d.unpack(stored, r.unpacked)
+		plain, err := r.unpacker.unpack(stored, d)
 		if err != nil {
 			return err
 		}
-		stored, r.unpacked = plain, plain
+		stored = plain
 	}
 	if !r.parse(stored) {
 		return errFields

@@ -57,38 +57,51 @@ func slackOf(p page, offset int64, scan func(from, to int64)) {
 
 // scanSlack emits the documents that lie wholly within a range.
 func (s *survey) scanSlack(r *reader, image *carver.Image, from, to int64, out *carver.Sink) {
-	patience := 4 * (to - from) // bytes that may be decoded in vain
-	for from < to && patience > 0 {
-		skip := bytes.IndexByte(image.Bytes[from:to], documentFields)
+	r.strays(image.Bytes[from:to], documents, func(at int, stored []byte) bool {
+		record, err := r.record(s.claimedBy(r).collection, storedRow{entry: entry{bytes: stored}, offset: from + int64(at)}, out)
+		if err == nil {
+			record.Uncertain = true
+			out.Emit(record)
+		}
+		return err == nil
+	})
+}
+
+// strays reads each run of bytes that has the shape of a document or a tombstone, and asks accept whether it is one.
+func (r *reader) strays(b []byte, kind tableKind, accept func(at int, stored []byte) bool) {
+	fields, lastField := documentFields, 2
+	if kind == tombstones {
+		fields, lastField = tombstoneFields, 8
+	}
+	patience := 4 * len(b) // bytes that may be decoded in vain
+	for at := 0; patience > 0; at++ {
+		skip := bytes.IndexByte(b[at:], byte(fields))
 		if skip < 0 {
 			return
 		}
-		from += int64(skip)
-		stored := storedRow{entry: entry{bytes: strayDocument(image.Bytes[from:to])}, offset: from}
-		if r.parse(stored.bytes) && r.idsAgree() {
-			if record, err := r.record(s.claimedBy(r).collection, stored, out); err == nil {
-				record.Uncertain = true
-				out.Emit(record)
-				from += int64(len(stored.bytes))
-				continue
-			}
-			patience -= int64(len(stored.bytes))
+		at += skip
+		stored := rowAt(b[at:], fields, lastField)
+		if !r.parse(stored) {
+			continue
 		}
-		from++
+		if r.idsAgree() && accept(at, stored) {
+			at += len(stored) - 1
+		} else {
+			patience -= len(stored)
+		}
 	}
 }
 
-// strayDocument returns what would be a document's row at the start of b. Its last field has two
-// bytes, so the directory gives its length.
-func strayDocument(b []byte) []byte {
-	if len(b) < 1+4*documentFields {
+// rowAt returns what would be a row at the start of b. Its last field has a fixed size, so the directory gives its length.
+func rowAt(b []byte, fields, lastField int) []byte {
+	if len(b) < 1+4*fields {
 		return nil
 	}
-	width := int(b[1]) / documentFields
+	width := int(b[1]) / fields
 	if width != 1 && width != 2 && width != 4 {
 		return nil
 	}
-	size := 1 + offsetAt(b[1+(documentFields-1)*width:], width) + 2
+	size := 1 + offsetAt(b[1+(fields-1)*width:], width) + int64(lastField)
 	if size > int64(len(b)) {
 		return nil
 	}

@@ -3,6 +3,7 @@ package ravendb
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -63,7 +64,8 @@ func open(e *carver.Evidence) (*store, error) {
 		Version: strconv.Itoa(fileVersion), PageSize: pageSize, FoldCase: true, EngineFields: []string{"@metadata"},
 	}}
 	var h *header
-	if !e.Guest {
+	guest := isGuest(e)
+	if !guest {
 		var err error
 		if h, err = s.readHeader(e); err != nil {
 			return nil, err
@@ -75,8 +77,12 @@ func open(e *carver.Evidence) (*store, error) {
 	if isEncrypted(e.Data.Bytes) || slices.ContainsFunc(s.journals, func(j *journal) bool { return j.encrypted }) {
 		return nil, errEncrypted
 	}
-	s.warnOfSideFiles(e, h)
+	s.warnOfSideFiles(guest, h)
+	return s, s.load(h)
+}
 
+// load replays the journals and reads the root objects.
+func (s *store) load(h *header) error {
 	var roots []pageNumber // where the root objects may be, the likeliest first
 	if last := s.replayJournals(h); last != nil {
 		roots = append(roots, last.root())
@@ -88,22 +94,22 @@ func open(e *carver.Evidence) (*store, error) {
 	case present:
 		s.describe()
 	case absent:
-		return nil, errNoDocuments
+		return errNoDocuments
 	case unreadable:
-		if len(s.overlay) == 0 && !hasSoundPages(e.Data.Bytes) {
-			return nil, errNoPages
+		if len(s.overlay) == 0 && !hasSoundPages(s.data.Bytes) {
+			return errNoPages
 		}
 		s.note(s.damaged(0, carver.DoubtsState, "the tree of root objects cannot be read, so the newest row of each id is taken to be live"))
 	}
 	s.catalog = s.readCatalog()
-	return s, nil
+	return nil
 }
 
-func (s *store) warnOfSideFiles(e *carver.Evidence, h *header) {
+func (s *store) warnOfSideFiles(guest bool, h *header) {
 	hasJournal := slices.ContainsFunc(s.journals, func(j *journal) bool { return !j.spent })
 	switch {
-	case e.Guest:
-		s.warn("the journals in this folder belong to another copy, so this one is read without any and may be behind")
+	case guest:
+		s.warn("%s lies beside another data file, to which any journals there belong; it is read without them, and may be behind", filepath.Base(s.data.Path))
 	case !hasJournal && (h == nil || h.currentJournal >= 0):
 		s.warn("no journal lies in %s/ beside the data file, so the snapshot may be behind: RavenDB keeps commits there even after a clean close", journalFolder)
 	case h == nil:
@@ -131,75 +137,6 @@ func (s *store) replayJournals(h *header) (last *transaction) {
 	}
 	s.fromFile = r.fromFile
 	return last
-}
-
-// findRoot finds the root objects, and says whether the document index is among them.
-//
-// They start as page 0, which stays their first leaf as they grow. No pointer leads up from it,
-// so if none of the hints is right the branches above it are searched for.
-func (s *store) findRoot(hints []pageNumber) presence {
-	try := func(n pageNumber) bool {
-		root := tree{volume: s.volume, root: n}
-		_, hasMetadata := root.subtree(metadataTree)
-		if _, hasDocuments := root.subtree(documentsTree); !hasMetadata || !hasDocuments {
-			return false
-		}
-		s.root, s.hasRoot = root, true
-		return true
-	}
-	if slices.ContainsFunc(hints, try) {
-		return present
-	}
-	parents := s.parentsOfFirstChildren()
-	for level, depth := []pageNumber{0}, 0; len(level) > 0 && depth < maxRootDepth; depth++ {
-		var above []pageNumber
-		for _, n := range level {
-			above = append(above, parents[n]...)
-		}
-		for _, n := range above {
-			if try(n) {
-				if free, _ := readFreeSpace(s.root); !free.isFree(n) {
-					return present
-				}
-			}
-		}
-		level = above
-	}
-	s.hasRoot = false
-	// Only a first leaf that is the whole tree proves the index absent. One that has split ends
-	// among the collections' tables, or its parent is known.
-	if first, ok := (tree{volume: s.volume}).page(0); ok && first.isLeaf() && len(parents[0]) == 0 && !endsAmongCollections(first) {
-		return absent
-	}
-	return unreadable
-}
-
-const maxRootDepth = 8
-
-func endsAmongCollections(leaf page) bool {
-	last, _ := leaf.node(max(leaf.nodeCount()-1, 0))
-	return string(last.key) > "Collection" && string(last.key) < documentsTree
-}
-
-func (s *store) parentsOfFirstChildren() map[pageNumber][]pageNumber {
-	parents := map[pageNumber][]pageNumber{}
-	consider := func(n pageNumber) {
-		if p := s.at(n); len(p) >= pageSize && p.isNumbered(n) && p.isTree() && p.isBranch() {
-			if first, ok := p.node(0); ok && first.isPointer {
-				parents[first.page] = append(parents[first.page], n)
-			}
-		}
-	}
-	inFile := pagesIn(int64(len(s.data.Bytes)))
-	for n := range inFile {
-		consider(n)
-	}
-	for _, n := range sortedPages(s.overlay) {
-		if n >= inFile {
-			consider(n)
-		}
-	}
-	return parents
 }
 
 // describe completes the format from the root objects, and names what the database holds beside documents.

@@ -22,6 +22,7 @@ const (
 	atTransactionRoot = 48 + atTreeRoot
 	atPackedSize      = 112
 	atPlainSize       = 120
+	atTimestamp       = 128
 
 	persistenceEncrypted = 1
 	maxLZ4Growth         = 255
@@ -68,6 +69,13 @@ func (t *transaction) isEncrypted() bool { return t.header[atPersistence]&persis
 func (t *transaction) hash() uint64      { return le.Uint64(t.header[atBodyHash:]) }
 func (t *transaction) isSound() bool     { return seededHash(t.body, uint64(t.id)) == t.hash() }
 func (t *transaction) root() pageNumber  { return pageNumber(le.Uint64(t.header[atTransactionRoot:])) }
+
+func (t *transaction) ticks() uint64 { return le.Uint64(t.header[atTimestamp:]) }
+
+// end is where the next transaction would start.
+func (t *transaction) end() int64 {
+	return t.offset + (t.length()+journalBlock-1)/journalBlock*journalBlock
+}
 
 func (t *transaction) damaged(format string, args ...any) carver.Damage {
 	return t.image.Damaged(t.offset, t.length(), format, args...)

@@ -3,8 +3,6 @@ package ravendb
 import (
 	"bytes"
 	"sort"
-
-	"radarfs/carver"
 )
 
 // What the first byte of a root object's header says it is.
@@ -19,6 +17,7 @@ const (
 	treeHeaderSize = 62
 	atTreeRoot     = 2
 	atTreeCount    = 50
+	maxTreeDepth   = 64 // more than any file has pages for
 
 	atOffsetsEnd   = 14
 	atLowestNode   = 16
@@ -96,7 +95,7 @@ const (
 // find returns the value that lies beside a key in its leaf.
 func (t tree) find(key []byte) ([]byte, presence) {
 	n := t.root
-	for range carver.MaxDepth {
+	for range maxTreeDepth {
 		p, ok := t.page(n)
 		if !ok {
 			break
@@ -136,14 +135,9 @@ type fault struct {
 
 // leaves lists the pages under the tree's sound branches. It does not verify them: see leaf.
 func (t tree) leaves() (leaves []pageNumber, faults []fault) {
-	seen := map[pageNumber]bool{}
+	seen := map[pageNumber]bool{t.root: true}
 	for queue := []pageNumber{t.root}; len(queue) > 0; queue = queue[1:] {
 		n := queue[0]
-		if seen[n] {
-			faults = append(faults, fault{n, "has two parents, or is its own ancestor"})
-			continue
-		}
-		seen[n] = true
 		if p := t.volume.at(n); !p.isNumbered(n) || !p.isBranch() {
 			leaves = append(leaves, n)
 			continue
@@ -153,13 +147,21 @@ func (t tree) leaves() (leaves []pageNumber, faults []fault) {
 			faults = append(faults, fault{n, t.volume.flaw(n)})
 			continue
 		}
+		var last fault // one for a branch is enough
 		for i := range p.nodeCount() {
-			child, ok := p.node(i)
-			if !ok || !child.isPointer {
-				faults = append(faults, fault{n, "has a malformed node"})
-				break
+			switch child, ok := p.node(i); {
+			case !ok || !child.isPointer:
+				last = fault{n, "has a malformed node"}
+			case seen[child.page]:
+				last = fault{child.page, "has two parents, or is its own ancestor"}
+			case len(t.volume.at(child.page)) == 0:
+				last = fault{child.page, t.volume.flaw(child.page)}
+			default:
+				seen[child.page], queue = true, append(queue, child.page)
 			}
-			queue = append(queue, child.page)
+		}
+		if last.cause != "" {
+			faults = append(faults, last)
 		}
 	}
 	return leaves, faults
