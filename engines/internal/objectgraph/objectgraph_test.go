@@ -1,14 +1,11 @@
 package objectgraph
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/klauspost/compress/zlib"
 
 	"radarfs/carver"
 )
@@ -36,13 +33,7 @@ func treeOf(items ...string) string {
 }
 func thingOf(state string) string { return "cm\nThing\n." + state + "." }
 
-func deflate(data string) string {
-	var packed bytes.Buffer
-	writer, _ := zlib.NewWriterLevel(&packed, zlib.BestSpeed)
-	_, _ = writer.Write([]byte(data))
-	_ = writer.Close()
-	return packed.String()
-}
+func deflate(data string) string { return string(compress([]byte(data), 1)) }
 
 type commit map[OID]string
 

@@ -71,9 +71,14 @@ func (g *graph) holdsObjects() bool {
 // walk settles every object that can be reached from the start and is not settled yet.
 func (g *graph) walk(start way) {
 	g.take(start)
-	for queue := (frontier{start}); len(queue) > 0; {
-		id := queue[0].object
-		heap.Pop(&queue)
+	var queue frontier
+	for nodes := []objectID{start.object}; len(nodes)+len(queue) > 0; {
+		if len(nodes) == 0 {
+			nodes = append(nodes, queue[0].object)
+			heap.Pop(&queue)
+		}
+		id := nodes[len(nodes)-1]
+		nodes = nodes[:len(nodes)-1]
 		source := &g.objects[id]
 		if source.settled {
 			continue
@@ -90,7 +95,11 @@ func (g *graph) walk(start way) {
 			if next.since >= next.until || target.settled || (target.via != none && !next.better(g.wayTo(l.target))) {
 				continue
 			}
-			if g.take(next); target.links.from < target.links.to {
+			switch g.take(next); {
+			case target.links.from == target.links.to:
+			case l.role.staysInTree() && next.until == source.until && doubted == source.doubted:
+				nodes = append(nodes, l.target) // no way in the queue can be better
+			default:
 				heap.Push(&queue, next)
 			}
 		}

@@ -47,29 +47,42 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 	return Value{r, 0}, 0, m.err
 }
 
-// strings takes a run of what most stored data consists of: a string, then its PUT into the memo's next place.
-// It is only a shortcut, and leaves all else to step.
+// strings takes a run of what most stored data consists of: a string or a pair, then its PUT into the
+// memo's next place. It is only a shortcut, and leaves all else to step.
 func (m *machine) strings() {
 	input, at := m.input, m.at
-	nodes, stack, memo := m.nodes, m.stack, m.memo
-	for at+5 < len(input) && input[at] == opBinUnicode && len(nodes) < maxValues && m.sparse == nil {
-		size := binary.LittleEndian.Uint32(input[at+1:])
-		if int64(size)+2 > int64(len(input)-at-5) {
-			break
+	if at+5 >= len(input) || (input[at] != opBinUnicode && input[at] != opTuple2) || m.sparse != nil {
+		return
+	}
+	nodes, stack, memo, floor := m.nodes, m.stack, m.memo, m.floor()
+	for at+5 < len(input) && len(nodes) < maxValues && len(m.slots) < maxSlots-2 {
+		end := at + 1
+		isPair := input[at] == opTuple2 && len(stack)-2 >= floor
+		if !isPair {
+			size := binary.LittleEndian.Uint32(input[at+1:])
+			if input[at] != opBinUnicode || int64(size)+2 > int64(len(input)-at-5) {
+				break
+			}
+			end = at + 5 + int(size)
 		}
-		end := at + 5 + int(size)
 		if input[end] != opBinPut || int(input[end+1]) != len(memo) {
 			break
 		}
 		id := valueID(len(nodes))
-		nodes = append(nodes, node{kind: Text, at: uint32(at + 5), size: size, from: uint32(at), to: uint32(end)})
+		nodes = append(nodes, node{})
+		n := &nodes[id]
+		if n.to = uint32(end); isPair {
+			first, second := stack[len(stack)-2], stack[len(stack)-1]
+			n.kind, n.at, n.size, n.room, n.from = Tuple, uint32(len(m.slots)), 2, 2, nodes[first].from
+			m.slots, stack = append(m.slots, first, second), stack[:len(stack)-2]
+		} else {
+			n.kind, n.at, n.size, n.from = Text, uint32(at+5), uint32(end-at-5), uint32(at)
+		}
 		stack, memo = append(stack, id), append(memo, id)
 		at = end + 2
 	}
-	if at != m.at {
-		m.memoized += uint32(len(memo) - len(m.memo))
-		m.at, m.nodes, m.stack, m.memo = at, nodes, stack, memo
-	}
+	m.memoized += uint32(len(memo) - len(m.memo))
+	m.at, m.nodes, m.stack, m.memo = at, nodes, stack, memo
 }
 
 func (m *machine) step(op byte) {
@@ -307,6 +320,10 @@ func (m *machine) popMark() []valueID {
 
 func (m *machine) put(index uint64) {
 	const widestGap = 4
+	if index == uint64(len(m.memo)) && m.sparse == nil && index < maxValues {
+		m.memo, m.memoized = append(m.memo, m.top()), m.memoized+1
+		return
+	}
 	if m.recall(index) == 0 {
 		if m.memoized++; m.memoized > maxValues {
 			m.fail("its memo holds more than %d values", maxValues)

@@ -10,7 +10,9 @@ func (m *machine) value(id valueID) Value { return Value{m.Reader, id} }
 // container pushes a new container of the items, which may still lie above the top of the stack.
 func (m *machine) container(kind Kind, items []valueID) {
 	id := valueID(len(m.nodes))
-	m.nodes = append(m.nodes, node{kind: kind, at: uint32(len(m.slots)), from: uint32(m.op)})
+	m.nodes = append(m.nodes, node{})
+	n := &m.nodes[id]
+	n.kind, n.at, n.from = kind, uint32(len(m.slots)), uint32(m.op)
 	m.fill(id, items)
 	m.push(id)
 }

@@ -83,8 +83,8 @@ type Reader struct {
 
 // Reset forgets every value and the memo.
 func (r *Reader) Reset() {
-	*r = Reader{nodes: append(r.nodes[:0], node{}), slots: r.slots[:0], decoded: r.decoded[:0],
-		stack: r.stack, marks: r.marks, memo: r.memo[:0]}
+	r.nodes, r.slots, r.decoded, r.memo = append(r.nodes[:0], node{}), r.slots[:0], r.decoded[:0], r.memo[:0]
+	r.sparse, r.memoized, r.references, r.copied = nil, 0, 0, 0
 }
 
 // References counts the persistent ids that were loaded since Reset.

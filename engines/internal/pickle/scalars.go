@@ -11,24 +11,26 @@ import (
 )
 
 // add pushes a new value that the current opcode spells.
-func (m *machine) add(n node) {
-	n.from, n.to = uint32(m.op), uint32(m.at)
+func (m *machine) add(kind Kind, at, size uint32) *node {
 	m.push(valueID(len(m.nodes)))
-	m.nodes = append(m.nodes, n)
+	m.nodes = append(m.nodes, node{})
+	n := &m.nodes[len(m.nodes)-1]
+	n.kind, n.at, n.size, n.from, n.to = kind, at, size, uint32(m.op), uint32(m.at)
+	return n
 }
 
 func (m *machine) number(kind Kind, bits uint64) {
-	m.add(node{kind: kind, at: uint32(bits >> 32), size: uint32(bits)})
+	m.add(kind, uint32(bits>>32), uint32(bits))
 }
 
 // stored pushes a string that lies in the input as it is.
 func (m *machine) stored(kind Kind, at, size int) {
-	m.add(node{kind: kind, at: uint32(at), size: uint32(size)})
+	m.add(kind, uint32(at), uint32(size))
 }
 
 // made pushes the string that was appended to m.decoded from start on.
 func (m *machine) made(kind Kind, start int) {
-	m.add(node{kind: kind, decoded: true, at: uint32(start), size: uint32(len(m.decoded) - start)})
+	m.add(kind, uint32(start), uint32(len(m.decoded)-start)).decoded = true
 }
 
 func (m *machine) counted(kind Kind, width uint64) {

@@ -1,0 +1,104 @@
+package objectgraph
+
+import (
+	"bytes"
+	"compress/zlib"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"testing"
+
+	"radarfs/carver"
+)
+
+func compress(data []byte, level int) []byte {
+	var packed bytes.Buffer
+	writer, _ := zlib.NewWriterLevel(&packed, level)
+	_, _ = writer.Write(data)
+	_ = writer.Close()
+	return packed.Bytes()
+}
+
+// skewed returns bytes with rare symbols, which get long codes, and with repeats at every distance.
+func skewed(size int) []byte {
+	random := rand.New(rand.NewPCG(1, uint64(size)))
+	var data []byte
+	for len(data) < size {
+		if data = append(data, byte(random.ExpFloat64()*12)); random.IntN(20) == 0 {
+			from := len(data) - 1 - random.IntN(min(len(data), 1<<random.IntN(16)))
+			for i := range random.IntN(1 << random.IntN(10)) {
+				data = append(data, data[from+i])
+			}
+		}
+	}
+	return data
+}
+
+func TestInflate(t *testing.T) {
+	for _, size := range []int{0, 1, 30, 700, 300_000} {
+		data := skewed(size)
+		for level := zlib.HuffmanOnly; level <= zlib.BestCompression; level++ {
+			got, err := Inflate([]byte("before"), compress(data, level))
+			if err != nil || string(got) != "before"+string(data) {
+				t.Errorf("%d bytes at level %d: %d bytes, error %v", len(data), level, len(got), err)
+			}
+		}
+	}
+}
+
+func TestInflateRefusesDamage(t *testing.T) {
+	data := skewed(700)
+	packed := compress(data, zlib.DefaultCompression)
+	for at := range packed {
+		if _, err := Inflate(nil, packed[:at]); err == nil {
+			t.Errorf("a cut at %d passes", at)
+		}
+		flipped := bytes.Clone(packed)
+		flipped[at] ^= 1 << (at % 8)
+		if got, err := Inflate(nil, flipped); err == nil && !bytes.Equal(got, data) {
+			t.Errorf("a flip at %d passes", at)
+		}
+	}
+}
+
+func TestInflateIsLimited(t *testing.T) {
+	nearlyFull := make([]byte, carver.MaxValueSize-1<<10, carver.MaxValueSize+1<<20)
+	for _, level := range []int{zlib.NoCompression, zlib.BestSpeed} {
+		if _, err := Inflate(nearlyFull, compress(make([]byte, 1<<20), level)); !errors.Is(err, errInflated) {
+			t.Errorf("level %d: error %v", level, err)
+		}
+	}
+}
+
+func FuzzInflate(f *testing.F) {
+	for level := range 4 {
+		f.Add(compress(skewed(20<<(2*level)), level))
+	}
+	f.Fuzz(func(t *testing.T, packed []byte) {
+		got, err := Inflate(nil, packed)
+		reader, wantErr := zlib.NewReader(bytes.NewReader(packed))
+		if wantErr != nil || packed[1]&0x20 != 0 {
+			if err == nil {
+				t.Fatal("a bad header passes")
+			}
+			return
+		}
+		want, wantErr := io.ReadAll(reader)
+		if (err == nil) != (wantErr == nil) || errors.Is(err, errChecksum) != errors.Is(wantErr, zlib.ErrChecksum) || (err == nil && !bytes.Equal(got, want)) {
+			t.Fatalf("got %d bytes, %v; the standard library gives %d bytes, %v", len(got), err, len(want), wantErr)
+		}
+	})
+}
+
+func BenchmarkInflate(b *testing.B) {
+	var node []byte
+	for i := range 15 {
+		node = fmt.Appendf(node, "X\x12\x00\x00\x00Supplier#%09dq%cX\x0a\x00\x00\x00PERU_%05dq%c\x86q%c", i, 3*i, i*i*37, 3*i+1, 3*i+2)
+	}
+	packed := compress(node, zlib.DefaultCompression)
+	b.SetBytes(int64(len(node)))
+	for b.Loop() {
+		node, _ = Inflate(node[:0], packed)
+	}
+}
