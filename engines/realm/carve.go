@@ -34,7 +34,7 @@ func (r *renderer) carve(p *part, out *carver.Sink) {
 		}
 	}
 	for i := range p.count {
-		if p.skip.has(i) {
+		if p.skip.has(i) || p.status == carver.Deleted && r.repeatsLive(&p.run, i, 0) {
 			continue
 		}
 		// A past row counts only if it is whole. Of a live one, whatever is left is shown.

@@ -176,7 +176,9 @@ func (t *table) runs(fault func(error)) (runs []run) {
 	return runs
 }
 
-// locate descends one of the table's trees to the cluster that holds an object key, and returns the row.
+const absent = -1
+
+// locate descends one of the table's trees to the cluster that holds an object key, and returns the row, or absent.
 func (t *table) locate(tree int, key int64, r *run) (int, error) {
 	s := &t.group.source
 	var n inner
@@ -204,5 +206,5 @@ func (t *table) locate(tree int, key int64, r *run) (int, error) {
 		}
 		parent, slot, base = n.node, innerChildren+child, base+n.offset(child)
 	}
-	return 0, s.damaged(&n.node, "a link leads to object %d of %q, which is not there", key, t.collection)
+	return absent, nil
 }

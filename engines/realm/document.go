@@ -9,8 +9,8 @@ import (
 
 // renderer turns rows into JSON. One goroutine uses it at a time. What it caches changes no result.
 type renderer struct {
-	leaves  [256]cachedLeaf // by column
-	targets [16]run         // by table: the cluster that a link last led to
+	leaves  [cachedLeaves]cachedLeaf // by column
+	targets [61]run                  // by table: the cluster that a link last led to
 	key     []byte
 
 	// allowance is how many more bytes the part may show that are not its own, and that a hostile
@@ -26,6 +26,8 @@ type renderer struct {
 	nested   int               // embedded objects
 	seen     map[objectID]bool // those after the first few
 }
+
+const cachedLeaves = 256
 
 // cachedLeaf is a column's leaf in one cluster; in format 9, one of its trees.
 type cachedLeaf struct {
@@ -205,6 +207,9 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 		if i, err = r.follow(target, key, &rows); err != nil {
 			return dst, err
 		}
+		if i == absent {
+			return dst, g.damaged(&h.rows.node, "%q links to object %d of %q, which is not there", h.column.name, key, target.collection)
+		}
 	}
 	if target.embedded {
 		return r.appendEmbedded(dst, h, &rows, i)
@@ -228,7 +233,7 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 	return append(dst, "}}"...), nil
 }
 
-// follow finds the row that an object key, or in format 9 a position, leads to.
+// follow finds the row that an object key, or in format 9 a position, leads to; or absent.
 func (r *renderer) follow(target *table, key int64, rows *run) (int, error) {
 	if target.legacy {
 		*rows = run{table: target, base: key, count: 1}
@@ -245,7 +250,7 @@ func (r *renderer) follow(target *table, key int64, rows *run) (int, error) {
 		}
 	}
 	i, err := target.locate(tableClusters, key, rows)
-	if err == nil {
+	if err == nil && i != absent {
 		*last = *rows
 	}
 	return i, err

@@ -66,7 +66,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		}
 		r, p := &renderer{allowance: carver.MaxValueSize}, part{status: carver.Active}
 		i, err := r.follow(t, object, &p.run)
-		if err != nil || !r.render(&p, i, out) || out.Record.Uncertain || !bytes.Equal(out.Record.Key, key) {
+		if err != nil || i == absent || !r.render(&p, i, out) || out.Record.Uncertain || !bytes.Equal(out.Record.Key, key) {
 			break
 		}
 		out.Emit(&out.Record)

@@ -1,6 +1,7 @@
 package realm
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
@@ -29,7 +30,7 @@ type top struct {
 
 // parseTop answers false unless the node at an offset has the shape of a top node.
 func parseTop(file []byte, at ref) (t top, ok bool) {
-	if !parseNode(file, at, &t.node) || !t.hasRefs() || t.isInner() || t.count > maxTopSlots {
+	if !parseNode(file, at, &t.node) || !t.hasRefs() || t.isInner() || t.hasContext() || t.count > maxTopSlots {
 		return t, false
 	}
 	isRef := func(slot int) bool {
@@ -46,20 +47,29 @@ func parseTop(file []byte, at ref) (t top, ok bool) {
 	return t, true
 }
 
+// isExported says that the node ends before the free list, as in a copy that was written out and never committed to.
+func (t *top) isExported() bool {
+	const slack = 64 // the size is reckoned before the node's width is known
+	return t.count == topSize+1 && t.size-int64(t.end()) <= slack
+}
+
 // group is the tables of one version.
 type group struct {
 	source
 	top
-	tables []*table // by index; nil for one that was removed or cannot be read
-	faults []error  // in reading the tables' definitions
+	tables     []*table // by index; nil for one that was removed or cannot be read
+	unreadable []int    // the indexes of the tables that cannot be read
+	faults     []error  // in reading the tables' definitions
 
 	columns, nextID int          // count the columns that were admitted and defined
 	entered         map[ref]bool // the nodes of cluster trees that were listed
 	legacyCells     int64        // of the tables of format 9 that were listed
 }
 
-// maxTables is what the 16 bits of index in a table key can tell apart.
-const maxTables = 1 << 16
+const (
+	maxTables     = 1 << 16 // what the 16 bits of index in a table key can tell apart
+	maxNameLength = 63
+)
 
 // openGroup reads the definitions of the tables under a top node.
 func openGroup(from source, at ref) (*group, error) {
@@ -95,6 +105,8 @@ func openGroup(from source, at ref) (*group, error) {
 		}
 		if g.note(err); err == nil {
 			g.tables[i] = t
+		} else {
+			g.unreadable = append(g.unreadable, i)
 		}
 	}
 	g.nameCollections()
@@ -118,10 +130,15 @@ func (g *group) table(index int64) *table {
 
 // names reads exactly count names of tables or columns.
 func (g *group) names(parent *node, slot, count int) ([]string, error) {
-	var l leaf
-	if err := g.open(&l.main, parent, slot); err != nil {
+	var list node
+	if err := g.open(&list, parent, slot); err != nil {
 		return nil, err
 	}
+	return g.namesIn(&list, count)
+}
+
+func (g *group) namesIn(list *node, count int) ([]string, error) {
+	l := leaf{main: *list}
 	if l.main.unit() != unitBytes || l.main.count != count {
 		return nil, g.damaged(&l.main, "this node should hold %d names", count)
 	}
@@ -192,24 +209,26 @@ func (g *group) readKeyTable() {
 		}
 	}
 	keys := byName["pk"]
-	if keys == nil || keys.column("pk_table") == nil || keys.column("pk_property") == nil {
+	if keys == nil || !keys.bookkeeping || keys.column("pk_table") == nil || keys.column("pk_property") == nil {
 		return
 	}
-	r := new(renderer)
+	r, read := new(renderer), 0
+	columns := [...]*column{keys.column("pk_table"), keys.column("pk_property")}
 	for _, rows := range keys.runs(g.note) {
-		for i := range rows.count {
-			var class, property value
-			g.note(r.cell(&rows, i, keys.column("pk_table"), &class))
-			g.note(r.cell(&rows, i, keys.column("pk_property"), &property))
-			t := byName[classPrefix+string(class.bytes)]
-			if t == nil {
-				t = byName[string(class.bytes)]
+		for i := 0; i < rows.count && read < maxTables; i, read = i+1, read+1 {
+			var names [len(columns)]string
+			for j, c := range columns {
+				var v value
+				if err := r.cell(&rows, i, c, &v); err != nil {
+					g.note(err)
+					return
+				}
+				names[j] = string(v.bytes[:min(len(v.bytes), maxNameLength+1)])
 			}
-			if t != nil && t.key == nil {
-				t.setKey(t.column(string(property.bytes)))
-			}
-			if rows.base+int64(i) >= maxTables && keys.legacy {
-				return
+			// Some SDKs write the class's name, and some the table's.
+			if t := cmp.Or(byName[classPrefix+names[0]], byName[names[0]]); t != nil && t.key == nil {
+				t.setKey(t.column(names[1]))
+				delete(byName, t.name)
 			}
 		}
 	}

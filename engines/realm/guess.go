@@ -24,7 +24,7 @@ func (t *table) guessColumns() bool {
 	for slot := clusterKeys + 1; slot < sample.node.count; slot++ {
 		var l leaf
 		for _, e := range guesses {
-			if g.openColumn(&l, &sample, &column{element: e, slot: slot, container: typeNull}) == nil {
+			if g.openColumn(&l, &sample, &column{element: e, slot: slot, container: typeNull}) == nil && l.decodes(&g.source) {
 				c := t.newColumn(e.dataType, 0, slot)
 				c.nullable = e.nullable
 				t.columns = append(t.columns, c)
@@ -37,7 +37,18 @@ func (t *table) guessColumns() bool {
 	return len(t.columns) > 0
 }
 
-// guesses are the types whose leaves have a shape of their own.
+// decodes says that every value of a leaf can be read.
+func (l *leaf) decodes(s *source) bool {
+	var v value
+	for i := range l.count {
+		if l.get(s, i, &v) != nil {
+			return false
+		}
+	}
+	return true
+}
+
+// guesses are the types that a leaf's shape can show, the most particular first.
 var guesses = []element{
 	{dataType: typeInt},
 	{dataType: typeInt, nullable: true},
@@ -45,5 +56,7 @@ var guesses = []element{
 	{dataType: typeObjectID, nullable: true},
 	{dataType: typeUUID, nullable: true},
 	{dataType: typeString, nullable: true},
+	{dataType: typeDouble, nullable: true},
+	{dataType: typeFloat, nullable: true},
 	{dataType: typeMixed},
 }

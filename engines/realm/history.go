@@ -16,12 +16,15 @@ import (
 // So the previous version is whole; and for as long as each version's own free list survives, it is
 // known exactly which bytes have been written since the version before that.
 //
-// A reader's hold. While a version may still be read, the blocks that later commits free keep their
-// commit's number in the live free list, and are not reused.
+// A reader's hold. Blocks that were freed after the oldest version that is still being read keep their
+// commit's number in the live free list, and that version is whole. Those after it need not be, though
+// their top nodes may look held too: the engine releases whatever lived only between two readers.
+// Of them, only what the oldest shares and what the very next commit freed is read, and is uncertain.
 
 // historian reads past versions, from the newest.
 type historian struct {
 	*surveyor
+	current  *group
 	known    nodeSet // the nodes of the versions read so far
 	doubtful bool    // what the live state lacks may not have been deleted, as when it is damaged
 	budget   int64   // of nodes, columns and blocks, which a hostile file could have many versions share
@@ -29,7 +32,7 @@ type historian struct {
 }
 
 func (w *surveyor) surveyHistory(live *group, known nodeSet) {
-	h := &historian{surveyor: w, known: known, doubtful: w.damaged, budget: 1<<20 + 4*int64(len(w.image.Bytes))}
+	h := &historian{surveyor: w, current: live, known: known, doubtful: w.damaged, budget: 1<<20 + 4*int64(len(w.image.Bytes))}
 	// An upgrade sorts sets anew, so that rows differ with no change by the application.
 	h.doubtful = h.doubtful || w.header.idleFormat != w.header.format && w.header.idleFormat != 0
 	oldest := h.followChain(live)
@@ -57,9 +60,9 @@ func (h *historian) followChain(live *group) version {
 	for h.budget >= 0 {
 		freed := newerFree.freedBy[newer.version]
 		older, ok := h.findTop(freed.minus(past.barred), newer.version-1)
-		if !ok && newer.at == live.at { // an exported file has no version until its first commit
+		if newer.version == 0 { // a writer that counts no versions vouches only for the header's other slot
 			older, ok = parseTop(h.image.Bytes, h.header.idle)
-			ok = ok && older.version == 0 && freed.minus(past.barred).covers(older.at, older.end())
+			ok = ok && freed.covers(older.at, older.end())
 		}
 		if !ok {
 			break
@@ -81,29 +84,38 @@ func (h *historian) followChain(live *group) version {
 
 // followHolds reads the versions before a given one whose top nodes are still held for a reader.
 func (h *historian) followHolds(before version) {
-	for _, by := range slices.Backward(slices.Sorted(maps.Keys(h.free.freedBy))) {
-		if by < 2 || by > before || h.budget < 0 {
+	var oldestUses extents // the bytes of the oldest held version
+	file := extents{{headerSize, ref(len(h.image.Bytes))}}
+	for _, by := range slices.Sorted(maps.Keys(h.free.freedBy)) {
+		if by == 0 || by > before || h.budget < 0 {
 			continue
 		}
-		held, ok := h.findTop(h.free.freedBy[by], by-1)
+		freed := h.free.freedBy[by]
+		held, ok := h.findTop(freed, by-1)
 		if !ok {
 			continue
 		}
-		var reusable []extent
-		for earlier, blocks := range h.free.freedBy {
-			if earlier < by {
-				reusable = append(reusable, blocks...)
-			}
+		h.budget -= int64(len(oldestUses) + len(freed))
+		if oldestUses != nil {
+			h.doubtful = true
+			h.readVersion(source{image: h.image, barred: file.minus(oldestUses.plus(freed))}, &held, freed)
+			continue
 		}
-		h.budget -= int64(len(reusable) + len(h.free.freedBy))
-		h.readVersion(source{image: h.image, barred: newExtents(reusable)}, &held, h.free.freedBy[by])
+		from := source{image: h.image, barred: h.free.freedBy[0]}
+		itsFree, err := from.openFreeList(&held)
+		if oldestUses = (extents{{headerSize, ref(held.size)}}).minus(itsFree.all); err != nil || len(oldestUses) == 0 {
+			return
+		}
+		from.barred = from.barred.plus(itsFree.all)
+		h.readVersion(from, &held, freed)
 	}
 }
 
+// findTop looks for the top node of a version. An exported file's has no number.
 func (h *historian) findTop(among extents, want version) (top, bool) {
 	h.budget -= among.size() / nodeAlignment
 	for n := range nodesIn(h.image.Bytes, among) {
-		if t, ok := parseTop(h.image.Bytes, n.at); ok && t.version == want && want != 0 && !h.known.has(t.at) {
+		if t, ok := parseTop(h.image.Bytes, n.at); ok && (t.version == want || t.isExported()) && !h.known.has(t.at) {
 			return t, true
 		}
 	}
@@ -119,6 +131,7 @@ func (h *historian) readVersion(from source, t *top, freed extents) (sound bool)
 	if err != nil {
 		return sound
 	}
+	g.pairWith(h.current)
 	h.budget -= int64(len(g.tables)+g.columns) * 16
 	changes := versionChanges{historian: h, uncertain: h.doubtful || !sound, at: map[ref]int{}}
 	var embedded []run
@@ -229,7 +242,7 @@ func (r *renderer) toOwner(rows *run, i int) (int, bool) {
 		owner := rows.table.group.table(back.target)
 		if key, ok := r.backlink(rows, i, back); ok && owner != nil && !owner.legacy {
 			i, err := r.follow(owner, key, rows)
-			return i, err == nil
+			return i, err == nil && i != absent
 		}
 	}
 	return 0, false

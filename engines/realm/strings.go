@@ -66,7 +66,7 @@ func (l *leaf) getString(s *source, i int, v *value) (err error) {
 		v.dataType = l.dataType
 	}
 	v.length = int64(len(v.bytes))
-	if v.dataType == typeString && !l.holdsBinaries && bytes.IndexByte(v.bytes, 0) >= 0 {
+	if v.dataType == typeString && !l.holdsBinaries && mayBeBlanked(v.bytes) {
 		return s.checkNotBlanked(v)
 	}
 	return nil
@@ -153,10 +153,19 @@ func (l *leaf) dropTerminator(s *source, v *value) error {
 	return nil
 }
 
+const sector = 512
+
+// mayBeBlanked says that a sector of zeros could run into the text.
+func mayBeBlanked(text []byte) bool {
+	if len(text) > sector {
+		return bytes.IndexByte(text, 0) >= 0
+	}
+	return len(text) > 0 && (text[0] == 0 || text[len(text)-1] == 0)
+}
+
 // checkNotBlanked refuses a string that a whole sector of zeros runs into. Text may hold a NUL, but
 // that many are a hole in the file, which nothing else would show inside a node of several sectors.
 func (s *source) checkNotBlanked(v *value) error {
-	const sector = 512
 	for at := v.at &^ (sector - 1); at < v.at+v.length; at += sector {
 		if data, ok := s.image.Slice(at, sector); ok && data[0] == 0 && bytes.Equal(data[1:], data[:sector-1]) {
 			return s.image.Damaged(at, sector, "a sector of zeros lies where text should be")

@@ -61,45 +61,54 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 func (w *surveyor) fault(err error) { w.report(asDamage(err)) }
 
 func (w *surveyor) surveyLive(live *group) {
-	c, hasFreeList := w.surveyGroup(live, false)
-	if w.damaged {
-		w.salvage(live, c.unclaimed)
-	}
-	live.barred = c.contested
-	if hasFreeList {
-		w.surveyHistory(live, c.reached)
-	}
-}
-
-// surveyGroup takes a version as the live one.
-func (w *surveyor) surveyGroup(g *group, uncertain bool) (c *census, hasFreeList bool) {
-	w.addTop(&g.top, true)
-	for _, err := range g.faults {
+	for _, err := range live.faults {
 		w.fault(err)
 	}
-	var err error
-	if w.free, err = g.openFreeList(&g.top); err != nil {
+	c, err := w.account(live)
+	if err != nil {
 		w.report(asDamage(err).With(carver.LosesHistory))
 	}
-	w.checkLength(&g.top)
-	c = takeCensus(w.image, &g.top, w.free.all)
+	w.checkLength(&live.top)
 	for _, fault := range c.faults {
 		w.report(fault)
 	}
 	if err == nil {
 		c.reportHoles(w.report)
 	}
+	incomplete := w.addRows(live, false)
+	if len(incomplete) > 0 || len(live.unreadable) > 0 {
+		w.salvage(append(incomplete, w.replaceUnreadable(live, c.unclaimed)...), c.unclaimed, c.reached)
+	}
+	live.barred = c.contested
+	if err == nil {
+		w.surveyHistory(live, c.reached)
+	}
+}
+
+// account takes a version as the live one, and takes its census. The error is that of its free list.
+func (w *surveyor) account(g *group) (c *census, err error) {
+	w.addTop(&g.top, true)
+	w.free, err = g.openFreeList(&g.top)
+	return takeCensus(w.image, &g.top, w.free.all), err
+}
+
+// addRows adds a version's rows as live, and returns the tables that lack some.
+func (w *surveyor) addRows(g *group, uncertain bool) (incomplete []*table) {
 	for _, t := range g.tables {
 		if t == nil || t.bookkeeping {
 			continue
 		}
-		for _, rows := range t.runs(w.fault) {
+		whole := true
+		for _, rows := range t.runs(func(err error) { whole = false; w.fault(err) }) {
 			if !t.embedded {
 				w.parts = append(w.parts, part{run: rows, status: carver.Active, uncertain: uncertain})
 			}
 		}
+		if !whole {
+			incomplete = append(incomplete, t)
+		}
 	}
-	return c, err == nil
+	return incomplete
 }
 
 // checkLength reports a file that is shorter than its top node says.

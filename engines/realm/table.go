@@ -51,6 +51,7 @@ type table struct {
 	collection string
 	columns    []*column // those of the application, in its order
 	backlinks  []*column
+	live       *table  // of a past version: the live table, if it has the same definition
 	key        *column // nil if there is no primary key
 	slots      int     // that a cluster needs to hold every column
 

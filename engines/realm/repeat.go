@@ -1,0 +1,71 @@
+package realm
+
+import "bytes"
+
+// A commit that changes one row copies its whole cluster, so that nearly all past rows repeat live ones.
+// Comparing their cells costs far less than rendering and hashing them.
+
+// pairWith notes which tables of a past version have the same definition in the live one.
+func (g *group) pairWith(live *group) {
+	for i, t := range g.tables {
+		now := live.table(int64(i))
+		if t == nil || now == nil || t.legacy || now.legacy || now.doubtful || len(t.columns) != len(now.columns) {
+			continue
+		}
+		if t.ref(tableSpec) == now.ref(tableSpec) && t.collection == now.collection && t.embedded == now.embedded {
+			t.live = now
+			for j, c := range t.columns {
+				c.id = now.columns[j].id + cachedLeaves/2 // so that the two do not evict each other
+			}
+		}
+	}
+}
+
+// repeatsLive says that a past row is the live one with its object key. On any doubt it answers false.
+func (r *renderer) repeatsLive(past *run, i, depth int) bool {
+	const maxDepth = 2 // of embedded objects to compare
+	t := past.table
+	if t.live == nil || past.adrift || depth > maxDepth {
+		return false
+	}
+	var live run
+	j, err := r.follow(t.live, past.objectKey(i), &live)
+	if err != nil || j == absent {
+		return false
+	}
+	for k, c := range t.columns {
+		target := t.group.table(c.target)
+		embeds := target != nil && target.embedded
+		if !embeds && i == j && past.node.ref(c.slot) == live.node.ref(c.slot) {
+			continue
+		}
+		var was, is value
+		if r.cell(past, i, c, &was) != nil || r.cell(&live, j, t.live.columns[k], &is) != nil || !was.equals(&is) {
+			return false
+		}
+		switch {
+		case !embeds, was.dataType == typeNull, was.dataType == typeSlot && was.parent.ref(i) == 0:
+		case was.dataType != typeLink:
+			return false
+		default:
+			var inner run
+			if at, err := r.follow(target, was.first, &inner); err != nil || at == absent || !r.repeatsLive(&inner, at, depth+1) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// equals compares two values that were zero before they were decoded. Collections are equal if they are one node.
+func (v *value) equals(other *value) bool {
+	switch {
+	case v.dataType != other.dataType:
+		return false
+	case v.dataType == typeNull:
+		return true
+	case v.parent.at != 0:
+		return v.parent.ref(int(v.first)) == other.parent.ref(int(other.first))
+	}
+	return v.first == other.first && v.second == other.second && bytes.Equal(v.bytes, other.bytes)
+}
