@@ -20,21 +20,27 @@ func (s *Snapshot) Census(collections *census.Collections, slack bool, skip func
 	if _, ok := s.layout().survey.(SlackCarver); ok && slack {
 		parts += PartNumber(len(s.Pages()))
 	}
-	var documents atomic.Bool
+	var documents, orphans atomic.Bool
 	taken.Rekeyed = s.walk(parts, skip, func(worker int) func(Ref, *Record) {
 		rules := s.Equality()
 		hasher := canonical.NewHasher(rules)
 		exact := canonical.NewHasher(canonical.Rules{Ignore: s.format.EngineFields})
-		name, id := "", census.Anywhere
+		name, id, marked := "", census.Anywhere, census.Anywhere
 		return func(ref Ref, r *Record) {
 			fact := taken.Table.Add(worker, hasher.Key(r.Key))
 			fact.Part, fact.Ordinal = uint32(ref.Part), ref.Ordinal
 			fact.Kind, fact.Flags = classify(r, ref.Part >= firstSlack)
+			if r.Status == Orphan && !orphans.Load() {
+				orphans.Store(true)
+			}
 			if !r.Unplaced {
 				if id == census.Anywhere || r.Collection != name {
 					name, id = r.Collection, collections.ID(r.Collection)
 				}
-				fact.Collection = id
+				if fact.Collection = id; r.Duplicates && marked != id {
+					collections.MarkPlural(id)
+					marked = id
+				}
 			}
 			switch {
 			case r.Status == Tombstone:
@@ -57,7 +63,7 @@ func (s *Snapshot) Census(collections *census.Collections, slack bool, skip func
 			}
 		}
 	})
-	taken.Documents = documents.Load()
+	taken.Documents, taken.Orphans = documents.Load(), orphans.Load()
 	return taken
 }
 
@@ -73,9 +79,6 @@ func classify(r *Record, slack bool) (kind census.Kind, flags census.Flags) {
 		kind, flags = census.Past, census.Orphan
 	default:
 		kind = census.Past
-	}
-	if r.Duplicates {
-		flags |= census.Duplicates
 	}
 	if slack {
 		flags |= census.Slack

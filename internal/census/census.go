@@ -16,6 +16,8 @@ type Census struct {
 	Documents bool
 	// Rekeyed says that keys come from a field, so that a tombstone's key cannot be matched with them.
 	Rekeyed bool
+	// Orphans says that the records come from loose pages, so that none is known to be live.
+	Orphans bool
 }
 
 // Row is a record's key and the fact about it.
@@ -53,8 +55,7 @@ type Flags uint8
 
 // The flags. Among copies of one record, the one with the lowest flags is shown.
 const (
-	Duplicates Flags = 1 << iota // its collection can hold several values under one key
-	Slack                        // it lies in bytes that nothing points to
+	Slack Flags = 1 << iota // it lies in bytes that nothing points to
 	Uncertain
 	Orphan
 )
@@ -67,9 +68,10 @@ const Anywhere CollectionID = 0
 
 // Collections gives names their IDs. It is safe for concurrent use.
 type Collections struct {
-	mu    sync.RWMutex
-	ids   map[string]CollectionID
-	names []string
+	mu     sync.RWMutex
+	ids    map[string]CollectionID
+	names  []string
+	plural map[CollectionID]bool
 }
 
 // ID returns the ID of a name.
@@ -108,6 +110,23 @@ func (c *Collections) Len() int {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	return len(c.names)
+}
+
+// MarkPlural notes that a collection can hold several values under one key.
+func (c *Collections) MarkPlural(id CollectionID) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.plural == nil {
+		c.plural = map[CollectionID]bool{}
+	}
+	c.plural[id], c.plural[Anywhere] = true, true
+}
+
+// IsPlural reports whether a collection was so marked. Anywhere is, if any is.
+func (c *Collections) IsPlural(id CollectionID) bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.plural[id]
 }
 
 // Sole returns the only collection so far, or Anywhere if there are none or several.

@@ -23,7 +23,7 @@ func DropCopies(rows []Row) []Row {
 	for i := 1; i < len(rows); i++ {
 		last, fact := &kept[len(kept)-1].Fact, &rows[i].Fact
 		isCopy := fact.Kind != Live && fact.Value == last.Value && fact.Spelling == last.Spelling &&
-			(fact.Collection == last.Collection || fact.Collection == Anywhere && (last.Kind == Live || last.Flags&^Duplicates <= fact.Flags))
+			(fact.Collection == last.Collection || fact.Collection == Anywhere && (last.Kind == Live || last.Flags <= fact.Flags))
 		if !isCopy {
 			kept = append(kept, rows[i])
 		}

@@ -17,7 +17,7 @@ type Anomaly struct {
 	Place
 	Kind  AnomalyKind
 	Cause string
-	Key   []byte // that an unreadable line seems to speak of, or nil
+	Keys  [][]byte // that an unreadable line seems to speak of
 
 	position Position
 }
@@ -43,10 +43,14 @@ func (r *Reader) appendAnomalies(list []Anomaly, src *source, f frame, problem s
 	if problem != "" {
 		anomaly.Kind, anomaly.Cause = Unreadable, problem
 		line := src.text[f.start:min(f.end, f.start+4<<10)]
-		if path, ok := r.log.options.Fields[fieldKey]; ok {
-			anomaly.Key = bytes.Clone(jsontext.Text(jsontext.Lookup(line, path), new([]byte)))
-		} else if match := keyMember.FindSubmatch(line); match != nil && jsontext.Valid(match[1]) {
-			anomaly.Key = bytes.Clone(jsontext.Text(match[1], new([]byte)))
+		spelt := [][]byte{jsontext.Lookup(line, r.log.options.Fields[fieldKey])}
+		for _, match := range keyMember.FindAllSubmatch(line, -1) { // a torn line may run into the next
+			spelt = append(spelt, match[1])
+		}
+		for _, key := range spelt {
+			if jsontext.Valid(key) {
+				anomaly.Keys = append(anomaly.Keys, bytes.Clone(jsontext.Text(key, new([]byte))))
+			}
 		}
 		return append(list, anomaly)
 	}

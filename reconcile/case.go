@@ -1,0 +1,195 @@
+// Package reconcile holds the rules that tell which changes to a database its audit log does not explain.
+//
+// The snapshot, the baseline and the log are each reduced to rows of digests, and joined by key (join.go).
+// The rules see one key at a time (full.go, lanes.go, paper.go) and draft findings that only point at
+// their evidence. Those few records and lines are then read again, to be shown (explain.go).
+package reconcile
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/reconcile/auditlog"
+)
+
+// Rules names a set of rules.
+type Rules string
+
+// The sets of rules.
+const (
+	Full  Rules = "full"  // follows each key through time
+	Paper Rules = "paper" // the paper's Algorithms 1 to 4
+)
+
+// Options name the inputs of a case, and say how to read them.
+type Options struct {
+	Snapshot string
+	Baseline string   // an earlier snapshot, or ""
+	Logs     []string // files or folders; "-" is standard input
+
+	Carver       carver.Options
+	Log          auditlog.Options
+	Rules        Rules     // Full if empty
+	BaselineTime time.Time // when the baseline was taken; if zero, that is worked out from the log
+}
+
+// Case is a snapshot with its baseline and its log. Opening one reads only headers; the rest is
+// done once, on first need. It is safe for concurrent use.
+type Case struct {
+	options  Options
+	snapshot *carver.Snapshot
+	baseline *carver.Snapshot
+	log      *auditlog.Log
+
+	twins  func() []carver.PageIndex
+	result func() *Result
+	leads  func() []Finding
+}
+
+// Open opens the inputs.
+func Open(options Options) (*Case, error) {
+	switch options.Rules {
+	case "":
+		options.Rules = Full
+	case Full, Paper:
+	default:
+		return nil, fmt.Errorf("unknown rules %q; expected full or paper", options.Rules)
+	}
+	snapshot, err := carver.Open(options.Snapshot, options.Carver)
+	if err != nil {
+		return nil, err
+	}
+	c := &Case{options: options, snapshot: snapshot}
+	if options.Baseline != "" {
+		err = c.openBaseline()
+	}
+	if err == nil {
+		c.log, err = auditlog.Open(options.Logs, options.Log)
+	}
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	c.twins = sync.OnceValue(func() []carver.PageIndex { return c.snapshot.Twins(c.baseline) })
+	c.result = sync.OnceValue(c.reconcile)
+	c.leads = sync.OnceValue(c.findLeads)
+	return c, nil
+}
+
+func (c *Case) openBaseline() error {
+	options := c.options.Carver
+	path, err := carver.DataFile(c.options.Baseline, options.Engines)
+	if err != nil {
+		return err
+	}
+	options.Guest = isSameFile(filepath.Dir(path), filepath.Dir(c.snapshot.Path())) && !isSameFile(path, c.snapshot.Path())
+	options.Embedded = false
+	if c.baseline, err = carver.Open(path, options); err != nil && c.options.Carver.Embedded {
+		options.Embedded = true // an earlier image of the same disk
+		c.baseline, err = carver.Open(path, options)
+	}
+	if err != nil {
+		return err
+	}
+	if c.baseline.Engine() != c.snapshot.Engine() {
+		return fmt.Errorf("%s: the baseline is from another engine: it is %s, and the snapshot %s is %s; give an earlier copy of the same database",
+			path, c.baseline.Engine(), c.snapshot.Path(), c.snapshot.Engine())
+	}
+	return nil
+}
+
+func isSameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+// Options returns what the case was opened with.
+func (c *Case) Options() Options { return c.options }
+
+// Snapshot returns the database under examination.
+func (c *Case) Snapshot() *carver.Snapshot { return c.snapshot }
+
+// Baseline returns the earlier snapshot, or nil.
+func (c *Case) Baseline() *carver.Snapshot { return c.baseline }
+
+// Log returns the audit log. With no log files it is empty.
+func (c *Case) Log() *auditlog.Log { return c.log }
+
+// Comparable reports whether there is a log or a baseline to hold the snapshot against.
+func (c *Case) Comparable() bool { return c.baseline != nil || len(c.options.Logs) > 0 }
+
+// Result reconciles the case. The caller must not change it.
+func (c *Case) Result() *Result { return c.result() }
+
+// Leads lists the remnants that the log does not explain, but which lie in slack or cannot be proved whole.
+// They accuse no one. The caller must not change the list.
+func (c *Case) Leads() []Finding { return c.leads() }
+
+// PageChanged reports whether a page of the snapshot differs from the baseline's. There must be a baseline.
+func (c *Case) PageChanged(page carver.PageIndex) bool { return c.twins()[page] == carver.NoPage }
+
+// Damage lists what cannot be read in the snapshot, and then in the baseline.
+func (c *Case) Damage() []carver.Damage {
+	if c.baseline == nil {
+		return c.snapshot.Damage()
+	}
+	return append(c.snapshot.Damage(), c.baseline.Damage()...)
+}
+
+// Input is one file of a case.
+type Input struct {
+	Role  Role
+	Image *carver.Image
+}
+
+// Role says what a file is to the case.
+type Role string
+
+// The roles. A side file has that of its data file.
+const (
+	SnapshotRole Role = "snapshot"
+	BaselineRole Role = "baseline"
+	LogRole      Role = "log"
+)
+
+// Inputs lists every file that the case reads.
+func (c *Case) Inputs() []Input {
+	var inputs []Input
+	add := func(role Role, images []*carver.Image) {
+		for _, image := range images {
+			inputs = append(inputs, Input{role, image})
+		}
+	}
+	add(SnapshotRole, c.snapshot.Images())
+	if c.baseline != nil {
+		add(BaselineRole, c.baseline.Images())
+	}
+	add(LogRole, c.log.Images())
+	return inputs
+}
+
+// Verify returns an error if any input has changed since it was opened.
+func (c *Case) Verify() error {
+	err := errors.Join(c.snapshot.Verify(), c.log.Verify())
+	if c.baseline != nil {
+		err = errors.Join(err, c.baseline.Verify())
+	}
+	return err
+}
+
+// Close unmaps the inputs. Findings stay valid.
+func (c *Case) Close() error {
+	err := c.snapshot.Close()
+	if c.baseline != nil {
+		err = errors.Join(err, c.baseline.Close())
+	}
+	if c.log != nil {
+		err = errors.Join(err, c.log.Close())
+	}
+	return err
+}

@@ -1,0 +1,192 @@
+package reconcile
+
+import (
+	"radarfs/internal/canonical"
+	"radarfs/internal/census"
+	"radarfs/internal/keytable"
+	"radarfs/reconcile/auditlog"
+)
+
+// An examiner applies the rules to one key after another, on one core, and keeps what they give.
+type examiner struct {
+	*join
+	worker int
+	reader *auditlog.Reader
+	hasher *canonical.Hasher
+
+	entrySorter           keytable.Sorter[entry]
+	nowSorter, thenSorter keytable.Sorter[census.Fact]
+	shared                []census.Row
+	ballots               census.Ballots
+
+	values  map[record][]byte // nil until the records that rules asked for have been read
+	wanting bool              // a rule asked for one too early
+
+	seen    []sighting // the states that the key is known to have had
+	partial []state    // those of them that are known only in part
+
+	drafts     []draft
+	deleted    int
+	tallies    []tally           // by collection
+	lastAgreed auditlog.Position // after the last entry whose value is live
+}
+
+// A tally counts a collection's live records.
+type tally struct{ live, logged int }
+
+func (j *join) newExaminer(worker int) *examiner {
+	return &examiner{
+		join: j, worker: worker, reader: j.log.NewReader(), hasher: canonical.NewHasher(j.snapshot.Equality()),
+		ballots: census.NewBallots(), tallies: make([]tally, j.collections.Len()+1),
+	}
+}
+
+// A draft is a finding that only points at its evidence.
+type draft struct {
+	old, new   state
+	cause      cause
+	collection census.CollectionID
+	lane       int32
+	// Records that show the same states: remnants of them, and the old one in the baseline.
+	oldRemnant, newRemnant *census.Fact
+	inBaseline, inLog      bool
+	uncertain, lead        bool
+}
+
+// A cause is the rule that made a draft.
+type cause uint8
+
+const (
+	beforeEntry cause = iota // an entry's claim about the past is not the state that was known
+	atSnapshot               // the snapshot's state is not the last one known
+	strayRemnant
+	strayTombstone
+	unmatched // by the paper's rules
+)
+
+// A verdict is what all the examiners found.
+type verdict struct {
+	drafts     []draft
+	deleted    int
+	tallies    []tally
+	lastAgreed auditlog.Position
+	moment     Moment
+	place      func(*census.Fact) census.CollectionID
+	home       census.CollectionID // where a key that no record names most likely was
+	explains   func(auditlog.Position) bool
+}
+
+func (j *join) judge(moment Moment) *verdict {
+	v := &verdict{tallies: make([]tally, j.collections.Len()+1), moment: moment}
+	rule := func(x *examiner, g *group) { x.followKey(g, moment.position) }
+	var matched marks
+	if j.options.Rules == Paper {
+		matched = newMarks(j.log)
+		rule = func(x *examiner, g *group) { x.matchKey(g, matched) }
+	}
+	var ballots census.Ballots
+	for _, x := range j.each(func(x *examiner, g *group) bool { return x.try(g, rule) }) {
+		v.drafts, v.deleted, v.lastAgreed = append(v.drafts, x.drafts...), v.deleted+x.deleted, max(v.lastAgreed, x.lastAgreed)
+		for id, t := range x.tallies {
+			v.tallies[id].live += t.live
+			v.tallies[id].logged += t.logged
+		}
+		ballots = append(ballots, x.ballots...)
+	}
+	if j.stored == 1 {
+		v.home = 1
+	}
+	v.place = ballots.Result(v.home)
+	if j.stored > 1 {
+		v.home = soleLogged(v.tallies)
+	}
+	if v.explains = matched.has; matched == nil {
+		v.explains = authorized(v.drafts, moment.position)
+	}
+	return v
+}
+
+// try applies a rule to a key, unless it needs bytes that have not been read yet.
+func (x *examiner) try(g *group, rule func(*examiner, *group)) (done bool) {
+	if !x.isPlainInsert(g) {
+		first := len(x.drafts)
+		x.wanting, x.seen, x.partial = false, x.seen[:0], x.partial[:0]
+		if rule(x, g); x.wanting {
+			x.drafts = x.drafts[:first]
+			return false
+		}
+		if len(x.drafts) > first {
+			x.corroborate(g, x.drafts[first:])
+		}
+	}
+	for i := range g.now {
+		switch fact := &g.now[i].Fact; {
+		case fact.Kind == census.Live:
+			x.tallies[fact.Collection].live++
+			if n := len(g.entries); n > 0 {
+				if x.tallies[fact.Collection].logged++; g.entries[n-1].Fact.new == fact.Value {
+					x.lastAgreed = max(x.lastAgreed, g.entries[n-1].Fact.at+1)
+				}
+			}
+		case fact.Kind == census.Past && fact.Flags == 0:
+			x.deleted++
+		}
+	}
+	return true
+}
+
+// isPlainInsert is a short cut for most keys: logged once, and still there.
+func (x *examiner) isPlainInsert(g *group) bool {
+	if len(g.entries) != 1 || len(g.now) != 1 || x.baseline != nil || x.options.Rules != Full {
+		return false
+	}
+	e, fact := &g.entries[0].Fact, &g.now[0].Fact
+	return e.op == auditlog.Insert && fact.Kind == census.Live && e.new == fact.Value && meet(e.collection, fact.Collection)
+}
+
+// meet reports whether two collections could be the same.
+func meet(a, b census.CollectionID) bool {
+	return a == b || a == census.Anywhere || b == census.Anywhere
+}
+
+// soleLogged returns the one collection whose keys the log speaks of, or Anywhere.
+func soleLogged(tallies []tally) census.CollectionID {
+	sole := census.Anywhere
+	for id, t := range tallies {
+		if t.logged > 0 && id > 0 {
+			if sole != census.Anywhere {
+				return census.Anywhere
+			}
+			sole = census.CollectionID(id)
+		}
+	}
+	return sole
+}
+
+func (v *verdict) active(j *join) (n int) {
+	for id, t := range v.tallies {
+		if j.snapshot.Selects(j.collections.Name(census.CollectionID(id))) {
+			n += t.live
+		}
+	}
+	return n
+}
+
+// authorized takes every entry after the baseline, but for a key's last if nothing shows that its write happened.
+func authorized(drafts []draft, from auditlog.Position) func(auditlog.Position) bool {
+	unproved := map[auditlog.Position]bool{}
+	for i := range drafts {
+		if d := &drafts[i]; d.cause == atSnapshot && d.old.origin == afterEntry && d.oldRemnant == nil && d.old.before == d.new.digest {
+			unproved[d.old.at] = true
+		}
+	}
+	return func(at auditlog.Position) bool { return at >= from && !unproved[at] }
+}
+
+// marks holds a small number for each entry. Different entries may be marked at once.
+type marks []int8
+
+func newMarks(log *auditlog.Log) marks { return make(marks, log.End()/auditlog.MinEntrySize+1) }
+
+func (m marks) set(at auditlog.Position, n int8) { m[at/auditlog.MinEntrySize] = n }
+func (m marks) has(at auditlog.Position) bool    { return m[at/auditlog.MinEntrySize] != 0 }

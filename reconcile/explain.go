@@ -1,0 +1,178 @@
+package reconcile
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/internal/census"
+	"radarfs/internal/jsontext"
+	"radarfs/internal/parallel"
+	"radarfs/reconcile/auditlog"
+)
+
+// An exhibit is a record that has been read again, for a finding.
+type exhibit struct {
+	key      []byte
+	value    Value
+	time     time.Time
+	evidence Evidence
+}
+
+// explain keeps the drafts that are leads, or those that are not, and turns them into findings, in order.
+// Only here are keys and values copied.
+func (j *join) explain(v *verdict, leads bool) []Finding {
+	v.drafts = slices.DeleteFunc(v.drafts, func(d draft) bool {
+		collection := d.collectionIn(v)
+		return d.lead != leads || collection != census.Anywhere && !j.snapshot.Selects(j.collections.Name(collection))
+	})
+	drafts := v.drafts
+	var records []record
+	starts := make([]int, len(drafts)+1)
+	for i := range drafts {
+		drafts[i].eachRecord(func(r record, _ Side) { records = append(records, r) })
+		starts[i+1] = len(records)
+	}
+	exhibits := make([]exhibit, len(records))
+	j.fetch(records, func(i int, s *carver.Snapshot, r *carver.Record) {
+		page, kept := &s.Pages()[s.PageOf(records[i].Part)], r.Clone()
+		exhibits[i] = exhibit{kept.Key, Value{Bytes: kept.Value, Present: true, Document: r.Document}, r.Time,
+			Evidence{Image: page.Image, PageID: page.ID, Offset: page.Image.Base + r.Offset, Length: r.Length}}
+	})
+	findings, order := make([]Finding, len(drafts)), make([]int, len(drafts))
+	const run = 256
+	parallel.For((len(drafts)+run-1)/run, func(_, index int) {
+		reader := j.log.NewReader()
+		for i := index * run; i < min((index+1)*run, len(drafts)); i++ {
+			findings[i], order[i] = j.finding(&drafts[i], exhibits[starts[i]:starts[i+1]], reader, v), i
+		}
+	})
+	// One key's drafts are adjacent and in order of time, so their own order settles a tie.
+	slices.SortFunc(order, func(a, b int) int {
+		if c := cmp.Compare(findings[a].Collection, findings[b].Collection); c != 0 {
+			return c
+		}
+		return cmp.Or(bytes.Compare(findings[a].Key, findings[b].Key), cmp.Compare(a, b))
+	})
+	permute(findings, order)
+	return findings
+}
+
+// permute moves findings[order[i]] to findings[i], in place.
+func permute(findings []Finding, order []int) {
+	for i := range order {
+		first, at := findings[i], i
+		for order[at] != i {
+			next := order[at]
+			findings[at], order[at] = findings[next], at
+			at = next
+		}
+		findings[at], order[at] = first, at
+	}
+}
+
+func (d *draft) collectionIn(v *verdict) census.CollectionID {
+	if d.collection == census.Anywhere && d.oldRemnant != nil {
+		return cmp.Or(v.place(d.oldRemnant), v.home)
+	}
+	return cmp.Or(d.collection, v.home)
+}
+
+// eachRecord visits the records that bear on a draft. For each side, one that holds the very state comes first.
+func (d *draft) eachRecord(visit func(record, Side)) {
+	if d.new.origin == inSnapshot && d.new.present() {
+		visit(d.new.record, NewSide)
+	}
+	if d.old.origin == inBaseline && d.old.present() {
+		visit(d.old.record, OldSide)
+	}
+	if d.cause == strayTombstone {
+		visit(recordOf(d.oldRemnant, false), Removal)
+	} else if d.oldRemnant != nil {
+		visit(recordOf(d.oldRemnant, false), OldSide)
+	}
+	if d.newRemnant != nil {
+		visit(recordOf(d.newRemnant, false), NewSide)
+	}
+}
+
+func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v *verdict) Finding {
+	f := Finding{Kind: d.kind(), Collection: j.collections.Name(d.collectionIn(v)), Reason: d.reason(), Uncertain: d.uncertain, Basis: d.basis()}
+	if d.old.origin == inBaseline || d.cause == strayRemnant || d.cause == strayTombstone {
+		f.After = cmp.Or(j.options.BaselineTime, v.moment.Time)
+	}
+	for _, side := range []struct {
+		state *state
+		value *Value
+		time  *time.Time
+	}{{&d.old, &f.Old, &f.After}, {&d.new, &f.New, &f.Before}} {
+		if s := side.state; s.origin == claimedByEntry || s.origin == afterEntry {
+			e := reader.At(s.at)
+			f.Key, f.LogLines, *side.time = bytes.Clone(e.Key), append(f.LogLines, j.log.Place(s.at)), e.Time.UTC()
+			*side.value = j.shown(s, e)
+		}
+	}
+	i := 0
+	d.eachRecord(func(_ record, side Side) {
+		x := &exhibits[i]
+		if i++; x.evidence.Image == nil { // only if the file has changed meanwhile
+			return
+		}
+		x.evidence.Shows = side
+		if f.Evidence = append(f.Evidence, x.evidence); f.Key == nil || i == 1 && d.new.origin == inSnapshot {
+			f.Key = x.key
+		}
+		if side == OldSide && !f.Old.Present {
+			f.Old = x.value
+		} else if side == NewSide && !f.New.Present {
+			f.New = x.value
+		}
+		if side != OldSide {
+			f.Committed = x.time
+		}
+	})
+	return f
+}
+
+// shown returns a logged state as the store would hold it: a document, or the bytes of a key-value store.
+func (j *join) shown(s *state, e *auditlog.Entry) Value {
+	if !s.present() {
+		return Value{}
+	}
+	value := Value{Bytes: s.composed, Present: true, Document: true, Partial: s.partial}
+	if s.composed == nil {
+		value = loggedValue(e, s.origin)
+	}
+	if c := jsontext.At(value.Bytes, jsontext.SkipSpace(value.Bytes, 0)); !value.Document && j.typed && (c == '{' || c == '[') {
+		value.Document = jsontext.Valid(value.Bytes)
+	}
+	if value.Document {
+		value.Bytes = jsontext.AppendCompact(nil, value.Bytes)
+	}
+	return value
+}
+
+func (d *draft) kind() Kind {
+	switch {
+	case !d.new.present():
+		return Delete
+	case !d.old.present():
+		return Insert
+	}
+	return Update
+}
+
+func (d *draft) basis() (basis []Basis) {
+	if d.oldRemnant != nil {
+		basis = append(basis, ByRemnant)
+	}
+	if d.inBaseline {
+		basis = append(basis, ByBaseline)
+	}
+	if d.inLog {
+		basis = append(basis, ByLog)
+	}
+	return basis
+}

@@ -1,0 +1,105 @@
+package reconcile
+
+import (
+	"radarfs/internal/census"
+	"radarfs/internal/keytable"
+	"radarfs/reconcile/auditlog"
+)
+
+// A lane is one record's way through time.
+type lane struct {
+	number     int32
+	collection census.CollectionID
+	state      state
+}
+
+// followKey applies the full rules. The entries before the moment are history.
+func (x *examiner) followKey(g *group, moment auditlog.Position) {
+	n := 0
+	for n < len(g.entries) && g.entries[n].Fact.at < moment {
+		n++
+	}
+	history, entries := g.entries[:n], g.entries[n:]
+	first := len(x.drafts)
+	if then, now, collection, ok := soleRecord(g, entries); !ok {
+		x.followLanes(g, entries, false)
+	} else {
+		l := lane{collection: collection, state: x.startState(then)}
+		for i := range entries {
+			x.advance(&l, &entries[i].Fact)
+		}
+		x.finish(&l, now)
+		if len(x.drafts) > first && len(entries) > 1 && x.mayBeSeveral(entries) {
+			x.preferLanes(g, entries, first)
+		}
+	}
+	x.findStrays(g, history)
+}
+
+// soleRecord reports whether all that is known of a key fits one record of one collection.
+func soleRecord(g *group, entries []keytable.Row[entry]) (then, now *census.Fact, collection census.CollectionID, ok bool) {
+	ok = true
+	join := func(other census.CollectionID) {
+		if ok = ok && meet(collection, other); collection == census.Anywhere {
+			collection = other
+		}
+	}
+	live := func(rows []census.Row) (found *census.Fact) {
+		for i := range rows {
+			if fact := &rows[i].Fact; fact.Kind == census.Live {
+				ok, found = ok && found == nil, fact
+				join(fact.Collection)
+			}
+		}
+		return found
+	}
+	then, now = live(g.then), live(g.now)
+	for i := range entries {
+		join(entries[i].Fact.collection)
+	}
+	return then, now, collection, ok
+}
+
+// mayBeSeveral reports whether the entries could be those of several records that shared a key, and are gone.
+func (x *examiner) mayBeSeveral(entries []keytable.Row[entry]) bool {
+	collection := entries[0].Fact.collection
+	return x.now.Rekeyed || x.collections.IsPlural(collection) || collection == census.Anywhere && x.stored > 1
+}
+
+// preferLanes replaces the drafts from first on, if several records explain the entries with fewer.
+func (x *examiner) preferLanes(g *group, entries []keytable.Row[entry], first int) {
+	single := len(x.drafts)
+	x.followLanes(g, entries, x.now.Rekeyed)
+	if len(x.drafts)-single < single-first {
+		x.drafts = append(x.drafts[:first], x.drafts[single:]...)
+	} else {
+		x.drafts = x.drafts[:single]
+	}
+}
+
+func (x *examiner) startState(then *census.Fact) state {
+	if x.baseline == nil {
+		return state{}
+	}
+	return stateOf(then, inBaseline)
+}
+
+// advance takes a lane over one entry.
+func (x *examiner) advance(l *lane, e *entry) {
+	claimed, after, gap := x.step(&l.state, e)
+	if gap {
+		x.drafts = append(x.drafts, draft{old: l.state, new: claimed, cause: beforeEntry, collection: l.collection, lane: l.number})
+		x.see(&claimed, e.collection)
+	} else if l.state.partial {
+		x.see(&claimed, e.collection)
+	}
+	x.see(&after, e.collection)
+	l.state = after
+}
+
+// finish ends a lane at the snapshot's record, which is nil if there is none.
+func (x *examiner) finish(l *lane, now *census.Fact) {
+	if end := stateOf(now, inSnapshot); !x.same(&l.state, &end) && !x.doubts.noLiveState {
+		x.drafts = append(x.drafts, draft{old: l.state, new: end, cause: atSnapshot, collection: l.collection, lane: l.number})
+	}
+}
