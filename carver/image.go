@@ -61,6 +61,9 @@ func (m *Image) Slice(offset, length int64) ([]byte, bool) {
 // ModTime is when the file was last written, as of opening it.
 func (m *Image) ModTime() time.Time { return m.modTime }
 
+// Mapped reports whether the image is a file that can be read again, rather than bytes in memory.
+func (m *Image) Mapped() bool { return m.file != nil }
+
 // Whole returns every byte of the file, whatever Base is.
 func (m *Image) Whole() []byte {
 	if m.mapping == nil {

@@ -36,6 +36,8 @@ type Options struct {
 	Log          auditlog.Options
 	Rules        Rules     // Full if empty
 	BaselineTime time.Time // when the baseline was taken; if zero, that is worked out from the log
+
+	Stage func(doing string) // if not nil, is told as each long step begins
 }
 
 // Case is a snapshot with its baseline and its log. Opening one reads only headers; the rest is
@@ -100,6 +102,12 @@ func (c *Case) openBaseline() error {
 			path, c.baseline.Engine(), c.snapshot.Path(), c.snapshot.Engine())
 	}
 	return nil
+}
+
+func (c *Case) stage(doing string) {
+	if c.options.Stage != nil {
+		c.options.Stage(doing)
+	}
 }
 
 func isSameFile(a, b string) bool {

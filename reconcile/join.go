@@ -43,12 +43,15 @@ type join struct {
 
 func (c *Case) newJoin(slack bool) *join {
 	j := &join{Case: c, entries: keytable.New[entry](), then: &census.Census{Table: keytable.New[census.Fact]()}}
+	c.stage("carving the snapshot")
 	j.now = c.snapshot.Census(&j.collections, slack, nil)
 	if c.baseline != nil {
+		c.stage("carving the baseline")
 		shared := j.pairParts()
 		j.then = c.baseline.Census(&j.collections, slack, func(part carver.PartNumber) bool { return int(part) < len(shared) && shared[part] })
 	}
 	j.stored, j.typed = j.collections.Len(), j.now.Documents || j.then.Documents
+	c.stage("reading the log")
 	c.log.Scan(func(worker int) func(*auditlog.Entry) {
 		hasher := canonical.NewHasher(c.snapshot.Equality())
 		name, id := "", census.Anywhere
@@ -68,6 +71,7 @@ func (c *Case) newJoin(slack bool) *join {
 		}
 	})
 	j.doubts = j.findDoubts()
+	c.stage("reconciling")
 	return j
 }
 

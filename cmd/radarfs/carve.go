@@ -1,7 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -12,46 +15,58 @@ import (
 func init() { commands = append(commands, newCarveCommand) }
 
 func newCarveCommand() *cobra.Command {
-	var flags snapshotFlags
+	var flags caseFlags
 	var status string
+	statuses := []string{"active", "deleted", "orphan", "all"}
 	cmd := &cobra.Command{
-		Use:     "carve SNAPSHOT",
-		Short:   "Print a snapshot's live and deleted records as JSON Lines",
-		Example: `  radarfs carve data.mdb --status deleted | jq -r .key`,
-		Args:    needs("SNAPSHOT"),
+		Use:   "carve SNAPSHOT",
+		Short: "Print a snapshot's live and deleted records as JSON Lines",
+		Long: `carve prints each live record, and then each deleted one that the file still holds, with the place where it lies.
+SNAPSHOT is a data file or an engine's folder.`,
+		Example: `  radarfs carve data.mdb --status deleted | jq -r .key
+  radarfs carve disk.img --offset 1048576
+  radarfs carve memory.dump --raw`,
+		Args: needs("SNAPSHOT"),
 	}
 	flags.register(cmd)
-	cmd.Flags().StringVar(&status, "status", "all", "which records: active, deleted or all")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		options, err := flags.resolve(cmd)
+	for _, unused := range []string{"log", "baseline", "baseline-time", "rules", "since", "until", "log-field", "log-encoding", "log-timezone", "cache-size"} {
+		_ = cmd.Flags().MarkHidden(unused) // they are accepted, so that one set of flags serves every command
+	}
+	cmd.Flags().StringVar(&status, "status", "all", "only the records with this `STATUS`: "+strings.Join(statuses, ", "))
+	_ = cmd.RegisterFlagCompletionFunc("status", cobra.FixedCompletions(statuses, cobra.ShellCompDirectiveNoFileComp))
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if !slices.Contains(statuses, status) {
+			return fmt.Errorf("--status %q: expected one of %s", status, strings.Join(statuses, ", "))
+		}
+		c, err := flags.open(cmd, args[0], nil)
 		if err != nil {
 			return err
 		}
-		s, err := carver.Open(args[0], options)
-		if err != nil {
-			return err
-		}
-		var streams []export.Stream
-		if status != "deleted" {
-			streams = append(streams, export.Active(s))
-		}
-		if status != "active" {
-			streams = append(streams, export.Remnants(s, carver.Deleted))
-		}
-		if _, err := export.Join(streams...).WriteTo(cmd.OutOrStdout()); err != nil {
-			return fmt.Errorf("writing: %w", err)
-		}
-		for _, w := range s.Warnings() {
-			complain(cmd.ErrOrStderr(), "warning: "+w)
-		}
-		damage := s.DamageSoFar()
-		for _, d := range damage {
-			complain(cmd.ErrOrStderr(), d.Error())
-		}
-		if len(damage) > 0 {
-			return errFindings
-		}
-		return nil
+		defer func() { err = errors.Join(err, c.Close()) }()
+		return carve(cmd, c.Snapshot(), status)
 	}
 	return cmd
+}
+
+func carve(cmd *cobra.Command, s *carver.Snapshot, status string) error {
+	progress := startProgress(cmd, "carving")
+	defer progress.stop()
+	var streams []export.Stream
+	if status == "all" || status == carver.Active.String() {
+		streams = append(streams, export.Active(s))
+	}
+	for _, past := range []carver.Status{carver.Deleted, carver.Orphan} {
+		if status == "all" || status == past.String() {
+			streams = append(streams, export.Remnants(s, past))
+		}
+	}
+	if err := errors.Join(progress.write(cmd, export.Join(streams...)), s.Verify()); err != nil {
+		return err
+	}
+	warn(cmd, s.Warnings()...)
+	damage := s.DamageSoFar()
+	if complainOfEach(cmd, damage, "findings/damage.jsonl"); len(damage) > 0 {
+		return errFindings
+	}
+	return nil
 }

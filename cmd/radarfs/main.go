@@ -4,13 +4,10 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/export"
 	"radarfs/internal/parallel"
 )
 
@@ -82,12 +79,5 @@ func needs(names ...string) cobra.PositionalArgs {
 			return fmt.Errorf("unexpected argument %q; usage: %s", args[len(names)], cmd.UseLine())
 		}
 		return nil
-	}
-}
-
-// complain prints a message, which may quote evidence, safely on a terminal.
-func complain(w io.Writer, message string) {
-	for line := range strings.SplitSeq(message, "\n") {
-		_, _ = fmt.Fprintln(w, "radarfs:", export.Printable(line)) // there is nowhere else to say it
 	}
 }

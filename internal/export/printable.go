@@ -10,6 +10,9 @@ import (
 
 // Printable escapes whatever in text could move a terminal's cursor or reorder what it shows.
 func Printable(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return text
+	}
 	var out strings.Builder
 	for len(text) > 0 {
 		r, n := utf8.DecodeRuneInString(text)

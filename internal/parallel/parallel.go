@@ -20,10 +20,14 @@ func Workers() int { return runtime.GOMAXPROCS(0) }
 // have the same worker number. A panic stops the work and is raised again in the caller, for Guard to catch.
 func For(n int, work func(worker, index int)) {
 	var (
-		next   atomic.Int64
 		failed atomic.Pointer[error]
 		group  sync.WaitGroup
 	)
+	this := &loop{n: n}
+	next := &this.next
+	if outermost.CompareAndSwap(nil, this) {
+		defer outermost.Store(nil)
+	}
 	for worker := range min(Workers(), n) {
 		group.Go(func() {
 			err := Guard(func() {
@@ -40,6 +44,23 @@ func For(n int, work func(worker, index int)) {
 	if err := failed.Load(); err != nil {
 		panic(relayed{*err})
 	}
+}
+
+// A loop is a call of For that is under way.
+type loop struct {
+	next atomic.Int64
+	n    int
+}
+
+var outermost atomic.Pointer[loop]
+
+// Progress returns how much of the longest-running For has been handed out, from 0 to 1, if one is under way.
+func Progress() (fraction float64, ok bool) {
+	l := outermost.Load()
+	if l == nil || l.n == 0 {
+		return 0, false
+	}
+	return min(float64(l.next.Load())/float64(l.n), 1), true
 }
 
 // relayed carries a worker's failure to the goroutine that waits for it.

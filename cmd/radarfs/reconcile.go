@@ -1,0 +1,81 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"radarfs/internal/export"
+	"radarfs/reconcile"
+	"radarfs/reconcile/auditlog"
+)
+
+func init() { commands = append(commands, newReconcileCommand) }
+
+func newReconcileCommand() *cobra.Command {
+	var flags caseFlags
+	var format string
+	var names []string
+	for _, f := range export.Formats() {
+		names = append(names, f.Name)
+	}
+	cmd := &cobra.Command{
+		Use:   "reconcile SNAPSHOT",
+		Short: "Report the changes that the audit log does not explain",
+		Long: `reconcile holds a snapshot against its audit log, an earlier snapshot, or both, and reports each
+insert, update and delete that no log entry accounts for. SNAPSHOT is a data file or an engine's folder.
+
+Exit status: 0 clean; 1 findings, damage or unreadable log lines; 2 could not run.`,
+		Example: `  radarfs reconcile data.mdb --log audit.jsonl
+  radarfs reconcile shop.db --baseline monday.db --log /var/log/shop --format html > report.html`,
+		Args: needs("SNAPSHOT"),
+	}
+	flags.register(cmd)
+	cmd.Flags().StringVar(&format, "format", names[0], "the `FORMAT` of the report: "+strings.Join(names, ", "))
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		i := slices.Index(names, format)
+		if i < 0 {
+			return fmt.Errorf("--format %q: expected one of %s", format, strings.Join(names, ", "))
+		}
+		progress := startProgress(cmd, "opening the inputs")
+		defer progress.stop()
+		c, err := flags.open(cmd, args[0], progress.stage)
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, c.Close()) }()
+		if !c.Comparable() {
+			return fmt.Errorf("%s: there is nothing to hold it against; give --log, --baseline or both", args[0])
+		}
+		return writeReport(cmd, c, export.Formats()[i], progress)
+	}
+	return cmd
+}
+
+func writeReport(cmd *cobra.Command, c *reconcile.Case, format export.Format, progress *progress) error {
+	report, result := export.NewReport(c, version()), c.Result()
+	report.Color = wantsColor(cmd.OutOrStdout())
+	if err := c.Verify(); err != nil {
+		return err
+	}
+	if err := errors.Join(progress.write(cmd, format.Render(report)), c.Verify()); err != nil {
+		return err
+	}
+	// The text report has all of these, so on a terminal they would appear twice.
+	if isText := format.Name == "text"; !isText || !isTerminal(cmd.OutOrStdout()) || !isTerminal(cmd.ErrOrStderr()) {
+		if warn(cmd, result.Warnings...); !isText {
+			warn(cmd, result.Hints...)
+		}
+		complainOfEach(cmd, result.Damage, "findings/damage.jsonl")
+		isReadable := func(a auditlog.Anomaly) bool { return a.Kind != auditlog.Unreadable }
+		complainOfEach(cmd, slices.DeleteFunc(slices.Clone(result.Log.Anomalies), isReadable), "findings/log-anomalies.jsonl")
+	}
+	if !result.Clean() {
+		return errFindings
+	}
+	return nil
+}

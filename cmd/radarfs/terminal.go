@@ -1,0 +1,104 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"radarfs/internal/export"
+	"radarfs/internal/parallel"
+)
+
+// complain prints a message, which may quote evidence, safely on a terminal.
+func complain(w io.Writer, message string) {
+	for line := range strings.SplitSeq(message, "\n") {
+		_, _ = fmt.Fprintln(w, "radarfs:", export.Printable(line)) // there is nowhere else to say it
+	}
+}
+
+func warn(cmd *cobra.Command, warnings ...string) {
+	for _, warning := range warnings {
+		complain(cmd.ErrOrStderr(), "warning: "+export.Printable(warning))
+	}
+}
+
+// complainOfEach prints problems, until there are so many that no one would read them.
+func complainOfEach[E error](cmd *cobra.Command, problems []E, listedIn string) {
+	const most = 200
+	for _, problem := range problems[:min(len(problems), most)] {
+		complain(cmd.ErrOrStderr(), export.Printable(problem.Error()))
+	}
+	if len(problems) > most {
+		complain(cmd.ErrOrStderr(), fmt.Sprintf("and %d more, which a mount lists in %s", len(problems)-most, listedIn))
+	}
+}
+
+func isTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+func wantsColor(w io.Writer) bool {
+	return isTerminal(w) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+}
+
+// progress is a line on standard error that says how far long work is. It shows only on a terminal.
+type progress struct {
+	doing atomic.Pointer[string]
+	stop  func() // erases the line; it may be called again
+}
+
+func startProgress(cmd *cobra.Command, doing string) *progress {
+	p, out := &progress{stop: func() {}}, cmd.ErrOrStderr()
+	if p.stage(doing); !isTerminal(out) {
+		return p
+	}
+	done, erased := make(chan struct{}), make(chan struct{})
+	p.stop = sync.OnceFunc(func() { close(done); <-erased })
+	go func() {
+		defer close(erased)
+		ticks, shown := time.NewTicker(250*time.Millisecond), ""
+		defer ticks.Stop()
+		for {
+			select {
+			case <-done:
+				if shown != "" {
+					_, _ = fmt.Fprintf(out, "\r%*s\r", len(shown), "")
+				}
+				return
+			case <-ticks.C:
+				line := "radarfs: " + *p.doing.Load()
+				if fraction, ok := parallel.Progress(); ok {
+					line += fmt.Sprintf(" %.0f%%", 100*fraction)
+				}
+				shown = fmt.Sprintf("%-*s", len(shown), line)
+				_, _ = fmt.Fprint(out, "\r", shown)
+			}
+		}
+	}()
+	return p
+}
+
+func (p *progress) stage(doing string) { p.doing.Store(&doing) }
+
+// write prints a result, and takes the line away before it could mix with that.
+func (p *progress) write(cmd *cobra.Command, result export.Stream) error {
+	defer p.stop()
+	if file, ok := cmd.OutOrStdout().(*os.File); ok {
+		if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() { // a terminal, or a pipe that may end at one
+			p.stop()
+		}
+	}
+	p.stage("writing")
+	if _, err := result.WriteTo(cmd.OutOrStdout()); err != nil {
+		return fmt.Errorf("cannot write the result: %w", err)
+	}
+	return nil
+}
