@@ -34,7 +34,7 @@ const (
 	Writes
 )
 
-// Classifier judges events, which must come in order of time. It is not safe for concurrent use.
+// Classifier judges events, which must come in the order in which they happened. It is not safe for concurrent use.
 type Classifier struct {
 	policy     *policy.Policy
 	needsLines bool

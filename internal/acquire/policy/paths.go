@@ -25,7 +25,7 @@ func (p *Policy) SidePatterns(dataName string) []string {
 	ext := path.Ext(name)
 	stem := strings.TrimSuffix(name, ext)
 	return append([]string{
-		stem + "-log" + ext, stem + "-journal" + ext, // LiteDB 5 and 4
+		stem + "-log" + ext, name + "-log", stem + "-journal" + ext, // LiteDB 5 and 4
 		"headers.one", "headers.two", "database.metadata", "Journals/*", // Voron
 	}, p.SideFiles...)
 }

@@ -4,10 +4,12 @@ package triage
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"os"
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"radarfs/internal/acquire/classify"
 	"radarfs/internal/acquire/hostlog"
@@ -19,7 +21,7 @@ const maxWarnings = 20
 
 // Report is what a set of logs shows, and what it cannot.
 type Report struct {
-	Decisions  []classify.Decision // in order of time
+	Decisions  []classify.Decision // in the order in which they happened
 	Entries    int                 // that were read, relevant or not
 	Unreadable int
 	Warnings   []string
@@ -29,7 +31,6 @@ type Report struct {
 // Run judges the logs at those paths, which may come in any order.
 func Run(p *policy.Policy, logs []string) (*Report, error) {
 	t := newTriage(p)
-	formats := map[hostlog.Format]bool{}
 	for _, log := range logs {
 		file, err := os.Open(log)
 		if err != nil {
@@ -46,11 +47,11 @@ func Run(p *policy.Policy, logs []string) (*Report, error) {
 		if format == hostlog.Windows && p.Service.SID == "" {
 			return nil, fmt.Errorf("%s: this is a Windows log, and the policy has no service.sid", log)
 		}
-		formats[format] = true
+		t.formats[log] = format
 		t.report.Entries += entries
 	}
 	t.judge()
-	t.report.Unseen = unseen(p, formats)
+	t.report.Unseen = unseen(p, slices.Collect(maps.Values(t.formats)))
 	return &t.report, nil
 }
 
@@ -58,6 +59,7 @@ type triage struct {
 	policy  *policy.Policy
 	keys    ruleKeys
 	reader  hostlog.Reader
+	formats map[string]hostlog.Format // by log
 	records []hostlog.Record
 	inodes  map[string]hostlog.File // the policy's files, by ID
 	report  Report
@@ -65,7 +67,7 @@ type triage struct {
 }
 
 func newTriage(p *policy.Policy) *triage {
-	t := &triage{policy: p, keys: keysOf(p), inodes: map[string]hostlog.File{}}
+	t := &triage{policy: p, keys: keysOf(p), formats: map[string]hostlog.Format{}, inodes: map[string]hostlog.File{}}
 	t.reader.Emit = t.keep
 	t.reader.Unreadable = func(place hostlog.Place, err error) {
 		t.report.Unreadable++
@@ -100,9 +102,7 @@ func (t *triage) keep(r hostlog.Record) {
 
 func (t *triage) judge() {
 	t.reader.Flush()
-	slices.SortStableFunc(t.records, func(a, b hostlog.Record) int {
-		return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Place.Log, b.Place.Log), cmp.Compare(a.Place.Line, b.Place.Line))
-	})
+	t.sort()
 	classifier := classify.New(t.policy, classify.Opens)
 	wrote := false
 	for _, r := range t.records {
@@ -121,6 +121,26 @@ func (t *triage) judge() {
 	if !wrote {
 		t.report.Warnings = append(t.report.Warnings, fmt.Sprintf("the logs hold no write to %s; was it audited under that path?", t.policy.Database))
 	}
+}
+
+// sort orders the logs by their first record. Within an auditd log, lines are truer than times, since a clock can be set back.
+// Event Viewer exports the newest event first.
+func (t *triage) sort() {
+	first := map[string]hostlog.Record{}
+	for _, r := range t.records {
+		if f, ok := first[r.Place.Log]; !ok || r.Place.Line < f.Place.Line {
+			first[r.Place.Log] = r
+		}
+	}
+	when := func(r hostlog.Record) time.Time {
+		if t.formats[r.Place.Log] == hostlog.Windows {
+			return r.Time
+		}
+		return first[r.Place.Log].Time
+	}
+	slices.SortStableFunc(t.records, func(a, b hostlog.Record) int {
+		return cmp.Or(when(a).Compare(when(b)), cmp.Compare(a.Place.Log, b.Place.Log), cmp.Compare(a.Place.Line, b.Place.Line))
+	})
 }
 
 // hostEvent returns 0 for a record that the policy does not care about.
@@ -213,7 +233,8 @@ func (t *triage) remember(f hostlog.File) {
 	t.inodes[key], t.inodes[f.ID] = f, f
 }
 
-func unseen(p *policy.Policy, formats map[hostlog.Format]bool) (conditions []string) {
+func unseen(p *policy.Policy, formats []hostlog.Format) (conditions []string) {
+	auditd, windows := slices.Contains(formats, hostlog.Auditd), slices.Contains(formats, hostlog.Windows)
 	add := func(applies bool, condition string) {
 		if applies {
 			conditions = append(conditions, condition)
@@ -222,9 +243,9 @@ func unseen(p *policy.Policy, formats map[hostlog.Format]bool) (conditions []str
 	add(true, "a binary whose hash differs (they hold only its path)")
 	add(true, "the audit log silent while the database changes, or drift (they do not hold each write)")
 	add(true, "a change to a protected collection or key prefix (they hold no records)")
-	add(formats[hostlog.Auditd], "writes through a file that was opened before they begin")
-	add(formats[hostlog.Auditd] && p.Service.Unit == "", "a service stop (the policy has no service.unit)")
-	add(formats[hostlog.Windows], "the audit log truncated or replaced (that looks like any other write)")
-	add(formats[hostlog.Windows], "a service start or stop, unless events 4688 and 4689 were exported too")
+	add(auditd, "writes through a file that was opened before they begin")
+	add(auditd && p.Service.Unit == "", "a service stop (the policy has no service.unit)")
+	add(windows, "the audit log truncated or replaced (that looks like any other write)")
+	add(windows, "a service start or stop, unless events 4688 and 4689 were exported too")
 	return conditions
 }

@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 
 	"radarfs/internal/acquire/fanotify"
@@ -70,19 +68,9 @@ func onThisHost(o Options) (*policy.Policy, error) {
 			return nil, fmt.Errorf("%s names a command to run as root, so only root may be able to change it: %w", o.PolicyFile, err)
 		}
 	}
-	info, err := os.Stat(p.Database)
-	if err != nil {
+	var err error
+	if p.Database, err = o.DataFile(p.Database); err != nil {
 		return nil, fmt.Errorf("%s: the database cannot be watched: %w", o.PolicyFile, err)
 	}
-	if !info.IsDir() {
-		return &p, nil
-	}
-	for _, name := range o.DataFiles {
-		file := filepath.Join(p.Database, name)
-		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
-			p.Database = file
-			return &p, nil
-		}
-	}
-	return nil, fmt.Errorf("%s: the folder %s holds none of %s; name the data file itself", o.PolicyFile, p.Database, strings.Join(o.DataFiles, ", "))
+	return &p, nil
 }

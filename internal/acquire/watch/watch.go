@@ -18,8 +18,8 @@ import (
 type Options struct {
 	Policy     *policy.Policy
 	PolicyFile string
-	// DataFiles lists where engines keep their data file, for a policy that names a folder.
-	DataFiles []string
+	// DataFile returns the path itself, or if that is a folder, the data file in it.
+	DataFile func(path string) (string, error)
 	// Compare lists the records that differ between two data files. The log may be "".
 	Compare func(dataFile, baseline, log string, visit func(Change)) (warnings []string, err error)
 	// Records visits each live record of a data file, one at a time. It fails if any could not be read.
