@@ -26,6 +26,7 @@ var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
 	_ carver.Finder         = store{}
+	_ carver.SlackCarver    = survey{}
 )
 
 func (engine) Name() string { return "bbolt" }
@@ -49,12 +50,22 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 }
 
 func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
-	id, length, _, ok := bolt.Recognize(rest)
-	return id, length, ok
+	return bolt.Recognize(rest)
 }
 
 func (engine) CarveOrphan(page carver.Page, out *carver.Sink) { bolt.CarveOrphan(page, out, out.Emit) }
 
+func (s store) Format() carver.Format {
+	format := s.File.Format()
+	if s.IsBackup() {
+		format.Warnings = []string{"this file is an online backup; if the database was written to while it was made, " +
+			"its freed pages may hold later records, which look like deleted ones"}
+	}
+	return format
+}
+
 func (s store) Survey(report func(carver.Damage)) carver.Survey { return survey{s.Map(report)} }
 
 func (s survey) Carve(part carver.Part, out *carver.Sink) { s.Map.Carve(part, out, out.Emit) }
+
+func (s survey) Slack(index carver.PageIndex, out *carver.Sink) { s.Map.Slack(index, out, out.Emit) }

@@ -31,6 +31,7 @@ type engine struct{}
 var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
+	_ carver.SlackCarver    = (*survey)(nil)
 )
 
 func (engine) Name() string { return "etcd" }
@@ -88,7 +89,7 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 }
 
 func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
-	id, length, _, ok := bolt.Recognize(rest)
+	id, length, ok := bolt.Recognize(rest)
 	if !ok {
 		return 0, 0, false
 	}

@@ -3,6 +3,7 @@ package etcd
 import (
 	"cmp"
 	"encoding/binary"
+	"math"
 	"strconv"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -25,6 +26,13 @@ func readNumber(b []byte) number {
 
 func (n number) key() []byte {
 	return binary.BigEndian.AppendUint64(append(binary.BigEndian.AppendUint64(nil, n.main), '_'), n.sub)
+}
+
+func (n number) previous() number {
+	if n.sub == 0 {
+		return number{n.main - 1, math.MaxUint64}
+	}
+	return number{n.main, n.sub - 1}
 }
 
 func (n number) compare(other number) int {

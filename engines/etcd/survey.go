@@ -14,14 +14,15 @@ type survey struct {
 	image *carver.Image
 	pages []carver.Page
 
-	current offsetSet // of each key's newest revision
-	newest  number    // in the live tree
+	current   offsetSet // of each key's newest revision
+	newest    number    // in the live tree
+	compacted uint64    // the main revision of the last compaction
 	// A revision older than lostBelow may have been followed by one that cannot be read.
 	lostBelow number
 }
 
 func (s store) Survey(report func(carver.Damage)) carver.Survey {
-	v := &survey{tree: s.file.Map(report), image: s.image}
+	v := &survey{tree: s.file.Map(report), image: s.image, compacted: s.compactedUpTo()}
 	v.pages = v.tree.Pages()
 	for i := range v.pages {
 		v.pages[i].Standalone = false // which revision is live depends on all later pages
@@ -82,7 +83,17 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 	})
 }
 
-func (v *survey) isUncommitted(n number) bool { return n.compare(v.newest) > 0 }
+func (v *survey) isUncommitted(n number) bool { return n.compare(v.newest) > 0 && n.main > v.compacted }
+
+// compactedUpTo returns the revision of the last compaction, which may have dropped the newest changes too.
+func (s store) compactedUpTo() (main uint64) {
+	s.file.Find("meta", []byte("scheduledCompactRev"), &carver.Sink{Emit: func(r *carver.Record) {
+		if isRevisionKey(r.Value) {
+			main = readNumber(r.Value).main
+		}
+	}})
+	return main
+}
 
 // findCurrent marks the newest revision of each key.
 func (v *survey) findCurrent() {
@@ -106,8 +117,8 @@ func (v *survey) findCurrent() {
 func (v *survey) collectLost(covered []span) []batch {
 	slices.SortFunc(covered, func(a, b span) int { return a.first.compare(b.first) })
 	for _, s := range covered {
-		if after := (number{s.last.main, s.last.sub + 1}); v.tree.InHole(keyBucket, after.key()) {
-			v.lostBelow = later(v.lostBelow, after)
+		if v.tree.InHole(keyBucket, s.first.previous().key()) {
+			v.lostBelow = later(v.lostBelow, s.first)
 		}
 	}
 	if beyond := (number{main: 1 << 62}); v.tree.InHole(keyBucket, beyond.key()) {

@@ -175,6 +175,12 @@ func (f *File) Format() carver.Format {
 	return carver.Format{Version: fmt.Sprintf("%d (%s)", version, f.order), PageSize: int(f.pageSize), Unrooted: len(f.metas) == 0}
 }
 
+// IsBackup reports whether Tx.WriteTo made the file, which gives both meta pages the same tree and free list.
+func (f *File) IsBackup() bool {
+	return len(f.metas) == 2 && f.metas[0].txid > 1 && f.metas[0].root == f.metas[1].root &&
+		f.metas[0].freelist == f.metas[1].freelist && f.metas[0].freelist != noFreelist
+}
+
 func (f *File) offset(id pageID) int64 { return int64(id) * f.pageSize }
 
 // pageCount includes a last page that is cut short.

@@ -124,7 +124,7 @@ func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Pag
 	r := reader{out: out, emit: out.Emit, bucket: bucket{path: collection, placed: true}}
 	r.record(&at.root, e, false)
 	return carver.Page{
-		ID: carver.PageID(at.page.id()), Image: f.image, Offset: at.page.offset, Length: at.page.size(), Type: "leaf", Live: true,
+		ID: carver.PageID(at.page.id()), Image: f.image, Offset: at.page.offset, Length: at.page.size(), Type: leafType, Live: true,
 		Parts: uint32((at.page.count + partSize - 1) / partSize), Standalone: true, Collection: at.bucket.path,
 	}, true
 }

@@ -7,6 +7,9 @@ import (
 const (
 	partSize = 1024 // elements
 
+	leafType = "leaf"
+	freeType = "free" // a run of stale pages with no header: what is left of some page's overflow pages
+
 	// uncommittedPages is how far past the high-water mark a transaction that never committed is looked for.
 	uncommittedPages = 1 << 16
 )
@@ -18,6 +21,8 @@ type Map struct {
 	slots   []slot   // by page number
 	buckets []bucket // by bucketID
 	holes   []hole
+
+	hasNesting bool // some bucket holds, or once held, another
 }
 
 // slot is what is known of one page.
@@ -43,9 +48,9 @@ type bucket struct {
 
 // hole is a part of the live tree that could not be read.
 type hole struct {
-	bucket bucketID
-	keys   keyRange
-	isLeaf bool // so no page lies below it
+	bucket   bucketID
+	keys     keyRange
+	lostLeaf bool // a leaf seems to be destroyed, rather than the pointer to it
 }
 
 // Map walks the live tree from the newest valid meta page. The free list has no say in a sound file.
@@ -92,7 +97,7 @@ func (m *Map) list(w *walker) {
 		case id >= m.highWater():
 			return // the rest was never written
 		default:
-			page.Type, span = "free", m.unclaimedRun(id, m.highWater()-id)
+			page.Type, span = freeType, m.unclaimedRun(id, m.highWater()-id)
 		}
 		page.Length = min(int64(span)*m.pageSize, int64(len(m.image.Bytes))-page.Offset)
 		if headed {
@@ -114,7 +119,7 @@ func (m *Map) describe(page *carver.Page, n node, w *walker) {
 		if !s.live && s.bucket == unknownBucket {
 			s.bucket = w.placeByBuckets(n)
 		}
-		page.Type, page.Collection = "leaf", m.buckets[s.bucket].path
+		page.Type, page.Collection = leafType, m.buckets[s.bucket].path
 		page.Parts = uint32((n.listed() + partSize - 1) / partSize)
 		page.Standalone = s.live && !s.salvaged
 	}
@@ -165,9 +170,10 @@ func (m *Map) InHole(name string, key []byte) bool {
 }
 
 // mayBeLive reports whether a key on a stale page could also be in a hole, whichever bucket it is from.
+// Any key could, if the hole may have held buckets.
 func (m *Map) mayBeLive(key []byte) bool {
 	for _, h := range m.holes {
-		if h.bucket == rootBucket || h.keys.contains(key) {
+		if h.bucket == rootBucket || m.hasNesting || h.keys.contains(key) {
 			return true
 		}
 	}

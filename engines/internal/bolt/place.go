@@ -1,9 +1,6 @@
 package bolt
 
-import (
-	"bytes"
-	"slices"
-)
+import "bytes"
 
 // label notes the bucket of each stale page in the tree of the transaction before the last.
 // first is the key that the parent lists the page under; a page that begins otherwise has been reused.
@@ -24,6 +21,7 @@ func (w *walker) label(at place, first []byte) {
 				w.label(place{id: n.child(i), bucket: at.bucket, height: at.height + 1}, key)
 			}
 		} else if n.holdsBucket(i) {
+			w.hasNesting = w.hasNesting || at.bucket != rootBucket
 			if root, _, _ := n.bucketRoot(n.element(i)); root != 0 && w.affords(at.bucket, n.key(i)) {
 				w.label(place{id: root, bucket: w.addBucket(at.bucket, n.key(i))}, nil)
 			}
@@ -33,36 +31,38 @@ func (w *walker) label(at place, first []byte) {
 
 func (w *walker) noteName(name []byte, parent bucketID) {
 	if parent == rootBucket {
-		if _, seen := w.topNames[string(name)]; !seen {
-			w.topNames[string(name)] = true
-		}
-	} else if top, seen := w.topNames[string(name)]; top || !seen {
-		w.topNames[string(name)] = false
+		w.topNames[string(name)] = struct{}{}
+	} else {
+		w.nestedNames[string(name)], w.hasNesting = struct{}{}, true
 	}
 }
 
 // placeByBuckets finds the bucket of a stale leaf from the buckets that it holds: one of them has the name and
-// the root page of a live bucket, or it holds nothing else and their names are met at the top level alone.
+// the root page of a live bucket, or it holds nothing but names that the live tree has at its top level alone.
 func (w *walker) placeByBuckets(n node) bucketID {
 	const longestPath = 1 << 10
-	var tops []bool
-	packed := false
+	tops, packed := 0, false
 	for i := range n.listed() {
 		if !n.holdsBucket(i) {
 			continue
 		}
-		if packed = packed || n.isPacked(); !packed {
-			return unknownBucket
+		if !packed {
+			if packed = n.isPacked(); !packed {
+				return unknownBucket
+			}
+			w.hasNesting = w.hasNesting || !n.holdsOnlyBuckets()
 		}
 		root, _, _ := n.bucketRoot(n.element(i))
 		if live, ok := w.roots[root]; ok && bytes.Equal(live.name, n.key(i)) && len(w.buckets[live.parent].path) <= longestPath {
 			return live.parent
 		}
-		if top, seen := w.topNames[string(n.key(i))]; seen {
-			tops = append(tops, top)
+		_, top := w.topNames[string(n.key(i))]
+		if _, nested := w.nestedNames[string(n.key(i))]; top && !nested {
+			tops++
 		}
 	}
-	if len(tops) > 0 && !slices.Contains(tops, false) && n.holdsOnlyBuckets() {
+	// One name in common is too little, where a dropped bucket may have held the same.
+	if tops == n.count && (tops > 1 || (tops == 1 && len(w.topNames) == 1)) {
 		return rootBucket
 	}
 	return unknownBucket

@@ -79,13 +79,13 @@ func (n *node) meetsHeader(size int64) bool {
 	return false
 }
 
-// Recognize reports whether a leaf starts at rest[0], and gives its first key.
-func Recognize(rest []byte) (id carver.PageID, length int64, first []byte, ok bool) {
+// Recognize reports whether a leaf starts at rest[0].
+func Recognize(rest []byte) (id carver.PageID, length int64, ok bool) {
 	n, _, ok := orphan(rest, 0)
 	if !ok {
-		return 0, 0, nil, false
+		return 0, 0, false
 	}
-	return carver.PageID(n.id()), n.size(), n.key(0), true
+	return carver.PageID(n.id()), n.size(), true
 }
 
 // CarveOrphan hands emit the records of a leaf that Recognize accepted. Overflow pages need not follow their

@@ -132,7 +132,7 @@ func (w *walker) salvage(free []bool) {
 		if w.slots[t.id].live || t.first == nil {
 			continue
 		}
-		bucket, fits := w.findHole(holes, t)
+		bucket, fits := w.findHole(holes, t, free != nil)
 		if free == nil {
 			if !fits {
 				continue
@@ -148,14 +148,14 @@ func (w *walker) salvage(free []bool) {
 }
 
 // findHole reports whether a subtree could have hung below a hole, and its bucket if that is beyond doubt.
-func (w *walker) findHole(holes []hole, t subtree) (found bucketID, fits bool) {
+func (w *walker) findHole(holes []hole, t subtree, isLive bool) (found bucketID, fits bool) {
 	label := w.buckets[t.bucket]
 	for _, h := range holes {
 		bucket := h.bucket
 		switch inRange := h.keys.contains(t.first) && h.keys.contains(t.last); {
 		case bucket == rootBucket && (!t.onlyBuckets || !inRange), bucket == unknownBucket:
 			bucket = unknownBucket // it may be a bucket that the hole held
-		case h.isLeaf || !inRange || (label.placed && label.path != w.buckets[bucket].path):
+		case (h.lostLeaf && !isLive) || !inRange || (label.placed && label.path != w.buckets[bucket].path):
 			continue
 		}
 		if fits && bucket != found {

@@ -16,10 +16,11 @@ type walker struct {
 	*Map
 	report func(carver.Damage)
 
-	strays     []place            // pages whose keys do not suit the branch that points to them
-	roots      map[pageID]rootage // of the live buckets that are not inline
-	topNames   map[string]bool    // each live bucket's name, and whether it occurs at the top level alone
-	pathBudget int64              // bytes; long names in deep buckets must not cost the square of the file's size
+	strays      []place             // pages whose keys do not suit the branch that points to them
+	roots       map[pageID]rootage  // of the live buckets that are not inline
+	topNames    map[string]struct{} // of the live buckets in the root bucket
+	nestedNames map[string]struct{} // and of the others
+	pathBudget  int64               // bytes; long names in deep buckets must not cost the square of the file's size
 }
 
 // place is a pointer to a page, with what the path to it says of the page.
@@ -38,7 +39,7 @@ type rootage struct {
 
 func newWalker(m *Map, report func(carver.Damage)) *walker {
 	return &walker{
-		Map: m, report: report, roots: map[pageID]rootage{}, topNames: map[string]bool{},
+		Map: m, report: report, roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
 		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
 	}
 }
@@ -65,11 +66,11 @@ func (w *walker) walkLiveTree(newest meta) {
 
 // walk claims a page and all below it. amongLeaves says that its siblings are leaves.
 func (w *walker) walk(at place, amongLeaves bool) {
+	n, ok := w.node(at.id)
 	lose := func(why string) {
 		w.report(w.damaged(at.id, "page %d of %s %s", at.id, w.buckets[at.bucket], why))
-		w.addHole(hole{bucket: at.bucket, keys: at.keys, isLeaf: amongLeaves})
+		w.addHole(hole{bucket: at.bucket, keys: at.keys, lostLeaf: amongLeaves && !ok && at.id < w.highWater()})
 	}
-	n, ok := w.node(at.id)
 	switch {
 	case at.id >= pageID(len(w.slots)):
 		lose("lies past the end of the file")

@@ -1,0 +1,226 @@
+package etcd
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"radarfs/carver"
+	"radarfs/internal/enginetest"
+)
+
+const pageSize = 4096
+
+func fixture(t testing.TB, name string) []byte {
+	return enginetest.Bytes(t, "testdata/"+name+".db.zst")
+}
+
+func read(t testing.TB, data []byte) enginetest.Result {
+	return enginetest.Read(t, New(), enginetest.Memory(data))
+}
+
+// history returns what was written to history.db and compacted.db, in the form of Result.Values.
+func history() (live, past, removed []string) {
+	live, past, removed = []string{"/large=" + strings.Repeat("Large ", 2000)}, []string{"/last=short-lived"}, []string{"/last="}
+	for i := range 600 {
+		record := func(generation int) string {
+			return fmt.Sprintf("/item#%05d=Value %d of generation %d", i, i, generation)
+		}
+		switch {
+		case i%3 == 0:
+			past, removed = append(past, record(0)), append(removed, fmt.Sprintf("/item#%05d=", i))
+		case i%9 == 1:
+			past, live = append(past, record(0)), append(live, record(1))
+		default:
+			live = append(live, record(0))
+		}
+	}
+	slices.Sort(live)
+	slices.Sort(past)
+	slices.Sort(removed)
+	return live, past, removed
+}
+
+func without(values, unwanted []string) []string {
+	return slices.DeleteFunc(slices.Clone(values), func(v string) bool {
+		_, found := slices.BinarySearch(unwanted, v)
+		return found
+	})
+}
+
+func TestHistorySurvivesCompaction(t *testing.T) {
+	live, past, removed := history()
+	for _, name := range []string{"history", "compacted"} {
+		got := read(t, fixture(t, name))
+		if len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), live) {
+			t.Errorf("%s: %d live records, want %d; damage %v", name, len(got.Values(carver.Active)), len(live), got.Damage)
+		}
+		if deleted := without(got.Values(carver.Deleted), live); !slices.Equal(deleted, past) || !slices.Equal(got.Values(carver.Tombstone), removed) {
+			t.Errorf("%s: %d deleted records and %d tombstones, want %d and %d", name, len(deleted), len(got.Values(carver.Tombstone)), len(past), len(removed))
+		}
+		if i := slices.IndexFunc(got.Records, func(r carver.Record) bool { return r.Uncertain }); i >= 0 {
+			t.Errorf("%s: %q is uncertain", name, got.Records[i].Key)
+		}
+	}
+}
+
+func TestSavedSnapshot(t *testing.T) {
+	data := fixture(t, "saved")
+	got := read(t, data)
+	var lines []string
+	for _, r := range got.Records {
+		line := fmt.Sprintf("%s %s=%.6q", r.Status, r.Key, r.Value)
+		for _, d := range r.Details {
+			line += " " + d.Name + ":" + d.Value
+		}
+		lines = append(lines, line)
+	}
+	want := `deleted colour="red" revision:2 sub_revision:0 create_revision:2 version:1
+active colour="green" revision:3 sub_revision:0 create_revision:2 version:2
+deleted gone="soon" revision:4 sub_revision:0 create_revision:4 version:1
+tombstone gone="" revision:5 sub_revision:0
+deleted back="first" revision:6 sub_revision:0 create_revision:6 version:1
+tombstone back="" revision:7 sub_revision:0
+active back="second" revision:8 sub_revision:0 create_revision:8 version:1
+active empty="" revision:9 sub_revision:0 create_revision:9 version:1
+active leased="held" revision:10 sub_revision:0 create_revision:10 version:1 lease:ff
+active /registry/pods/shop/web-0="k8s\x00\n\t" revision:11 sub_revision:0 create_revision:11 version:1 api_version:v1 kind:Pod namespace:shop name:web-0`
+	if text := strings.Join(lines, "\n"); text != want || len(got.Damage) > 0 {
+		t.Errorf("damage %v, records:\n%s", got.Damage, text)
+	}
+	if length, complete, ok := (engine{}).Locate(append(slices.Clone(data), make([]byte, 999)...)); length != int64(len(data)) || !complete || !ok {
+		t.Errorf("Locate gives %d, %v, %v", length, complete, ok)
+	}
+	edited := read(t, bytes.Replace(data, []byte("green"), []byte("mauve"), 1))
+	if len(edited.Damage) != 1 || !strings.Contains(edited.Damage[0].Cause, "SHA-256") || edited.Damage[0].Effect != carver.DoubtsState {
+		t.Errorf("an edited snapshot gives %v", edited.Damage)
+	}
+}
+
+func TestKubernetesDetails(t *testing.T) {
+	for value, want := range map[string]string{
+		`{"apiVersion":"shop/v1","kind":"Till","metadata":{"name":"a","namespace":"b"}}`: "[{api_version shop/v1 false} {kind Till false} {namespace b false} {name a false}]",
+		"k8s\x00\n\n\n\x02v1\x12\x04Node\x12\x05\n\x03\n\x01n":                           "[{api_version v1 false} {kind Node false} {name n false}]",
+		"k8s:enc:aescbc:v1:key1:\x99":                                                    "[{encrypted_with aescbc false}]",
+		"k8s\x00\n\x7f":                                                                  "[]",
+		`{"kind":"plain"}`:                                                               "[]",
+	} {
+		if got := fmt.Sprint(appendKubernetes(nil, []byte(value))); got != want {
+			t.Errorf("%q gives %s", value, got)
+		}
+	}
+}
+
+func TestDamage(t *testing.T) {
+	for _, name := range []string{"saved", "history", "compacted"} {
+		t.Run(name, func(t *testing.T) { enginetest.Damage(t, New(), fixture(t, name)) })
+	}
+}
+
+func TestLosingHeadersOrBranchesLosesNoRecord(t *testing.T) {
+	data := fixture(t, "history")
+	live, _, _ := history()
+	losses := [][2]int64{{0, 2 * pageSize}}
+	for _, page := range read(t, data).Pages {
+		if page.Type == "meta" || (page.Live && page.Parts == 0) || (page.Live && page.Collection == "") {
+			losses = append(losses, [2]int64{page.Offset, page.Offset + page.Length})
+		}
+	}
+	for _, loss := range losses {
+		damaged := slices.Clone(data)
+		clear(damaged[loss[0]:loss[1]])
+		got := read(t, damaged)
+		if match := New().Detect(enginetest.Memory(damaged)); match != carver.MatchContent || len(got.Damage) == 0 || !slices.Equal(got.Values(carver.Active), live) {
+			t.Errorf("without bytes %v: match %d, %d of %d records, damage %v", loss, match, len(got.Values(carver.Active)), len(live), got.Damage)
+		}
+	}
+}
+
+// The tombstones are lost with their leaf, so the keys that they removed must not pass as surely live.
+func TestLosingALeafLeavesNoFalseCertainty(t *testing.T) {
+	data := fixture(t, "history")
+	live, _, _ := history()
+	for _, page := range read(t, data).Pages {
+		damaged := slices.Clone(data)
+		clear(damaged[page.Offset:][:page.Length])
+		for _, r := range read(t, damaged).Records {
+			_, isLive := slices.BinarySearch(live, "/"+string(r.Key)+"="+string(r.Value))
+			if r.Status == carver.Active && !r.Uncertain && !isLive {
+				t.Fatalf("without page %d, %s=%s is certain to be live", page.ID, r.Key, r.Value)
+			}
+		}
+	}
+}
+
+func TestSlackReadsPagesWithoutTheirElements(t *testing.T) {
+	data := fixture(t, "compacted")
+	live, past, removed := history()
+	for _, page := range read(t, data).Pages {
+		if !page.Live && page.Type == "leaf" {
+			clear(data[page.Offset:][:64])
+		}
+	}
+	got := read(t, data)
+	found := enginetest.Result{Records: append(got.Slack, got.Records...)}
+	if deleted := without(found.Values(carver.Deleted), live); !slices.Equal(deleted, past) || !slices.Equal(found.Values(carver.Tombstone), removed) {
+		t.Errorf("%d deleted records and %d tombstones, want %d and %d", len(deleted), len(found.Values(carver.Tombstone)), len(past), len(removed))
+	}
+}
+
+func TestScatteredPages(t *testing.T) {
+	pages := slices.Collect(slices.Chunk(fixture(t, "history"), pageSize))
+	slices.Reverse(pages)
+	image := &carver.Image{Bytes: slices.Concat(pages...)}
+	var found enginetest.Result
+	for at := 0; at < len(image.Bytes); at += 512 {
+		if id, length, ok := (engine{}).Recognize(image.Bytes[at:]); ok {
+			engine{}.CarveOrphan(carver.Page{ID: id, Image: image, Offset: int64(at), Length: length},
+				&carver.Sink{Emit: func(r *carver.Record) { found.Records = append(found.Records, r.Clone()) }})
+		}
+	}
+	live, past, _ := history()
+	orphans := found.Values(carver.Orphan)
+	// Only the value that spans pages is lost.
+	if invented := without(without(orphans, live), past); len(invented) > 0 || len(orphans) != len(live)+len(past)-1 {
+		t.Errorf("%d of %d records, and %d invented", len(orphans), len(live)+len(past), len(invented))
+	}
+}
+
+func FuzzEngine(f *testing.F) {
+	enginetest.Fuzz(f, New(), "testdata/saved.db.zst", "testdata/history.db.zst")
+}
+
+func FuzzRevision(f *testing.F) {
+	f.Add(append(number{main: 2}.key(), "\n\x01k\x10\x02\x18\x02 \x01*\x13k8s\x00\n\x07\n\x01v\x12\x02No\x12\x04\n\x02\n\x00\x00"...))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		var unlisted, listed revision
+		appendKubernetes(nil, b)
+		if len(b) > numberSize {
+			listed.read(b[:numberSize], b[numberSize:])
+		}
+		if size, ok := unlisted.readUnlisted(b); ok {
+			unlisted.details()
+			if (entry{length: uint32(size)}).read(b, &listed); !bytes.Equal(listed.key, unlisted.key) || !bytes.Equal(listed.value, unlisted.value) {
+				t.Fatalf("with its length %+v, without it %+v", listed, unlisted)
+			}
+		}
+	})
+}
+
+func BenchmarkRead(b *testing.B) {
+	evidence := enginetest.Memory(fixture(b, "history"))
+	b.SetBytes(int64(len(evidence.Data.Bytes)))
+	b.ReportAllocs()
+	sink := &carver.Sink{Emit: func(*carver.Record) {}}
+	for b.Loop() {
+		opened, _ := New().Open(evidence)
+		surveyed := opened.Survey(nil)
+		for i, page := range surveyed.Pages() {
+			for part := range page.Parts {
+				surveyed.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
+			}
+		}
+	}
+}
