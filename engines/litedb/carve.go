@@ -25,18 +25,19 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 
 func (v *survey) carveLive(f frame, record carver.Record, out *carver.Sink) {
 	state := &v.states[f]
+	losses := blockLosses{store: v.store, frame: f, report: out.Report}
 	for b := range v.page(f).listed {
 		verdict := v.verdict(f, b)
 		if b.continues || verdict == brokenChain {
 			continue
 		}
 		isIndexed := state.indexed.has(b.position)
-		record.Status, record.Uncertain = carver.Active, !isIndexed || verdict == doubtedChain
+		record.Status, record.Uncertain = carver.Active, !isIndexed || verdict == doubtedChain || record.Unplaced
 		if !isIndexed && !v.mayBeLive(state) {
 			record.Status = carver.Deleted
 		}
 		if err := v.emit(f, b, latest, &record, out); err != nil {
-			out.Report(v.damagedBlock(f, b, "document %d of page %d is malformed: %v", b.number, state.id, err))
+			losses.add(b, err.Error())
 		}
 	}
 }
@@ -48,6 +49,7 @@ func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
 	if state.commit > 0 {
 		record.Transaction = uint64(p.transaction())
 	}
+	losses := blockLosses{store: v.store, frame: f, effect: carver.LosesHistory, report: out.Report}
 	live := v.current(state.id)
 	for b := range p.listed {
 		verdict := v.verdict(f, b)
@@ -56,7 +58,7 @@ func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
 		}
 		record.Uncertain = verdict == doubtedChain
 		if err := v.emit(f, b, state.commit, &record, out); err != nil {
-			out.Report(v.damagedBlock(f, b, "a past document of page %d is malformed: %v", state.id, err).With(carver.LosesHistory))
+			losses.add(b, err.Error())
 		}
 	}
 }

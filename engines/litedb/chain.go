@@ -62,8 +62,8 @@ const (
 // chainCheck follows every chain once, so that carving costs no more than the file's size warrants.
 type chainCheck struct {
 	*survey
-	report func(carver.Damage)
-	budget int64 // bytes left to follow; a sound file's chains hold each byte at most twice, live and past
+	losses blockLosses // of the frame in hand
+	budget int64       // bytes left to follow; a sound file's chains hold each byte at most twice, live and past
 
 	claims map[claim]blockRef // the document that each piece belongs to
 	pieces []blockRef
@@ -75,10 +75,11 @@ type claim struct {
 }
 
 func (v *survey) checkChains(report func(carver.Damage)) {
-	c := chainCheck{survey: v, report: report, budget: 4 * v.size(), claims: map[claim]blockRef{}}
+	c := chainCheck{survey: v, budget: 4 * v.size(), claims: map[claim]blockRef{}}
 	for _, role := range [...]role{currentFrame, pastFrame} {
 		for f := range v.frames {
 			state := &v.states[f]
+			c.losses = blockLosses{store: v.store, frame: f, report: report}
 			switch {
 			case state.role != role:
 			case state.isSoundData() && state.hasChains:
@@ -99,7 +100,7 @@ func (c *chainCheck) check(f frame, first block) bool {
 	if cause := c.measure(first, state.moment()); cause != "" {
 		c.chains[document] = brokenChain
 		if isLive && state.isSoundData() {
-			c.report(c.damagedBlock(f, first, "document %d of page %d is lost: %s", first.number, state.id, cause))
+			c.losses.add(first, cause)
 		}
 		return true
 	}
@@ -116,7 +117,7 @@ func (c *chainCheck) check(f frame, first block) bool {
 	if isShared {
 		c.chains[document] = doubtedChain
 		if isLive {
-			c.report(c.damagedBlock(f, first, "document %d of page %d shares a block with another document", first.number, state.id))
+			c.losses.add(first, "it shares a block with another document")
 		}
 	}
 	return true

@@ -96,6 +96,30 @@ func TestDestroyedHeader(t *testing.T) {
 			}
 		}
 		expect(t, name, result.Values(carver.Active), want...)
+		if r := result.Records[0]; r.Unplaced != (version == fileV8) || r.Uncertain != r.Unplaced {
+			t.Errorf("%s: unplaced %v, uncertain %v", name, r.Unplaced, r.Uncertain)
+		}
+	}
+}
+
+func TestPageOfMalformedDocumentsIsReportedBriefly(t *testing.T) {
+	for name, version := range shops {
+		data := fixture(t, name)
+		records := read(t, data).Records
+		size, spoiled := int64(version.pageSize()), 0
+		target := records[slices.IndexFunc(records, func(r carver.Record) bool { return string(r.Key) == "item-1" })].Offset / size
+		for _, r := range records {
+			if r.Offset/size == target {
+				data[r.Offset+4] = 0x0b
+				spoiled++
+			}
+		}
+		result := read(t, data)
+		expectDamage(t, result, "at its byte 4, a field has a type", carver.LosesRecords)
+		expectDamage(t, result, "further damaged documents", carver.LosesRecords)
+		if len(result.Damage) != 4 || len(result.Records) != len(records)-spoiled {
+			t.Errorf("%s: %d records, damage %v", name, len(result.Records), result.Damage)
+		}
 	}
 }
 

@@ -11,8 +11,6 @@ import (
 type collection struct {
 	name     string // empty if it is lost
 	isBroken bool   // its _id index cannot be trusted to reach every live document
-
-	isOutside bool // it has been reported to lead beyond the file
 }
 
 func (c *collection) nameIfKnown() string {
@@ -27,11 +25,16 @@ type indexWalk struct {
 	*survey
 	directories []directory // a node is struck out once visited, so no walk loops or repeats another
 	report      func(carver.Damage)
-	last        *carver.Damage // so that a page of bad nodes is reported once
+	failures    map[failure]bool // so that a list of bad nodes is reported once
+}
+
+type failure struct {
+	collection *collection
+	cause      string
 }
 
 func (v *survey) walkIndexes(directories []directory, report func(carver.Damage)) {
-	w := indexWalk{v, directories, report, new(carver.Damage)}
+	w := indexWalk{v, directories, report, map[failure]bool{}}
 	collections := map[pageID]*collection{}
 	for id, name := range v.names {
 		collections[id] = &collection{name: name}
@@ -117,10 +120,7 @@ func (w indexWalk) follow(c *collection, start, end address, d direction) (stop 
 func (w indexWalk) mark(c *collection, a, from address) {
 	f := w.current(a.page)
 	if f == noFrame {
-		if !c.isOutside {
-			w.fail(c, from.page, "its _id index leads to documents outside the file")
-		}
-		c.isOutside = true
+		w.fail(c, from.page, "its _id index leads to documents outside the file")
 		return
 	}
 	state := &w.states[f]
@@ -145,14 +145,14 @@ func (w indexWalk) mark(c *collection, a, from address) {
 }
 
 func (w indexWalk) fail(c *collection, id pageID, cause string) {
-	c.isBroken = true
+	if w.failures[failure{c, cause}] {
+		return
+	}
+	w.failures[failure{c, cause}], c.isBroken = true, true
 	d := w.data.Damaged(int64(len(w.data.Bytes)), 0, "")
 	if f := w.current(id); f != noFrame {
 		d = w.damaged(f, "")
 	}
 	d.Cause = fmt.Sprintf("collection %q, page %d: %s; its documents are salvaged from the data pages", c.name, id, cause)
-	if d != *w.last {
-		*w.last = d
-		w.report(d)
-	}
+	w.report(d)
 }

@@ -210,9 +210,28 @@ func (s *store) damaged(f frame, format string, args ...any) carver.Damage {
 	return file.Damaged(offset, int64(len(s.page(f).bytes)), format, args...)
 }
 
-// damagedBlock describes the loss of one block.
-func (s *store) damagedBlock(f frame, b block, format string, args ...any) carver.Damage {
-	file, offset := s.place(f)
-	size := s.version.blockHeaderSize()
-	return file.Damaged(offset+int64(b.at-size), int64(size+len(b.payload)), format, args...)
+// blockLosses reports the damaged blocks of one frame: the first few one by one, and the rest together.
+type blockLosses struct {
+	store  *store
+	frame  frame
+	effect carver.Effect
+	report func(carver.Damage)
+	count  int
+}
+
+func (l *blockLosses) add(b block, cause string) {
+	const listed = 3
+	id := l.store.page(l.frame).id()
+	d := l.store.damaged(l.frame, "")
+	switch l.count++; {
+	case l.count <= listed:
+		size := l.store.version.blockHeaderSize()
+		d.Offset, d.Length = d.Offset+int64(b.at-size), int64(size+len(b.payload))
+		d.Cause = fmt.Sprintf("page %d, document %d: %s", id, b.number, cause)
+	case l.count == listed+1:
+		d.Cause = fmt.Sprintf("page %d has further damaged documents", id)
+	default:
+		return
+	}
+	l.report(d.With(l.effect))
 }
