@@ -138,28 +138,45 @@ func (p *page) nodes(t traits) iter.Seq[node] {
 	}
 }
 
-// survivors returns the nodes of a torn page that end where the directory says another starts, or at the page's end.
+// maxFalseStarts bounds the nodes of one page that are checked in vain. They can overlap, so their cost could grow with the square of the page.
+const maxFalseStarts = 16
+
+// survivors returns the nodes of a torn page that end where the directory says another starts,
+// or at the page's end. One node whose directory entry is lost may lie between.
 func (p *page) survivors() []node {
-	starts := make([]int, p.count(), p.count()+1)
+	starts := make([]int, p.count(), p.count()+2)
 	for i := range starts {
 		starts[i] = p.directory(i)
 	}
-	starts = append(starts, p.pageSize-p.trailer)
+	starts = append(starts, p.upper(), p.pageSize-p.trailer)
 	slices.Sort(starts)
-	starts = slices.Compact(starts)
-	var whole []node
 	read, branch := p.leafNode, p.form() == pageBranch
 	if branch {
 		read = p.branchNode
 	}
-	free := p.HeaderSize
-	for _, at := range starts {
-		n, ok := read(at)
-		if !ok || at < free || n.nodeHeader == 0 {
+	var whole []node
+	free, falseStarts := p.HeaderSize, 0
+	for _, at := range slices.Compact(slices.Clone(starts)) {
+		if at < free || falseStarts == maxFalseStarts {
 			continue
 		}
-		if _, meets := slices.BinarySearch(starts, n.next()); meets && (branch || !p.nodeTraits(n).has(isTorn)) {
-			whole, free = append(whole, n), n.next()
+		before, met := len(whole), false
+		for len(whole) < before+2 && !met {
+			n, ok := read(at)
+			if !ok || n.nodeHeader == 0 || len(whole) > before && n.keySize() == 0 {
+				break
+			}
+			whole, at = append(whole, n), n.next()
+			_, met = slices.BinarySearch(starts, at)
+		}
+		if met && !branch && slices.ContainsFunc(whole[before:], func(n node) bool { return p.nodeTraits(n).has(isTorn) }) {
+			met = false
+			falseStarts++
+		}
+		if met {
+			free = at
+		} else {
+			whole = whole[:before]
 		}
 	}
 	return whole

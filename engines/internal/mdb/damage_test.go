@@ -170,6 +170,15 @@ func TestWrongLengthCostsOneRecord(t *testing.T) {
 	f.checkCertain(t, "wrong key size", got)
 }
 
+func TestWrongDirectoryEntryCostsNothing(t *testing.T) {
+	f := load(t, "lmdb/churn")
+	leaf := firstPage(t, f.read(t, f.data), "leaf")
+	got := f.altered(t, func(data []byte) { data[leaf.Offset+16+2*3+1] ^= 0x40 })
+	if !reports(got, "do not fit together") || !maps.Equal(active(got), f.live) {
+		t.Errorf("%d of %d records; damage %v", len(active(got)), len(f.live), got.Damage)
+	}
+}
+
 func TestLostOverflowPageIsReported(t *testing.T) {
 	f := load(t, "mdbx/churn")
 	p := firstPage(t, f.read(t, f.data), "overflow")

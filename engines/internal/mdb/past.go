@@ -2,6 +2,7 @@ package mdb
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"radarfs/carver"
@@ -14,7 +15,7 @@ func (s *survey) placePast(earlier []Header) {
 	w := walk{survey: s, state: past}
 	for i, h := range earlier {
 		// A writer keeps the last state but one whole. For older ones only the pages' transactions can tell.
-		if i == 0 && h.Txn+1 == s.head.Txn || s.Dialect != LMDB09 {
+		if i == 0 && h.Txn+1 == s.head.Txn || s.isDated(h.Main) {
 			w.header(h)
 		}
 	}
@@ -45,9 +46,19 @@ func (s *survey) placePast(earlier []Header) {
 	for _, id := range leaves {
 		if at := &s.slots[id]; at.state == unreached && at.owner == nobody {
 			at.owner = s.ownerByContent(id)
+			// Keys without values may be the last trace of a database of duplicates.
+			at.doubted = at.doubted || !at.traits.has(hasValueBytes) && !s.holdsBareKeys
+			if s.holes.none() && s.neverReplaced(id) {
+				at.owner, at.uncommitted = nobody, true
+			}
 		}
 	}
 	s.guessDuplicates(leaves)
+}
+
+func (s *survey) isDated(t Tree) bool {
+	p, ok := s.page(t.root)
+	return ok && p.txn() != 0
 }
 
 // latest is the highest transaction that a page of this file can plausibly name.
@@ -69,6 +80,23 @@ func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitt
 	// What the last transaction committed is live, and LMDB never gives pages back.
 	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
 	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.holes.none()
+}
+
+// neverReplaced reports whether the live leaf that covers a stale leaf's keys is no newer than it. Had the stale one
+// been committed, it could have left the tree only by a later write to that place. An aborted transaction leaves such pages.
+func (s *survey) neverReplaced(id carver.PageID) bool {
+	p, _ := s.page(id)
+	i, placed := slices.BinarySearchFunc(s.named, s.slots[id].owner, func(t namedTree, o ownerIndex) int { return cmp.Compare(t.owner, o) })
+	if !placed || p.txn() == 0 {
+		return false
+	}
+	tree := s.named[i].Tree
+	cover, _, found := s.lookUp(tree, p.keyAt(0))
+	if cover.bytes == nil || cover.txn() == 0 || cover.txn() > p.txn() {
+		return false
+	}
+	// A key that is absent shows the place only if the tree is in the engine's own order.
+	return found || cover.isOrdered(tree.flags) && p.isOrdered(tree.flags)
 }
 
 // followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.
@@ -102,8 +130,8 @@ func (s *survey) mayHoldDuplicates() bool {
 
 // ownerByKinship places a leaf in the one collection that still holds some of its records.
 func (s *survey) ownerByKinship(id carver.PageID) ownerIndex {
-	const samples, maxCollections = 4, 64
-	if len(s.named) > maxCollections {
+	const samples, maxSearches = 4, 1 << 20
+	if s.searches += samples * len(s.named); s.searches > maxSearches {
 		return someTree
 	}
 	p, _ := s.page(id)

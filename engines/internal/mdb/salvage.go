@@ -56,6 +56,7 @@ func (s *survey) graft(loose []carver.PageID, report func(carver.Damage)) []carv
 			w.descend(id, reach{owner: owners[id]})
 		}
 	}
+	w.finish()
 	return slices.DeleteFunc(loose, func(id carver.PageID) bool { return s.slots[id].state != live })
 }
 

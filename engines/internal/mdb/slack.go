@@ -93,11 +93,18 @@ func (s *survey) remnants(entry carver.Page) iter.Seq2[*page, node] {
 //
 //	| older: node node no| newer: node node nod| live nodes |
 func (s *survey) sift(p *page, from int, yield func(*page, node) bool) {
+	falseStarts := 0
 	for at := s.habits.nextNode(p, from); at < len(p.bytes); {
 		n, fits := p.leafNode(at)
 		next := s.habits.nextNode(p, at+2)
-		if fits && n.flags() == nodeDuplicatesPage && !p.nodeTraits(n).has(isTorn) && p.inline(n).form() == pageLeaf {
-			next = s.habits.nextNode(p, n.next()) // the nodes inside it are its own
+		if fits && n.flags() == nodeDuplicatesPage && falseStarts < maxFalseStarts {
+			if p.nodeTraits(n).has(isTorn) {
+				falseStarts++
+			} else if p.inline(n).form() == pageLeaf {
+				next = s.habits.nextNode(p, n.next()) // the nodes inside it are its own
+			} else {
+				next = s.habits.nextNode(p, n.dataAt&^1+p.HeaderSize) // and so is that header
+			}
 		}
 		if fits && next == n.next() && s.isRecord(p, n) && !yield(p, n) {
 			return

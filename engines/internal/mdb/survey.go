@@ -81,12 +81,14 @@ type survey struct {
 	head   Header
 	slots  []slot // by page number
 	owners []owner
-	named  []namedTree // the live collections
+	named  []namedTree // the live collections, in order of owner
 	seen   traits      // of all leaves together, live or not
 	claims map[carver.PageID]claim
 	pages  []carver.Page
 
 	sortsDuplicates bool // some tree allows them
+	holdsBareKeys   bool // some leaf of records has only empty values
+	searches        int  // made to place stale leaves
 
 	slackOnce   sync.Once
 	habits      *habits
@@ -117,6 +119,7 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	}
 	w := walk{survey: s, state: live, doubted: rebuilt, report: report}
 	w.header(s.head)
+	w.finish()
 	if tail := len(s.image.Bytes) % s.pageSize; tail != 0 && s.holes.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
 		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
 	}

@@ -83,3 +83,13 @@ func (l *Layout) databaseKey(name string) []byte {
 	}
 	return []byte(name)
 }
+
+// isOrdered reports whether a sound leaf has several keys, in the order of compare.
+func (p *page) isOrdered(flags treeFlags) bool {
+	for i := 1; i < p.count(); i++ {
+		if p.compare(flags, p.keyAt(i-1), p.keyAt(i)) >= 0 {
+			return false
+		}
+	}
+	return p.count() > 1
+}

@@ -1,10 +1,6 @@
 package mdb
 
-import (
-	"fmt"
-
-	"radarfs/carver"
-)
+import "radarfs/carver"
 
 // walk marks the pages that some trees reach. Each page is entered once over all walks, which bounds their cost.
 type walk struct {
@@ -14,7 +10,7 @@ type walk struct {
 	report  func(carver.Damage) // for the live state only
 
 	faults int
-	late   bool // a page newer than the header has been reported
+	tally
 }
 
 // reach is the way by which a walk comes to a page.
@@ -59,6 +55,9 @@ func (w *walk) descend(id carver.PageID, via reach) (entries uint64) {
 	if w.state == live && p.txn() > w.head.Txn {
 		at.doubted = true
 		w.reportLate(id, p.txn())
+	}
+	if at.kind == kindLeaf && !at.traits.has(hasValueBytes) && w.owners[via.owner].role.holdsKeys() {
+		w.holdsBareKeys = true
 	}
 	via.txn = p.txn()
 	switch {
@@ -189,34 +188,4 @@ func (w *walk) overflow(p *page, n node, via reach) {
 		*at = slot{state: w.state} // whatever these bytes look like, they are part of a value
 	}
 	w.claims[id] = claim{node: p.offset + int64(n.at), size: n.valueSize()}
-}
-
-// fault reports a page that the live state needs and cannot have. In an earlier tree that is to be expected.
-func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
-	w.faults++
-	if w.state != live {
-		return
-	}
-	o, name := &w.owners[via.owner], "the main tree"
-	switch {
-	case o.role == roleFreeList:
-		name = "the free list"
-	case o.collection != "":
-		name = fmt.Sprintf("database %.80q", o.collection)
-	}
-	damage := w.damaged(id, "page %d of %s %s", id, name, fmt.Sprintf(format, args...))
-	if o.role == roleFreeList {
-		w.report(damage.With(carver.LosesHistory))
-		return
-	}
-	w.holes.add(via.owner, o, via.keys)
-	w.report(damage)
-}
-
-func (w *walk) reportLate(id carver.PageID, txn Txn) {
-	if !w.late {
-		w.late = true
-		w.report(w.damaged(id, "page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
-			id, txn, w.head.Txn).With(carver.DoubtsState))
-	}
 }

@@ -1,0 +1,83 @@
+package mdb
+
+import (
+	"fmt"
+
+	"radarfs/carver"
+)
+
+// maxReports is the most faults that one walk describes singly.
+const maxReports = 10000
+
+// tally counts the faults that are reported together.
+type tally struct {
+	reported int
+	late     bool    // a page newer than the header has been reported
+	pastEnd  lumpSum // pages that a cut has taken
+	further  lumpSum // faults after maxReports
+}
+
+type lumpSum struct {
+	pages  int
+	effect carver.Effect
+}
+
+func (l *lumpSum) add(effect carver.Effect) {
+	if l.pages++; l.pages == 1 || effect == carver.LosesRecords {
+		l.effect = effect
+	}
+}
+
+// fault reports a page that the live state needs and cannot have. In an earlier tree that is to be expected.
+func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
+	w.faults++
+	if w.state != live {
+		return
+	}
+	o, effect := &w.owners[via.owner], carver.LosesRecords
+	if o.role == roleFreeList {
+		effect = carver.LosesHistory
+	} else {
+		w.holes.add(via.owner, o, via.keys)
+	}
+	switch {
+	case uint64(id) >= w.length():
+		w.pastEnd.add(effect)
+	case w.reported == maxReports:
+		w.further.add(effect)
+	default:
+		w.reported++
+		w.report(w.damaged(id, "page %d of %s %s", id, o.title(), fmt.Sprintf(format, args...)).With(effect))
+	}
+}
+
+// finish reports the faults that were only counted.
+func (w *walk) finish() {
+	size := int64(len(w.image.Bytes))
+	if w.pastEnd.pages > 0 {
+		w.report(w.image.Damaged(size, 0, "the live state points to pages past the end of the file, %d in all", w.pastEnd.pages).With(w.pastEnd.effect))
+	}
+	if w.further.pages > 0 {
+		w.report(w.image.Damaged(0, size, "%d further faults are not listed", w.further.pages).With(w.further.effect))
+	}
+}
+
+func (o *owner) title() string {
+	switch {
+	case o.role == roleFreeList:
+		return "the free list"
+	case o.unplaced:
+		return "a salvaged tree"
+	case o.collection != "":
+		return fmt.Sprintf("database %.80q", o.collection)
+	}
+	return "the main tree"
+}
+
+func (w *walk) reportLate(id carver.PageID, txn Txn) {
+	if !w.late {
+		w.late = true
+		w.report(w.damaged(id, "page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
+			id, txn, w.head.Txn).With(carver.DoubtsState))
+	}
+}
