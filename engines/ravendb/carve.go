@@ -49,8 +49,10 @@ func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
 		}
 		return rowInFile(sh.page, e)
 	}
-	named := s.disputes[sh.page]
-	for _, at := range named {
+	if p.isNumbered(sh.page) && p.isLargeRow() && !p.isSound() {
+		return // the checksum is this row's alone, so it is known to be altered
+	}
+	for _, at := range s.disputes[sh.page] {
 		if e, ok := p.entry(at); ok && !yield(place(e)) {
 			return
 		}
@@ -59,7 +61,7 @@ func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
 		return
 	}
 	for e := range p.entries() {
-		if _, isNamed := slices.BinarySearch(named, e.slot); !isNamed && !yield(place(e)) {
+		if !s.isNamed(sh.page, e.slot) && !yield(place(e)) {
 			return
 		}
 	}
@@ -91,7 +93,7 @@ func (s *survey) carveRow(r *reader, sh sheet, stored storedRow, out *carver.Sin
 	if t == nil || sh.standing == disputed && t.kind != r.kind {
 		t = s.claimedBy(r)
 	}
-	if t.kind != r.kind || sh.standing == disputed && !r.idsAgree() {
+	if t.kind != r.kind || sh.standing == disputed && !r.looksWhole(stored.bytes) {
 		return errFields
 	}
 	if !r.ofDocument {
@@ -139,8 +141,7 @@ func (s *survey) statusOf(r *reader, sh sheet, at slot) (status carver.Status, u
 	if sh.standing == disputed && sh.edition != nil { // the last sound version of a page that then became unreadable
 		return carver.Deleted, true
 	}
-	_, isNamed := slices.BinarySearch(s.disputes[sh.page], at)
-	if isNamed || s.newest[string(r.lowerID)].id == sh.page.row(at) {
+	if s.newest[string(r.lowerID)].id == sh.page.row(at) && (!s.index.whole || s.isNamed(sh.page, at)) {
 		return carver.Active, true
 	}
 	return carver.Deleted, true

@@ -153,6 +153,32 @@ func TestRowThatTheIndexOmits(t *testing.T) {
 	}
 }
 
+func TestAlteredLargeRowIsNotShown(t *testing.T) {
+	data := closedFile(t)
+	for _, record := range readBytes(t, data).Records {
+		if key := string(record.Key); record.Length > pageSize && (key == "larger" || key == "gone") {
+			data[record.Offset+500] ^= 1
+		}
+	}
+	got := readBytes(t, data)
+	mustReport(t, got, carver.LosesRecords, "fails its checksum")
+	for _, record := range slices.Concat(got.Records, got.Slack) {
+		if record.Length > pageSize {
+			t.Errorf("%q is shown", record.Key)
+		}
+	}
+}
+
+// A lost transaction can leave an index that names two versions of one document.
+func TestOnlyTheNewestOfDisputedRowsIsLive(t *testing.T) {
+	d := newDatabase()
+	index := slices.Concat(d.rows(d.document("a", "old"), d.document("x", "x"))[:1], d.rows(d.document("a", "new")))
+	index[0].key = []byte("b")
+	got := readBytes(t, d.finishWith(index))
+	mustReport(t, got, carver.DoubtsState, "the index has there")
+	same(t, "live", got.Values(carver.Active), []string{item("a", "new")})
+}
+
 func TestSplitRootObjects(t *testing.T) {
 	d := newDatabase()
 	objects := d.rootObjects(d.rows(d.document("a", "x")))

@@ -152,6 +152,12 @@ func (r *reader) readKey() ([]byte, bool) {
 	return r.key, ok
 }
 
+// looksWhole vets the row that was last read, where no checksum does. A run of zeros as long as a sector is a hole.
+func (r *reader) looksWhole(stored []byte) bool {
+	var hole [512]byte
+	return r.idsAgree() && !bytes.Contains(stored, hole[:])
+}
+
 // idsAgree says that the row's two spellings of its id are the same but for case. Beyond ASCII
 // the server's rules for case are not Go's, so there it asks only for the same number of characters.
 func (r *reader) idsAgree() bool {

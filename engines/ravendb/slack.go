@@ -27,7 +27,7 @@ func (s *survey) Slack(i carver.PageIndex, out *carver.Sink) {
 	case described.Type == typeDamaged:
 	default:
 		p := page(described.Bytes())
-		if isTorn := !described.Live && described.Parts == 0 && !p.has(flagStream) && !p.isSound(); isTorn {
+		if isTorn := !described.Live && described.Parts == 0 && !p.isOverflow() && !p.isSound(); isTorn {
 			scan(described.Offset, described.Offset+described.Length)
 		} else {
 			slackOf(p, described.Offset, scan)
@@ -84,7 +84,7 @@ func (r *reader) strays(b []byte, kind tableKind, accept func(at int, stored []b
 		if !r.parse(stored) {
 			continue
 		}
-		if r.idsAgree() && accept(at, stored) {
+		if r.looksWhole(stored) && accept(at, stored) {
 			at += len(stored) - 1
 		} else {
 			patience -= len(stored)

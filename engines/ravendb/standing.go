@@ -1,6 +1,8 @@
 package ravendb
 
 import (
+	"slices"
+
 	"radarfs/carver"
 )
 
@@ -99,31 +101,45 @@ func (s *survey) reportBeyondEnd(seen map[pageNumber]bool, report func(carver.Da
 type newestRow struct {
 	etag uint64
 	id   rowID
-	live bool // it is known to be, which settles a tie with its copies
+	live bool // the index or the free space says so, which settles a tie with its copies
 }
 
-// findNewest settles the pages whose standing is unknown, by the etags of all documents and tombstones.
+// findNewest settles the documents of disputed and unknown pages, by the etags of all documents and tombstones.
 func (s *survey) findNewest() {
-	if s.index.whole || s.free != nil && len(s.disputes) == 0 {
-		return
-	}
-	s.newest = map[string]newestRow{}
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
-	for _, sh := range s.sheets {
+	each := func(sh sheet, visit func(storedRow)) {
 		for stored := range s.rowsOf(sh) {
-			if r.read(stored.entry, s.catalog.dictionaries) != nil || r.kind == revisions || !r.ofDocument {
-				continue
-			}
-			isLive := stored.current && sh.standing == live
-			mine := newestRow{r.etag, sh.page.row(stored.slot), isLive}
-			if !stored.current || sh.standing == stale {
-				mine.id = 0 // it proves the others old, and cannot itself be live
-			}
-			best, ok := s.newest[string(r.lowerID)]
-			if !ok || mine.etag > best.etag || mine.etag == best.etag && !best.live && mine.id != 0 {
-				s.newest[string(r.lowerID)] = mine
+			if r.read(stored.entry, s.catalog.dictionaries) == nil && r.kind != revisions && r.ofDocument {
+				visit(stored)
 			}
 		}
 	}
+	s.newest = map[string]newestRow{}
+	for _, sh := range s.sheets {
+		if sh.standing == disputed || sh.standing == unknown {
+			each(sh, func(storedRow) { s.newest[string(r.lowerID)] = newestRow{} })
+		}
+	}
+	if len(s.newest) == 0 {
+		return
+	}
+	for _, sh := range s.sheets {
+		each(sh, func(stored storedRow) {
+			mine := newestRow{etag: r.etag} // one that cannot be live still proves older ones past
+			if stored.current && sh.standing != stale && (sh.standing != disputed || sh.edition == nil) {
+				mine.id, mine.live = sh.page.row(stored.slot), sh.standing == live || s.isNamed(sh.page, stored.slot)
+			}
+			best, wanted := s.newest[string(r.lowerID)]
+			if wanted && (mine.etag > best.etag || mine.etag == best.etag && !best.live && mine.id != 0) {
+				s.newest[string(r.lowerID)] = mine
+			}
+		})
+	}
+}
+
+// isNamed says that the index names a slot of a disputed page.
+func (s *survey) isNamed(n pageNumber, at slot) bool {
+	_, found := slices.BinarySearch(s.disputes[n], at)
+	return found
 }

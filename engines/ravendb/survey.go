@@ -40,7 +40,7 @@ type survey struct {
 
 	standings map[pageNumber]standing // of the pages that are not stale
 	disputes  map[pageNumber][]slot   // what the index names in each disputed page
-	newest    map[string]newestRow    // by lower-cased id, if any page's standing is unknown
+	newest    map[string]newestRow    // by lower-cased id, for the rows of disputed and unknown pages
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
