@@ -20,8 +20,11 @@ const (
 	exitCannotRun exitStatus = 2
 )
 
-// errFindings ends a command that has already printed what it found.
-var errFindings = errors.New("findings")
+// These end a command that has already printed what it found, or why it could not run.
+var (
+	errFindings = errors.New("findings")
+	errSaid     = errors.New("failed")
+)
 
 // commands holds each command's constructor. Each file adds its own.
 var commands []func() *cobra.Command
@@ -40,6 +43,8 @@ func run(args []string) exitStatus {
 		return exitClean
 	case errors.Is(err, errFindings):
 		return exitFindings
+	case errors.Is(err, errSaid):
+		return exitCannotRun
 	}
 	complain(os.Stderr, err.Error())
 	return exitCannotRun

@@ -1,7 +1,9 @@
 package export
 
 import (
+	"crypto/md5"
 	"encoding/hex"
+	"iter"
 	"slices"
 	"strconv"
 	"time"
@@ -98,14 +100,31 @@ func newRecordWriter(s *carver.Snapshot, part carver.PartNumber) *recordWriter {
 	return &recordWriter{snapshot: s, page: s.PageOf(part)}
 }
 
+func (w *recordWriter) setPage(page carver.Page, sum [md5.Size]byte) {
+	w.base = page.Image.Base
+	w.shared = appendSideFile(make([]byte, 0, 128), w.snapshot, page.Image)
+	w.shared = strconv.AppendUint(append(w.shared, `,"page_id":`...), uint64(page.ID), 10)
+	w.shared = appendInt(w.shared, `,"page_offset":`, w.base+page.Offset)
+	w.shared = append(hex.AppendEncode(append(w.shared, `,"page_md5":"`...), sum[:]), '"')
+}
+
+// Provenance yields the name and the text of each member of a record's JSON, but for its value.
+func Provenance(s *carver.Snapshot, r carver.Located) iter.Seq2[string, []byte] {
+	w := recordWriter{snapshot: s}
+	w.setPage(r.Page, r.PageMD5)
+	r.Value, r.Document = nil, false
+	return func(yield func(string, []byte) bool) {
+		for name, value := range jsontext.Members(w.append(nil, &r.Record)) {
+			if string(name) != "value" && !yield(string(name), jsontext.Text(value, new([]byte))) {
+				return
+			}
+		}
+	}
+}
+
 func (w *recordWriter) append(dst []byte, r *carver.Record) []byte {
 	if w.shared == nil {
-		page, sum := w.snapshot.Pages()[w.page], w.snapshot.PageMD5(w.page)
-		w.base = page.Image.Base
-		w.shared = appendSideFile(make([]byte, 0, 128), w.snapshot, page.Image)
-		w.shared = strconv.AppendUint(append(w.shared, `,"page_id":`...), uint64(page.ID), 10)
-		w.shared = appendInt(w.shared, `,"page_offset":`, w.base+page.Offset)
-		w.shared = append(hex.AppendEncode(append(w.shared, `,"page_md5":"`...), sum[:]), '"')
+		w.setPage(w.snapshot.Pages()[w.page], w.snapshot.PageMD5(w.page))
 	}
 	dst = appendBytes(append(dst, '{'), "key", r.Key)
 	switch dst = append(dst, ','); {

@@ -3,6 +3,7 @@ package export
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"os"
 	"sync"
 
 	"radarfs/internal/parallel"
@@ -15,12 +16,17 @@ type Report struct {
 	Version string // of radarfs
 	Color   bool   // the text format goes to a terminal that wants it
 
+	folder string // from which the inputs were named
 	hashes func() []string
 }
 
 // NewReport returns the report of a case. It reads nothing yet.
 func NewReport(c *reconcile.Case, version string) *Report {
-	return &Report{Case: c, Version: version, hashes: sync.OnceValue(func() []string {
+	folder, err := os.Getwd()
+	if err != nil {
+		folder = "."
+	}
+	return &Report{Case: c, Version: version, folder: folder, hashes: sync.OnceValue(func() []string {
 		inputs := c.Inputs()
 		hashes := make([]string, len(inputs))
 		parallel.For(len(inputs), func(_, i int) {

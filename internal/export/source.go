@@ -82,10 +82,10 @@ func (r *Report) Hashes() []byte {
 	var text []byte
 	for i, input := range r.Case.Inputs() {
 		path, mark := input.Image.Path, ""
-		if absolute, err := filepath.Abs(path); err == nil && input.Image.Mapped() {
-			path = absolute
-		} else {
+		if !input.Image.Mapped() {
 			mark = "# " // a pipe cannot be read again
+		} else if !filepath.IsAbs(path) {
+			path = r.folder + string(filepath.Separator) + path // not cleaned: a .. may follow a symbolic link
 		}
 		if escaped := strings.NewReplacer(`\`, `\\`, "\n", `\n`, "\r", `\r`).Replace(path); escaped != path {
 			path, mark = escaped, mark+`\`

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"radarfs/fusefs"
+)
+
+func init() { commands = append(commands, newMountCommand, newUnmountCommand) }
+
+func newMountCommand() *cobra.Command {
+	var flags caseFlags
+	var foreground, allowOther bool
+	cmd := &cobra.Command{
+		Use:   "mount SNAPSHOT MOUNTPOINT",
+		Short: "Show a snapshot's pages, records and findings as files",
+		Long: `mount shows a snapshot as a read-only folder, and returns once it is ready. Each record and finding is
+worked out when it is first touched. SNAPSHOT is a data file, an engine's folder, or a folder that watch wrote.`,
+		Example: `  radarfs mount data.mdb case --log audit.jsonl
+  ls case/findings/unattributed/deletes
+  grep -r PERU case/records/deleted`,
+		Args: needs("SNAPSHOT", "MOUNTPOINT"),
+	}
+	flags.register(cmd)
+	cmd.Flags().BoolVar(&foreground, "foreground", false, "stay until the tree is unmounted, or until Ctrl-C")
+	cmd.Flags().BoolVar(&allowOther, "allow-other", false, "let other users read the tree")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		parent := findParent()
+		if !foreground && parent == nil {
+			if started, err := startInBackground(cmd); started || err != nil {
+				return err
+			}
+		}
+		c, err := flags.open(cmd, args[0], nil)
+		if err != nil {
+			return err
+		}
+		warn(cmd, c.Snapshot().Warnings()...)
+		stopped, stop := untilSignal(cmd.Context())
+		defer stop()
+		mounted, err := fusefs.Mount(c, args[1], fusefs.Options{
+			Version: version(), CacheSize: int64(flags.cacheSize), AllowOther: allowOther,
+			Warn: func(message string) { warn(cmd, message); parent.keep(message) },
+		})
+		if err != nil {
+			return err
+		}
+		parent.release()
+		select {
+		case <-mounted.Done():
+		case <-stopped.Done():
+		}
+		return mounted.Detach()
+	}
+	return cmd
+}
+
+// untilSignal returns a context that ends at any signal by which a process is asked to stop.
+func untilSignal(parent context.Context) (context.Context, context.CancelFunc) {
+	signal.Ignore(syscall.SIGPIPE) // a warning that no one reads must not kill the server
+	return signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+}
+
+func newUnmountCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "unmount MOUNTPOINT",
+		Aliases: []string{"umount"},
+		Short:   "Unmount a case, or clear the mount point of one that died",
+		Example: "  radarfs unmount case",
+		Args:    needs("MOUNTPOINT"),
+		RunE:    func(_ *cobra.Command, args []string) error { return fusefs.Unmount(args[0]) },
+	}
+}

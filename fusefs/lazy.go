@@ -1,0 +1,58 @@
+package fusefs
+
+import (
+	"errors"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"radarfs/internal/parallel"
+)
+
+// A waiter is closed when the reader that made a request is interrupted.
+type waiter <-chan struct{}
+
+var errInterrupted = errors.New("interrupted")
+
+// A lazy is a value that takes long to make. It is made once, on a goroutine of its own, so that
+// a reader can give up waiting and the work is not lost.
+type lazy[T any] struct {
+	make  func() T
+	start sync.Once
+	done  chan struct{}
+	value T
+	err   error
+}
+
+func newLazy[T any](build func() T) *lazy[T] { return &lazy[T]{make: build, done: make(chan struct{})} }
+
+func (l *lazy[T]) get(w waiter) (value T, err error) {
+	l.start.Do(func() { go l.run() })
+	if !l.ready() {
+		select {
+		case <-l.done:
+		case <-w:
+			return value, errInterrupted
+		}
+	}
+	return l.value, l.err
+}
+
+func (l *lazy[T]) run() {
+	began := time.Now()
+	l.err = parallel.Guard(func() { l.value = l.make() })
+	close(l.done)
+	// A mount may now idle for hours, so it gives back what long work used for a moment.
+	if time.Since(began) > 100*time.Millisecond {
+		debug.FreeOSMemory()
+	}
+}
+
+func (l *lazy[T]) ready() bool {
+	select {
+	case <-l.done:
+		return true
+	default:
+		return false
+	}
+}

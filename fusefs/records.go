@@ -1,0 +1,115 @@
+package fusefs
+
+import (
+	"errors"
+	"reflect"
+	"slices"
+	"strconv"
+
+	"radarfs/carver"
+	"radarfs/internal/export"
+	"radarfs/internal/parallel"
+)
+
+func (t *tree) activeRecords() *catalogTree {
+	s := t.Snapshot()
+	shortcut := newShortcut(s)
+	records := newCatalogTree(func() *catalog {
+		batches := make([]batch, parallel.Workers())
+		s.Walk(func(worker int, ref carver.Ref, r *carver.Record) {
+			if r.Status == carver.Active && s.Selects(r.Collection) {
+				batches[worker].add(r.Collection, r.Key, "", ref, len(r.Value))
+			}
+		})
+		t.noteDamage()
+		return newCatalog(newOutline(shortcut.collections()), batches, "")
+	}, func(it *item) file { return recordFile{t, it} })
+	records.shortcut = shortcut
+	return records
+}
+
+func (t *tree) pastRecords(status carver.Status) *catalogTree {
+	s := t.Snapshot()
+	return newCatalogTree(func() *catalog {
+		remnants := s.Remnants()
+		var starts []int
+		for i := range remnants {
+			if i == 0 || remnants[i].Part != remnants[i-1].Part {
+				starts = append(starts, i)
+			}
+		}
+		batches := make([]batch, parallel.Workers())
+		parallel.For(len(starts), func(worker, n int) {
+			rest := remnants[starts[n]:]
+			base := s.Pages()[s.PageOf(rest[0].Part)].Image.Base
+			s.Carve(rest[0].Part, func(ref carver.Ref, r *carver.Record) {
+				if len(rest) > 0 && ref == rest[0].Ref {
+					if r.Status == status {
+						batches[worker].add(rest[0].Collection, r.Key, "@"+strconv.FormatInt(base+r.Offset, 10), ref, len(r.Value))
+					}
+					rest = rest[1:]
+				}
+			})
+		})
+		return newCatalog(newOutline(nil), batches, "")
+	}, func(it *item) file { return recordFile{t, it} })
+}
+
+// carvePart copies a part's records, for the cache.
+func (t *tree) carvePart(part uint32) (records []carver.Record, size int) {
+	t.Snapshot().Carve(carver.PartNumber(part), func(_ carver.Ref, r *carver.Record) {
+		records, size = append(records, r.Clone()), size+len(r.Key)+len(r.Value)+len(r.Details)*int(reflect.TypeFor[carver.Detail]().Size())
+	})
+	return records, size + cap(records)*int(reflect.TypeFor[carver.Record]().Size())
+}
+
+// A recordFile holds one record's value.
+type recordFile struct {
+	tree *tree
+	item *item
+}
+
+var errVanished = errors.New("a record that was carved before is no longer there; the evidence has changed")
+
+func (recordFile) isNode()       {}
+func (f recordFile) size() int64 { return int64(f.item.size) }
+
+func (f recordFile) record() (carver.Record, error) {
+	if records := f.tree.parts.Get(uint32(f.item.ref.Part)); int(f.item.ref.Ordinal) < len(records) {
+		return records[f.item.ref.Ordinal], nil
+	}
+	return carver.Record{}, errVanished
+}
+
+func (f recordFile) open(waiter) (content, error) {
+	r, err := f.record()
+	return bytesContent(r.Value), err
+}
+
+func (f recordFile) attributes() []attribute {
+	r, err := f.record()
+	if err != nil {
+		return nil
+	}
+	s := f.tree.Snapshot()
+	if r.Status != carver.Active {
+		i, _ := slices.BinarySearchFunc(s.Remnants(), f.item.ref, carver.Remnant.Compare)
+		r.Collection = s.Remnants()[i].Collection
+	}
+	page := s.PageOf(f.item.ref.Part)
+	return provenance(s, carver.Located{Record: r, Page: s.Pages()[page], PageMD5: s.PageMD5(page)})
+}
+
+const (
+	attributePrefix = "user.radarfs."
+	maxAttribute    = 64 << 10 // the kernel's limit
+)
+
+func provenance(s *carver.Snapshot, r carver.Located) (attributes []attribute) {
+	for name, value := range export.Provenance(s, r) {
+		if len(value) <= maxAttribute {
+			attributes = append(attributes, attribute{attributePrefix + name, value})
+		}
+	}
+	return attributes
+}
