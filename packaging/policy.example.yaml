@@ -60,4 +60,11 @@ snapshots:
   #   timeout: 1m
 
 # How one snapshot is compared with the one before it; the same as the flags of `radarfs reconcile`.
-# reconcile: {engine: nitrite, key_field: name, ignore_fields: [updated_at], fold_case: false}
+# reconcile:
+#   engine: nitrite
+#   key_field: name
+#   ignore_fields: [updated_at]
+#   fold_case: false
+#   log_fields: [op=action]
+#   log_encoding: windows-1252
+#   log_timezone: Europe/Paris

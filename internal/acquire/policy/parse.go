@@ -209,7 +209,11 @@ func (v value) arguments() []string {
 }
 
 func (v value) reconcile() (r Reconcile) {
+	r.Line = v.node.Line
 	v.mapping(fields{
+		"log_fields":    into(&r.LogFields, listOf(value.text)),
+		"log_encoding":  into(&r.LogEncoding, value.text),
+		"log_timezone":  into(&r.LogTimezone, value.text),
 		"engine":        into(&r.Engine, value.text),
 		"key_field":     into(&r.KeyField, value.text),
 		"ignore_fields": into(&r.IgnoreFields, listOf(value.text)),

@@ -98,6 +98,11 @@ type Reconcile struct {
 	Engine, KeyField string
 	IgnoreFields     []string
 	FoldCase         bool
+
+	LogFields                []string // FIELD=NAME
+	LogEncoding, LogTimezone string
+
+	Line int // of this section, for a value that only its user can judge
 }
 
 // WindowAt returns the maintenance window that is open at t, or nil.

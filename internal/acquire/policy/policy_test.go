@@ -37,7 +37,7 @@ func TestVersion1Opens(t *testing.T) {
 			[]string{"/usr/sbin/zfs", "snapshot", "tank/shop@{name}"}, []string{"/usr/sbin/zfs", "destroy", "tank/shop@{name}"},
 			"/var/lib/shop/.zfs/snapshot/{name}", 30 * time.Second,
 		}},
-		Reconcile: Reconcile{"lmdb", "name", []string{"seen"}, true},
+		Reconcile: Reconcile{"lmdb", "name", []string{"seen"}, true, []string{"op=action"}, "windows-1252", "Europe/Paris", 31},
 	}
 	if got := version1(t); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

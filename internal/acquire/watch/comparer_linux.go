@@ -2,6 +2,7 @@ package watch
 
 import (
 	"fmt"
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -29,7 +30,7 @@ type changesLine struct {
 type changes struct {
 	Unlogged int          `json:"unlogged"`
 	Logged   int          `json:"logged"`
-	Records  []changeJSON `json:"changes"` // the unlogged ones first
+	Records  []changeJSON `json:"changes"` // the unlogged ones, then the logged from the latest back
 }
 
 type changeJSON struct {
@@ -81,19 +82,19 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 	var logged []changeJSON
 	m := snapshot.Manifest
 	warnings, err := c.compare(m.DataFile(snapshot.Folder), baseline.Manifest.DataFile(baseline.Folder), m.AuditLog(snapshot.Folder), func(change Change) {
-		count, list := &found.Unlogged, &found.Records
 		if change.Logged {
-			count, list = &found.Logged, &logged
-		}
-		if *count++; len(*list) < maxChanges {
+			found.Logged++
+			logged = append(logged[max(0, len(logged)-maxChanges):], change.asJSON())
+		} else if found.Unlogged++; found.Unlogged <= maxChanges {
 			change.Uncertain = change.Uncertain || !m.Consistent || !baseline.Manifest.Consistent
-			*list = append(*list, change.asJSON())
+			found.Records = append(found.Records, change.asJSON())
 		}
 	})
 	if err != nil {
 		line.Error = fmt.Sprintf("not compared: %v", err)
 		return
 	}
+	slices.Reverse(logged)
 	found.Records = append(found.Records, logged[:min(len(logged), maxChanges-len(found.Records))]...)
 	line.changes, line.Notes = found, append(warnings, m.Notes...)
 }

@@ -3,6 +3,7 @@ package watch
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"radarfs/internal/acquire/classify"
@@ -10,6 +11,9 @@ import (
 
 // maxLines bounds the lines that wait. Beyond it, those that differ only in their process or file are folded too.
 const maxLines = 200
+
+// maxDetail stops the details of a fold from growing.
+const maxDetail = 300
 
 // A fold is the first of some like decisions, and how many there were.
 type fold struct {
@@ -58,14 +62,16 @@ func (b *inbox) decide(decisions []classify.Decision) {
 func addFold(folds []fold, f fold) []fold {
 	i := slices.IndexFunc(folds, func(g fold) bool {
 		alike := f.Class == g.Class && f.Ticket == g.Ticket && slices.Equal(f.Reasons, g.Reasons)
-		same := f.PID == g.PID && f.Path == g.Path && (f.Class == classify.Suspicious || f.Detail == g.Detail)
+		sameWriter := f.PID == g.PID || f.Exe == "" && g.Exe == ""
+		same := sameWriter && f.Path == g.Path && (f.Class == classify.Suspicious || f.Detail == g.Detail)
 		return alike && (same || len(folds) >= maxLines)
 	})
 	if i < 0 {
 		return append(folds, f)
 	}
-	if folds[i].count += f.count; folds[i].PID == f.PID && folds[i].Path == f.Path {
-		folds[i].Detail = f.Detail // the latest says whether the writer has closed the file
+	g := &folds[i]
+	if g.count += f.count; g.PID == f.PID && g.Path == f.Path && !strings.Contains(g.Detail, f.Detail) && len(g.Detail) < maxDetail {
+		g.Detail += "; " + f.Detail
 	}
 	return folds
 }

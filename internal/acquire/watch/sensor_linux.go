@@ -30,6 +30,7 @@ type sensor struct {
 	files      files
 	processes  processes
 	log        auditLog
+	decisions  []classify.Decision // not yet in the inbox
 
 	began     uint64    // on the clock of procStat.start
 	now       time.Time // the events of one batch share a time, since merging has blurred their order
@@ -86,9 +87,11 @@ func (s *sensor) run(ctx context.Context) error {
 		if !s.now.Before(next) {
 			s.tick()
 			// Only the events from before this read are sure to have been seen.
-			s.inbox.decide(s.classifier.Advance(began))
+			s.decisions = append(s.decisions, s.classifier.Advance(began)...)
 			next = time.Now().Add(tick)
-		} else if routine {
+		}
+		s.inbox.decide(s.decisions) // together, so that they share a snapshot
+		if s.decisions = s.decisions[:0]; routine {
 			time.Sleep(rest)
 		}
 	}
@@ -105,7 +108,7 @@ func (s *sensor) observe(e classify.Event) {
 	if e.Kind == classify.Write {
 		s.inbox.wrote(e, s.policy.WindowAt(e.Time) == nil)
 	}
-	s.inbox.decide(s.classifier.Observe(e))
+	s.decisions = append(s.decisions, s.classifier.Observe(e)...)
 }
 
 // batch reports whether the events were all the service's ordinary work.
@@ -122,8 +125,7 @@ func (s *sensor) batch(events []fanotify.Event) (routine bool) {
 		f := s.files.of(e)
 		switch {
 		case e.Mask.Has(fanotify.Overflow):
-			s.observe(classify.Event{Kind: classify.Overflow, Detail: "the kernel dropped events, so a writer may have gone unseen"})
-			s.findWriters()
+			s.overflowed()
 		case f != nil && who[i] != nil:
 			s.handle(e.Mask, f, who[i])
 			routine = routine && e.Mask == fanotify.Modify && (who[i].service || f.role == policy.AuditLog)
@@ -132,6 +134,17 @@ func (s *sensor) batch(events []fanotify.Event) (routine bool) {
 		}
 	}
 	return routine
+}
+
+func (s *sensor) overflowed() {
+	s.observe(classify.Event{Kind: classify.Overflow, Detail: "the kernel dropped events, so a writer may have gone unseen"})
+	// A write whose event was lost would pass for one through a map, and be laid on the service.
+	for _, f := range s.files.byPath {
+		if f.role == policy.Database {
+			s.notices.fail(s.files.follow(f))
+		}
+	}
+	s.findWriters()
 }
 
 // culprit returns nil for this process's own reads.
@@ -153,7 +166,7 @@ func (s *sensor) culprit(e fanotify.Event) *process {
 func (s *sensor) handle(mask fanotify.Mask, f *file, who *process) {
 	if mask.Has(fanotify.Appear | fanotify.Vanish | fanotify.Attribute) {
 		s.notices.fail(s.files.follow(f))
-	} else if mask.Has(fanotify.Modify) {
+	} else if mask.Has(fanotify.Modify) || mask.Has(fanotify.CloseWrite) && !who.service {
 		f.restamp()
 	}
 	e := classify.Event{Process: who.Process, Path: f.path, Detail: describe(mask)}
@@ -195,7 +208,7 @@ func (s *sensor) database(mask fanotify.Mask, e classify.Event, who *process) {
 		return
 	}
 	if who.Exe == "" {
-		e.Detail += "; it was gone before it could be identified"
+		e.Detail += ", and was gone before it could be identified"
 	}
 	writes := mask.Has(fanotify.Modify | fanotify.Appear | fanotify.Vanish)
 	switch {
@@ -205,7 +218,8 @@ func (s *sensor) database(mask fanotify.Mask, e classify.Event, who *process) {
 			return // if it wrote through a map, the tick will find the change
 		}
 	case mask.Has(fanotify.CloseWrite):
-		writes, who.writer = true, false // it may have written through a map, even with the times put back
+		// It may have written through a map, which need not change the file's times, and may have another open.
+		writes, who.writer, who.checks = true, false, 1
 	}
 	if e.Kind = classify.Touch; writes {
 		e.Kind = classify.Write

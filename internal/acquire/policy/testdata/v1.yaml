@@ -28,4 +28,5 @@ snapshots:
     view: /var/lib/shop/.zfs/snapshot/{name}
     release: [/usr/sbin/zfs, destroy, "tank/shop@{name}"]
     timeout: 30s
-reconcile: {engine: lmdb, key_field: name, ignore_fields: [seen], fold_case: true}
+reconcile: {engine: lmdb, key_field: name, ignore_fields: [seen], fold_case: true,
+  log_fields: [op=action], log_encoding: windows-1252, log_timezone: Europe/Paris}

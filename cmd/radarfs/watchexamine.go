@@ -1,0 +1,104 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"radarfs/carver"
+	"radarfs/internal/acquire/policy"
+	"radarfs/internal/acquire/watch"
+	"radarfs/internal/parallel"
+	"radarfs/reconcile"
+	"radarfs/reconcile/auditlog"
+)
+
+// A captureReader reads the watcher's captures. No file, however hostile, may end the watcher.
+type captureReader struct{ options reconcile.Options }
+
+// newCaptureReader takes a policy's settings as if they were the flags of reconcile.
+func newCaptureReader(cmd *cobra.Command, settings policy.Reconcile) (r captureReader, err error) {
+	flags := caseFlags{logFields: settings.LogFields, zone: settings.LogTimezone}
+	flags.snapshot.engine = settings.Engine
+	flags.snapshot.options = carver.Options{KeyField: settings.KeyField, IgnoreFields: settings.IgnoreFields, FoldCase: settings.FoldCase}
+	r.options.Log.Encoding = settings.LogEncoding
+	if r.options.Carver, err = flags.snapshot.resolve(cmd); err == nil {
+		err = flags.resolveLog(cmd, &r.options)
+	}
+	return r, err
+}
+
+func (r captureReader) dataFile(path string) (string, error) {
+	return carver.DataFile(path, r.options.Carver.Engines)
+}
+
+func (r captureReader) records(dataFile string, visit func(collection string, key, value []byte)) error {
+	s, err := carver.Open(dataFile, r.options.Carver)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	var one sync.Mutex
+	fault := parallel.Guard(func() {
+		s.Walk(func(_ int, _ carver.Ref, record *carver.Record) {
+			if record.Status == carver.Active {
+				one.Lock()
+				defer one.Unlock()
+				visit(record.Collection, record.Key, record.Value)
+			}
+		})
+		if damage := s.DamageSoFar(); len(damage) > 0 {
+			err = damage[0]
+		}
+	})
+	return cmp.Or(fault, err)
+}
+
+func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (warnings []string, err error) {
+	options := r.options
+	if options.Snapshot, options.Baseline = dataFile, baseline; log != "" {
+		options.Logs = []string{log}
+	}
+	fault := parallel.Guard(func() {
+		var c *reconcile.Case
+		if c, err = reconcile.Open(options); err != nil && log != "" {
+			// Spoiling the log must not hide what changed.
+			warnings, options.Logs = []string{fmt.Sprintf("compared without the audit log: %v", err)}, nil
+			c, err = reconcile.Open(options)
+		}
+		if err == nil {
+			defer c.Close()
+			warnings = append(warnings, visitChanges(c, visit)...)
+		}
+	})
+	return warnings, cmp.Or(fault, err)
+}
+
+func visitChanges(c *reconcile.Case, visit func(watch.Change)) (warnings []string) {
+	result := c.Result()
+	for _, f := range result.Findings {
+		visit(watch.Change{Kind: string(f.Kind), Collection: f.Collection, Key: f.Key, Uncertain: f.Uncertain})
+	}
+	for block := range c.Log().Blocks() {
+		c.Log().ScanBlock(block, func(e *auditlog.Entry) {
+			kind := e.Op
+			if kind.OnFields() {
+				kind = auditlog.Update
+			}
+			if result.Authorizes(e) {
+				visit(watch.Change{Kind: kind.String(), Collection: string(e.Collection), Key: e.Key, Logged: true})
+			}
+		})
+	}
+	warnings = slices.Concat(result.Warnings, result.Hints)
+	if n := len(result.Damage); n > 0 {
+		warnings = append(warnings, fmt.Sprintf("damaged ranges: %d; the first is %v", n, result.Damage[0]))
+	}
+	if n := result.Log.Unreadable; n > 0 {
+		warnings = append(warnings, fmt.Sprintf("unreadable lines in the audit log: %d", n))
+	}
+	return warnings
+}
