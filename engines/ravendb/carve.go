@@ -141,7 +141,7 @@ func (s *survey) statusOf(r *reader, sh sheet, at slot) (status carver.Status, u
 	if sh.standing == disputed && sh.edition != nil { // the last sound version of a page that then became unreadable
 		return carver.Deleted, true
 	}
-	if s.newest[string(r.lowerID)].id == sh.page.row(at) && (!s.index.whole || s.isNamed(sh.page, at)) {
+	if s.newest[string(r.lowerID)].id == sh.page.row(at) && (sh.standing == unknown || !s.index.whole || s.isNamed(sh.page, at)) {
 		return carver.Active, true
 	}
 	return carver.Deleted, true

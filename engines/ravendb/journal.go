@@ -165,6 +165,7 @@ func (s *store) sequence(h *header) (past, current []*transaction) {
 		case t.id-1 <= synced:
 			first = i
 		default:
+			s.blended = true
 			s.note(t.damaged("the journals lack transactions %d to %d, which precede this one and are not known to be in the data file",
 				max(previous, synced)+1, t.id-1).With(carver.DoubtsState))
 		}

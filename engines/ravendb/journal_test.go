@@ -104,6 +104,16 @@ func TestLostCommitsAreReported(t *testing.T) {
 	}
 }
 
+func TestCommitsAfterALostOneAreKept(t *testing.T) {
+	got := running(t, zeroed(transaction8), lastJournal)
+	same(t, "live", got.Values(carver.Active), wantLive()) // the last transaction wrote the same page, whole
+	for _, record := range got.Records {
+		if record.Status == carver.Active && !record.Uncertain {
+			t.Errorf("%.20q is certain", record.Key)
+		}
+	}
+}
+
 func TestSideFileRefusals(t *testing.T) {
 	got := running(t, func(b []byte) []byte { b[atVersion] = 24; return b }, headerNames[:]...)
 	if got.Err == nil || !strings.Contains(got.Err.Error(), "file version 24") {

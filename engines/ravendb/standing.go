@@ -20,6 +20,9 @@ func (s *survey) judge(inFile []inspection, report func(carver.Damage)) {
 		if d != nil {
 			report(*d)
 		}
+		if standing == live && s.blended {
+			standing = unknown
+		}
 		if standing != stale {
 			s.standings[n] = standing
 		}

@@ -33,6 +33,7 @@ type store struct {
 	*volume
 	journals []*journal
 	fromFile map[pageNumber]*edition
+	blended  bool // a transaction is lost and later ones are not, so the pages are of different moments
 
 	root    tree // of the root objects
 	hasRoot bool
@@ -124,6 +125,7 @@ func (s *store) replayJournals(h *header) (last *transaction) {
 	apply := func(t *transaction, effect carver.Effect) {
 		if err := r.apply(t); err != nil {
 			s.note(t.damaged("transaction %d cannot be replayed: %v", t.id, err).With(effect))
+			s.blended = s.blended || effect == carver.DoubtsState
 		}
 	}
 	for _, t := range past {

@@ -14,7 +14,7 @@ const (
 	stale    standing = iota // none is
 	live                     // all are
 	disputed                 // the page is damaged, or disagrees with the index: those that the index names may be
-	unknown                  // neither the index nor the free space can say: the newest of each id may be
+	unknown                  // the index and the free space cannot say, or cannot be trusted: the newest of each id may be
 )
 
 // A sheet is one part of the survey: rows of one page, as one file holds them.
