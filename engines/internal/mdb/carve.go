@@ -25,6 +25,10 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 		e.duplicates(&p, at.traits, o.key)
 		return
 	}
+	if at.traits&^hasValueBytes == hasPlain && s.holes.none() {
+		e.plainLeaf(&p)
+		return
+	}
 	status, uncertain := e.record.Status, e.record.Uncertain
 	intact := s.holes.none()
 	for n := range p.nodes(at.traits) {
@@ -65,6 +69,17 @@ type emitter struct {
 
 func (e *emitter) plain(p *page, n node) {
 	e.out.Emit(e.fill(p, n.at, n.end, p.key(n), p.data(n)))
+}
+
+// plainLeaf emits a sound leaf that has only small values, as most have.
+func (e *emitter) plainLeaf(p *page) {
+	for i := range p.count() {
+		at := p.directory(i)
+		h := p.nodeHeader(p.bytes[at:])
+		keyEnd, dataAt := at+nodeHeaderSize+h.keySize(), at+p.dataOffset(h)
+		end := dataAt + int(h.valueSize())
+		e.out.Emit(e.fill(p, at, end, p.bytes[at+nodeHeaderSize:keyEnd:keyEnd], p.bytes[dataAt:end:end]))
+	}
 }
 
 func (e *emitter) large(p *page, n node, value []byte, head page) {

@@ -23,7 +23,7 @@ func (k kind) String() string {
 
 func (k kind) hasDirectory() bool { return k == kindBranch || k == kindLeaf || k == kindFixedLeaf }
 
-func (p page) kind() kind {
+func (p *page) kind() kind {
 	switch p.flags() &^ pageUnsettled {
 	case pageBranch:
 		return kindBranch
@@ -68,20 +68,48 @@ func (p *page) inspect(size int) traits {
 		}
 		return hasPlain
 	}
-	var found traits
-	filled, branch := upper, p.form() == pageBranch
-	for i := range count {
-		var n node
-		var ok bool
-		if at := p.directory(i); branch {
-			n, ok = p.branchNode(at)
-		} else if n, ok = p.leafNode(at); ok && n.flags() == nodePlain && n.end > n.dataAt {
-			found |= hasPlain | hasValueBytes
-		} else if ok {
-			found |= p.nodeTraits(n)
+	if p.form() == pageBranch {
+		return p.inspectBranch()
+	}
+	return p.inspectLeaf()
+}
+
+func (p *page) inspectBranch() traits {
+	filled := p.upper()
+	for i := range p.count() {
+		n, ok := p.branchNode(p.directory(i))
+		if filled += n.next() - n.at; !ok || n.at < p.upper() {
+			return isTorn
 		}
-		filled += n.next() - n.at
-		if !ok || n.at < upper || filled > size || found.has(isTorn) {
+	}
+	if filled != len(p.bytes) {
+		return isTorn
+	}
+	return 0
+}
+
+func (p *page) inspectLeaf() (found traits) {
+	upper, size := p.upper(), len(p.bytes)
+	filled := upper
+	for i := range p.count() {
+		at := p.directory(i)
+		if at < upper || at > size-nodeHeaderSize {
+			return isTorn
+		}
+		// Nearly every node of a file is a small value, and needs no more than its lengths.
+		if h := p.nodeHeader(p.bytes[at:]); h.flags() == nodePlain && h.valueSize() > 0 && h.valueSize() < maxPageSize {
+			length := p.dataOffset(h) + int(h.valueSize())
+			if at+length > size {
+				return isTorn
+			}
+			found, filled = found|hasPlain|hasValueBytes, filled+length+length&1
+			continue
+		}
+		n, ok := p.leafNode(at)
+		if filled += n.next() - n.at; !ok || filled > size {
+			return isTorn
+		}
+		if found |= p.nodeTraits(n); found.has(isTorn) {
 			return isTorn
 		}
 	}

@@ -188,6 +188,24 @@ func TestLostOverflowPageIsReported(t *testing.T) {
 	}
 }
 
+func TestPageNewerThanItsHeader(t *testing.T) {
+	f := load(t, "mdbx/churn")
+	leaf := firstPage(t, f.read(t, f.data), "leaf")
+	got := f.altered(t, func(data []byte) { data[leaf.Offset+1]++ })
+	if !reports(got, "after the header's") || !maps.Equal(active(got), f.live) {
+		t.Errorf("%d of %d records; damage %v", len(active(got)), len(f.live), got.Damage)
+	}
+}
+
+func TestUnusedFixedSizeIsIgnored(t *testing.T) {
+	f := load(t, "lmdb/duplicates")
+	leaf := firstPage(t, f.read(t, f.data), "fixed-size leaf")
+	got := f.altered(t, func(data []byte) { data[leaf.Offset+8] = 0 })
+	if len(got.Damage) > 0 || !maps.Equal(active(got), f.live) {
+		t.Errorf("%d of %d records; damage %v", len(active(got)), len(f.live), got.Damage)
+	}
+}
+
 func TestForgedTransactionDoesNotRollBack(t *testing.T) {
 	f := load(t, "lmdb/churn")
 	const txnAt = 144

@@ -41,18 +41,26 @@ type page struct {
 	offset int64  // in the image
 }
 
-func (p page) id() carver.PageID { return carver.PageID(p.Uint(p.bytes, p.idAt, p.Word)) }
-func (p page) flags() pageFlags  { return pageFlags(p.u16(p.bytes, p.padAt+2)) }
-func (p page) form() pageFlags   { return p.flags() &^ (pageUnsettled | pageInline) }
-func (p page) fixedSize() int    { return p.u16(p.bytes, p.padAt) }
-func (p page) lower() int        { return p.u16(p.bytes, p.padAt+4) + p.base }
-func (p page) upper() int        { return p.u16(p.bytes, p.padAt+6) + p.base }
+func (p *page) id() carver.PageID { return carver.PageID(p.Uint(p.bytes, p.idAt, p.Word)) }
+func (p *page) flags() pageFlags  { return pageFlags(p.u16(p.bytes, p.padAt+2)) }
+func (p *page) form() pageFlags   { return p.flags() &^ (pageUnsettled | pageInline) }
+func (p *page) lower() int        { return p.u16(p.bytes, p.padAt+4) + p.base }
+func (p *page) upper() int        { return p.u16(p.bytes, p.padAt+6) + p.base }
+
+// fixedSize is the size of each value on a leaf without nodes. LMDB 0.9 never reads it from
+// a whole page, so there it is taken from the space that the values have used up.
+func (p *page) fixedSize() int {
+	if p.Dialect == LMDB09 && p.flags()&pageInline == 0 && p.count() > 0 {
+		return max(p.pageSize-p.upper()+2*p.count(), 0) / p.count()
+	}
+	return p.u16(p.bytes, p.padAt)
+}
 
 // span is the number of pages that an overflow page heads.
-func (p page) span() uint64 { return p.Uint(p.bytes, p.padAt+4, 4) }
+func (p *page) span() uint64 { return p.Uint(p.bytes, p.padAt+4, 4) }
 
 // txn is the transaction that wrote the page, or zero where the format does not say.
-func (p page) txn() Txn {
+func (p *page) txn() Txn {
 	if p.Dialect == LMDB09 {
 		return 0
 	}
@@ -60,9 +68,9 @@ func (p page) txn() Txn {
 }
 
 // count is the number of directory entries that lie inside the page.
-func (p page) count() int { return max(min(p.lower(), len(p.bytes))-p.HeaderSize, 0) / 2 }
+func (p *page) count() int { return max(min(p.lower(), len(p.bytes))-p.HeaderSize, 0) / 2 }
 
-func (p page) directory(i int) int { return p.u16(p.bytes, p.HeaderSize+2*i) + p.base }
+func (p *page) directory(i int) int { return p.u16(p.bytes, p.HeaderSize+2*i) + p.base }
 
 // nodeHeader is the fixed part of a node, with its fields where little-endian files have them.
 type nodeHeader uint64
@@ -82,6 +90,11 @@ func (l *Layout) nodeHeader(b []byte) nodeHeader {
 	return nodeHeader(v)
 }
 
+// dataOffset is where a leaf node's data starts within it.
+func (l *Layout) dataOffset(h nodeHeader) int {
+	return nodeHeaderSize + h.keySize() + h.keySize()&l.keyPad
+}
+
 // node locates the parts of one node within its page.
 type node struct {
 	nodeHeader
@@ -97,7 +110,7 @@ func (p *page) leafNode(at int) (node, bool) {
 		return node{}, false
 	}
 	h := p.nodeHeader(p.bytes[at:])
-	dataAt, size := at+nodeHeaderSize+h.keySize()+h.keySize()&p.keyPad, h.valueSize()
+	dataAt, size := at+p.dataOffset(h), h.valueSize()
 	if h.flags() == nodeLarge {
 		size = int64(p.largeSize)
 	}

@@ -1,12 +1,6 @@
 package mdb
 
-import (
-	"bytes"
-	"cmp"
-	"slices"
-
-	"radarfs/carver"
-)
+import "radarfs/carver"
 
 // placePast decides whose records the pages outside the live state hold, and whether they were ever committed.
 // A page does not name its tree, so the best witness comes first: an earlier header, then a stale
@@ -31,11 +25,7 @@ func (s *survey) placePast(earlier []Header) {
 			}
 		}
 	}
-	leaves = slices.DeleteFunc(leaves, func(id carver.PageID) bool {
-		at := &s.slots[id]
-		at.doubted, at.uncommitted = s.standing(id, unfinished)
-		return at.uncommitted
-	})
+	leaves = s.sortOutAborted(leaves, unfinished)
 	for _, pointers := range []traits{hasDatabase, hasDuplicatesTree} {
 		for _, id := range leaves {
 			if at := s.slots[id]; at.state == unreached && at.traits.has(pointers) {
@@ -48,9 +38,6 @@ func (s *survey) placePast(earlier []Header) {
 			at.owner = s.ownerByContent(id)
 			// Keys without values may be the last trace of a database of duplicates.
 			at.doubted = at.doubted || !at.traits.has(hasValueBytes) && !s.holdsBareKeys
-			if s.holes.none() && s.neverReplaced(id) {
-				at.owner, at.uncommitted = nobody, true
-			}
 		}
 	}
 	s.guessDuplicates(leaves)
@@ -67,36 +54,6 @@ func (s *survey) latest() Txn {
 		return max(anyTxn, s.head.Txn)
 	}
 	return s.head.Txn + 1<<16 // one MDBX commit takes a number for each page of its free list
-}
-
-// standing says whether a stale page may be, or surely is, the work of a transaction that did not commit.
-// An unfinished commit wrote all but its header, or lost it since, so its pages are worth a look;
-// so are those that damage may have cut off from the live state.
-func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitted bool) {
-	p, _ := s.page(id)
-	if p.flags()&pageUnsettled != 0 {
-		return true, true
-	}
-	// What the last transaction committed is live, and LMDB never gives pages back.
-	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
-	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.holes.none()
-}
-
-// neverReplaced reports whether the live leaf that covers a stale leaf's keys is no newer than it. Had the stale one
-// been committed, it could have left the tree only by a later write to that place. An aborted transaction leaves such pages.
-func (s *survey) neverReplaced(id carver.PageID) bool {
-	p, _ := s.page(id)
-	i, placed := slices.BinarySearchFunc(s.named, s.slots[id].owner, func(t namedTree, o ownerIndex) int { return cmp.Compare(t.owner, o) })
-	if !placed || p.txn() == 0 {
-		return false
-	}
-	tree := s.named[i].Tree
-	cover, _, found := s.lookUp(tree, p.keyAt(0))
-	if cover.bytes == nil || cover.txn() == 0 || cover.txn() > p.txn() {
-		return false
-	}
-	// A key that is absent shows the place only if the tree is in the engine's own order.
-	return found || cover.isOrdered(tree.flags) && p.isOrdered(tree.flags)
 }
 
 // followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.
@@ -121,44 +78,9 @@ func (s *survey) ownerByContent(id carver.PageID) ownerIndex {
 	case t.has(hasDatabase) || !s.seen.has(hasDatabase):
 		return mainTree
 	}
-	return s.ownerByKinship(id)
+	return someTree
 }
 
 func (s *survey) mayHoldDuplicates() bool {
 	return s.seen.has(hasDuplicates) || s.sortsDuplicates || s.head.Main.flags&treeDuplicates != 0
-}
-
-// ownerByKinship places a leaf in the one collection that still holds some of its records.
-func (s *survey) ownerByKinship(id carver.PageID) ownerIndex {
-	const samples, maxSearches = 4, 1 << 20
-	if s.searches += samples * len(s.named); s.searches > maxSearches {
-		return someTree
-	}
-	p, _ := s.page(id)
-	found := someTree
-	for _, tree := range s.named {
-		for i := 0; i < p.count() && !tree.empty; i += 1 + p.count()/samples {
-			n, _ := p.node(i)
-			if twin, m, ok := s.lookUp(tree.Tree, p.key(n)); ok && n.end > n.dataAt && n.nodeHeader == m.nodeHeader && bytes.Equal(p.data(n), twin.data(m)) {
-				if found != someTree {
-					return someTree
-				}
-				found = tree.owner
-				break
-			}
-		}
-	}
-	return found
-}
-
-// lookUp finds a key's node by way of the pages that the survey has checked.
-func (s *survey) lookUp(tree Tree, key []byte) (page, node, bool) {
-	p, n, _, ok := s.search(tree, key, func(id carver.PageID) (page, kind, traits) {
-		if uint64(id) >= uint64(len(s.slots)) {
-			return page{}, kindUnknown, 0
-		}
-		p, _ := s.page(id)
-		return p, s.slots[id].kind, s.slots[id].traits
-	})
-	return p, n, ok
 }

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"radarfs/carver"
+	"radarfs/engines/mdbx"
 	"radarfs/internal/enginetest"
 )
 
@@ -123,6 +125,29 @@ func TestFind(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAbortedPagesAreNoRecords(t *testing.T) {
+	for _, name := range []string{"mdbx/aborted", "mdbx/aborted-named"} {
+		f := load(t, name)
+		got := f.read(t, f.data)
+		if len(got.Damage) > 0 || !maps.Equal(active(got), f.live) {
+			t.Errorf("%s: %d of %d records; damage %v", name, len(active(got)), len(f.live), got.Damage)
+		}
+		f.checkCertain(t, name, got)
+	}
+}
+
+func TestCollectionsOfALargeMainTree(t *testing.T) {
+	for name, want := range map[string][]string{"mdbx/large": {""}, "mdbx/large-named": {"", "plain"}} {
+		store, err := mdbx.New().Open(enginetest.Memory(enginetest.Bytes(t, "../../"+strings.Replace(name, "/", "/testdata/", 1)+".db.zst")))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, ok := store.(carver.Finder).Collections(); !ok || !slices.Equal(got, want) {
+			t.Errorf("%s: collections %q, %v", name, got, ok)
+		}
 	}
 }
 

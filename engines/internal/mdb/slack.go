@@ -100,7 +100,7 @@ func (s *survey) sift(p *page, from int, yield func(*page, node) bool) {
 		if fits && n.flags() == nodeDuplicatesPage && falseStarts < maxFalseStarts {
 			if p.nodeTraits(n).has(isTorn) {
 				falseStarts++
-			} else if p.inline(n).form() == pageLeaf {
+			} else if inner := p.inline(n); inner.form() == pageLeaf {
 				next = s.habits.nextNode(p, n.next()) // the nodes inside it are its own
 			} else {
 				next = s.habits.nextNode(p, n.dataAt&^1+p.HeaderSize) // and so is that header

@@ -81,14 +81,14 @@ type survey struct {
 	head   Header
 	slots  []slot // by page number
 	owners []owner
-	named  []namedTree // the live collections, in order of owner
-	seen   traits      // of all leaves together, live or not
+	trees  []Tree // of the live collections
+	seen   traits // of all leaves together, live or not
 	claims map[carver.PageID]claim
 	pages  []carver.Page
 
 	sortsDuplicates bool // some tree allows them
 	holdsBareKeys   bool // some leaf of records has only empty values
-	searches        int  // made to place stale leaves
+	searches        int  // made on behalf of stale leaves
 
 	slackOnce   sync.Once
 	habits      *habits
@@ -98,11 +98,6 @@ type survey struct {
 	freeListLost bool
 	holes        holes
 	superseded   map[int64]bool // salvaged nodes whose key a likelier leaf holds too
-}
-
-type namedTree struct {
-	Tree
-	owner ownerIndex
 }
 
 // Survey implements [carver.Store].

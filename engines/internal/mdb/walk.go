@@ -23,7 +23,7 @@ type reach struct {
 
 func (w *walk) header(h Header) {
 	if w.state == live {
-		w.named = append(w.named, namedTree{h.Main, mainTree})
+		w.trees = append(w.trees, h.Main)
 	}
 	w.tree(h.Main, reach{owner: mainTree, txn: h.Txn})
 	w.tree(h.Free, reach{owner: freeList, txn: h.Txn})
@@ -133,7 +133,8 @@ func (w *walk) leaf(p *page, t traits, via reach) (entries uint64) {
 			entries++
 			w.database(p, n)
 		case flags == nodeDuplicatesPage && role.holdsKeys():
-			entries += uint64(p.inline(n).count())
+			inner := p.inline(n)
+			entries += uint64(inner.count())
 		case flags == nodeDuplicatesTree && role.holdsKeys():
 			entries += w.duplicates(p, n, via.owner)
 		default:
@@ -147,7 +148,7 @@ func (w *walk) database(p *page, n node) {
 	t := w.Tree(p.data(n))
 	o := w.addOwner(owner{role: roleNamed, flags: t.flags, collection: w.databaseName(p.key(n))})
 	if w.state == live {
-		w.named = append(w.named, namedTree{t, o})
+		w.trees = append(w.trees, t)
 	}
 	faults := w.faults // its faults do not excuse the main tree's count
 	w.tree(t, reach{owner: o, txn: p.txn()})
