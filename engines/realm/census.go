@@ -31,7 +31,7 @@ func (s nodeSet) all(yield func(ref) bool) {
 type census struct {
 	image     *carver.Image
 	reached   nodeSet
-	contested extents // nodes that have two parents, or that run into the next
+	contested extents // nodes that have two parents, that run into the next, or whose end is blanked
 	unclaimed extents // bytes that are neither a live node nor free
 	faults    []carver.Damage
 }
@@ -88,6 +88,7 @@ func (c *census) tile(size ref, free extents) {
 			c.contest(&n, "this node runs into the next")
 		} else if at > end {
 			gaps = append(gaps, extent{end, at})
+			c.checkTail(&n, free)
 		}
 		parseNode(c.image.Bytes, at, &n)
 		end = n.end()
@@ -102,6 +103,16 @@ func (c *census) tile(size ref, free extents) {
 		gaps = append(gaps, extent{end, size})
 	}
 	c.unclaimed = gaps.minus(free)
+}
+
+// checkTail bars a node of numbers that ends in zeros which go on over the next node's header:
+// the blanked block began inside it. Text shows that by itself, string by string.
+func (c *census) checkTail(n *node, free extents) {
+	const word = 8
+	around, ok := c.image.Slice(int64(n.end())-word, 2*word)
+	if ok && n.unit() != unitBlob && len(n.data) > 0 && [2 * word]byte(around) == [2 * word]byte{} && !free.overlaps(n.end(), n.end()+word) {
+		c.contest(n, "a run of zeros begins inside this node")
+	}
 }
 
 // reportHoles reports the unclaimed bytes that are not even nodes. Whole nodes are no damage in

@@ -139,7 +139,7 @@ func (n *node) children(yield func(ref) bool) {
 type source struct {
 	image *carver.Image
 	// barred are bytes that this version points to but that are not its own:
-	// a later commit wrote over them, or two nodes lay claim to them.
+	// a later commit wrote over them, or the census contests them.
 	barred extents
 }
 
@@ -153,7 +153,7 @@ func (s *source) open(n, parent *node, slot int) error {
 		return s.image.Damaged(int64(at), nodeHeaderSize, "the node that should start here is gone or cut short")
 	}
 	if len(s.barred) > 0 && s.barred.overlaps(n.at, n.end()) {
-		return s.damaged(n, "another node or another parent lays claim to this node's bytes")
+		return s.damaged(n, "this node is partly written over, or has two parents")
 	}
 	return nil
 }
