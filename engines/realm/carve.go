@@ -33,7 +33,7 @@ func (r *renderer) carve(p *part, out *carver.Sink) {
 			out.Report(d)
 		}
 	}
-	for i := range p.count {
+	for i := 0; i < p.count && r.allowance >= 0; i++ {
 		if p.skip.has(i) || p.status == carver.Deleted && r.repeatsLive(&p.run, i, 0) {
 			continue
 		}

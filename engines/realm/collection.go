@@ -3,7 +3,6 @@ package realm
 import (
 	"strconv"
 
-	"radarfs/carver"
 	"radarfs/internal/jsontext"
 )
 
@@ -49,7 +48,7 @@ func (r *renderer) appendList(dst []byte, h holder, parent *node, slot int, of e
 func (r *renderer) appendItem(dst []byte, h holder, item *value) ([]byte, error) {
 	dst, err := r.appendValue(dst, h, item)
 	const itemEffort = 4 // so that the limit comes within seconds, however short the items
-	if r.effort += itemEffort; err == nil && len(dst)+r.effort > carver.MaxValueSize {
+	if r.effort += itemEffort; err == nil && len(dst)+r.effort > r.ceiling {
 		err = r.refuse(h.rows, tooLarge)
 	}
 	return append(dst, ','), err
@@ -80,7 +79,7 @@ func (r *renderer) appendClusteredEntries(dst []byte, h holder, parent *node, sl
 	w := clusterWalk{
 		source: s,
 		enter: func(*node) bool {
-			if r.effort += faultEffort / 8; r.effort > carver.MaxValueSize {
+			if r.effort += faultEffort / 8; r.effort > r.ceiling {
 				err = r.refuse(h.rows, tooLarge)
 			}
 			return err == nil

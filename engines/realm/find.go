@@ -52,6 +52,9 @@ func (t *table) rowCount() (rows int64, err error) {
 	return int64(root.count), err
 }
 
+// maxFound bounds what Find renders. With no census to bar them, shared nodes could make a row of any size.
+const maxFound = 4 << 20
+
 func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
 	if !s.isSound() {
 		return carver.Page{}, false
@@ -64,7 +67,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		if !ok || object < 0 {
 			break
 		}
-		r, p := &renderer{allowance: carver.MaxValueSize}, part{status: carver.Active}
+		r, p := &renderer{allowance: maxFound, ceiling: maxFound}, part{status: carver.Active}
 		i, err := r.follow(t, object, &p.run)
 		if err != nil || i == absent || !r.render(&p, i, out) || out.Record.Uncertain || !bytes.Equal(out.Record.Key, key) {
 			break

@@ -15,7 +15,8 @@ const (
 	topFreeLengths
 	topFreeVersions
 	topVersion
-	maxTopSlots = 12
+	topEvacuation = 11 // how far the file has got in shrinking itself
+	maxTopSlots   = 12
 )
 
 // version counts commits. It is zero in a file that does not.

@@ -93,6 +93,9 @@ func hasNodes(file []byte) bool {
 			run, onlyText, at = 0, true, at+nodeAlignment
 			continue
 		}
+		if at > headerSize && hasHeader(file[at-headerSize:]) {
+			return false // a whole file, inside an archive or an image
+		}
 		// A long run of the letter A reads as nodes of four million slots.
 		run, onlyText, at = run+1, onlyText && n.count > 0xffff, n.end()
 		if run >= enough && !onlyText {

@@ -168,21 +168,28 @@ func (h *historian) readVersion(from source, t *top, freed extents) (sound bool)
 func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool, sound bool) {
 	file := h.image.Bytes
 	own, sound = map[ref]bool{t.at: true}, true
+	met := map[ref]bool{t.at: true}
 	missing, whole := freed.size()-t.node.size(), true
 	h.known.add(t.at)
 	var n, child node
+	var twice []extent
 	for pending := []ref{t.at}; len(pending) > 0 && h.budget >= 0; {
 		parseNode(file, pending[len(pending)-1], &n)
 		pending = pending[:len(pending)-1]
-		h.budget -= int64(len(n.data))
 		for at := range n.children {
 			switch ok := parseNode(file, at, &child); {
 			case from.barred.overlaps(at, at+nodeHeaderSize), ok && from.barred.overlaps(at, child.end()):
 				whole = false
-			case !ok, own[at]:
+			case !ok:
 				sound = false
-			case !h.known.has(at):
+			case met[at]:
+				sound, twice = false, append(twice, extent{at, at + nodeHeaderSize})
+			case h.known.has(at):
+				met[at] = true
+			default:
+				met[at] = true
 				h.known.add(at)
+				h.budget -= child.size()
 				if freed.covers(at, child.end()) {
 					missing -= child.size()
 				}
@@ -191,6 +198,15 @@ func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool
 				}
 			}
 		}
+	}
+	if from.barred = from.barred.plus(twice); len(h.current.barred) > 0 {
+		from.barred = from.barred.plus(h.current.barred)
+	}
+	h.budget -= int64(len(from.barred))
+	// The commit that ends a shrinking also frees the note of its progress, which it had just written.
+	const maxNoteSize = 256
+	if t.ref(topEvacuation) != 0 && 0 < missing && missing <= maxNoteSize {
+		missing = 0
 	}
 	return own, sound && h.budget >= 0 && (missing == 0 || !whole)
 }

@@ -51,13 +51,13 @@ const (
 
 // element is all that is needed to decode a leaf.
 type element struct {
-	dataType      dataType
-	nullable      bool
-	legacy        bool  // of format 9
-	listed        bool  // in a list or set, where a link cannot be null and is stored as it is
-	holdsBinaries bool  // the strings of a mixed leaf, among which are binaries and ids
-	target        int64 // the index of the table that a link leads to
-	enumeration   *enumeration
+	dataType    dataType
+	nullable    bool
+	legacy      bool  // of format 9
+	listed      bool  // in a list or set, where a link cannot be null and is stored as it is
+	unchecked   bool  // strings that are not searched for blanked sectors: binaries, ids and enumerations
+	target      int64 // the index of the table that a link leads to
+	enumeration *enumeration
 }
 
 // value is one decoded cell.

@@ -1,7 +1,5 @@
 package realm
 
-import "radarfs/carver"
-
 // A table of format 9 is a spec and a list of B+trees, one for each column, with each search index
 // right after its column. The spec's subspecs and enumerations have entries only for the columns that need them.
 
@@ -306,7 +304,7 @@ func (r *renderer) appendSubtable(dst []byte, in *group, shared *table, v *value
 		} else {
 			dst, err = r.appendObject(dst, &rows, 0)
 		}
-		if dst = append(dst, ','); err == nil && len(dst)+r.effort > carver.MaxValueSize {
+		if dst = append(dst, ','); err == nil && len(dst)+r.effort > r.ceiling {
 			err = r.refuse(&rows, tooLarge)
 		}
 	}

@@ -50,7 +50,7 @@ func (l *leaf) getMixed(s *source, i int, v *value) error {
 	case typeString, typeBinary, typeObjectID, typeUUID:
 		var texts leaf
 		if err = s.open(&texts.main, &l.main, mixedStrings); err == nil {
-			err = texts.load(s, element{dataType: typeString, holdsBinaries: v.dataType != typeString})
+			err = texts.load(s, element{dataType: typeString, unchecked: v.dataType != typeString})
 		}
 		if holds(mixedStrings, texts.count) {
 			return texts.getAs(s, int(index), v)

@@ -19,14 +19,14 @@ func (w *surveyor) salvage(tables []*table, ranges extents, reached nodeSet) {
 			bySlots[t.slots] = append(bySlots[t.slots], t)
 		}
 	}
-	s := salvager{surveyor: w, renderer: new(renderer), used: newNodeSet(w.image.Bytes), budget: 1<<20 + len(w.image.Bytes)}
+	s := salvager{surveyor: w, renderer: new(renderer), budget: 1<<20 + len(w.image.Bytes)}
 	var found []part
 	for n := range headersIn(w.image.Bytes, ranges) {
 		if !n.hasRefs() || n.isInner() || n.hasContext() {
 			continue
 		}
 		rows, ok := s.place(n, bySlots[n.count])
-		if ok && rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.claimLeaves(n) {
+		if ok && rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.afford(n) {
 			found = append(found, part{run: rows, status: carver.Active, uncertain: true})
 			reached.add(n.at) // so that it is not taken for a past cluster
 		}
@@ -39,8 +39,7 @@ func (w *surveyor) salvage(tables []*table, ranges extents, reached nodeSet) {
 type salvager struct {
 	*surveyor
 	renderer *renderer
-	used     nodeSet // the nodes of salvaged clusters
-	budget   int     // of leaves to try and of slots to follow
+	budget   int // of leaves to try and of slots to follow
 }
 
 // place finds the one table of which a node can be a cluster.
@@ -77,29 +76,20 @@ func (r *run) fits() bool {
 	return true
 }
 
-// claimLeaves answers false if showing a cluster would mostly repeat those salvaged before it.
-// Versions of one cluster share leaves, so some of that is allowed.
-func (s *salvager) claimLeaves(cluster *node) bool {
+// afford pays for all that lies below a cluster. Versions of one cluster share leaves, so the budget
+// allows the file to be shown several times over, but not without end.
+func (s *salvager) afford(cluster *node) bool {
+	const repeats = 16
 	var n node
-	for pending := []ref{cluster.at}; len(pending) > 0; {
+	for pending := []ref{cluster.at}; len(pending) > 0 && s.budget >= 0; {
 		at := pending[len(pending)-1]
-		if pending = pending[:len(pending)-1]; !parseNode(s.image.Bytes, at, &n) {
-			continue
+		if pending = pending[:len(pending)-1]; parseNode(s.image.Bytes, at, &n) {
+			waiting := len(pending)
+			pending = slices.AppendSeq(pending, n.children)
+			s.budget -= len(n.data)/repeats + len(pending) - waiting
 		}
-		if s.used.has(at) {
-			if s.budget -= 1 + len(n.data)/16; s.budget < 0 {
-				return false
-			}
-		}
-		s.used.add(at)
-		if n.hasRefs() {
-			if s.budget -= n.count / 4; s.budget < 0 {
-				return false
-			}
-		}
-		pending = slices.AppendSeq(pending, n.children)
 	}
-	return true
+	return s.budget >= 0
 }
 
 // dropRepeats adds salvaged parts so that each primary key is live once. A further row with that key

@@ -66,7 +66,7 @@ func (l *leaf) getString(s *source, i int, v *value) (err error) {
 		v.dataType = l.dataType
 	}
 	v.length = int64(len(v.bytes))
-	if v.dataType == typeString && !l.holdsBinaries && mayBeBlanked(v.bytes) {
+	if v.dataType == typeString && !l.unchecked && mayBeBlanked(v.bytes) {
 		return s.checkNotBlanked(v)
 	}
 	return nil
@@ -182,7 +182,7 @@ type enumeration struct {
 }
 
 func (g *group) openEnumeration(parent *node, slot int, of element) *enumeration {
-	e := &enumeration{element: element{dataType: typeString, nullable: of.nullable, legacy: of.legacy}}
+	e := &enumeration{element: element{dataType: typeString, nullable: of.nullable, legacy: of.legacy, unchecked: true}}
 	e.err = g.open(&e.root, parent, slot)
 	return e
 }

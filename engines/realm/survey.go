@@ -24,7 +24,7 @@ func (s *survey) Carve(p carver.Part, out *carver.Sink) {
 	if r == nil {
 		r = new(renderer)
 	}
-	r.allowance = s.allowance
+	r.allowance, r.ceiling = s.allowance, carver.MaxValueSize
 	r.carve(&s.parts[s.firstPart[p.Page]+int(p.Index)], out)
 	s.renderers.Put(r)
 }

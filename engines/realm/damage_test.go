@@ -1,0 +1,209 @@
+package realm
+
+import (
+	"encoding/binary"
+	"slices"
+	"strings"
+	"testing"
+
+	"radarfs/carver"
+	"radarfs/internal/enginetest"
+)
+
+func TestDamage(t *testing.T) {
+	for _, name := range []string{"types", "trees", "export"} {
+		t.Run(name, func(t *testing.T) { enginetest.Damage(t, New(), fixture(t, name)) })
+	}
+	enginetest.Damage(t, New(), formatNine())
+}
+
+func nodeAt(t *testing.T, file []byte, at ref) (n node) {
+	t.Helper()
+	if !parseNode(file, at, &n) {
+		t.Fatalf("no node at %d", at)
+	}
+	return n
+}
+
+func setSlot(t *testing.T, file []byte, at ref, slot int, value int64) {
+	t.Helper()
+	n := nodeAt(t, file, at)
+	size := int(n.width / 8)
+	if copy(n.data[slot*size:(slot+1)*size], binary.LittleEndian.AppendUint64(nil, uint64(value))); n.get(slot) != value {
+		t.Fatalf("%d does not fit the node at %d", value, at)
+	}
+}
+
+func tableOf(t *testing.T, file []byte, top ref, collection string) *table {
+	t.Helper()
+	g, err := openGroup(source{image: enginetest.Memory(file).Data}, top)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return g.tables[slices.IndexFunc(g.tables, func(t *table) bool { return t.collection == collection })]
+}
+
+func hasDamage(result enginetest.Result, cause string) bool {
+	return slices.ContainsFunc(result.Damage, func(d carver.Damage) bool { return strings.Contains(d.Cause, cause) })
+}
+
+// Each of these leaves every row's own bytes alone, so every row must still come out, and no certain past one be added.
+func TestRowsOutliveTheNodesAboveThem(t *testing.T) {
+	for cause, harm := range map[string]func(file []byte, tags *table, root node){
+		"the header is gone": func(file []byte, _ *table, _ node) { clear(file[:headerSize]) },
+		"gone or cut short":  func(file []byte, _ *table, root node) { clear(file[root.at:root.end()]) },
+		"neither a node":     func(file []byte, tags *table, _ node) { clear(file[tags.at:tags.end()]) },
+		"has two parents":    func(file []byte, _ *table, root node) { setSlot(t, file, root.at, innerChildren+1, int64(root.at)) },
+		"two slots point": func(file []byte, _ *table, root node) {
+			setSlot(t, file, root.at, innerChildren+1, root.get(innerChildren))
+		},
+	} {
+		t.Run(cause, func(t *testing.T) {
+			file := fixture(t, "export")
+			tags := tableOf(t, file, parseHeader(file).current, "Tag")
+			harm(file, tags, nodeAt(t, file, tags.ref(tableClusters)))
+			result := read(t, file)
+			prices := map[string]int{}
+			for _, r := range result.Records {
+				if r.Status == carver.Active && strings.HasPrefix(string(r.Value), `{"n":`) {
+					prices[string(r.Value)]++
+				}
+			}
+			if !hasDamage(result, cause) || len(prices) != 593 || len(result.Values(carver.Deleted)) > 0 {
+				t.Errorf("%d of 593 tags, damage %v", len(prices), result.Damage)
+			}
+		})
+	}
+}
+
+func TestALostTopNodeFallsBackToThePreviousVersion(t *testing.T) {
+	file := fixture(t, "trees")
+	clear(file[parseHeader(file).current:][:nodeHeaderSize])
+	result := read(t, file)
+	active, _ := carved(t, result)
+	if missing := without(readBack(t, "export", carver.Active), active); len(missing) > 0 || !hasDamage(result, "the top node is gone") {
+		t.Errorf("missing %.300q, damage %v", missing, result.Damage)
+	}
+	if slices.ContainsFunc(result.Records, func(r carver.Record) bool { return !r.Uncertain }) {
+		t.Error("a record is certain")
+	}
+}
+
+func TestACutExportKeepsTheTablesBeforeTheCut(t *testing.T) {
+	file := fixture(t, "export")
+	result := read(t, file[:len(file)-footerSize-32])
+	active, _ := carved(t, result)
+	isTag := func(row string) bool { return !strings.HasPrefix(row, "Tag/") }
+	same(t, "tags", slices.DeleteFunc(active, isTag), slices.DeleteFunc(readBack(t, "export", carver.Active), isTag))
+	if !hasDamage(result, "footer") {
+		t.Error(result.Damage)
+	}
+}
+
+func TestALostLeafCostsOneFieldOfOneCluster(t *testing.T) {
+	file := fixture(t, "export")
+	tags := tableOf(t, file, parseHeader(file).current, "Tag")
+	first := tags.runs(func(err error) { t.Fatal(err) })[0]
+	clear(file[first.node.ref(tags.column("price").slot):][:nodeHeaderSize])
+	result, marked := read(t, file), 0
+	for _, r := range result.Records {
+		if r.Uncertain != strings.Contains(string(r.Value), `"price":{"$unreadable":`) {
+			t.Fatalf("uncertain is %t for %s", r.Uncertain, r.Value)
+		} else if r.Uncertain {
+			marked++
+		}
+	}
+	if marked != first.count || len(result.Records) != len(readBack(t, "export", carver.Active)) || len(result.Damage) == 0 {
+		t.Errorf("%d of %d records are marked, damage %v", marked, len(result.Records), result.Damage)
+	}
+}
+
+func TestALostSpecIsGuessed(t *testing.T) {
+	b := newBuilder(24)
+	at := b.table(0, b.refs(tag(1), b.short("ann"), b.ints(0, 7)), 0, 0, true,
+		property{name: "id", of: typeString}, property{name: "age", of: typeInt, attrs: attrNullable})
+	file := b.finish([]string{"class_A"}, at)
+	definition := nodeAt(t, file, ref(at))
+	clear(file[definition.ref(tableSpec):][:nodeHeaderSize])
+	result := read(t, file)
+	if same(t, "active", result.Values(carver.Active), []string{`A/ann={"$column0":"ann","$column1":7}`}); !result.Records[0].Uncertain {
+		t.Error("the record is certain")
+	}
+}
+
+// An interrupted commit writes into the previous version, and leaves no trace in the free list.
+func TestAnOverwrittenPreviousVersionAccusesNobody(t *testing.T) {
+	file := fixture(t, "trees")
+	notes := tableOf(t, file, parseHeader(file).idle, "Note")
+	root := nodeAt(t, file, notes.ref(tableClusters))
+	clear(file[root.ref(innerChildren+1):][:nodeHeaderSize])
+	result := read(t, file)
+	for _, r := range result.Records {
+		if r.Uncertain != (r.Status == carver.Deleted) {
+			t.Errorf("uncertain is %t for the %s record %s", r.Uncertain, r.Status, r.Key)
+		}
+	}
+	if len(result.Values(carver.Deleted)) == 0 {
+		t.Error("the changed embedded object is not recovered")
+	}
+}
+
+func TestARollbackIsPointedOut(t *testing.T) {
+	file := fixture(t, "trees")
+	file[23] ^= 1
+	if warnings := read(t, file).Format.Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], "rolled back") {
+		t.Errorf("warnings: %q", warnings)
+	}
+}
+
+func TestHostileFiles(t *testing.T) {
+	// single makes a table of one row and one column.
+	single := func(b *builder, leaf int64, p property) []byte {
+		return b.finish([]string{"A"}, b.table(0, b.refs(tag(1), leaf), 0, 0, false, p))
+	}
+	list := property{name: "list", of: typeInt, attrs: attrList}
+	// embedding makes an owner of embedded object 0, which holds a list of further ones.
+	embedding := func(b *builder, links ...int64) []byte {
+		owner := b.table(0, b.refs(tag(1), b.ints(1)), 0, 0, false, property{name: "in", of: typeLink, target: 1, opposite: 1})
+		inside := b.table(1, b.refs(tag(1), b.refs(b.ints(links...)), b.refs(tag(0))), 0, tableTypeEmbedded, false,
+			property{name: "in", of: typeLink, attrs: attrList, target: 1, opposite: 1}, property{of: typeBacklink})
+		return b.finish([]string{"A", "B"}, owner, inside)
+	}
+	for cause, build := range map[string]func(*builder) []byte{
+		"claims 16777215 elements": func(b *builder) []byte { return single(b, b.refs(b.node(0, 1<<24-1, nil)), list) },
+		"two parents": func(b *builder) []byte {
+			tree, size := b.ints(1, 2), int64(2)
+			for range 50 {
+				tree, size = b.inner(tag(size), tree, tree, tag(2*size)), 2*size
+			}
+			return single(b, b.refs(tree), list)
+		},
+		"does not fit its table": func(b *builder) []byte {
+			return b.finish([]string{"A"}, b.table(0, b.refs(tag(1<<40)), 0, 0, false))
+		},
+		"nested more deeply": func(b *builder) []byte {
+			mixed := b.refs(b.ints(0), 0, 0, 0)
+			for range carver.MaxDepth {
+				mixed = b.refs(b.ints(mixedCollections<<5|int64(typeList+1)), 0, 0, 0, b.refs(mixed))
+			}
+			return single(b, mixed, property{name: "any", of: typeMixed})
+		},
+		"twice in its owner": func(b *builder) []byte { return embedding(b, 0) },
+		"is not there":       func(b *builder) []byte { return embedding(b, 8) },
+		"limit on expansion": func(b *builder) []byte {
+			const clusters = 256
+			root := []int64{0, tag(1), tag(clusters * maxRunRows)}
+			for range clusters {
+				root = append(root, b.refs(tag(maxRunRows), b.node(0, maxRunRows, nil)))
+			}
+			long := b.array(flagRefs|flagContext, b.blob(strings.Repeat("x", 2<<20)+"\x00"))
+			return b.finish([]string{"A"}, b.table(0, b.inner(root...), 0, 0, false, property{name: "e", of: typeString, enumeration: long}))
+		},
+	} {
+		t.Run(cause, func(t *testing.T) {
+			if result := read(t, build(newBuilder(24))); !hasDamage(result, cause) {
+				t.Errorf("damage: %v", result.Damage)
+			}
+		})
+	}
+}
