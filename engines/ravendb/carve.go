@@ -77,7 +77,7 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 			err = s.carveRow(r, sh, stored, out)
 		}
 		// A disputed page has been reported whole.
-		if err != nil && sh.standing != disputed && (sh.standing != stale || sh.edition != nil) {
+		if err != nil && !errors.Is(err, errBookkeeping) && sh.standing != disputed && (sh.standing != stale || sh.edition != nil) {
 			effect := carver.LosesHistory
 			if sh.table.kind == documents && stored.current && sh.standing != stale {
 				effect = carver.LosesRecords
@@ -167,6 +167,9 @@ func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (
 		var err error
 		if out.Scratch, err = r.decoder.AppendJSON(out.Scratch[:0], r.json); err != nil {
 			return nil, err
+		}
+		if isHilo(collection, r.lowerID, out.Scratch) {
+			return nil, errBookkeeping
 		}
 		record.Status, record.Value = carver.Deleted, out.Scratch
 	}

@@ -2,6 +2,7 @@ package ravendb
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	"radarfs/carver"
@@ -20,46 +21,75 @@ func (s *store) Collections() (names []string, ok bool) {
 		if len(stats) < 8 {
 			return nil, false
 		}
-		if le.Uint64(stats) > 0 {
+		switch rows := le.Uint64(stats); {
+		case rows == 0:
+		case collection != hiloCollection:
 			names = append(names, collection)
+		case rows != s.countHilo():
+			return nil, false
 		}
 	}
 	slices.Sort(names)
 	return names, true
 }
 
-func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
-	if !s.hasRoot || len(s.damage) > 0 {
-		return carver.Page{}, false
-	}
+// countHilo counts the server's notes of id ranges, as far as one leaf of the index has them.
+func (s *store) countHilo() (count uint64) {
+	r := readers.Get().(*reader)
+	defer readers.Put(r)
+	var scratch carver.Sink
 	byID, _ := s.root.subtree(documentsTree)
-	value, _ := byID.find(bytes.ToLower(key))
+	leaf, i, ok := byID.seek([]byte(hiloPrefix))
+	for ; ok; i++ {
+		var n node
+		if n, ok = leaf.node(i); ok {
+			_, _, err := s.readIndexed(r, hiloCollection, n.value, &scratch)
+			if ok = errors.Is(err, errBookkeeping); ok {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+var errNotThere = errors.New("the index leads to no sound document of that collection")
+
+// readIndexed renders the document that a value of the index names.
+func (s *store) readIndexed(r *reader, collection string, value []byte, out *carver.Sink) (*carver.Record, storedRow, error) {
 	if len(value) != 8 {
-		return carver.Page{}, false
+		return nil, storedRow{}, errNotThere
 	}
 	id := rowID(le.Uint64(value))
 	p := s.at(id.page())
 	if !p.isNumbered(id.page()) || !p.holdsRows() || !p.isSound() {
-		return carver.Page{}, false
+		return nil, storedRow{}, errNotThere
 	}
 	t := s.catalog.tables[p.owner()]
 	stored, ok := s.currentRow(id)
-	if t == nil || *t != (table{documents, collection}) || !ok {
+	if t == nil || *t != (table{documents, collection}) || !ok || r.read(stored.entry, s.catalog.dictionaries) != nil || r.kind != documents {
+		return nil, storedRow{}, errNotThere
+	}
+	record, err := r.record(collection, stored, out)
+	return record, stored, err
+}
+
+func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
+	if !s.hasRoot || len(s.damage) > 0 {
 		return carver.Page{}, false
 	}
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
-	if r.read(stored.entry, s.catalog.dictionaries) != nil || r.kind != documents {
-		return carver.Page{}, false
-	}
-	record, err := r.record(collection, stored, out)
+	byID, _ := s.root.subtree(documentsTree)
+	value, _ := byID.find(bytes.ToLower(key))
+	record, stored, err := s.readIndexed(r, collection, value, out)
 	if err != nil || !bytes.Equal(record.Key, key) {
 		return carver.Page{}, false
 	}
 	record.Status = carver.Active
 	out.Emit(record)
 
-	n := id.page()
+	n := rowID(le.Uint64(value)).page()
+	p := s.at(n)
 	found := carver.Page{
 		ID: carver.PageID(n), Image: s.data, Offset: n.offset(), Length: min(pagesIn(p.size()).offset(), int64(len(s.inFile(n)))),
 		Type: p.typeName(), Parts: 1, Collection: collection, Standalone: s.overlay[n] == nil && s.catalog.dictionaries == nil,

@@ -28,7 +28,8 @@
 //
 // Servers 5.4, 6.2 and 7.1 all write file version 23, and differ in none of these structures.
 // Version 7 adds vectors to documents. Attachments, counters, time series and replication
-// conflicts are not read; a database that has any says so.
+// conflicts are not read; a database that has any says so. The HiLo documents in which the
+// server notes ranges of ids are bookkeeping, and are not shown.
 package ravendb
 
 import "radarfs/carver"

@@ -114,7 +114,7 @@ func TestFixtures(t *testing.T) {
 	}{
 		{"v7-running", "23 (schema 62000)", 0, allPast},
 		{"v7-closed", "23 (schema 62000)", 1, sorted(pastGone, pastTotal2, pastOrder2)},
-		{"v5-closed", "23 (schema 50002)", 0, sorted(pastGone, pastTotal2, pastOrder2, pastBo)},
+		{"v5-closed", "23 (schema 50002)", 0, sorted(pastTotal2, pastOrder2)}, // a new table took the pages of "gone"
 	} {
 		t.Run(c.folder, func(t *testing.T) {
 			got := readFolder(t, enginetest.Unpack(t, filepath.Join("testdata", c.folder)))
@@ -208,6 +208,24 @@ func TestGuestIgnoresTheJournals(t *testing.T) {
 	for _, evidence := range []*carver.Evidence{guest, enginetest.File(t, copied)} {
 		if got := enginetest.Read(t, New(), evidence); !errors.Is(got.Err, errNoDocuments) || len(evidence.Images()) != 1 {
 			t.Errorf("%s: error %v, %d inputs", evidence.Data.Path, got.Err, len(evidence.Images()))
+		}
+	}
+}
+
+func TestOnlyTheServersOwnHiloIsLeftOut(t *testing.T) {
+	const metadata = `"@metadata":{"@collection":"@hilo"}`
+	for _, c := range []struct {
+		collection, id, json string
+		want                 bool
+	}{
+		{"@hilo", "raven/hilo/users", `{"Max":32,` + metadata + `}`, true},
+		{"@hilo", "raven/hilo/users", `{` + metadata + `,"Max":64}`, true},
+		{"@hilo", "raven/hilo/users", `{"Max":32,"stash":"x",` + metadata + `}`, false},
+		{"@hilo", "users/1", `{"Max":32,` + metadata + `}`, false},
+		{"Users", "raven/hilo/users", `{"Max":32,` + metadata + `}`, false},
+	} {
+		if got := isHilo(c.collection, []byte(c.id), []byte(c.json)); got != c.want {
+			t.Errorf("%+v: %v", c, got)
 		}
 	}
 }

@@ -92,34 +92,46 @@ const (
 	present
 )
 
-// find returns the value that lies beside a key in its leaf.
-func (t tree) find(key []byte) ([]byte, presence) {
+// seek returns the leaf where a key belongs, and how many of its nodes are not after that key.
+func (t tree) seek(key []byte) (leaf page, upTo int, ok bool) {
 	n := t.root
 	for range maxTreeDepth {
 		p, ok := t.page(n)
 		if !ok {
 			break
 		}
-		after := sort.Search(p.nodeCount(), func(i int) bool {
+		upTo := sort.Search(p.nodeCount(), func(i int) bool {
 			found, _ := p.node(i)
 			return (i > 0 || p.isLeaf()) && bytes.Compare(found.key, key) > 0
 		})
-		if after == 0 && p.isLeaf() {
-			return nil, absent
+		if p.isLeaf() {
+			return p, upTo, true
 		}
-		found, ok := p.node(max(after-1, 0))
-		switch {
-		case !ok || p.isBranch() && !found.isPointer:
-			return nil, unreadable
-		case p.isBranch():
-			n = found.page
-		case bytes.Equal(found.key, key):
-			return found.value, present
-		default:
-			return nil, absent
+		child, ok := p.node(max(upTo-1, 0))
+		if !ok || !child.isPointer {
+			break
 		}
+		n = child.page
 	}
-	return nil, unreadable
+	return nil, 0, false
+}
+
+// find returns the value that lies beside a key in its leaf.
+func (t tree) find(key []byte) ([]byte, presence) {
+	leaf, upTo, ok := t.seek(key)
+	if !ok {
+		return nil, unreadable
+	}
+	if upTo == 0 {
+		return nil, absent
+	}
+	switch found, ok := leaf.node(upTo - 1); {
+	case !ok:
+		return nil, unreadable
+	case bytes.Equal(found.key, key):
+		return found.value, present
+	}
+	return nil, absent
 }
 
 func (t tree) subtree(name string) (tree, bool) {
