@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,18 +9,21 @@ import (
 	"github.com/spf13/cobra"
 
 	"radarfs/carver"
+	"radarfs/carver/infer"
 	"radarfs/engines"
 )
 
 // snapshotFlags say how to read a snapshot. carve, reconcile and mount share them.
 type snapshotFlags struct {
 	engine  string
+	profile string
 	options carver.Options
 }
 
 func (f *snapshotFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.engine, "engine", "", "read the snapshot as `NAME`: "+strings.Join(engineNames(), ", ")+" (default: detect)")
+	flags.StringVar(&f.profile, "profile", "", "read the snapshot by the profile in `FILE`, as radarfs infer prints it")
 	flags.Int64Var(&f.options.Offset, "offset", 0, "open the database that starts at byte `N` of a raw image")
 	flags.StringArrayVar(&f.options.Collections, "collection", nil, "only the collection `NAME`, and those nested in it (repeatable)")
 	flags.StringVar(&f.options.KeyField, "key-field", "", "a document's key is its field `NAME`, or a dotted path")
@@ -31,6 +35,16 @@ func (f *snapshotFlags) register(cmd *cobra.Command) {
 func (f *snapshotFlags) resolve(cmd *cobra.Command) (carver.Options, error) {
 	options := f.options
 	options.Engines, options.Embedded = engines.All(), cmd.Flags().Changed("offset")
+	if cmd.Flags().Changed("profile") {
+		if cmd.Flags().Changed("engine") {
+			return options, errors.New("--profile and --engine each say how to read the snapshot; give only one")
+		}
+		profile, err := infer.Load(f.profile)
+		if err != nil {
+			return options, fmt.Errorf("--profile: %w", err)
+		}
+		options.Engines, options.Forced = []carver.Engine{profile}, true
+	}
 	if f.engine != "" {
 		i := slices.Index(engineNames(), strings.ToLower(f.engine))
 		if i < 0 {

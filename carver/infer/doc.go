@@ -1,0 +1,19 @@
+// Package infer learns the layout of a paged file from its bytes, and carves files by what it learnt.
+//
+// A [Profile] is the result: short JSON that a person can edit, and an engine like any other.
+//
+//	| header | entry 0 | entry 1 | … →    free    ← … | item 1 | item 0 |
+//	  match    pointer                                  lengths, fixed bytes, key, value
+//	  count    lengths
+//
+// [Learn] knows no format. It goes through these steps, each of which passes several candidates on:
+//
+//	sample.go    choose the parts of the file to study, and find the known records in them
+//	column.go    find columns of numbers that could be a directory's pointers, at every page size
+//	example.go   pair each known record with the pointer that leads to it
+//	guess.go     or, with none known, guess records from the way in which items fill a page
+//	grammar.go   find the fields that lead from a pointer to the key and the value
+//	count.go     find where the directory starts, and the number that says where it ends
+//	refine.go    find what tells a page of records, its fixed bytes, and further kinds of page
+//	score.go     carve the sample with each candidate, and keep the best
+package infer
