@@ -4,7 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"radarfs/internal/canonical"
 	"radarfs/internal/census"
+	"radarfs/internal/keytable"
 	"radarfs/internal/parallel"
 	"radarfs/reconcile/auditlog"
 )
@@ -73,6 +75,10 @@ func (x *examiner) scoreKey(g *group, gains marks) {
 	for i := range g.entries {
 		e := &g.entries[i].Fact
 		claimed, after, gap := x.step(&known, e)
+		if i > 0 && gap && x.mayBeSeveral(g.entries) {
+			x.scoreSeveral(g, gains)
+			return
+		}
 		if i == 0 {
 			blindStart = e.op != auditlog.Insert && !gap
 			agreed = score(!blindStart && x.same(&claimed, &baseline))
@@ -86,7 +92,8 @@ func (x *examiner) scoreKey(g *group, gains marks) {
 	}
 }
 
-// scoreSeveral counts the baseline's values that each entry brings and removes.
+// scoreSeveral is scoreKey for a key with several records. An entry gains by bringing a value that the baseline
+// has, or by removing one that it lacks. The second counts only if every entry says what it removes.
 func (x *examiner) scoreSeveral(g *group, gains marks) {
 	x.seen = x.seen[:0]
 	for i := range g.then {
@@ -95,10 +102,21 @@ func (x *examiner) scoreSeveral(g *group, gains marks) {
 		}
 	}
 	slices.SortFunc(x.seen, compareSightings)
+	explicit := !slices.ContainsFunc(g.entries, func(row keytable.Row[entry]) bool {
+		return row.Fact.op != auditlog.Insert && row.Fact.old == canonical.Digest{}
+	})
+	worth := func(value canonical.Digest, collection census.CollectionID) int8 {
+		if value == (canonical.Digest{}) {
+			return 0
+		}
+		if sighted(x.seen, &census.Fact{Value: value, Collection: collection}) {
+			return 1
+		}
+		return -score(explicit)
+	}
 	for i := range g.entries {
 		e := &g.entries[i].Fact
-		brings, removes := census.Fact{Value: e.new, Collection: e.collection}, census.Fact{Value: e.old, Collection: e.collection}
-		gains.set(e.at, score(sighted(x.seen, &brings))-score(sighted(x.seen, &removes)))
+		gains.set(e.at, worth(e.new, e.collection)-worth(e.old, e.collection))
 	}
 }
 

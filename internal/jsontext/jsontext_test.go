@@ -1,0 +1,60 @@
+package jsontext
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+	"unicode"
+	"unicode/utf8"
+)
+
+// FuzzScan holds the scanner against the standard library's.
+func FuzzScan(f *testing.F) {
+	for _, seed := range []string{`{"a":[1,-0.5e+3,true,null],"b":"\u00e9\ud83d\udd11\n"}`, `"a long enough string \" to fill words"`, "{}\x00x",
+		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `"\u12"`, "\"\x1f\"", `nul`, `[`, ` "\u0080\u007f" `, "\"\xc2\x9b\x7f\""} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		if _, fault := ValueEnd(text, SkipSpace(text, 0)); fault == TooDeep {
+			return
+		}
+		if Valid(text) != json.Valid(text) {
+			t.Fatalf("Valid(%q) is %t", text, Valid(text))
+		}
+		if !Valid(text) || !utf8.Valid(text) {
+			return
+		}
+		compact := AppendCompact(nil, text)
+		if !json.Valid(compact) || bytes.ContainsFunc(compact, unicode.IsControl) {
+			t.Fatalf("%q is compacted to %q", text, compact)
+		}
+		var want string
+		if compact[0] != '"' || json.Unmarshal(text, &want) != nil || strings.ContainsRune(want, utf8.RuneError) {
+			return
+		}
+		if got := Text(compact, new([]byte)); string(got) != want {
+			t.Fatalf("%q stands for %q, want %q", text, got, want)
+		}
+		if again := Text(AppendString(nil, want), new([]byte)); string(again) != want {
+			t.Fatalf("%q is written so that it reads as %q", want, again)
+		}
+	})
+}
+
+func TestDepthIsLimited(t *testing.T) {
+	for depth, want := range map[int]Fault{MaxDepth: Sound, MaxDepth + 1: TooDeep} {
+		if _, got := ValueEnd([]byte(strings.Repeat("[", depth)+strings.Repeat("]", depth)), 0); got != want {
+			t.Errorf("%d levels give fault %d, want %d", depth, got, want)
+		}
+	}
+}
+
+func TestLookup(t *testing.T) {
+	const object = `{"a": {"b": [1], "c.d": 2}, "\u0065": "x", "a.z": 3}`
+	for path, want := range map[string]string{"a.b": "[1]", "a.c.d": "2", "e": `"x"`, "a.z": "3", "b": "", "e.f": ""} {
+		if got := Lookup([]byte(object), path); string(got) != want {
+			t.Errorf("%s is %q, want %q", path, got, want)
+		}
+	}
+}

@@ -1,0 +1,204 @@
+package reconcile_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/reconcile"
+	"radarfs/reconcile/auditlog"
+)
+
+type ruleCase struct{ name, baseline, log, snapshot, want string }
+
+func checkRules(t *testing.T, options reconcile.Options, traits carver.Format, cases []ruleCase) {
+	t.Helper()
+	for _, c := range cases {
+		t.Run(c.name, func(t *testing.T) {
+			if got := tell(story{c.baseline, c.log, c.snapshot, options, traits}.open(t, t.TempDir()).Result().Findings); got != c.want {
+				t.Errorf("findings:\n got %s\nwant %s", got, c.want)
+			}
+		})
+	}
+}
+
+func TestFullRules(t *testing.T) {
+	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
+		{"honest", "", "insert k _ A; update k A B; insert g _ C; delete g C _", "live - k B; past - k A; past - g C", ""},
+		{"unlogged insert", "", "", "live - k A", "insert k _ A"},
+		{"unlogged update", "", "insert k _ A", "live - k B", "update k A B"},
+		{"delete with no remnant", "", "insert k _ A", "", "delete k A _"},
+		{"delete with a remnant is one finding", "", "insert k _ A", "past - k A; past - k A", "delete k A _"},
+		{"rollback", "", "insert k _ A; update k A B", "live - k A", "update k B A"},
+		{"resurrection", "", "insert k _ A; delete k A _", "live - k A", "insert k _ A"},
+		{"change before a logged update", "", "insert k _ A; update k X B", "live - k B", "update k A X"},
+		{"insert before a logged delete", "", "delete k A _", "past - k A", "insert k _ A"},
+		{"delete before a logged insert", "", "insert k _ A; insert k _ B", "live - k B", "delete k A _"},
+		{"changed and changed back", "", "insert k _ A", "live - k A; past - k X", "delete k X _"},
+		{"stale copy", "", "insert k _ A", "past ? k A; live - k A", ""},
+		{"no claim", "", "update k _ A; update k _ B; delete g _ _", "live - k B", ""},
+		{"put", "", "put k _ A; set k _ B", "live - k C", "update k B C"},
+		{"lone tombstone", "", "", "tombstone - k", "delete k _ _"},
+		{"tombstone beside a remnant", "", "", "tombstone - k; past - k A", "delete k A _"},
+		{"logged tombstone", "", "insert k _ A; delete k A _", "tombstone - k", ""},
+		{"slack and doubt accuse no one", "", "", "slack - k A; past? - g B", ""},
+		{"respelt JSON", "", `insert k _ {"a":1.0,"b":[2]}`, `live - k { "b": [2e0], "\u0061": 1 }`, ""},
+		{"a number is the text that is stored", "", "insert k _ 1.50; insert g _ 2.0", "live - k 1.50; live - g 2", "update g 2.0 2"},
+		{"a number is its worth in a typed store", "", "insert k _ 2.0", "live= - k 2", ""},
+		{"an application's status is evidence", "", `insert k _ {"status":"due"}`, `live= - k {"status":"paid"}`, `update k {"status":"due"} {"status":"paid"}`},
+	})
+}
+
+func TestBaseline(t *testing.T) {
+	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
+		{"log starts at it", "live - k A; live - g B", "update k A C", "live - k C; live - g B", ""},
+		{"log starts before it", "live - k B", "insert k _ A; update k A B; update k B C", "live - k C", ""},
+		{"each kind", "live - d A; live - u B", "", "live - i C; live - u D", "delete d A _; insert i _ C; update u B D"},
+		{"history is no finding", "live - k X; live - g B; past - h C; tombstone - t", "insert k _ A; insert g _ B", "live - k X; live - g B; past - h C; tombstone - t", ""},
+		{"a new remnant is", "live - k A", "", "live - k A; past - k X", "delete k X _"},
+		{"one moment for all keys", "live - a A; live - b A; live - c A", "update a A B; update b A B; update c Z A", "live - a B; live - b B; live - c A", "update c A Z"},
+		{"only puts", "live - k B; live - g X", "put k _ A; put k _ B; put g _ C", "live - k B; live - g C", ""},
+		{"field-level from the baseline", `live= - k {"a":1,"b":2}`, `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":3}`, `update k {"a":5,"b":2} {"a":5,"b":3}`},
+	})
+}
+
+func TestMoment(t *testing.T) {
+	s := story{baseline: "live - k A", log: "insert k _ A; update k A B; update k B A; update k A C", snapshot: "live - k C"}
+	for second, line := range map[int64]int{0: 1, 3: 3, 2: 1, 9: 4} {
+		if s.options.BaselineTime = (time.Time{}); second > 0 {
+			s.options.BaselineTime = time.Unix(second, 0)
+		}
+		if got := s.open(t, t.TempDir()).Result().Moment; got.After.Line != line || got.Given != (second > 0) {
+			t.Errorf("with the baseline at second %d the moment is %+v, want it after line %d", second, got, line)
+		}
+	}
+}
+
+func TestFieldLevelEntries(t *testing.T) {
+	const insert = `insert k _ {"a":1,"b":2}; `
+	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
+		{"honest", "", insert + `update_fields k {"a":1,"c":null} {"a":5,"c":6}; delete_fields k {"b":2} _`, `live= - k {"c":6,"a":5}; past= - k {"a":5,"b":2,"c":6}`, ""},
+		{"a list of names", "", insert + `delete_fields k ["b"] _`, `live= - k {"a":1}`, ""},
+		{"hides a second change", "", insert + `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":9}`, `update k {"a":5,"b":2} {"a":5,"b":9}`},
+		{"starts from another value", "", insert + `update_fields k {"a":7} {"a":5}`, `live= - k {"a":5,"b":2}`, `update k {"a":1,"b":2} {"a":7,"b":2}`},
+		{"of a document never inserted", "", `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":2}; past= - k {"a":1,"b":2}`, `insert k _ {"a":1}`},
+		{"with no claim", "", `update_fields k _ {"a":5}`, `live= - k {"a":5,"b":2}`, ""},
+		{"with no claim, undone", "", `update_fields k _ {"a":5}`, `live= - k {"a":1}`, `update k {"a":5} {"a":1}`},
+	})
+}
+
+func TestSeveralRecordsOfOneKey(t *testing.T) {
+	const twoInserts = "insert k _ A; insert k _ B"
+	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
+		{"named collections", "", "insert x/k _ A; insert y/k _ B", "live x k A; live y k C", "update y/k B C"},
+		{"moved", "", "insert x/k _ A; insert x/g _ G", "live y k A; live x g G", "delete x/k A _; insert y/k _ A"},
+		{"unnamed", "", twoInserts + "; update k A C", "live x k C; live y k B; past x k A", ""},
+		{"unnamed, one changed", "", twoInserts, "live x k A; live y k C", "update y/k B C"},
+		{"unnamed, one changed before an entry", "", twoInserts + "; update k X C", "live x k C; live y k B", "update x/k A X"},
+		{"unnamed, one deleted honestly", "", twoInserts + "; delete k B _; insert y/g _ G", "live x k A; live y g G", ""},
+		{"unnamed, with puts", "", "put k _ A; put k _ B; put k _ C", "live x k C; live y k B", ""},
+		{"unnamed, blind delete", "", twoInserts + "; delete k _ _; insert y/g _ G", "live x k A; live y g G", ""},
+		{"unnamed, deleted just before the baseline", "live x k A; live y g G", twoInserts + "; insert g _ G; delete k B _", "live x k A; live y g G", ""},
+		{"one entry explains one record", "", "insert k _ A", "live x k A; live y k A", "insert y/k _ A"},
+		{"duplicates", "", twoInserts + "; insert k _ C; delete k B _", "live+ - k A; live+ - k C", ""},
+		{"a duplicate deleted", "", twoInserts + "; insert k _ C", "live+ - k A; live+ - k C", "delete k B _"},
+		{"a duplicate added", "live+ - k A; live+ - k B", "", "live+ - k A; live+ - k B; live+ - k C", "insert k _ C"},
+		{"all duplicates deleted at once", "", twoInserts + "; delete k _ _; insert g _ G", "live+ - g G", ""},
+	})
+}
+
+func TestDoubt(t *testing.T) {
+	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
+		{"damage could hide a record, but not add one", "", "insert k _ A", "damage; live - g B", "insert g _ B; delete k A _ ?"},
+		{"damage in the baseline", "damage; live - u A", "", "live - k A; live - u B", "insert k _ A ?; update u A B"},
+		{"salvaged", "", "insert k _ A", "live? - k B", "update k A B ?"},
+		{"an unreadable line clouds its own key", "", `insert a _ A; {"op":"insert","key":"k","new_va`, "live - a A; live - k A; live - g B", "insert g _ B; insert k _ A ?"},
+	})
+	checkRules(t, reconcile.Options{}, carver.Format{Unrooted: true}, []ruleCase{
+		{"no tree", "", "insert k _ A", "live - k B", "update k A B ?"},
+		{"loose pages prove no absence", "", "insert k _ A; insert g _ B", "orphan ? k A; orphan ? x X", ""},
+	})
+}
+
+func TestEquality(t *testing.T) {
+	checkRules(t, reconcile.Options{}, carver.Format{EngineFields: []string{"_id"}, NullIsAbsent: true, FoldCase: true}, []ruleCase{
+		{"the engine's traits", "", `insert K _ {"a":1}`, `live= - k {"_id":7,"a":1,"b":null,"c":[]}`, ""},
+	})
+	checkRules(t, reconcile.Options{Carver: carver.Options{KeyField: "name", IgnoreFields: []string{"meta.seen"}}}, carver.Format{}, []ruleCase{
+		{"key field", "", `insert n _ {"name":"n","meta":{"seen":1}}`, `live= - 7 {"name":"n","meta":{"seen":2}}; tombstone - 8`, ""},
+		{"a key field need not be unique", "", `insert n _ {"name":"n","a":1}; insert n _ {"name":"n","a":2}; delete n {"name":"n","a":1} _`, `live= - 7 {"name":"n","a":2}`, ""},
+	})
+	checkRules(t, reconcile.Options{Carver: carver.Options{Collections: []string{"x"}}}, carver.Format{}, []ruleCase{
+		{"collection", "", "insert g _ G", "live x/in k A; live xy k B; live y g G", "insert x/in/k _ A"},
+	})
+	checkRules(t, reconcile.Options{Log: auditlog.Options{Until: time.Unix(1, 0)}}, carver.Format{}, []ruleCase{
+		{"until", "", "insert k _ A; update k A B", "live - k A", ""},
+	})
+}
+
+func TestPaperRules(t *testing.T) {
+	checkRules(t, reconcile.Options{Rules: reconcile.Paper}, carver.Format{}, []ruleCase{
+		{"honest", "", "insert k _ A; update k A B; insert g _ C; delete g C _", "live - k B; past - k A; past - g C", ""},
+		{"algorithm 1", "", "insert k _ A", "past - k A", "delete k A _"},
+		{"algorithm 2", "", "", "live - k A", "insert k _ A"},
+		{"algorithm 3", "", "insert k _ A", "past ? k A; live - k B", "update k A B"},
+		{"algorithm 4", "live - k A; live - g B; live - m M", "update g B C", "live - m M; live - k X; live - g C", "update k A X"},
+		{"field-level", "", `insert k _ {"a":1,"b":2}; update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":2}; past= - k {"a":1,"b":2}`, ""},
+		{"misses an overwritten delete", "", "insert k _ A", "", ""},
+		{"misses a rollback", "", "insert k _ A; update k A B", "live - k A", ""},
+		{"takes an update for an insert", "", "insert k _ A", "live - k B", "insert k _ B"},
+	})
+}
+
+func TestProof(t *testing.T) {
+	c := story{baseline: "live - k A", log: "insert k _ A; update k B C", snapshot: "past - k A; live - k C; slack - s S; slack - k B"}.open(t, t.TempDir())
+	f := c.Result().Findings[0]
+	got := fmt.Sprintln(tell(c.Result().Findings), f.Basis, len(f.LogLines), f.LogLines[0].Line, f.After.Unix(), f.Before.Unix())
+	if want := "update k A B [remnant baseline log] 1 2 1 2\n"; got != want {
+		t.Errorf("got %swant %s", got, want)
+	}
+	for i, want := range []string{"live - k A\n", "past - k A\n"} {
+		if e := f.Evidence[i]; string(e.Image.Bytes[e.Offset:e.Offset+e.Length]) != want || e.Shows != reconcile.OldSide {
+			t.Errorf("evidence %d is %+v, want the bytes %q", i, e, want)
+		}
+	}
+	if got, want := tell(c.Leads()), "delete s S _ ?"; got != want {
+		t.Errorf("leads are %q, want %q", got, want)
+	}
+}
+
+func TestAuthorized(t *testing.T) {
+	s := story{log: "insert k _ A; update k A B; insert g _ C; insert never _ D", snapshot: "live - k B; live - g C"}
+	for rules, want := range map[reconcile.Rules]string{reconcile.Full: "[1 2 3]", reconcile.Paper: "[2 3]"} {
+		s.options.Rules = rules
+		c := s.open(t, t.TempDir())
+		var lines []int
+		c.Log().ScanBlock(0, func(e *auditlog.Entry) {
+			if c.Result().Authorizes(e) {
+				lines = append(lines, c.Log().Place(e.Position).Line)
+			}
+		})
+		if fmt.Sprint(lines) != want {
+			t.Errorf("under the %s rules lines %v are authorized, want %s", rules, lines, want)
+		}
+	}
+}
+
+func TestHints(t *testing.T) {
+	const three = "live x a A; live x b B; live x c C"
+	for _, c := range []ruleCase{
+		{"late log", "", "update a _ A", three + "; live x d D", "--baseline"},
+		{"long log", "", "insert a _ A; insert b _ B; insert c _ C; insert d _ D", "live x a A", "--until 1970-01-01T00:00:01Z"},
+		{"unlogged collection", "", "insert g _ G", three + "; live y g G", `--collection "y"`},
+		{"other keys", "", "insert p _ A", three, "--key-field"},
+		{"other collections", "", "insert z/a _ A; insert x/b _ B", "live x a A; live x b B", "--log-field collection="},
+		{"an intruder", "", "insert a _ A; insert b _ B; insert c _ X", three, ""},
+	} {
+		hints := strings.Join(story{log: c.log, snapshot: c.snapshot}.open(t, t.TempDir()).Result().Hints, "\n")
+		if !strings.Contains(hints, c.want) || c.want == "" && hints != "" {
+			t.Errorf("%s: the hints are %q, want %q", c.name, hints, c.want)
+		}
+	}
+}
