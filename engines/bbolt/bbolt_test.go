@@ -244,6 +244,20 @@ func TestLoweredCountIsReportedAndTheHiddenRecordCarved(t *testing.T) {
 	}
 }
 
+func TestBucketWithoutItsFlagIsReported(t *testing.T) {
+	for _, records := range []int{1, 500} {
+		w := write(t, bolt.Options{PageSize: 4096}, 1, func(_ int, tx *bolt.Tx) {
+			for i := range records {
+				must(t, bucket(t, tx, "outer", "hidden").Put(fmt.Appendf(nil, "key#%d", i), nil))
+			}
+		})
+		w.data[bytes.Index(w.data, []byte("hidden"))-16] = 0
+		if got := read(t, w.data); len(got.Damage) == 0 {
+			t.Errorf("%d records vanish in silence", records)
+		}
+	}
+}
+
 func TestRawImage(t *testing.T) {
 	w, noise := churn(t, 5, bolt.Options{PageSize: 4096}), make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
@@ -268,16 +282,38 @@ func TestRawImage(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
+func smallFiles(f *testing.F) (files [][]byte) {
 	for _, noFreelist := range []bool{false, true} {
-		f.Add(write(f, bolt.Options{PageSize: 512, NoFreelistSync: noFreelist}, 3, func(commit int, tx *bolt.Tx) {
+		files = append(files, write(f, bolt.Options{PageSize: 512, NoFreelistSync: noFreelist}, 3, func(commit int, tx *bolt.Tx) {
 			for i := range 12 {
 				must(f, bucket(f, tx, "a", "b").Put([]byte{byte(1 + i*(commit+1))}, bytes.Repeat([]byte{'v'}, i*i*3/(commit+1))))
 			}
 			must(f, bucket(f, tx, "inline").Put([]byte("k"), []byte{byte(commit)}))
 		}).data)
 	}
+	return files
+}
+
+func FuzzEngine(f *testing.F) {
+	for _, file := range smallFiles(f) {
+		f.Add(file)
+	}
 	enginetest.Fuzz(f, New())
+}
+
+// FuzzPatches changes a few bytes of a sound file, which reaches deeper than changing its length does.
+func FuzzPatches(f *testing.F) {
+	files := smallFiles(f)
+	for i := range files {
+		f.Add(uint8(i), []byte{2, 20, 0, 1})
+	}
+	f.Fuzz(func(t *testing.T, file uint8, patches []byte) {
+		data := slices.Clone(files[int(file)%len(files)])
+		for ; len(patches) >= 4; patches = patches[4:] {
+			data[(int(patches[0])*512+int(patches[1])+int(patches[2])<<8)%len(data)] = patches[3]
+		}
+		read(t, data)
+	})
 }
 
 func BenchmarkRead(b *testing.B) {

@@ -11,10 +11,11 @@ func (w *walker) walkBuckets(m meta, t *tree, salvaged bool) {
 		t.table = &m
 	}
 	buckets := m.buckets()
-	if buckets > int64(len(w.slots)) {
-		w.lose(m.id(), t, "counts more buckets than the file has pages")
-		buckets = int64(len(w.slots))
+	if room := int64(len(w.slots)) - w.bucketsSeen; buckets > room {
+		w.lose(m.id(), t, "counts more buckets than the file has pages for")
+		buckets = room / 2 // the other tables need theirs
 	}
+	w.bucketsSeen += buckets
 	var (
 		blank []uint32
 		keys  int

@@ -6,6 +6,12 @@ import (
 	"radarfs/carver"
 )
 
+// maxExpansion is how many times its stored size a page or an item may grow to, when a long key or prefix is
+// repeated for each of the records that share it.
+const maxExpansion = 1 << 10
+
+const tooRepeated = "a very long key has more duplicates than the limit allows"
+
 // reader turns the items of one page into records.
 type reader struct {
 	*store
@@ -19,6 +25,7 @@ type reader struct {
 
 	key        []byte
 	keyDoubted bool
+	repeated   int // bytes of an overflow key that have been emitted
 	keyLength  int // of what the key takes at the start of out.Scratch
 }
 
@@ -31,6 +38,10 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 	s := &v.slots[p.id()]
 	r := reader{store: v.store, tree: s.tree, out: out, mayFollow: v.owns, uncertain: s.salvaged || s.unsound || s.badSum}
+	if s.plain && !s.tree.compressed {
+		r.plainPairs(p, from, to)
+		return
+	}
 	var seen *offsetSet
 	if s.unsound {
 		// Entries that repeat an item must not multiply it.
@@ -44,7 +55,12 @@ func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 		return
 	}
 	keyPage, _ := v.rawPage(s.tree.keyPage)
-	if !r.setKey(&keyPage, keyPage.item(s.tree.keyEntry)) {
+	key := keyPage.item(s.tree.keyEntry)
+	if key.kind == overflowItem && keyPage.length(key)*int64(p.listed()) > maxExpansion*int64(p.size) {
+		r.lost(p, item{end: len(p.bytes)}, tooRepeated)
+		return
+	}
+	if !r.setKey(&keyPage, key) {
 		r.lost(p, item{end: len(p.bytes)}, "the key of these duplicates cannot be read")
 		return
 	}
@@ -79,18 +95,25 @@ func (r *reader) pairs(p *page, from, to int, seen *offsetSet) {
 			r.lost(p, key, "the overflow pages of a key cannot be read")
 			continue
 		}
-		stored := value
-		if value.end == key.at {
-			stored.end = key.end
-		} else if key.end == value.at {
-			stored.at = key.at
-		}
+		var stored item
+		stored.at, stored.end = extent(key.at, key.end, value.at, value.end)
 		r.value(p, value, stored)
 	}
 }
 
+// extent locates a record on its page: its data item, and its key's too if the two adjoin.
+func extent(keyAt, keyEnd, valueAt, valueEnd int) (at, end int) {
+	switch {
+	case valueEnd == keyAt:
+		return valueAt, keyEnd
+	case keyEnd == valueAt:
+		return keyAt, valueEnd
+	}
+	return valueAt, valueEnd
+}
+
 func (r *reader) setKey(p *page, it item) (ok bool) {
-	r.keyLength = 0
+	r.keyLength, r.repeated = 0, 0
 	r.key, r.keyDoubted, ok = r.bytes(p, it)
 	if it.kind == overflowItem {
 		r.keyLength = len(r.key)
@@ -147,6 +170,10 @@ func (r *reader) value(p *page, it, stored item) {
 }
 
 func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool) {
+	if r.repeated += r.keyLength; r.repeated > r.keyLength+maxExpansion*p.size {
+		r.lost(p, item{end: len(p.bytes)}, tooRepeated)
+		return
+	}
 	record := &r.out.Record
 	*record = carver.Record{}
 	record.Collection, record.Unplaced, record.Duplicates = r.tree.name, r.tree.unplaced, r.tree.duplicates

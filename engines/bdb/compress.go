@@ -10,8 +10,7 @@ const sameKeyMark = 0xFC
 //	new key     | shared key bytes | further key bytes | value length | rest of key | value |
 //	duplicate   | 0xFC | shared value bytes | further value bytes | rest of value |
 func decompress(firstKey, stream []byte, emit func(key, value []byte)) bool {
-	// The library packs no more into an item than a page takes, apart from the one record that starts it.
-	budget := 4*len(firstKey) + 4*len(stream) + maxPageSize*min(len(stream), 1<<10)/4
+	budget := len(firstKey) + maxExpansion*len(stream)
 	in := integers{rest: stream, ok: true}
 	value := in.take(in.next())
 	if !in.ok {

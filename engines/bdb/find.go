@@ -87,10 +87,9 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		return carver.Page{}, false
 	}
 	r.pairs(&p, entry, entry+2, nil)
-	_, refers := p.inspect()
 	return carver.Page{
 		ID: carver.PageID(p.id()), Image: s.image, Offset: p.offset, Length: int64(s.size), Type: p.kind().String(), Live: true,
-		Parts: uint32((p.entries() + partEntries - 1) / partEntries), Standalone: !refers, Collection: collection,
+		Parts: uint32((p.entries() + partEntries - 1) / partEntries), Standalone: !p.inspect().refers, Collection: collection,
 	}, emitted
 }
 

@@ -18,7 +18,9 @@ var (
 )
 
 const (
-	deletedFlag = 0x80
+	plainType        = 1 // in both methods
+	hashOverflowType = 3
+	deletedFlag      = 0x80
 
 	btreeItemHeader    = 3
 	hashItemHeader     = 1

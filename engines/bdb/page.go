@@ -1,6 +1,7 @@
 package bdb
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
 
@@ -113,31 +114,31 @@ func (p *page) entry(i int) int { return int(p.order.Uint16(p.bytes[p.header+2*i
 
 func (p *page) isBlank() bool { return isZero(p.bytes) }
 
-func isZero(b []byte) bool {
-	for _, c := range b {
-		if c != 0 {
-			return false
-		}
-	}
-	return true
-}
+func isZero(b []byte) bool { return len(b) == 0 || (b[0] == 0 && bytes.Equal(b[1:], b[:len(b)-1])) }
 
 // isSound reports whether the page is all there, and its items fill it from upper to its end, each listed once.
-func (p *page) isSound() bool {
-	sound, _ := p.inspect()
-	return sound
+func (p *page) isSound() bool { return !p.inspect().unsound }
+
+// condition is what a page shows of itself.
+type condition struct {
+	unsound bool
+	plain   bool // see isPlain
+	refers  bool // one of its items leads to another page
 }
 
-// inspect is isSound, and also says whether an item may lead to another page.
-func (p *page) inspect() (sound, refers bool) {
+func (p *page) inspect() condition {
 	count, kind := p.entries(), p.kind()
 	if kind.isMeta() || kind == overflowPage || kind == freePage {
-		return len(p.bytes) == p.size, false
+		return condition{unsound: len(p.bytes) < p.size}
 	}
 	if len(p.bytes) < p.size || p.header+2*count > p.upper() || p.upper() > p.size || (kind.holdsPairs() && count%2 != 0) {
-		return false, true
+		return condition{unsound: true}
+	}
+	if kind.holdsPairs() && p.isPlain() {
+		return condition{plain: true}
 	}
 	var (
+		refers bool
 		starts offsetSet
 		filled int
 		upper  = p.upper()
@@ -145,18 +146,18 @@ func (p *page) inspect() (sound, refers bool) {
 	for i := range count {
 		it := p.item(i)
 		if it.kind == badItem || it.at < upper || (kind.holdsPairs() && i%2 == 0 && !it.canBeKey()) {
-			return false, true
+			return condition{unsound: true}
 		}
 		if kind == leafPage && i%2 == 0 && i > 0 && it.at == p.entry(i-2) {
 			continue // duplicates on the page share their key
 		}
 		if !kind.isHash() && !starts.add(it.at) {
-			return false, true
+			return condition{unsound: true}
 		}
 		refers = refers || it.kind == overflowItem || it.kind == duplicateTree
 		filled += it.end - it.at
 	}
-	return filled == p.size-upper, refers
+	return condition{unsound: filled != p.size-upper, refers: refers}
 }
 
 // offsetSet holds offsets within a page, to the four bytes that no two btree items share.

@@ -161,7 +161,7 @@ func (c *scavenger) hashRecords() {
 	var value item
 	for at := c.from; at < c.to; {
 		end := at + 1
-		if p.bytes[at] == 3 && at+referenceSize < c.to && p.bytes[at+referenceSize] == 1 {
+		if p.bytes[at] == hashOverflowType && at+referenceSize < c.to && p.bytes[at+referenceSize] == plainType {
 			end = at + referenceSize
 		}
 		for end < c.to && !isHashType(p.bytes[end]) {

@@ -47,11 +47,10 @@ func (t *tree) String() string {
 type slot struct {
 	tree *tree // nil if nothing reaches the page
 	// The first page of an overflow item that is whole has the file offset of the one item that may use it.
-	owner    int64
-	bucket   uint32 // of a hash page
-	unsound  bool
+	owner  int64
+	bucket uint32 // of a hash page
+	condition
 	badSum   bool // for the first page of an overflow item, anywhere in the item
-	refers   bool // one of its items leads to another page
 	salvaged bool // no sound path leads to it from the meta page
 }
 
@@ -68,7 +67,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v := &survey{store: s, slots: make([]slot, min(s.pageCount(), s.counted()+uncountedPages))}
 	v.remnants = sync.OnceValue(v.studyRemnants)
 	v.inspect()
-	w := &walker{survey: v, report: report}
+	w := &walker{survey: v, tell: report}
 	w.walkFile()
 	w.salvage()
 	v.list()
@@ -89,8 +88,7 @@ func (v *survey) inspect() {
 	parallel.For((len(v.slots)+batch-1)/batch, func(_, index int) {
 		for id := index * batch; id < min((index+1)*batch, len(v.slots)); id++ {
 			if p, ok := v.rawPage(pageID(id)); ok && p.id() == pageID(id) && p.kind() != freePage {
-				sound, refers := p.inspect()
-				v.slots[id] = slot{unsound: !sound, refers: refers, badSum: !p.matchesChecksum()}
+				v.slots[id] = slot{condition: p.inspect(), badSum: !p.matchesChecksum()}
 			}
 		}
 	})
@@ -110,7 +108,7 @@ func (v *survey) list() {
 				page.Collection = t.name
 				if p.kind().holdsPairs() || p.kind().holdsValues() {
 					page.Parts = uint32((p.listed() + partEntries - 1) / partEntries)
-					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.salvaged && !t.compressed
+					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.unsound && !s.salvaged && !t.compressed
 				}
 			}
 		case int64(id) >= v.counted() && id > v.lastReached:

@@ -209,6 +209,21 @@ func FuzzRevision(f *testing.F) {
 	})
 }
 
+// FuzzPatches changes a few bytes of a sound file, which reaches deeper than changing its length does.
+func FuzzPatches(f *testing.F) {
+	files := [][]byte{fixture(f, "saved"), fixture(f, "compacted")}
+	for i := range files {
+		f.Add(uint8(i), []byte{2, 20, 0, 1})
+	}
+	f.Fuzz(func(t *testing.T, file uint8, patches []byte) {
+		data := slices.Clone(files[int(file)%len(files)])
+		for ; len(patches) >= 4; patches = patches[4:] {
+			data[(int(patches[0])*pageSize+int(patches[1])+int(patches[2])<<8)%len(data)] = patches[3]
+		}
+		read(t, data)
+	})
+}
+
 func BenchmarkRead(b *testing.B) {
 	evidence := enginetest.Memory(fixture(b, "history"))
 	b.SetBytes(int64(len(evidence.Data.Bytes)))

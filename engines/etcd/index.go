@@ -28,9 +28,10 @@ type span struct{ first, last number }
 // The keys are the adversary's to choose, so their hash is seeded. No result depends on the seed.
 var seed = maphash.MakeSeed()
 
-// collect lists the wanted revisions of the live pages, or of the others.
-func (v *survey) collect(live bool, wanted func(n number, key []byte) bool) []batch {
+// collect lists the wanted revisions of the stale pages, or if wanted is nil all those of the live pages.
+func (v *survey) collect(wanted func(n number, key []byte) bool) []batch {
 	const batchPages = 256
+	live := wanted == nil
 	batches := make([]batch, (len(v.pages)+batchPages-1)/batchPages)
 	scratch := make([][]entry, parallel.Workers())
 	parallel.For(len(batches), func(worker, index int) {
@@ -41,7 +42,7 @@ func (v *survey) collect(live bool, wanted func(n number, key []byte) bool) []ba
 			fresh bool
 		)
 		add := func(r *carver.Record) {
-			if !inKeyBucket(r) || !isRevisionKey(r.Key) || !wanted(readNumber(r.Key), r.Key) {
+			if !inKeyBucket(r) || !isRevisionKey(r.Key) || (!live && !wanted(readNumber(r.Key), r.Key)) {
 				return
 			}
 			if !rev.read(r.Key, r.Value) || r.Length > 1<<31 {

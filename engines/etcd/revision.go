@@ -71,7 +71,9 @@ func (r *revision) read(key, message []byte) bool {
 	if !isRevisionKey(key) {
 		return false
 	}
-	*r = revision{number: readNumber(key), tombstone: len(key) > numberSize}
+	*r = revision{}
+	r.number, r.tombstone = readNumber(key), len(key) > numberSize
+	message = message[r.readUsual(message):]
 	for len(message) > 0 {
 		size := r.readField(message)
 		if size < 0 {
@@ -80,6 +82,29 @@ func (r *revision) read(key, message []byte) bool {
 		message = message[size:]
 	}
 	return len(r.key) > 0
+}
+
+// readUsual reads the fields that nearly every message starts with, in their usual order, and returns their size.
+func (r *revision) readUsual(b []byte) (at int) {
+	const lengthDelimited = byte(protowire.BytesType)
+	if len(b) < 2 || b[0] != byte(keyField)<<3|lengthDelimited || b[1] >= 0x80 || int(b[1]) > len(b)-2 {
+		return 0
+	}
+	at = 2 + int(b[1])
+	r.key = b[2:at:at]
+	var counts [3]uint64
+	for i := range counts {
+		if at+1 >= len(b) || b[at] != byte(int(createdField)+i)<<3 {
+			break
+		}
+		v, size := binary.Uvarint(b[at+1:])
+		if size <= 0 {
+			break
+		}
+		counts[i], at = v, at+1+size
+	}
+	r.created, r.modified, r.version = counts[0], counts[1], counts[2]
+	return at
 }
 
 // readField returns the size of the field at b[0], or a negative number.

@@ -97,7 +97,7 @@ func (s store) compactedUpTo() (main uint64) {
 
 // findCurrent marks the newest revision of each key.
 func (v *survey) findCurrent() {
-	batches := v.collect(true, func(number, []byte) bool { return true })
+	batches := v.collect(nil)
 	var covered []span
 	for _, b := range batches {
 		covered = append(covered, b.spans...)
@@ -124,7 +124,7 @@ func (v *survey) collectLost(covered []span) []batch {
 	if beyond := (number{main: 1 << 62}); v.tree.InHole(keyBucket, beyond.key()) {
 		v.lostBelow = beyond
 	}
-	return v.collect(false, func(n number, key []byte) bool {
+	return v.collect(func(n number, key []byte) bool {
 		if v.tree.MayBeBehind() && n.compare(v.newest) > 0 {
 			return true
 		}

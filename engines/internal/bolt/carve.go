@@ -106,6 +106,9 @@ func (r *reader) live(n *node, from, to int) {
 			odd++
 		}
 		if !e.isBucket() {
+			if n.hidesBucket(e) {
+				lost, doubted = lost+1, true
+			}
 			r.record(n, e, doubted)
 		} else if !r.liveBucket(n, e, doubted) {
 			lost++

@@ -178,6 +178,16 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 	return 0, inline, ok && inline.kind == leafPage
 }
 
+// hidesBucket reports whether a plain value is, to the byte, an inline bucket that has lost its flag.
+func (n *node) hidesBucket(e element) bool {
+	const kindAt = bucketHeaderSize + 8
+	if e.end-e.value <= bucketHeaderSize+headerSize+elementSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
+		return false
+	}
+	root, inline, ok := n.bucketRoot(e)
+	return ok && root == 0 && inline.id() == 0 && inline.isSound() && inline.dataEnd() == inline.size()
+}
+
 // keyRange holds the keys from low up to but not including high. A nil bound is no bound.
 type keyRange struct{ low, high []byte }
 

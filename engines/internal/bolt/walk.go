@@ -14,7 +14,8 @@ const (
 // walker claims the pages of the live tree.
 type walker struct {
 	*Map
-	report func(carver.Damage)
+	tell    func(carver.Damage)
+	reports int
 
 	strays      []place             // pages whose keys do not suit the branch that points to them
 	roots       map[pageID]rootage  // of the live buckets that are not inline
@@ -39,8 +40,18 @@ type rootage struct {
 
 func newWalker(m *Map, report func(carver.Damage)) *walker {
 	return &walker{
-		Map: m, report: report, roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
+		Map: m, tell: report, roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
 		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
+	}
+}
+
+// report keeps a file that is damaged everywhere from filling memory with the list.
+func (w *walker) report(d carver.Damage) {
+	const mostReports = 10_000
+	if w.reports++; w.reports <= mostReports {
+		w.tell(d)
+	} else if w.reports == mostReports+1 {
+		w.tell(w.image.Damaged(0, int64(len(w.image.Bytes)), "more than %d pages are damaged; the rest are not listed", mostReports))
 	}
 }
 
@@ -55,12 +66,28 @@ func (w *walker) walkLiveTree(newest meta) {
 	if len(w.metas) > 1 {
 		w.label(place{id: w.metas[1].root, bucket: rootBucket}, nil)
 	}
+	var free []bool
+	if hasFreelist {
+		free = w.freePages(freelist)
+	}
 	if w.HasHoles() {
-		var free []bool
-		if hasFreelist {
-			free = w.freePages(freelist)
-		}
 		w.salvage(free)
+	} else if free != nil {
+		w.reportLeaks(free)
+	}
+}
+
+// reportLeaks looks for records that are neither in the tree nor freed. Either bbolt lost track of their
+// page, or something has cut their bucket out of the tree.
+func (w *walker) reportLeaks(free []bool) {
+	for id := pageID(2); id < min(w.highWater(), pageID(len(free))); id++ {
+		if free[id] || w.slots[id].live {
+			continue
+		}
+		if n, ok := w.node(id); ok && n.kind == leafPage && n.count > 0 {
+			w.report(w.damaged(id, "leaf page %d is neither in the tree nor on the free list", id))
+			w.addHole(hole{bucket: unknownBucket})
+		}
 	}
 }
 
