@@ -190,7 +190,10 @@ func (c *carving) application(id revisionID, s *state, p part) error {
 // held reports whether a link held a revision as the value of an entry, and when the root led to both.
 func (c *carving) held(id revisionID, l *link) (visible span, ok bool) {
 	both := l.within(c.lifetime(id))
-	return both.within(span{0, c.objects[l.source].until}), l.role == holds && !both.empty()
+	if l.role != holds || both.empty() {
+		return span{}, false
+	}
+	return c.reached(l.source, both), true
 }
 
 // continues reports whether the next link is the same entry, moved to another node.

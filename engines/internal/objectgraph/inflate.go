@@ -18,7 +18,14 @@ import (
 var (
 	errStream   = errors.New("its compressed bytes are damaged")
 	errChecksum = errors.New("its compressed bytes do not match their checksum")
-	errInflated = fmt.Errorf("it unpacks to more than %d MiB", carver.MaxValueSize>>20)
+	errInflated = fmt.Errorf("it unpacks to more than %d MiB plus %d times its size, or to more than %d MiB",
+		freeGrowth>>20, growthRatio, carver.MaxValueSize>>20)
+)
+
+// A stream may grow to freeGrowth at any ratio, and beyond that by growthRatio.
+const (
+	freeGrowth  = 32 << 20
+	growthRatio = 32
 )
 
 // Inflate appends the content of a zlib stream, and verifies its checksum.
@@ -28,6 +35,7 @@ func Inflate(dst, packed []byte) ([]byte, error) {
 		return dst, errStream
 	}
 	z := inflater{in: bitReader{data: packed, at: 2}, out: dst, start: len(dst)}
+	z.limit = len(dst) + int(min(freeGrowth+growthRatio*int64(len(packed)), carver.MaxValueSize))
 	for last := false; !last; {
 		var err error
 		last = z.in.take(1) == 1
@@ -193,6 +201,7 @@ type inflater struct {
 	in    bitReader
 	out   []byte
 	start int // of this stream's content in out
+	limit int // of len(out)
 }
 
 func (z *inflater) storedBlock() error {
@@ -204,7 +213,7 @@ func (z *inflater) storedBlock() error {
 	if size != int(^binary.LittleEndian.Uint16(rest[2:])) || 4+size > len(rest) {
 		return errStream
 	}
-	if len(z.out)+size > carver.MaxValueSize {
+	if len(z.out)+size > z.limit {
 		return errInflated
 	}
 	z.out, z.in.at = append(z.out, rest[4:4+size]...), z.in.at+4+size
@@ -277,7 +286,7 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 			if in.fill(); in.overrun() {
 				return errStream
 			}
-			if len(out) > carver.MaxValueSize {
+			if len(out) > z.limit {
 				return errInflated
 			}
 		}
@@ -323,7 +332,7 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 
 		at := len(out)
 		if cap(out)-at < size+16 {
-			out = slices.Grow(out, min(at, carver.MaxValueSize-at+1<<20)+size+16)
+			out = slices.Grow(out, max(0, min(at, z.limit-at))+size+16)
 		}
 		if size <= 16 && distance >= size { // most are; the bytes past its size are overwritten later
 			*(*[16]byte)(out[at : at+16]) = [16]byte(out[at-distance : at-distance+16])

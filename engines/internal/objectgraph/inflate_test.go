@@ -8,8 +8,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"testing"
-
-	"radarfs/carver"
 )
 
 func compress(data []byte, level int) []byte {
@@ -63,11 +61,8 @@ func TestInflateRefusesDamage(t *testing.T) {
 }
 
 func TestInflateIsLimited(t *testing.T) {
-	nearlyFull := make([]byte, carver.MaxValueSize-1<<10, carver.MaxValueSize+1<<20)
-	for _, level := range []int{zlib.NoCompression, zlib.BestSpeed} {
-		if _, err := Inflate(nearlyFull, compress(make([]byte, 1<<20), level)); !errors.Is(err, errInflated) {
-			t.Errorf("level %d: error %v", level, err)
-		}
+	if _, err := Inflate(nil, compress(make([]byte, freeGrowth+8<<20), zlib.BestSpeed)); !errors.Is(err, errInflated) {
+		t.Errorf("error %v", err)
 	}
 }
 

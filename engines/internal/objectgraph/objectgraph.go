@@ -226,11 +226,11 @@ func (g *graph) lifetime(id revisionID) span {
 }
 
 // visible is the part of a revision's lifetime in which the root led to it.
-func (g *graph) visible(id revisionID) span {
-	return g.lifetime(id).within(span{0, g.objects[g.history[id].object].until})
-}
+func (g *graph) visible(id revisionID) span { return g.reached(g.history[id].object, g.lifetime(id)) }
 
-func (g *graph) isLive(id revisionID) bool { return g.visible(id).to == forever }
+func (g *graph) isLive(id revisionID) bool {
+	return g.lifetime(id).to == forever && g.objects[g.history[id].object].live()
+}
 
 func (g *graph) data(id revisionID) []byte {
 	data, _ := g.Image.Slice(g.Revisions[id].Offset, int64(g.Revisions[id].Length))

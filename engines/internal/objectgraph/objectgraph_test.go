@@ -108,6 +108,14 @@ func TestGraphs(t *testing.T) {
 			{4: bucketOf(k, w)},
 			{1: treeOf(ref(2), k, ref(3)), 2: bucketOf(), 3: bucketOf(k, ref(4))}},
 			[]string{"active t/k:k=w", "deleted t/k:k=v"}},
+		{"a removal is undone", []commit{
+			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {0: mappingOf(), 2: bucketOf(k, w)}, {0: root, 2: bucketOf(k, v)}},
+			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
+		{"a split in a tree whose removal is undone", []commit{
+			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)},
+			{1: treeOf(ref(4)), 2: "cBTrees.OOBTree\nOOBucket\n." + tuple(tuple(), ref(3)) + ".", 3: bucketOf(k, w), 4: bucketOf()},
+			{1: treeOf(ref(2)), 2: bucketOf(k, v)}},
+			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
 		{"one path for two containers", []commit{{0: mappingOf(str("1"), ref(1), "K\x01", ref(2)), 1: bucketOf(k, v), 2: bucketOf(k, w)}},
 			[]string{"active 1:k=v", "active 1@2:k=w"}},
 		{"an object leaves its container and lives on", []commit{

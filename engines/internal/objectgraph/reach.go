@@ -119,6 +119,44 @@ func (g *graph) take(w way) {
 	}
 }
 
+// reached narrows a span to when the root led to an object.
+func (g *graph) reached(id objectID, during span) span {
+	const mostSteps = 256
+	during = during.within(span{0, g.objects[id].until})
+	if steps := mostSteps; during.to != forever && g.detached(id, during, &steps) {
+		return span{during.from, during.from}
+	}
+	return during
+}
+
+// detached reports whether nothing led to an object throughout a span, although something did later:
+// its removal was undone, say. When the steps run out, as in a cycle, it answers false.
+func (g *graph) detached(id objectID, during span, steps *int) bool {
+	o := &g.objects[id]
+	if during = during.within(span{0, o.until}); during.empty() {
+		return true
+	}
+	if o.via == none {
+		return false
+	}
+	// The chain of buckets is a long way round, so it counts only where there is no other.
+	for _, chained := range [...]bool{false, true} {
+		linked := false
+		for _, via := range g.linksTo(id) {
+			l := &g.links[via]
+			counts := (l.role == sibling) == chained
+			if *steps--; *steps < 0 || (counts && !g.detached(l.source, during.within(l.span), steps)) {
+				return false
+			}
+			linked = linked || counts
+		}
+		if linked {
+			break
+		}
+	}
+	return true
+}
+
 // checkTrees reports each live node that has two parents or lies below itself. Some other node has then lost its parent.
 func (g *graph) checkTrees(report func(carver.Damage)) {
 	for id := range g.objects {

@@ -15,6 +15,7 @@ type state struct {
 	inflated []byte
 	// compressed says that the values' spans are not places in the file.
 	compressed bool
+	stored     int // bytes in the file
 	size       int // of both pickles
 
 	class, arguments, value pickle.Value
@@ -24,6 +25,7 @@ type state struct {
 // loadClass reads the first pickle, and returns the revision's bytes and where the second starts.
 func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 	s.reader.Reset()
+	s.stored = len(data)
 	packed, whole := bytes.CutPrefix(data, []byte(".z")) // the mark of zc.zlibstorage
 	if s.compressed = whole; whole {
 		if s.inflated, err = Inflate(s.inflated[:0], packed); err != nil {
@@ -72,7 +74,7 @@ func (s *state) load(data []byte) error {
 }
 
 // budget is how many bytes all the records of a state may come to.
-func (s *state) budget() int64 { return 64<<10 + 1024*int64(s.size) }
+func (s *state) budget() int64 { return 64<<10 + 1024*int64(s.stored) + 8*int64(s.size) }
 
 // reference is a persistent id, taken apart:
 //

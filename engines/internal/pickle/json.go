@@ -169,6 +169,9 @@ func (r *Renderer) sorted(opening string, v Value, width int) {
 		r.text(",")
 	}
 	end := len(r.out)
+	if len(spans) > 1 { // each level of nested sets moves the bytes again
+		r.limit, r.Budget = r.limit-int64(end-start), r.Budget-int64(end-start)
+	}
 	if len(spans) > 1 && r.ok() {
 		slices.SortFunc(spans, func(a, b span) int { return bytes.Compare(r.out[a.from:a.to], r.out[b.from:b.to]) })
 		for _, s := range spans {

@@ -40,11 +40,22 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 		} else if top := m.pop(); m.err == nil {
 			return Value{r, top}, m.at, nil
 		}
-		if len(r.nodes) > maxValues || len(r.stack)+len(r.marks) > maxValues {
-			m.fail("it holds more than %d values", maxValues)
+		if len(r.nodes)+len(r.stack)+len(r.marks) > maxValues/8 {
+			m.checkSize()
 		}
 	}
 	return Value{r, 0}, 0, m.err
+}
+
+// checkSize also gives a large pickle all the room it may need at once. Pages
+// that it never touches cost nothing, where growing by steps leaves copies behind.
+func (m *machine) checkSize() {
+	switch {
+	case len(m.nodes) > maxValues || len(m.stack)+len(m.marks) > maxValues:
+		m.fail("it holds more than %d values", maxValues)
+	case len(m.nodes) > maxValues/4 && cap(m.nodes) < maxValues:
+		m.nodes = append(make([]node, 0, maxValues+8), m.nodes...)
+	}
 }
 
 // strings takes a run of what most stored data consists of: a string or a pair, then its PUT into the
