@@ -207,3 +207,36 @@ func TestHostileFiles(t *testing.T) {
 		})
 	}
 }
+
+// FuzzRewiring changes what blind mutation seldom keeps valid: where a slot points, and what a node says it is.
+// Each six bytes of the input pick a node, one of its slots or its flags or count, and a new value.
+func FuzzRewiring(f *testing.F) {
+	files := [][]byte{formatNine(), formatTwentyTwo(), fixture(f, "types")}
+	nodes := make([][]node, len(files))
+	for i, file := range files {
+		for n := range headersIn(file, extents{{headerSize, ref(len(file))}}) {
+			nodes[i] = append(nodes[i], *n)
+		}
+		f.Add(uint8(i), []byte("\x09\x00\x05\x01\x03\x00"))
+	}
+	f.Fuzz(func(t *testing.T, which uint8, edits []byte) {
+		file, all := slices.Clone(files[int(which)%len(files)]), nodes[int(which)%len(files)]
+		for ; len(edits) >= 6; edits = edits[6:] {
+			n, operand := all[int(binary.LittleEndian.Uint16(edits))%len(all)], int64(binary.LittleEndian.Uint16(edits[4:]))
+			size := max(int(n.width/8), 1)
+			switch kind := edits[2] % 8; {
+			case kind < 2:
+				file[int(n.at)+4+3*int(kind)] = byte(operand)
+			case len(n.data) >= size:
+				if kind > 3 {
+					operand = int64(all[int(operand)%len(all)].at)
+				} else if kind == 3 {
+					operand = -operand << (edits[3] % 64)
+				}
+				slot := int(n.at) + nodeHeaderSize + int(edits[3])%(len(n.data)/size)*size
+				copy(file[slot:slot+size], binary.LittleEndian.AppendUint64(nil, uint64(operand)))
+			}
+		}
+		enginetest.Read(t, New(), enginetest.Memory(file))
+	})
+}

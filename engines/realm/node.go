@@ -68,6 +68,7 @@ func parseNode(file []byte, at ref, n *node) bool {
 	case unitBytes:
 		length *= int(n.width)
 	case unitBlob:
+		n.width = 0 // it means nothing here, and would lead get past the payload
 	default:
 		return false
 	}
