@@ -39,7 +39,9 @@ maintenance:
 
 # The log is silent if it gets no line from `before` a write until `after` it.
 # For a service that logs after it commits, `before: 0s` is the tightest.
-silence: {before: 1s, after: 2s}
+# Set `housekeeping` for an engine that checkpoints or compacts in the background: silence is then
+# an alarm only if reconciling finds an unlogged change.
+silence: {before: 1s, after: 2s, housekeeping: false}
 
 # Drift is more than `ratio` bytes written for each byte logged, over one period. It is judged only
 # if this is set. Begin with a high ratio, and read your service's own from the "normal" lines.

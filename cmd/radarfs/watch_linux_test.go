@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"radarfs/internal/acquire/manifest"
 )
@@ -37,6 +36,18 @@ func TestWatchLoggingSwitchedOff(t *testing.T) {
 	}
 	h.caught("price")
 	h.finish("audit log silent")
+}
+
+func TestWatchHousekeeping(t *testing.T) {
+	h := newWatchedHost(t)
+	h.watch("silence: {before: 0s, after: 300ms, housekeeping: true}")
+	h.service.tell("hide price one-hundred") // the file changes, and no record does
+	h.await("an excused write", func(l watchLine) bool { return l.Class == "normal" && strings.Contains(l.Detail, "no record changed") })
+	h.service.tell("hide price two-dollars")
+	h.caught("price")
+	if snapshots := h.finish("audit log silent"); len(snapshots) != 2 {
+		t.Errorf("%d snapshots", len(snapshots))
+	}
 }
 
 func TestWatchSwappedBinary(t *testing.T) {
@@ -250,7 +261,7 @@ func TestWatchReportsOverflow(t *testing.T) {
 		t.Skip("the length of the kernel's queue is unknown, or too great to fill")
 	}
 	h := newWatchedHost(t)
-	h.watch(strict) // so that blaming the lost write on the service would show
+	h.watch(patient)
 	h.whileFrozen(func() {
 		name := h.dir + "/db/noise"
 		h.must(os.WriteFile(name, nil, 0o644))
@@ -263,8 +274,7 @@ func TestWatchReportsOverflow(t *testing.T) {
 	})
 	h.alarm("event queue overflow")
 	h.caught("price")
-	time.Sleep(time.Second)
-	h.finish("event queue overflow")
+	h.finish("event queue overflow", "non-service writer") // noise in the folder does not hide the write
 }
 
 func TestWatchKilledDuringASnapshot(t *testing.T) {
@@ -294,6 +304,10 @@ func TestWatchSaysWhatItNeeds(t *testing.T) {
 		if out, _ := cmd.CombinedOutput(); cmd.ProcessState.ExitCode() != int(exitCannotRun) || !strings.Contains(string(out), want) {
 			t.Errorf("exit %d, with %s", cmd.ProcessState.ExitCode(), out)
 		}
+	}
+	cmd := h.radarfs("watch", h.writePolicy("reconcile: {engine: oracle}"))
+	if out, _ := cmd.CombinedOutput(); !strings.Contains(string(out), `policy.yaml:7: in "reconcile": unknown engine "oracle"`) {
+		t.Errorf("%s", out)
 	}
 	refused(serviceUID, "needs root (CAP_SYS_ADMIN")
 	h.must(os.Symlink("db", h.dir+"/store"))

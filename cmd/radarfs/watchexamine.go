@@ -57,7 +57,7 @@ func (r captureReader) records(dataFile string, visit func(collection string, ke
 	return cmp.Or(fault, err)
 }
 
-func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (warnings []string, err error) {
+func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (found watch.Comparison, err error) {
 	options := r.options
 	if options.Snapshot, options.Baseline = dataFile, baseline; log != "" {
 		options.Logs = []string{log}
@@ -66,15 +66,16 @@ func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.
 		var c *reconcile.Case
 		if c, err = reconcile.Open(options); err != nil && log != "" {
 			// Spoiling the log must not hide what changed.
-			warnings, options.Logs = []string{fmt.Sprintf("compared without the audit log: %v", err)}, nil
+			found.Warnings, options.Logs = []string{fmt.Sprintf("compared without the audit log: %v", err)}, nil
 			c, err = reconcile.Open(options)
 		}
 		if err == nil {
 			defer c.Close()
-			warnings = append(warnings, visitChanges(c, visit)...)
+			found.Complete = found.Warnings == nil && len(c.Result().Damage) == 0 && c.Result().Log.Unreadable == 0
+			found.Warnings = append(found.Warnings, visitChanges(c, visit)...)
 		}
 	})
-	return warnings, cmp.Or(fault, err)
+	return found, cmp.Or(fault, err)
 }
 
 func visitChanges(c *reconcile.Case, visit func(watch.Change)) (warnings []string) {

@@ -110,6 +110,11 @@ func (c *Classifier) Advance(now time.Time) (decisions []Decision) {
 	return decisions
 }
 
+// Excused returns what a decision would have been with no reason against it.
+func Excused(p *policy.Policy, d Decision, detail string) Decision {
+	return New(p, Writes).decide(Event{Time: d.Time, Process: d.Process, Path: d.Path, Detail: detail, Source: d.Source})[0]
+}
+
 // Waiting reports whether a write still waits for its log line.
 func (c *Classifier) Waiting() bool { return len(c.waiting) > 0 }
 

@@ -43,14 +43,20 @@ type Event struct {
 	Name         string
 }
 
-// Group is a queue of events.
+// Group is a queue of events, made of several of the kernel's.
 type Group struct {
-	fd  int
-	buf []byte
+	queues map[queueID]int
+	polled []unix.PollFd
+	buf    []byte
 }
 
-// ErrPrivilege is the error of a process that may not watch.
-var ErrPrivilege = errors.New("watch needs root (CAP_SYS_ADMIN for fanotify, CAP_SYS_PTRACE to identify writers, " +
+type queueID struct {
+	system unix.Fsid // a Btrfs subvolume may not share a queue with anything else
+	report uint      // names cost the writer time, so only folders' events have them
+}
+
+// errPrivilege is the error of a process that may not watch.
+var errPrivilege = errors.New("watch needs root (CAP_SYS_ADMIN for fanotify, CAP_SYS_PTRACE to identify writers, " +
 	"and CAP_DAC_READ_SEARCH to read the database); run it with sudo, or as the radarfs-watch service")
 
 // New returns a group that watches nothing yet.
@@ -60,21 +66,40 @@ func New() (*Group, error) {
 	var capabilities [2]unix.CapUserData
 	const needed = 1<<unix.CAP_SYS_ADMIN | 1<<unix.CAP_SYS_PTRACE
 	if err := unix.Capget(&header, &capabilities[0]); err != nil || capabilities[0].Effective&needed != needed {
-		return nil, ErrPrivilege
+		return nil, errPrivilege
 	}
 	if !inFirstUserNamespace() {
-		return nil, fmt.Errorf("%w; root within a user namespace is not enough", ErrPrivilege)
+		return nil, fmt.Errorf("%w; root within a user namespace is not enough", errPrivilege)
 	}
-	fd, err := unix.FanotifyInit(unix.FAN_CLASS_NOTIF|unix.FAN_CLOEXEC|unix.FAN_NONBLOCK|unix.FAN_REPORT_FID|unix.FAN_REPORT_DFID_NAME, unix.O_RDONLY)
+	fd, err := newQueue(unix.FAN_REPORT_DFID_NAME)
+	if err != nil {
+		return nil, err
+	}
+	return &Group{queues: map[queueID]int{}, buf: make([]byte, 64<<10)}, unix.Close(fd)
+}
+
+func newQueue(report uint) (fd int, err error) {
+	fd, err = unix.FanotifyInit(unix.FAN_CLASS_NOTIF|unix.FAN_CLOEXEC|unix.FAN_NONBLOCK|report, unix.O_RDONLY)
 	switch {
 	case errors.Is(err, unix.EPERM):
-		return nil, ErrPrivilege
+		return 0, errPrivilege
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENOSYS):
-		return nil, fmt.Errorf("watch needs Linux 5.9 or later, built with CONFIG_FANOTIFY (%w); on this host, use auditd and radarfs triage", err)
+		return 0, fmt.Errorf("watch needs Linux 5.9 or later, built with CONFIG_FANOTIFY (%w); on this host, use auditd and radarfs triage", err)
 	case err != nil:
-		return nil, fmt.Errorf("fanotify: %w", err)
+		return 0, fmt.Errorf("fanotify: %w", err)
 	}
-	return &Group{fd, make([]byte, 64<<10)}, nil
+	return fd, nil
+}
+
+func (g *Group) queue(id queueID) (fd int, err error) {
+	fd, ok := g.queues[id]
+	if ok {
+		return fd, nil
+	}
+	if fd, err = newQueue(id.report); err == nil {
+		g.queues[id], g.polled = fd, append(g.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+	}
+	return fd, err
 }
 
 func inFirstUserNamespace() bool {
@@ -83,7 +108,12 @@ func inFirstUserNamespace() bool {
 }
 
 // Close ends all watching.
-func (g *Group) Close() error { return unix.Close(g.fd) }
+func (g *Group) Close() (err error) {
+	for _, fd := range g.queues {
+		err = errors.Join(err, unix.Close(fd))
+	}
+	return err
+}
 
 // atHandleFID asks for a handle that only names a file, which more file systems can give.
 const atHandleFID = 0x200
@@ -103,8 +133,14 @@ func (g *Group) Mark(path string, mask Mask) (ID, error) {
 	if err == nil {
 		err = unix.Fstatfs(fd, &system)
 	}
+	var queue int
+	if err == nil && mask.Has(Appear|Vanish) {
+		queue, err = g.queue(queueID{system.Fsid, unix.FAN_REPORT_DFID_NAME})
+	} else if err == nil {
+		queue, err = g.queue(queueID{system.Fsid, unix.FAN_REPORT_FID})
+	}
 	if err == nil {
-		err = unix.FanotifyMark(g.fd, unix.FAN_MARK_ADD, uint64(mask), unix.AT_FDCWD, fmt.Sprintf("/proc/self/fd/%d", fd))
+		err = unix.FanotifyMark(queue, unix.FAN_MARK_ADD, uint64(mask), unix.AT_FDCWD, fmt.Sprintf("/proc/self/fd/%d", fd))
 	}
 	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EXDEV) {
 		return "", fmt.Errorf("%s: this kernel cannot watch that file system (%w); Linux 6.8 and later can watch nearly all", path, err)
@@ -121,27 +157,38 @@ func (g *Group) Mark(path string, mask Mask) (ID, error) {
 // maxBatch is the length of the kernel's queue, so that one call empties it yet always returns.
 const maxBatch = 16384
 
-// Read waits up to timeout for an event, and returns all that are queued.
+// Read waits up to timeout for an event, and returns all that are queued. It reads until every
+// queue is empty at once, so that no event comes in a later batch than one that followed it.
 func (g *Group) Read(timeout time.Duration) (events []Event, err error) {
 	wait := int((max(timeout, 0) + time.Millisecond - 1) / time.Millisecond)
-	if _, err := unix.Poll([]unix.PollFd{{Fd: int32(g.fd), Events: unix.POLLIN}}, wait); err != nil && !errors.Is(err, unix.EINTR) {
-		return nil, fmt.Errorf("fanotify: %w", err)
-	}
-	for len(events) <= maxBatch {
-		n, err := unix.Read(g.fd, g.buf)
-		switch {
-		case errors.Is(err, unix.EAGAIN):
-			return events, nil
-		case errors.Is(err, unix.EINTR):
+	for ; len(events) <= maxBatch; wait = 0 {
+		ready, err := unix.Poll(g.polled, wait)
+		if errors.Is(err, unix.EINTR) {
 			continue
-		case err == nil:
-			events, err = appendEvents(events, g.buf[:n])
+		} else if err == nil && ready == 0 {
+			break
+		}
+		for _, queue := range g.polled {
+			if err == nil && queue.Revents != 0 {
+				events, err = g.drain(int(queue.Fd), events)
+			}
 		}
 		if err != nil {
 			return nil, fmt.Errorf("fanotify: %w", err)
 		}
 	}
 	return events, nil
+}
+
+// drain reads as much of one queue as the buffer holds.
+func (g *Group) drain(fd int, events []Event) ([]Event, error) {
+	n, err := unix.Read(fd, g.buf)
+	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
+		return events, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return appendEvents(events, g.buf[:n])
 }
 
 // An event is a header and some records, in the host's byte order.

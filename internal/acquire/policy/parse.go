@@ -99,7 +99,11 @@ func (v value) policy() *Policy {
 		"maintenance": into(&p.Windows, listOf(value.window)),
 		"silence": func(v value) {
 			needsLog = &v
-			v.mapping(fields{"before": into(&p.Silence.Before, value.delay), "after": into(&p.Silence.After, value.period)})
+			v.mapping(fields{
+				"before":       into(&p.Silence.Before, value.delay),
+				"after":        into(&p.Silence.After, value.period),
+				"housekeeping": into(&p.Silence.Housekeeping, value.boolean),
+			})
 		},
 		"drift":     func(v value) { needsLog, p.Drift = &v, v.drift() },
 		"snapshots": func(v value) { v.snapshots(&p.Snapshots) },

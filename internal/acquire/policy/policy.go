@@ -44,6 +44,8 @@ type Window struct {
 // Silence bounds the time between a write to the database and its line in the audit log.
 type Silence struct {
 	Before, After time.Duration // how long before or after the write the line may come
+	// Housekeeping says that the engine writes of its own accord, so that silence counts only if a record changed.
+	Housekeeping bool
 }
 
 // Drift bounds the bytes that the service writes for each byte that it logs.

@@ -31,7 +31,7 @@ func TestVersion1Opens(t *testing.T) {
 		Service:   Service{new(uint32(1001)), "S-1-5-21-1-2-3-1001", "/usr/bin/shop", hashA, "shop"},
 		Protected: []string{"admin/", "users"},
 		Windows:   []Window{{"CHG-1042", "0007", windowStart, windowStart.Add(time.Hour), hashB}},
-		Silence:   Silence{0, 5 * time.Second},
+		Silence:   Silence{0, 5 * time.Second, true},
 		Drift:     &Drift{2.5, 2e6, time.Minute},
 		Snapshots: Snapshots{"/srv/radarfs", 3 << 29, EvictAny, 3 * time.Second, 4, Command, VolumeCommand{
 			[]string{"/usr/sbin/zfs", "snapshot", "tank/shop@{name}"}, []string{"/usr/sbin/zfs", "destroy", "tank/shop@{name}"},

@@ -32,10 +32,17 @@ type Capture struct {
 	method   policy.Method // Auto until the data file has been tried
 	log      *os.File
 	logSize  int64 // when the database was captured
+	complete bool  // it has its companions
 }
 
 // DataFile is the path of the captured data file.
 func (c *Capture) DataFile() string { return c.manifest.DataFile(c.folder) }
+
+// AuditLog adds the audit log to the capture, and returns its path, or "" if there is none.
+func (c *Capture) AuditLog() string {
+	c.addCompanions()
+	return c.manifest.AuditLog(c.folder)
+}
 
 // Consistent reports whether the database's files are as they were at one moment.
 func (c *Capture) Consistent() bool { return c.manifest.Consistent }
@@ -214,6 +221,10 @@ func (c *Capture) databaseFile(ctx context.Context, name string, src *os.File) (
 // addCompanions adds the audit log, as it stood when the database was captured, and the configuration.
 // A snapshot without one of them is better than none, so a failure only leaves a note.
 func (c *Capture) addCompanions() {
+	if c.complete {
+		return
+	}
+	c.complete = true
 	p, held := c.store.policy, c.store.heldLog.file
 	if c.log != nil {
 		name := filepath.Base(p.AuditLog)

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -16,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"radarfs/internal/acquire/internal/looptest"
 	"radarfs/internal/acquire/manifest"
 	"radarfs/internal/acquire/policy"
 )
@@ -111,29 +111,6 @@ func (s *site) refuses(err error, want string) {
 	if err == nil || !strings.Contains(err.Error(), want) {
 		s.Errorf("got %v, want %s", err, want)
 	}
-}
-
-// loopMount returns a new file system, or skips the test where there can be none.
-func loopMount(t *testing.T, kind string, size int64) string {
-	if _, err := exec.LookPath("mkfs." + kind); err != nil || os.Geteuid() != 0 {
-		t.Skipf("needs root and mkfs.%s", kind)
-	}
-	image, dir := filepath.Join(t.TempDir(), "image"), t.TempDir()
-	if err := os.WriteFile(image, nil, 0o600); err != nil || os.Truncate(image, size) != nil {
-		t.Fatal("cannot make the image", err)
-	}
-	if out, err := exec.Command("mkfs."+kind, "-q", image).CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	if out, err := exec.Command("mount", "-o", "loop", image, dir).CombinedOutput(); err != nil {
-		t.Skipf("cannot mount a loop device: %s", out)
-	}
-	t.Cleanup(func() {
-		if err := unix.Unmount(dir, unix.MNT_DETACH); err != nil {
-			t.Error(err)
-		}
-	})
-	return dir
 }
 
 func TestSnapshotsFormAChain(t *testing.T) {
@@ -348,7 +325,7 @@ func TestCommand(t *testing.T) {
 func TestReflink(t *testing.T) {
 	for _, kind := range []string{"xfs", "btrfs"} {
 		t.Run(kind, func(t *testing.T) {
-			s := newSite(t, loopMount(t, kind, 320<<20), "")
+			s := newSite(t, looptest.Mount(t, kind, 320<<20), "")
 			data := strings.Repeat("0123456789abcdef", 1<<20)
 			s.write("db/shop.db", data)
 			s.write("db/shop-log.db", "side")
@@ -371,7 +348,7 @@ func TestReflink(t *testing.T) {
 }
 
 func TestFullDiskLeavesNothing(t *testing.T) {
-	s := newSite(t, loopMount(t, "ext4", 8<<20), "")
+	s := newSite(t, looptest.Mount(t, "ext4", 8<<20), "")
 	s.take(info)
 	s.write("db/shop.db", strings.Repeat("x", 4<<20))
 	_, _, err := s.try(alarm)

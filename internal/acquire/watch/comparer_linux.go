@@ -44,7 +44,7 @@ type changeJSON struct {
 
 // The comparer reconciles snapshots, in the order in which they were taken.
 type comparer struct {
-	compare func(dataFile, baseline, log string, visit func(Change)) ([]string, error)
+	compare func(dataFile, baseline, log string, visit func(Change)) (Comparison, error)
 	out     *printer
 	queue   chan func()
 }
@@ -81,7 +81,7 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 	found := &changes{Records: []changeJSON{}}
 	var logged []changeJSON
 	m := snapshot.Manifest
-	warnings, err := c.compare(m.DataFile(snapshot.Folder), baseline.Manifest.DataFile(baseline.Folder), m.AuditLog(snapshot.Folder), func(change Change) {
+	comparison, err := c.compare(m.DataFile(snapshot.Folder), baseline.Manifest.DataFile(baseline.Folder), m.AuditLog(snapshot.Folder), func(change Change) {
 		if change.Logged {
 			found.Logged++
 			logged = append(logged[max(0, len(logged)-maxChanges):], change.asJSON())
@@ -96,7 +96,7 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 	}
 	slices.Reverse(logged)
 	found.Records = append(found.Records, logged[:min(len(logged), maxChanges-len(found.Records))]...)
-	line.changes, line.Notes = found, append(warnings, m.Notes...)
+	line.changes, line.Notes = found, append(comparison.Warnings, m.Notes...)
 }
 
 func (c Change) asJSON() changeJSON {

@@ -35,6 +35,9 @@ type printer struct {
 func (p *printer) folds(folds []fold, done outcome) {
 	for _, f := range folds {
 		line := decisionLine{Decision: f.Decision, outcome: done}
+		if f.PID != 0 && f.Exe == "" {
+			line.Detail += "; the process was gone before it could be identified"
+		}
 		if f.count > 1 {
 			line.Events = f.count
 		}

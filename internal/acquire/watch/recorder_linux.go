@@ -69,6 +69,7 @@ func (r *recorder) run(sensed <-chan struct{}) {
 		select {
 		case <-sensed:
 			r.step(true)
+			r.printNormal()
 			return
 		case <-r.inbox.wake:
 			r.step(false)
@@ -83,11 +84,7 @@ func (r *recorder) step(last bool) {
 	folds, w := r.inbox.take()
 	r.writes.add(w)
 	for _, f := range folds {
-		if f.Class == classify.Normal {
-			r.normal = addFold(r.normal, f)
-		} else {
-			r.pending = addFold(r.pending, f)
-		}
+		r.file(f)
 	}
 	now := time.Now()
 	// At the edge of a window nothing waits, so that one capture does not hold the writes of both sides.
@@ -95,9 +92,8 @@ func (r *recorder) step(last bool) {
 	hurry := last || window != r.window
 	r.window = window
 	snapshotDue := len(r.pending) > 0 && (hurry || !now.Before(r.pace.due(r.pending)))
-	if last || snapshotDue || now.Sub(r.printed) >= normalEvery {
-		r.out.folds(r.normal, outcome{})
-		r.normal, r.printed = nil, now
+	if snapshotDue || now.Sub(r.printed) >= normalEvery {
+		r.printNormal()
 	}
 	switch {
 	case snapshotDue:
@@ -107,9 +103,22 @@ func (r *recorder) step(last bool) {
 	}
 }
 
+func (r *recorder) printNormal() {
+	r.out.folds(r.normal, outcome{})
+	r.normal, r.printed = nil, time.Now()
+}
+
+func (r *recorder) file(f fold) {
+	if f.Class == classify.Normal {
+		r.normal = addFold(r.normal, f)
+	} else {
+		r.pending = addFold(r.pending, f)
+	}
+}
+
 func (r *recorder) snapshot() {
 	// The line comes after the snapshot, which may take long.
-	if t := triggerOf(r.pending); t.Class == string(classify.Suspicious) {
+	if t := triggerOf(r.pending); t.Class == string(classify.Suspicious) && !slices.ContainsFunc(r.pending, r.mayBeHousekeeping) {
 		r.notice(fmt.Sprintf("suspicious: %s; taking a snapshot", strings.Join(t.Reasons, ", ")))
 	}
 	capture, err := r.store.Capture(context.Background())
@@ -118,7 +127,50 @@ func (r *recorder) snapshot() {
 		return
 	}
 	r.checkProtected(capture)
+	if r.excuseHousekeeping(capture); len(r.pending) == 0 {
+		capture.Discard()
+		return
+	}
 	r.publish(capture)
+}
+
+func (r *recorder) mayBeHousekeeping(f fold) bool {
+	return r.policy.Silence.Housekeeping && slices.Equal(f.Reasons, []classify.Reason{classify.LogSilent})
+}
+
+// excuseHousekeeping withdraws the alarms of silence if reconciling shows, beyond doubt, that nothing unlogged changed.
+func (r *recorder) excuseHousekeeping(capture *store.Capture) {
+	if !slices.ContainsFunc(r.pending, r.mayBeHousekeeping) || !capture.Consistent() {
+		return
+	}
+	baseline, unlogged := r.baselineOfAlarms(), false
+	found, err := r.comparer.compare(capture.DataFile(), baseline.Manifest.DataFile(baseline.Folder), capture.AuditLog(), func(c Change) {
+		unlogged = unlogged || !c.Logged
+	})
+	if err != nil || unlogged || !found.Complete {
+		return
+	}
+	r.pace.took(r.pending, time.Now())
+	silent := r.pending
+	r.pending = nil
+	for _, f := range silent {
+		if r.mayBeHousekeeping(f) {
+			f.Decision = classify.Excused(r.policy, f.Decision, "wrote with no log line, and no record changed unlogged")
+		}
+		r.file(f)
+	}
+}
+
+// baselineOfAlarms goes back before the first alarm. A verdict may come late, when a snapshot
+// that was taken for another reason already holds the change.
+func (r *recorder) baselineOfAlarms() *store.Snapshot {
+	first := time.Now()
+	for _, f := range r.pending {
+		if f.Class == classify.Suspicious && f.Time.Before(first) {
+			first = f.Time
+		}
+	}
+	return r.store.Before(first)
 }
 
 // probe captures the database only to look at its protected records, and keeps the capture if they changed.
@@ -167,14 +219,7 @@ func (r *recorder) checkProtected(capture *store.Capture) (alarmed bool) {
 
 func (r *recorder) publish(capture *store.Capture) {
 	trigger, previous := triggerOf(r.pending), r.store.Latest()
-	// A verdict may come late, when a snapshot that was taken for another reason already holds the change.
-	first := time.Now()
-	for _, f := range r.pending {
-		if f.Class == classify.Suspicious && f.Time.Before(first) {
-			first = f.Time
-		}
-	}
-	baseline := r.store.Before(first)
+	baseline := r.baselineOfAlarms()
 	defer baseline.Pin()()
 
 	snapshot, evicted, err := r.store.Publish(capture, trigger)

@@ -207,9 +207,6 @@ func (s *sensor) database(mask fanotify.Mask, e classify.Event, who *process) {
 	if mask == fanotify.Open {
 		return
 	}
-	if who.Exe == "" {
-		e.Detail += ", and was gone before it could be identified"
-	}
 	writes := mask.Has(fanotify.Modify | fanotify.Appear | fanotify.Vanish)
 	switch {
 	case who.service:

@@ -21,12 +21,18 @@ type Options struct {
 	// DataFile returns the path itself, or if that is a folder, the data file in it.
 	DataFile func(path string) (string, error)
 	// Compare lists the records that differ between two data files. The log may be "".
-	Compare func(dataFile, baseline, log string, visit func(Change)) (warnings []string, err error)
+	Compare func(dataFile, baseline, log string, visit func(Change)) (Comparison, error)
 	// Records visits each live record of a data file, one at a time. It fails if any could not be read.
 	Records func(dataFile string, visit func(collection string, key, value []byte)) error
 
 	Decisions io.Writer    // gets JSON Lines
 	Notice    func(string) // gets the rest, from any goroutine
+}
+
+// Comparison says how far a list of changes can be trusted.
+type Comparison struct {
+	Complete bool // all of both files and of the log could be read
+	Warnings []string
 }
 
 // Change is a record that differs between two snapshots.

@@ -14,7 +14,7 @@ protected: ["admin/", users]
 maintenance:
   - {ticket: CHG-1042, migration: 0007, from: 2026-03-01T22:00:00Z, to: 2026-03-01T23:00:00Z,
      sha256: bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb}
-silence: {before: 0s, after: 5s}
+silence: {before: 0s, after: 5s, housekeeping: true}
 drift: {ratio: 2.5, min_bytes: 2MB, period: 1m}
 snapshots:
   dir: /srv/radarfs
