@@ -146,20 +146,16 @@ func (p *page) nodeTraits(n node) traits {
 // nodes yields the nodes of a branch or leaf: all of them, or on a torn page those that are still whole.
 func (p *page) nodes(t traits) iter.Seq[node] {
 	return func(yield func(node) bool) {
-		var whole []node
-		count := p.count()
 		if t.has(isTorn) {
-			whole = p.survivors()
-			count = len(whole)
-		}
-		for i := range count {
-			n, ok := node{}, true
-			if whole != nil {
-				n = whole[i]
-			} else {
-				n, ok = p.node(i)
+			for _, n := range p.survivors() {
+				if !yield(n) {
+					return
+				}
 			}
-			if ok && !yield(n) {
+			return
+		}
+		for i := range p.count() {
+			if n, ok := p.node(i); ok && !yield(n) {
 				return
 			}
 		}

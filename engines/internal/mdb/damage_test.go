@@ -117,6 +117,21 @@ func TestCutFileKeepsWhatIsLeft(t *testing.T) {
 	}
 }
 
+func TestCutJustAfterAPageHeader(t *testing.T) {
+	f := load(t, "mdbx/duplicates")
+	branches := slices.DeleteFunc(f.read(t, f.data).Pages, func(p carver.Page) bool { return !p.Live || p.Type != "branch" })
+	for _, lost := range branches {
+		last := branches[len(branches)-1]
+		data := slices.Clone(f.data)
+		erase(data, lost)
+		got := f.read(t, data[:last.Offset+20])
+		if len(got.Damage) == 0 {
+			t.Errorf("without page %d: no damage", lost.ID)
+		}
+		f.checkCertain(t, fmt.Sprint("without page ", lost.ID), got)
+	}
+}
+
 // node returns the offset of a node in a little-endian 64-bit LMDB 0.9 file.
 func node(data []byte, p carver.Page, i int64) int64 {
 	return p.Offset + int64(binary.LittleEndian.Uint16(data[p.Offset+16+2*i:]))

@@ -127,8 +127,11 @@ func (p *page) branchNode(at int) (node, bool) {
 	return node{h, at, end, end}, end <= len(p.bytes)
 }
 
-// node reads the node of a directory entry.
+// node reads the node of a directory entry, if the page has both.
 func (p *page) node(i int) (node, bool) {
+	if i >= p.count() {
+		return node{}, false
+	}
 	if p.form() == pageBranch {
 		return p.branchNode(p.directory(i))
 	}
