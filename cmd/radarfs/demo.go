@@ -43,31 +43,44 @@ Type exit to leave and unmount it.
 func init() { commands = append(commands, newDemoCommand) }
 
 func newDemoCommand() *cobra.Command {
-	return &cobra.Command{
+	var folder string
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Mount a small built-in case with three unlogged changes",
 		Long: `demo mounts a small database in which an insider made three changes with the audit log switched off.
 On a terminal it opens a shell there. Otherwise it prints the summary and lists the findings.`,
-		Example: "  radarfs demo",
-		Args:    needs(),
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			stopped, stop := untilSignal(cmd.Context())
-			defer stop()
-			folder, err := os.MkdirTemp("", "radarfs-demo-")
-			if err != nil {
-				return err
-			}
-			defer func() { err = errors.Join(err, os.Chdir(os.TempDir()), os.RemoveAll(folder)) }()
-			files, err := fs.Sub(demoCase, "democase")
-			if err == nil {
-				err = errors.Join(os.CopyFS(folder, files), os.Chdir(folder))
-			}
-			if err != nil {
-				return err
-			}
-			return demo(stopped, cmd)
-		},
+		Example: `  radarfs demo
+  radarfs demo --unpack evidence`,
+		Args: needs(),
 	}
+	cmd.Flags().StringVar(&folder, "unpack", "", "only write the case's database and log to `FOLDER`, to practise on")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if folder != "" {
+			return unpackDemo(folder)
+		}
+		stopped, stop := untilSignal(cmd.Context())
+		defer stop()
+		if folder, err = os.MkdirTemp("", "radarfs-demo-"); err == nil {
+			folder, err = filepath.Abs(folder)
+		}
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, os.Chdir(filepath.Dir(folder)), os.RemoveAll(folder)) }()
+		if err := errors.Join(unpackDemo(folder), os.Chdir(folder)); err != nil {
+			return err
+		}
+		return demo(stopped, cmd)
+	}
+	return cmd
+}
+
+func unpackDemo(folder string) error {
+	files, err := fs.Sub(demoCase, "democase")
+	if err != nil {
+		return err
+	}
+	return os.CopyFS(folder, files)
 }
 
 func demo(stopped context.Context, cmd *cobra.Command) (err error) {
