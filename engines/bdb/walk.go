@@ -213,7 +213,7 @@ func (w *walker) claimLeaf(p *page, t *tree, salvaged bool) {
 		switch it := p.item(i); {
 		case it.kind == overflowItem:
 			w.claimOverflow(reference{p.target(it), p.length(it), t}, p.offset+int64(it.at))
-		case it.kind == duplicateTree && i%2 == 1 && p.kind().holdsPairs() && !t.isMaster:
+		case it.kind == duplicateTree && i%2 == 1 && p.kind().holdsPairs() && !t.isMaster && t.keyPage == 0:
 			values := *t
 			values.keyPage, values.keyEntry, values.deleted, values.duplicates = p.id(), i-1, it.wasDeleted, true
 			w.walkTree(p.target(it), &values, salvaged)
