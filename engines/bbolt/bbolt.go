@@ -46,11 +46,15 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	file, length, ok := bolt.Locate(rest)
-	return length, ok && file.IsComplete(), ok
+	if !ok || file.HoldsEtcd() {
+		return 0, false, false
+	}
+	return length, file.IsComplete(), true
 }
 
 func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
-	return bolt.Recognize(rest)
+	id, length, isEtcd, ok := bolt.Recognize(rest)
+	return id, length, ok && !isEtcd
 }
 
 func (engine) CarveOrphan(page carver.Page, out *carver.Sink) { bolt.CarveOrphan(page, out, out.Emit) }

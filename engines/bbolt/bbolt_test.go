@@ -282,6 +282,16 @@ func TestRawImage(t *testing.T) {
 	}
 }
 
+func TestEtcdInARawImageIsLeftToItsOwnEngine(t *testing.T) {
+	data := enginetest.Bytes(t, "../etcd/testdata/history.db.zst")
+	if _, _, ok := (engine{}).Locate(data); ok {
+		t.Error("the file is claimed")
+	}
+	if _, _, ok := (engine{}).Recognize(data[bytes.Index(data, []byte("item#00300"))/4096*4096:]); ok {
+		t.Error("a leaf of revisions is claimed")
+	}
+}
+
 func smallFiles(f *testing.F) (files [][]byte) {
 	for _, noFreelist := range []bool{false, true} {
 		files = append(files, write(f, bolt.Options{PageSize: 512, NoFreelistSync: noFreelist}, 3, func(commit int, tx *bolt.Tx) {

@@ -39,31 +39,10 @@ func (engine) Name() string { return "etcd" }
 func (engine) DataFiles() []string { return []string{"member/snap/db", "snap/db", "db"} }
 
 func (engine) Detect(evidence *carver.Evidence) carver.Match {
-	if file, err := bolt.Open(evidence.Data); err == nil && isEtcd(file) {
+	if file, err := bolt.Open(evidence.Data); err == nil && file.HoldsEtcd() {
 		return carver.MatchContent
 	}
 	return carver.NoMatch
-}
-
-// isEtcd goes by the buckets that the server creates, and where those do not decide, by the records.
-func isEtcd(file *bolt.File) bool {
-	has := func(name string) bool {
-		found, _ := file.HasBucket(name)
-		return found
-	}
-	if found, known := file.HasBucket(keyBucket); known && !found && !has("lease") {
-		return false
-	}
-	return (has(keyBucket) && has("meta") && has("lease") && has("alarm")) || sampleHoldsRevisions(file)
-}
-
-func sampleHoldsRevisions(file *bolt.File) bool {
-	found := false
-	file.Sample(func(r *carver.Record) {
-		var rev revision
-		found = found || (rev.read(r.Key, r.Value) && rev.isConsistent())
-	})
-	return found
 }
 
 func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
@@ -71,7 +50,7 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if found, known := file.HasBucket(keyBucket); known && !found && !sampleHoldsRevisions(file) {
+	if found, known := file.HasBucket(keyBucket); known && !found && !file.HoldsEtcd() {
 		return nil, errors.New(`this bbolt file has no bucket "key", so it is not etcd's; read it with --engine bbolt`)
 	}
 	return store{file: file, image: evidence.Data}, nil
@@ -79,7 +58,7 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	file, length, ok := bolt.Locate(rest)
-	if !ok || !isEtcd(file) {
+	if !ok || !file.HoldsEtcd() {
 		return 0, false, false
 	}
 	if end := length + sha256.Size; end <= int64(len(rest)) && matchesTrailer(rest[:end]) {
@@ -89,14 +68,8 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 }
 
 func (engine) Recognize(rest []byte) (carver.PageID, int64, bool) {
-	id, length, ok := bolt.Recognize(rest)
-	if !ok {
-		return 0, 0, false
-	}
-	found := false
-	page := carver.Page{Image: &carver.Image{Bytes: rest}, Length: length}
-	engine{}.CarveOrphan(page, &carver.Sink{Emit: func(*carver.Record) { found = true }})
-	return id, length, found
+	id, length, isEtcd, ok := bolt.Recognize(rest)
+	return id, length, ok && isEtcd
 }
 
 func (engine) CarveOrphan(page carver.Page, out *carver.Sink) {

@@ -166,7 +166,9 @@ func (c *census) count(n node, b bucket, depth int) bool {
 	}
 	named := len(c.names) > 0 && c.names[len(c.names)-1] == b.path
 	for i := range n.count {
-		below, inner, ok := node{}, b, true
+		var below node
+		var ok bool
+		inner := b
 		switch {
 		case n.kind == branchPage:
 			below, ok = c.node(n.child(i))

@@ -79,13 +79,13 @@ func (n *node) meetsHeader(size int64) bool {
 	return false
 }
 
-// Recognize reports whether a leaf starts at rest[0].
-func Recognize(rest []byte) (id carver.PageID, length int64, ok bool) {
+// Recognize reports whether a leaf starts at rest[0], and whether it is etcd's.
+func Recognize(rest []byte) (id carver.PageID, length int64, isEtcd, ok bool) {
 	n, _, ok := orphan(rest, 0)
 	if !ok {
-		return 0, 0, false
+		return 0, 0, false, false
 	}
-	return carver.PageID(n.id()), n.size(), true
+	return carver.PageID(n.id()), n.size(), n.holdsRevision(), true
 }
 
 // CarveOrphan hands emit the records of a leaf that Recognize accepted. Overflow pages need not follow their
@@ -99,17 +99,5 @@ func CarveOrphan(page carver.Page, out *carver.Sink, emit func(*carver.Record)) 
 	for i := range n.count {
 		r.uncertain = n.element(i).end > proved
 		r.whole(&n, i, i+1)
-	}
-}
-
-// Sample hands emit the records of the leaves among the first pages, live or not.
-func (f *File) Sample(emit func(*carver.Record)) {
-	const pages = 256
-	r := reader{image: f.image, out: new(carver.Sink), emit: emit, status: carver.Orphan}
-	for id := range pageID(pages) {
-		if n, ok := f.node(id); ok && n.kind == leafPage && n.isPacked() {
-			n = n.cut(max(f.pageSize, n.dataStart()))
-			r.whole(&n, 0, n.count)
-		}
 	}
 }
