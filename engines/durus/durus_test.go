@@ -131,7 +131,7 @@ func TestDamagedFramingCostsNoRecord(t *testing.T) {
 			"index":         func(d []byte) { clear(d[index.Offset:][:index.Length]) },
 			"index entry":   func(d []byte) { d[index.Offset+25] ^= 1 },
 			"size of first": func(d []byte) { d[12] ^= 1 },
-			"zeros after":   func(d []byte) {},
+			"zeros after":   func([]byte) {},
 		} {
 			damaged := slices.Clone(data)
 			if spoil(damaged); bytes.Equal(damaged, data) {

@@ -128,7 +128,7 @@ func TestChurnAgreesWithZODB(t *testing.T) {
 	same(t, past(result), want.Past)
 	active := 0
 	for _, r := range result.Records {
-		if stored := data[r.Offset:][:r.Length]; !r.Document && !(bytes.Contains(stored, r.Key) && bytes.Contains(stored, r.Value)) {
+		if stored := data[r.Offset:][:r.Length]; !r.Document && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
 			t.Fatalf("%s=%s is not in %q", r.Key, r.Value, stored)
 		}
 		if r.Status == carver.Active {
@@ -203,7 +203,7 @@ func TestDamagedFramingCostsNoOtherRecord(t *testing.T) {
 	}
 }
 
-// No flipped bit outside a pickle may change the live records in silence, unless it makes another sound history.
+// The lengths, the status and the offsets of a transaction guard each other.
 func TestFlippedFramingIsNoticed(t *testing.T) {
 	data := fixture(t, "features.fs")
 	for _, page := range readSound(t, data).Pages[1:] {

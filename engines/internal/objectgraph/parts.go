@@ -8,10 +8,11 @@ import (
 	"radarfs/carver"
 )
 
-// The size of a part.
+// The size of a part. Showing one record unpacks its whole part again, so revisions are grouped sparingly.
 const (
-	partRecords = 1024
-	partBytes   = 64 << 10
+	partRecords  = 1024 // a revision of more is divided
+	groupRecords = 128
+	groupBytes   = 64 << 10
 )
 
 // part is a run of whole revisions, or a range of the entries or incoming links of a single one.
@@ -55,7 +56,7 @@ func (g *graph) divide(report func(carver.Damage)) {
 			for from := uint32(0); from < weight; from += partRecords {
 				g.parts = append(g.parts, part{id, id + 1, from, min(from+partRecords, weight)})
 			}
-		case page.Parts == 0 || records > partRecords || size > partBytes:
+		case page.Parts == 0 || records > groupRecords || size > groupBytes:
 			g.parts = append(g.parts, part{first: id, end: id + 1})
 			records, size = int64(weight), int64(revision.Length)
 		default:

@@ -1,0 +1,180 @@
+package objectgraph
+
+import (
+	"hash/maphash"
+
+	"radarfs/engines/internal/pickle"
+	"radarfs/internal/parallel"
+)
+
+// fault is a revision that could not be read, or the reference from one to an object that the file lacks.
+type fault struct {
+	revision revisionID
+	cause    error
+}
+
+// batch is what the scan of some objects found. Its links count from its own start until it joins the graph.
+type batch struct {
+	links  []link
+	labels []byte
+	faults []fault
+}
+
+type linkKey struct {
+	target objectID
+	role   role
+	label  uint64 // a hash under a random seed
+}
+
+// scanner finds the links of objects, on one goroutine.
+type scanner struct {
+	*graph
+	*batch
+	state    state
+	renderer pickle.Renderer
+	seed     maphash.Seed
+
+	revision revisionID
+	lifetime span
+	standing map[linkKey]linkID // nil for an object of one revision
+	spare    map[linkKey]linkID
+	path     []byte
+	scratch  []byte
+	seen     []bool // containers within the state
+	err      error
+}
+
+// scan reads the links of every object.
+func (g *graph) scan() []fault {
+	const batchSize = 64
+	batches := make([]batch, (len(g.objects)+batchSize-1)/batchSize)
+	scanners := make([]scanner, parallel.Workers())
+	for i := range scanners {
+		scanners[i] = scanner{graph: g, seed: maphash.MakeSeed(), renderer: pickle.Renderer{Reference: g.Notation.appendReference}}
+	}
+	parallel.For(len(batches), func(worker, i int) {
+		s := &scanners[worker]
+		s.batch = &batches[i]
+		for id := i * batchSize; id < min((i+1)*batchSize, len(g.objects)); id++ {
+			s.object(&g.objects[id])
+		}
+	})
+
+	var links, labels int
+	for i := range batches {
+		links, labels = links+len(batches[i].links), labels+len(batches[i].labels)
+	}
+	g.links, g.labels = make([]link, 0, links), make([]byte, 0, labels)
+	var faults []fault
+	for i := range batches {
+		b := &batches[i]
+		for id := i * batchSize; id < min((i+1)*batchSize, len(g.objects)); id++ {
+			o := &g.objects[id]
+			o.links.from, o.links.to = o.links.from+linkID(len(g.links)), o.links.to+linkID(len(g.links))
+		}
+		for _, l := range b.links {
+			l.label += uint32(len(g.labels))
+			g.links = append(g.links, l)
+		}
+		g.labels, faults = append(g.labels, b.labels...), append(faults, b.faults...)
+		*b = batch{}
+	}
+	for id := range g.Revisions {
+		if g.Revisions[id].Void && g.Revisions[id].Length > 0 && scanners[0].state.load(g.data(revisionID(id))) == nil {
+			g.history[id].shape, g.history[id].entries = scanners[0].state.shape, uint32(scanners[0].state.count())
+		}
+	}
+	g.indexIncoming()
+	return faults
+}
+
+func (s *scanner) object(o *object) {
+	const smallMap = 1024 // clearing a map costs as much as its greatest size
+	o.links.from = linkID(len(s.batch.links))
+	if s.standing = nil; o.first != o.last {
+		if s.spare == nil || len(s.spare) > smallMap {
+			s.spare = map[linkKey]linkID{}
+		}
+		clear(s.spare)
+		s.standing = s.spare
+	}
+	isTree := false
+	for id := o.first; id != none; id = s.history[id].next {
+		s.revision, s.lifetime = id, s.graph.lifetime(id)
+		if err := s.read(&s.history[id]); err != nil {
+			s.faults = append(s.faults, fault{id, err})
+			s.carryLinks(o.links.from)
+		}
+		isTree = isTree || s.history[id].shape == node
+	}
+	// A subclass of a tree cannot be told by its state while it is empty.
+	for id := o.first; isTree && id != none; id = s.history[id].next {
+		if s.history[id].shape == application && s.state.load(s.data(id)) == nil && s.state.value.Kind() == pickle.None {
+			s.history[id].shape = node
+		}
+	}
+	o.links.to = linkID(len(s.batch.links))
+}
+
+// carryLinks lets the links of the last sound revision stand for those of a newest one that is unreadable.
+func (s *scanner) carryLinks(first linkID) {
+	if s.lifetime.to != forever {
+		return
+	}
+	sound := s.revision
+	for s.history[sound].previous != none && s.history[s.history[sound].previous].shape == unreadable {
+		sound = s.history[sound].previous
+	}
+	for i := int(first); i < len(s.batch.links); i++ {
+		if l := &s.batch.links[i]; l.to == s.Revisions[sound].Page {
+			l.to = forever
+		}
+	}
+}
+
+func (s *scanner) read(h *history) error {
+	const smallNode = 8 << 10 // compressed; a larger one is unpacked to count its entries
+	revision := &s.Revisions[s.revision]
+	if revision.Length == 0 {
+		h.shape = removed
+		return nil
+	}
+	data, at, err := s.state.loadClass(s.data(s.revision))
+	if err != nil {
+		return err
+	}
+	if revision.Childless && revision.Length < smallNode && familyOf(s.state.class) == durusNodeFamily {
+		h.shape = node
+		return nil
+	}
+	revision.Childless = false
+	if err := s.state.loadValue(data, at); err != nil {
+		return err
+	}
+	h.shape, h.entries = s.state.shape, uint32(s.state.count())
+	s.err, s.renderer.Budget = nil, s.state.budget()
+	if s.state.reader.References() > 0 && !s.lifetime.empty() {
+		s.findLinks()
+	}
+	if s.err == nil && h.entries > partRecords {
+		s.measure()
+	}
+	if s.err != nil {
+		h.shape = unreadable
+	}
+	return s.err
+}
+
+// measure holds a container of many parts to one budget, which each part alone could not do.
+func (s *scanner) measure() {
+	s.renderer.Budget = s.state.budget()
+	for i := range s.state.count() {
+		key, value := s.state.entry(i)
+		_, _ = text(&s.renderer, key, &s.scratch) // carving reports a single value that is too deep or too large
+		_, _ = text(&s.renderer, value, &s.scratch)
+		if s.renderer.Budget < 0 {
+			s.err = errExpansion
+			return
+		}
+	}
+}
