@@ -1,6 +1,9 @@
 package infer
 
-import "slices"
+import (
+	"slices"
+	"unicode/utf8"
+)
 
 // A span is a range of bytes in a page.
 type span struct{ start, end int }
@@ -62,8 +65,22 @@ func (r *pageReader) read(l *layout, rest []byte, size int) verdict {
 	if strays := r.count[stray]; strays*4 > n || strays > 0 && r.count[whole]*2 < n {
 		return unsoundPage
 	}
+	if l.TextKeys && !r.hasTextKey() {
+		for i := range r.slots {
+			r.slots[i].state = foreign
+		}
+		r.count = [stray + 1]int{foreign: n}
+	}
 	return recordPage
 }
+
+func (r *pageReader) hasTextKey() bool {
+	return slices.ContainsFunc(r.slots, func(s slot) bool { return s.state == whole && isText(s.key.of(r.page)) })
+}
+
+func isText(data []byte) bool { return !slices.ContainsFunc(data, isControl) && utf8.Valid(data) }
+
+func isControl(c byte) bool { return c < ' ' && c != '\t' && c != '\n' && c != '\r' || c == 0x7f }
 
 func (l *layout) entries(page []byte) (n int, ok bool) {
 	if l.Count != nil {

@@ -35,6 +35,7 @@ type layout struct {
 	Directory  directory `json:"directory"`
 	Items      []item    `json:"items"`
 	End        *ending   `json:"end,omitempty"`
+	TextKeys   bool      `json:"text_keys,omitempty"` // a page none of whose keys is text is the engine's own
 }
 
 // A mark is bytes that must be at a place.

@@ -1,0 +1,217 @@
+package infer
+
+import "slices"
+
+const (
+	maxHeader  = 48 // bytes before an item's first content in which its lengths are sought
+	maxVarints = 4  // of varying size, in one stretch
+	maxScale   = 64
+	maxBase    = 4096
+)
+
+// A stretch is the bytes before a key or a value, or around a pointer, cut into cells that line up in all
+// examples. A cell is one byte, or a varint whose size varies.
+type stretch struct {
+	item    int // -1 for the directory entry
+	content role
+	origin  int     // of cell 0, from the pointer or from what it points to
+	cells   [][]int // for each cell, and for the end, where it starts in each example
+	varint  []bool
+	align   int
+	matched int // examples in which the cells end where the content starts
+}
+
+// cut finds the cells between two places in each example.
+func cut(examples []example, from, to []int) stretch {
+	skips, _ := findVarints(examples, from, to, maxVarints)
+	s, at := stretch{}, from
+	advance := func(varint bool) {
+		s.cells, s.varint = append(s.cells, at), append(s.varint, varint)
+		if varint {
+			at = pastVarint(examples, at, 0)
+		} else {
+			at = each(at, func(_ int, n *int) int { return *n + 1 })
+		}
+	}
+	for _, skip := range skips {
+		for range skip {
+			advance(false)
+		}
+		advance(true)
+	}
+	var rest int
+	rest, s.matched = mode(differences(to, at))
+	for _, align := range []int{2, 4, 8} {
+		for fixed := 0; fixed <= rest && s.matched*10 < len(examples)*9; fixed++ {
+			n := 0
+			for i := range at {
+				if (at[i]+fixed+align-1)/align*align == to[i] {
+					n++
+				}
+			}
+			if n*10 >= len(examples)*9 {
+				rest, s.matched, s.align = fixed, n, align
+			}
+		}
+	}
+	for range rest {
+		advance(false)
+	}
+	s.cells = append(s.cells, at)
+	return s
+}
+
+func differences(a, b []int) []int { return each(a, func(i int, n *int) int { return *n - b[i] }) }
+
+func pastVarint(examples []example, at []int, skip int) []int {
+	return each(examples, func(i int, e *example) int {
+		_, size := varintLE.read(e.page, at[i]+skip)
+		return at[i] + skip + max(size, 1)
+	})
+}
+
+// findVarints returns the numbers of bytes before each of the varints that best explain why the distance
+// between two places varies, and how well the distances then agree.
+func findVarints(examples []example, from, to []int, most int) (skips []int, agreement int) {
+	agree := func(at []int) (sum int) {
+		var counts [256]int
+		for i := range at {
+			sum += 2*counts[uint8(to[i]-at[i])] + 1
+			counts[uint8(to[i]-at[i])]++
+		}
+		return sum
+	}
+	before := agree(from)
+	agreement = before
+	if most == 0 || before == len(from)*len(from) {
+		return nil, agreement
+	}
+	usual, _ := mode(differences(to, from))
+	// From the right, so that a fixed byte with its top bit set is not taken for a varint's first.
+	for skip, tried := usual-1, 0; skip >= 0 && tried < 4; skip-- {
+		if next := pastVarint(examples, from, skip); agree(next) > before {
+			tried++
+			more, after := findVarints(examples, next, to, most-1)
+			if after > agreement || after == agreement && len(more)+1 < len(skips) {
+				skips, agreement = append([]int{skip}, more...), after
+			}
+		}
+	}
+	return skips, agreement
+}
+
+// A reading is some cells taken as an integer.
+type reading struct {
+	stretch  int
+	from, to int // cells
+	kind     intType
+	stored   []int
+	usual    int
+	steady   bool // nearly all examples have the usual number
+}
+
+var lengthTypes = []intType{u8, u16le, u16be, u32le, u32be, varintLE, varintBE}
+
+func (s *stretch) readings(index int, examples []example) (readings []reading) {
+	for from := range s.varint {
+		for _, kind := range lengthTypes {
+			r := reading{stretch: index, from: from, to: from + kind.width(), kind: kind, stored: make([]int, len(examples))}
+			var sizes [maxVarint + 1]int
+			small := 0
+			for i, e := range examples {
+				stored, size := kind.read(e.page, s.cells[from][i])
+				if r.stored[i] = stored; size > 0 && stored <= maxScale*len(e.page) {
+					sizes[size]++
+					small++
+				}
+			}
+			if kind.isVarint() {
+				r.to = from + max(slices.Index(sizes[:], slices.Max(sizes[:])), 1)
+				if n := slices.Index(s.varint[from:min(r.to, len(s.varint))], true); n >= 0 {
+					r.to = from + n + 1
+				}
+			}
+			if r.to > len(s.varint) || small*10 < len(examples)*7 ||
+				kind.isVarint() && s.item < 0 || !kind.isVarint() && slices.Contains(s.varint[from:r.to], true) {
+				continue
+			}
+			r.usual, r.steady = steady(r.stored)
+			readings = append(readings, r)
+		}
+	}
+	return readings
+}
+
+// steady reports whether nine in ten values are the same one.
+func steady(values []int) (usual int, ok bool) {
+	lead := 0
+	for _, v := range values {
+		if lead == 0 {
+			usual = v
+		}
+		if lead--; v == usual {
+			lead += 2
+		}
+	}
+	return usual, countOf(values, usual)*10 >= len(values)*9
+}
+
+func countOf(values []int, value int) (n int) {
+	for _, v := range values {
+		if v == value {
+			n++
+		}
+	}
+	return n
+}
+
+// A fit is a reading that gives a length.
+type fit struct {
+	*reading
+	is role
+	coding
+	matched int
+}
+
+func (f fit) overlaps(other fit) bool {
+	return f.reading != nil && other.reading != nil && f.stretch == other.stretch && f.from < other.to && other.from < f.to
+}
+
+func (r *reading) match(is role, lengths []int, c coding) fit {
+	f := fit{reading: r, is: is, coding: c}
+	for i, n := range lengths {
+		if r.stored[i] == c.Base+n*max(c.Scale, 1) {
+			f.matched++
+		}
+	}
+	return f
+}
+
+func newCoding(base, scale int) coding {
+	if scale == 1 {
+		scale = 0
+	}
+	return coding{base, scale}
+}
+
+// regress finds the line through the most pairs of a length and a stored number.
+func (r *reading) regress(is role, lengths []int) (best fit, ok bool) {
+	for try, n := 0, len(lengths); try < min(n, 8) && best.matched < n; try++ {
+		i := try * n / min(n, 8)
+		j := (i + 1) % n
+		for j != i && lengths[j] == lengths[i] {
+			j = (j + 1) % n
+		}
+		if j == i {
+			break
+		}
+		rise, run := r.stored[j]-r.stored[i], lengths[j]-lengths[i]
+		scale := rise / run
+		if base := r.stored[i] - scale*lengths[i]; rise%run == 0 && scale > 0 && scale <= maxScale && abs(base) <= maxBase {
+			if f := r.match(is, lengths, newCoding(base, scale)); f.matched > best.matched {
+				best = f
+			}
+		}
+	}
+	return best, best.matched*10 >= len(lengths)*7
+}

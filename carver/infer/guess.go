@@ -1,0 +1,3 @@
+package infer
+
+func (s *study) guesses(size, reach int) []lesson { return nil }

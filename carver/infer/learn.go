@@ -1,0 +1,185 @@
+package infer
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+const (
+	smallestSought = 128 // page size
+	mostPairings   = 24
+	mostDrafts     = 48
+	fewestRecords  = 8
+)
+
+// reaches are how far from a page's edge a directory is sought: near it first, which is cheap.
+var reaches = []int{192, 4096}
+
+// ErrNoLayout is what [Learn] wraps when nothing in the space that it searches fits the sample.
+var ErrNoLayout = errors.New("no layout fits")
+
+// Result is a profile and the grounds for it.
+type Result struct {
+	Profile *Profile
+	// Reasons are sentences on what was found, and on what the sample leaves open.
+	Reasons []string
+	// Known counts the distinct known records, and Reproduced those that the profile carves from the sample.
+	Known, Reproduced int
+}
+
+// A candidate is a draft that has been tried on the sample.
+type candidate struct {
+	draft
+	size  int
+	score yield
+}
+
+// Learn finds the layout of a sample, with the help of any records that it is known to hold.
+// The same input gives the same result.
+func Learn(sample []byte, known []Known) (*Result, error) {
+	s := newStudy(sample, known)
+	if err := s.refuse(); err != nil {
+		return nil, err
+	}
+	var best *candidate
+	reach := 0
+	for _, far := range reaches {
+		for _, c := range s.try(s.lessons(far), far) {
+			if s.convinces(c) && (best == nil || s.prefers(c, *best)) {
+				best, reach = &c, far
+			}
+		}
+		if best != nil && s.isAmple(*best) {
+			break
+		}
+	}
+	if best == nil {
+		return nil, s.failure()
+	}
+	return s.explain(&Profile{s.refine(best.layout, best.size, reach)}), nil
+}
+
+// refuse names what is wrong with a sample that is not worth searching.
+func (s *study) refuse() error {
+	if err := carver.Packed(s.data); err != nil {
+		return fmt.Errorf("%w: %w", ErrNoLayout, err)
+	}
+	switch {
+	case len(s.data) < 2*smallestSought:
+		return fmt.Errorf("%w: the sample has only %d bytes; it needs several pages of records", ErrNoLayout, len(s.data))
+	case len(s.windows) == 0:
+		return fmt.Errorf("%w: the sample is blank", ErrNoLayout)
+	case !slices.ContainsFunc(s.windows, func(w window) bool { return slices.ContainsFunc(w.bytes, isControl) }):
+		return fmt.Errorf("%w: the sample is text, with no binary header or directory", ErrNoLayout)
+	case s.known.size > 0 && s.anchors == 0:
+		return fmt.Errorf("%w: none of the %d known keys was found in the sample; it may be compressed, encrypted or another database, "+
+			"and without known records its structure alone is tried", ErrNoLayout, s.known.size)
+	}
+	return nil
+}
+
+func (s *study) failure() error {
+	if s.known.size > 0 {
+		return fmt.Errorf("%w: at no page size does a directory lead to the known records, although known keys lie in the sample; "+
+			"the format may have no pages, or may encode its values", ErrNoLayout)
+	}
+	return fmt.Errorf("%w: at no page size does a directory point to items that fill their pages; "+
+		"if the sample is a paged database, some records that it is known to hold would help", ErrNoLayout)
+}
+
+// lessons finds examples to learn from: the known records, and guessed ones if those are few.
+func (s *study) lessons(reach int) (lessons []lesson) {
+	var sizes []int
+	for size := min(maxPageSize, len(s.data)); size >= smallestSought; size /= 2 {
+		for size&(size-1) != 0 {
+			size &= size - 1
+		}
+		sizes = append(sizes, size)
+	}
+	pairings, guesses := make([][]pairing, len(sizes)), make([][]lesson, len(sizes))
+	parallel.For(len(sizes), func(_, i int) {
+		pairings[i] = s.pairings(sizes[i], reach)
+		if s.anchors < plentyHits {
+			guesses[i] = s.guesses(sizes[i], reach)
+		}
+	})
+	all := slices.Concat(pairings...)
+	sortPairings(all)
+	for _, p := range all[:min(len(all), mostPairings)] {
+		if p.share >= all[0].share/2 {
+			lessons = append(lessons, p.lessons()...)
+		}
+	}
+	return append(lessons, slices.Concat(guesses...)...)
+}
+
+func (s *study) pairings(size, reach int) (pairings []pairing) {
+	probes := s.anchoredProbes(size)
+	if len(probes) == 0 {
+		return nil
+	}
+	voters := []*voter{newVoter(probes, isKey, reach), newVoter(probes, isValue, reach)}
+	findColumns(probes, size, reach, func(c *column) {
+		for _, v := range voters {
+			pairings = append(pairings, v.vote(c)...)
+		}
+	})
+	sortPairings(pairings)
+	return pairings[:min(len(pairings), mostPairings/2)]
+}
+
+// try turns lessons into layouts, and carves part of the sample with each.
+func (s *study) try(lessons []lesson, reach int) []candidate {
+	drafts := make([][]draft, len(lessons))
+	parallel.For(len(lessons), func(_, i int) { drafts[i] = lessons[i].drafts() })
+	var candidates []candidate
+	for rank := range draftsPerLesson {
+		for _, some := range drafts {
+			if rank < len(some) && len(candidates) < mostDrafts {
+				candidates = append(candidates, candidate{draft: some[rank], size: some[rank].lesson.column.size})
+			}
+		}
+	}
+	parallel.For(len(candidates), func(_, i int) {
+		if c := &candidates[i]; s.settle(&c.draft, reach) {
+			if c.End != nil {
+				s.chooseEnd(&c.draft, reach)
+			}
+			c.score = s.score(&c.layout, c.size, s.offsets(c.size, rankedWindows))
+		}
+	})
+	return candidates
+}
+
+func (s *study) prefers(a, b candidate) bool {
+	order := s.compare(a.score, b.score)
+	if s.anchors < plentyHits && a.score.hits == b.score.hits && abs(a.score.filled-b.score.filled)*8 < b.score.filled {
+		order = 0 // guesses that fill the pages about equally well differ in how they cut the items
+	}
+	return cmp.Or(order, a.size-b.size, cmp.Compare(b.cost, a.cost)) > 0
+}
+
+// share returns how much of the ranked windows a candidate accounts for: of their known keys, or else of their bytes.
+func (s *study) share(c candidate) float64 {
+	anchors, bytes := 0, 0
+	for _, w := range s.windows[:min(rankedWindows, len(s.windows))] {
+		anchors, bytes = anchors+len(w.anchors), bytes+512*w.filled
+	}
+	if anchors > 0 {
+		return float64(c.score.hits) / float64(anchors)
+	}
+	return float64(c.score.filled) / float64(bytes)
+}
+
+// convinces reports whether a candidate does more than a search this wide would by chance.
+func (s *study) convinces(c candidate) bool {
+	return c.score.whole >= fewestRecords && c.score.whole*2 >= c.score.entries && s.share(c) >= 0.1 &&
+		(c.score.hits >= fewestRecords/2 || c.score.tiles())
+}
+
+func (s *study) isAmple(c candidate) bool { return s.share(c) >= 0.3 }

@@ -1,0 +1,80 @@
+package infer
+
+import "cmp"
+
+const (
+	padding    = 8  // items closer together than this touch, but for their alignment
+	plentyHits = 30 // known records that say more of a layout than its structure does
+)
+
+// A yield is what a layout makes of one page.
+type yield struct {
+	entries, whole int
+	hits           int // known records
+	touching       int // whole records whose items end where the next ones start
+	filled         int // bytes, by those
+}
+
+func (y *yield) add(other yield) {
+	*y = yield{y.entries + other.entries, y.whole + other.whole, y.hits + other.hits, y.touching + other.touching, y.filled + other.filled}
+}
+
+// tiles reports whether the records lie end to end, as they would not by chance.
+func (y yield) tiles() bool { return y.touching >= 2 && y.touching*2 > y.entries }
+
+// yield reads a page with a layout, leaving its slots in the reader.
+func (s *study) yield(r *pageReader, l *layout, offset, size int) (y yield) {
+	if r.read(l, s.data[offset:], size) != recordPage {
+		return y
+	}
+	return s.tallyPage(r, l, func(int) {})
+}
+
+// tallyPage counts the slots of the page that a reader holds, and gives found the number of each known record.
+func (s *study) tallyPage(r *pageReader, l *layout, found func(id int)) (y yield) {
+	y.entries, y.whole = len(r.slots), r.count[whole]
+	for i := range r.slots {
+		slot := &r.slots[i]
+		if slot.state != whole {
+			continue
+		}
+		if id := s.known.id(slot.key.of(r.page), slot.value.of(r.page)); id >= 0 {
+			y.hits++
+			found(id)
+		}
+		touches, filled := true, 0
+		for j := range l.Items {
+			touches, filled = touches && slot.limits[j]-slot.items[j].end < padding, filled+slot.limits[j]-slot.items[j].start
+		}
+		if touches {
+			y.touching, y.filled = y.touching+1, y.filled+filled
+		}
+	}
+	return y
+}
+
+func (s *study) isKnown(r *pageReader, slot *slot) bool {
+	return s.known.size > 0 && s.known.id(slot.key.of(r.page), slot.value.of(r.page)) >= 0
+}
+
+// vouches reports whether a page is surely one of records. Where much is known, such a page holds some of it.
+func (s *study) vouches(y yield) bool { return y.hits > 0 || s.anchors < plentyHits && y.tiles() }
+
+// score adds up the pages that a layout surely reads.
+func (s *study) score(l *layout, size int, offsets []int) (total yield) {
+	var r pageReader
+	for _, offset := range offsets {
+		if y := s.yield(&r, l, offset, size); s.vouches(y) {
+			total.add(y)
+		}
+	}
+	return total
+}
+
+// compare is positive if the first score is the better.
+func (s *study) compare(a, b yield) int {
+	if s.anchors < plentyHits {
+		return cmp.Or(a.hits-b.hits, a.filled-b.filled, 2*(a.whole-b.whole)-(a.entries-b.entries))
+	}
+	return cmp.Or(a.hits-b.hits, 2*(a.whole-b.whole)-(a.entries-b.entries))
+}
