@@ -1,0 +1,82 @@
+//go:build linux
+
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+)
+
+func (b *bench) measureEngine(e *evidence) error {
+	if err := b.check(e); err != nil {
+		return err
+	}
+	records, path, err := b.survey(e)
+	if err != nil {
+		return err
+	}
+	reconcile := func() *exec.Cmd { return b.reconcile(e) }
+	times, err := b.race(timed(reconcile), timedCommand("md5sum", e.snapshot(), e.log()), b.mountAndCat(e, path))
+	if err != nil {
+		return err
+	}
+	peak, err := peakMemory(reconcile())
+	fmt.Printf("| %s | %d | %.0f + %.0f | %.2f | %.2f | %.2f | %d | %.2f |\n", e.engine, records, sizeOf(e.snapshot()).megabytes(), sizeOf(e.log()).megabytes(),
+		times[0], times[1], times[0]/times[1], int(peak)/records, times[2]/times[0])
+	return err
+}
+
+// survey counts the live records, and returns the path in the tree of one of them, by the engine's own key.
+func (b *bench) survey(e *evidence) (records int, path string, err error) {
+	carve := exec.Command(b.radarfs, "carve", e.snapshot(), "--status", "active")
+	out, err := carve.StdoutPipe()
+	if err == nil {
+		err = carve.Start()
+	}
+	if err != nil {
+		return 0, "", err
+	}
+	var record struct{ Key, Collection string }
+	for lines := bufio.NewScanner(out); lines.Scan(); records++ {
+		if records&(records-1) == 0 {
+			err = errors.Join(err, json.Unmarshal(lines.Bytes(), &record))
+		}
+	}
+	return records, filepath.Join("records", "active", record.Collection, record.Key), errors.Join(err, carve.Wait())
+}
+
+func (b *bench) measureCarve() error {
+	e, err := b.written("lmdb", b.records)
+	if err != nil {
+		return err
+	}
+	times, err := b.race(timedCommand(b.radarfs, "carve", e.snapshot(), "--status", "active"), timedCommand("mdb_dump", "-n", e.snapshot()))
+	if err == nil {
+		printTimes("`carve --status active`, beside `mdb_dump`", times[0], times[1])
+	}
+	return err
+}
+
+func (b *bench) measureScale() error {
+	small, errSmall := b.written("lmdb", b.records)
+	large, errLarge := b.written("lmdb", 10*b.records)
+	if err := errors.Join(errSmall, errLarge); err != nil {
+		return err
+	}
+	if err := b.check(large); err != nil {
+		return err
+	}
+	times, err := b.race(timed(func() *exec.Cmd { return b.reconcile(large) }), timed(func() *exec.Cmd { return b.reconcile(small) }))
+	if err != nil {
+		return err
+	}
+	printTimes("`reconcile` of ten times the records, beside one", times[0], times[1])
+	more, errLarge := peakMemory(b.reconcile(large))
+	less, errSmall := peakMemory(b.reconcile(small))
+	fmt.Printf("| its peak memory | %.0f MB | %.0f MB | %.2f |\n", more.megabytes(), less.megabytes(), float64(more)/float64(less))
+	return errors.Join(errSmall, errLarge)
+}
