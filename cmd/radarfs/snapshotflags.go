@@ -17,6 +17,7 @@ import (
 type snapshotFlags struct {
 	engine  string
 	profile string
+	raw     bool
 	options carver.Options
 }
 
@@ -25,6 +26,7 @@ func (f *snapshotFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.engine, "engine", "", "read the snapshot as `NAME`: "+strings.Join(engineNames(), ", ")+" (default: detect)")
 	flags.StringVar(&f.profile, "profile", "", "read the snapshot by the profile in `FILE`, as radarfs infer prints it")
 	flags.Int64Var(&f.options.Offset, "offset", 0, "open the database that starts at byte `N` of a raw image")
+	flags.BoolVar(&f.raw, "raw", false, "carve every page that can be recognized in a raw image, wherever it lies")
 	flags.StringArrayVar(&f.options.Collections, "collection", nil, "only the collection `NAME`, and those nested in it (repeatable)")
 	flags.StringVar(&f.options.KeyField, "key-field", "", "a document's key is its field `NAME`, or a dotted path")
 	flags.StringArrayVar(&f.options.IgnoreFields, "ignore-field", nil, "leave the field `NAME`, or a dotted path, out of comparisons (repeatable)")
@@ -35,6 +37,11 @@ func (f *snapshotFlags) register(cmd *cobra.Command) {
 func (f *snapshotFlags) resolve(cmd *cobra.Command) (carver.Options, error) {
 	options := f.options
 	options.Engines, options.Embedded = engines.All(), cmd.Flags().Changed("offset")
+	for _, other := range []string{"offset", "profile"} {
+		if f.raw && cmd.Flags().Changed(other) {
+			return options, fmt.Errorf("--raw and --%s each say how to read the image; give only one", other)
+		}
+	}
 	if cmd.Flags().Changed("profile") {
 		if cmd.Flags().Changed("engine") {
 			return options, errors.New("--profile and --engine each say how to read the snapshot; give only one")
@@ -51,6 +58,9 @@ func (f *snapshotFlags) resolve(cmd *cobra.Command) (carver.Options, error) {
 			return options, fmt.Errorf("unknown engine %q; expected one of %s", f.engine, strings.Join(engineNames(), ", "))
 		}
 		options.Engines, options.Forced = options.Engines[i:i+1], true
+	}
+	if f.raw {
+		options.Engines, options.Forced = []carver.Engine{rawEngine(cmd, options.Engines)}, true
 	}
 	return options, nil
 }

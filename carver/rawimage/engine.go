@@ -1,0 +1,164 @@
+package rawimage
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"radarfs/carver"
+)
+
+// releaseEvery is how many bytes of pages are carved before the mapped ones are dropped.
+const releaseEvery = 32 << 20
+
+// New returns an engine that reads every page that one of the given engines recognizes, wherever it lies.
+// Its records are all [carver.Orphan]. warn is told, once the image has been swept, what the result leaves out.
+func New(engines []carver.Engine, warn func(string)) carver.Engine { return &engine{engines, warn} }
+
+type engine struct {
+	engines []carver.Engine
+	warn    func(string)
+}
+
+// A fieldAdder is a recognizer whose documents have [carver.Format.EngineFields].
+type fieldAdder interface {
+	recognizer
+	OrphanFields() []string
+}
+
+func (*engine) Name() string                         { return "raw" }
+func (*engine) Detect(*carver.Evidence) carver.Match { return carver.NoMatch }
+
+func (e *engine) DataFiles() []string {
+	var files []string
+	for _, other := range e.engines {
+		files = append(files, other.DataFiles()...)
+	}
+	return files
+}
+
+func (e *engine) Open(evidence *carver.Evidence) (carver.Store, error) {
+	if err := carver.Packed(evidence.Data.Bytes); err != nil {
+		return nil, err
+	}
+	if len(those[recognizer](e.engines)) == 0 {
+		return nil, fmt.Errorf("the pages of %s cannot be read without the rest of their file; radarfs scan finds its databases, and --offset opens one", names(e.engines))
+	}
+	return &store{e, evidence.Data}, nil
+}
+
+func names[E carver.Engine](engines []E) string {
+	list := make([]string, len(engines))
+	for i, e := range engines {
+		list[i] = e.Name()
+	}
+	return strings.Join(list, ", ")
+}
+
+type store struct {
+	*engine
+	image *carver.Image
+}
+
+func (s *store) Format() carver.Format {
+	var fields []string
+	for _, adder := range those[fieldAdder](s.engines) {
+		fields = append(fields, adder.OrphanFields()...)
+	}
+	slices.Sort(fields)
+	return carver.Format{Version: "loose pages", Unrooted: true, EngineFields: slices.Compact(fields)}
+}
+
+func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+	// The headers that matter here are of the engines whose databases would otherwise go unmentioned.
+	unread := slices.DeleteFunc(those[locator](s.engines), func(l locator) bool { _, ok := l.(recognizer); return ok })
+	sweep := &sweep{image: s.image, locators: unread, recognizers: those[recognizer](s.engines)}
+	found := sweep.run()
+	reportUnreadable(s.image, report, found.unreadable...)
+
+	v := &survey{image: s.image, recognizers: sweep.recognizers, pages: make([]carver.Page, 0, len(found.hits))}
+	v.isLoneName = sync.OnceValue(v.findLoneName)
+	reached := make([]int64, len(v.recognizers))
+	for _, h := range found.hits {
+		if h.end > reached[h.engine] { // or else it is the end of a page that began in the stretch before
+			reached[h.engine] = h.end
+			v.pages = append(v.pages, carver.Page{
+				ID: h.id, Image: s.image, Offset: h.start, Length: h.end - h.start, Type: v.recognizers[h.engine].Name(), Parts: 1,
+			})
+		}
+	}
+	if len(found.headers) > 0 {
+		s.warn(fmt.Sprintf("%s: a database of %s starts at offset %d, and its pages cannot be read loose; radarfs scan lists all such, and --offset opens one",
+			s.image.Path, names(unread), s.image.Base+found.headers[0]))
+	}
+	if !v.holds(func(*carver.Record) bool { return true }) {
+		s.warn(fmt.Sprintf("%s: no record was found in %d bytes; the search was for pages of %s", s.image.Path, len(s.image.Bytes), names(v.recognizers)))
+	}
+	return v
+}
+
+type survey struct {
+	image       *carver.Image
+	recognizers []recognizer
+	pages       []carver.Page // the Type of each names its engine
+	carved      atomic.Int64  // bytes
+	isLoneName  func() bool
+}
+
+func (v *survey) Pages() []carver.Page { return v.pages }
+
+func (v *survey) Carve(part carver.Part, out *carver.Sink) {
+	page, emit := v.pages[part.Page], out.Emit
+	defer func() { out.Emit = emit }()
+	out.Emit = func(r *carver.Record) {
+		if r.Status != carver.Tombstone {
+			r.Status = carver.Orphan
+		}
+		if out.WantDetails {
+			r.Details = append(slices.Clip(r.Details), carver.Detail{Name: "engine", Value: page.Type})
+		}
+		if !r.Unplaced && r.Collection != "" && v.isLoneName() {
+			if out.WantDetails {
+				r.Details = append(r.Details, carver.Detail{Name: "found_in", Value: r.Collection})
+			}
+			r.Collection, r.Unplaced = "", true
+		}
+		emit(r)
+	}
+	v.carve(page, out)
+}
+
+func (v *survey) carve(page carver.Page, out *carver.Sink) {
+	i := slices.IndexFunc(v.recognizers, func(r recognizer) bool { return r.Name() == page.Type })
+	v.recognizers[i].CarveOrphan(page, out)
+	if total := v.carved.Add(page.Length); total/releaseEvery != (total-page.Length)/releaseEvery {
+		release(v.image, extent{0, int64(len(v.image.Bytes))})
+	}
+}
+
+// holds carves the pages in order until a record passes the test.
+func (v *survey) holds(test func(*carver.Record) bool) (passed bool) {
+	out := &carver.Sink{Report: func(carver.Damage) {}, Emit: func(r *carver.Record) {
+		passed = passed || r.Status != carver.Tombstone && test(r)
+	}}
+	for i := 0; i < len(v.pages) && !passed; i++ {
+		v.carve(v.pages[i], out)
+	}
+	return passed
+}
+
+// findLoneName reports whether some records name no collection, and all others the same one. A snapshot
+// would put them all in that one, which is sound within a database but not across an image.
+func (v *survey) findLoneName() bool {
+	var first string
+	var named, unnamed bool
+	several := v.holds(func(r *carver.Record) bool {
+		if unnamed = unnamed || r.Unplaced; !r.Unplaced && !named {
+			first, named = r.Collection, true
+		}
+		return !r.Unplaced && r.Collection != first
+	})
+	return unnamed && !several
+}

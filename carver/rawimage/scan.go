@@ -1,0 +1,166 @@
+package rawimage
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"radarfs/carver"
+	"radarfs/internal/parallel"
+)
+
+const (
+	// runGap is how far apart two pages of one run may lie. Branch and overflow pages, which no engine recognizes alone, fill such gaps.
+	runGap = 64 << 10
+	// overlapAllowance is how many times over the databases may claim the image before each is cut off at the next header.
+	overlapAllowance = 3
+)
+
+// Find is a database, or a run of pages that belong to none that was found.
+type Find struct {
+	Engine   string `json:"engine"`
+	Offset   int64  `json:"offset"`
+	Length   int64  `json:"length"`
+	Complete bool   `json:"complete"`        // its live state lies in one piece from Offset on
+	Loose    bool   `json:"loose,omitempty"` // it is a run of pages, with no header
+}
+
+func (f Find) end() int64 { return f.Offset + f.Length }
+
+// Scan lists what an image holds, in order of offset. It reports the ranges that the medium cannot give.
+func Scan(image *carver.Image, engines []carver.Engine, report func(carver.Damage)) ([]Find, error) {
+	if err := carver.Packed(image.Bytes); err != nil {
+		return nil, err
+	}
+	s := &sweep{image: image, locators: those[locator](engines), recognizers: those[recognizer](engines), joinPages: true}
+	found := s.run()
+	reportUnreadable(image, report, found.unreadable...)
+	defer keepReleasing(image)()
+	databases, err := s.measure(found.headers, report)
+	if err != nil {
+		return nil, err
+	}
+	finds := slices.Clone(databases)
+	for engine := range s.recognizers {
+		finds = append(finds, s.runs(engine, found.hits, databases)...)
+	}
+	slices.SortStableFunc(finds, func(a, b Find) int { return cmp.Compare(a.Offset, b.Offset) })
+	return finds, nil
+}
+
+// keepReleasing drops the mapped pages at intervals until it is stopped, for work that reads in no set order.
+func keepReleasing(image *carver.Image) (stop func()) {
+	done := make(chan struct{})
+	var group sync.WaitGroup
+	group.Go(func() {
+		for {
+			select {
+			case <-done:
+				return
+			case <-time.After(20 * time.Millisecond):
+				release(image, extent{0, int64(len(image.Bytes))})
+			}
+		}
+	})
+	return func() { close(done); group.Wait() }
+}
+
+// measure turns headers into databases. To check one costs as much as it is long, and forged headers can each
+// claim the whole image. So once the allowance is spent, a database ends no later than where the next begins.
+func (s *sweep) measure(headers []int64, report func(carver.Damage)) ([]Find, error) {
+	size := int64(len(s.image.Bytes))
+	allowance := overlapAllowance * size
+	whole := map[string]int64{} // by engine: where its complete databases end
+	var databases []Find
+	for i, at := range headers {
+		end := size
+		if allowance < 0 && i+1 < len(headers) {
+			end = min(max(headers[i+1], at+headerWindow), size)
+		}
+		var find Find
+		var ok bool
+		if err := parallel.Guard(func() { find, ok = s.locate(extent{at, end}) }); errors.Is(err, parallel.ErrFault) {
+			reportUnreadable(s.image, report, extent{at, min(at+sectorSize, size)})
+		} else if err != nil {
+			return nil, err
+		}
+		allowance -= find.Length
+		// A header within a complete database is a copy of its own, unless it heads a complete one too:
+		// a sparse file claims blocks that it never had.
+		if !ok || !find.Complete && at < whole[find.Engine] {
+			continue
+		}
+		if databases = append(databases, find); find.Complete {
+			whole[find.Engine] = max(whole[find.Engine], find.end())
+		}
+	}
+	return databases, nil
+}
+
+func (s *sweep) locate(within extent) (Find, bool) {
+	rest := s.image.Bytes[within.start:within.end:within.end]
+	for _, l := range s.locators {
+		if length, complete, ok := l.Locate(rest); ok && length > 0 {
+			return Find{Engine: l.Name(), Offset: within.start, Length: min(length, int64(len(rest))), Complete: complete}, true
+		}
+	}
+	return Find{}, false
+}
+
+// runs gathers the pages of one engine that lie outside its databases.
+func (s *sweep) runs(engine int, hits []hit, databases []Find) []Find {
+	var pages []extent
+	for _, h := range hits {
+		if h.engine == engine {
+			pages = appendJoined(pages, h.extent)
+		}
+	}
+	r := s.recognizers[engine]
+	owned := s.owned(r, pages, databases)
+	var runs []Find
+	var fence int64 // no run reaches back over a database
+	for _, p := range pages {
+		for p.start < p.end {
+			if len(owned) > 0 && owned[0].start <= p.start {
+				fence, p.start, owned = owned[0].end, max(p.start, owned[0].end), owned[1:]
+				continue
+			}
+			end := p.end
+			if len(owned) > 0 {
+				end = min(end, owned[0].start)
+			}
+			if n := len(runs) - 1; n >= 0 && runs[n].Offset >= fence && p.start-runs[n].end() <= runGap {
+				runs[n].Length = end - runs[n].Offset
+			} else {
+				runs = append(runs, Find{Engine: r.Name(), Offset: p.start, Length: end - p.start, Loose: true})
+			}
+			p.start = end
+		}
+	}
+	return runs
+}
+
+// owned returns the ranges in which an engine's pages belong to a database: one of its own, or one
+// that it could open, as bbolt can etcd's.
+func (s *sweep) owned(r recognizer, pages []extent, databases []Find) []extent {
+	var owned []extent
+	for _, d := range databases {
+		for len(pages) > 0 && pages[0].end <= d.Offset {
+			pages = pages[1:]
+		}
+		if len(pages) == 0 {
+			break
+		}
+		isOwn := d.Engine == r.Name()
+		if !isOwn && pages[0].start < d.end() {
+			header := &carver.Image{Bytes: s.image.Bytes[d.Offset : d.Offset+min(d.Length, headerWindow)]}
+			isOwn = r.Detect(&carver.Evidence{Data: header, Alone: true}) >= carver.MatchHeader
+		}
+		if isOwn {
+			owned = appendJoined(owned, extent{d.Offset, d.Offset + (d.Length+sectorSize-1)/sectorSize*sectorSize})
+		}
+	}
+	return owned
+}

@@ -1,0 +1,82 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"radarfs/carver"
+	"radarfs/carver/rawimage"
+	"radarfs/engines"
+)
+
+func init() { commands = append(commands, newScanCommand) }
+
+func newScanCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "scan IMAGE",
+		Short: "List the databases and loose pages in a disk or memory image",
+		Long: `scan prints a JSON line for each database in IMAGE, deleted ones too, and for each run of pages that belong to none.
+IMAGE is a raw disk image, a block device, the file that ewfmount exposes, or a memory dump.
+
+Open a database with --offset. Carve what is "loose", or not "complete", with --raw.`,
+		Example: `  radarfs scan disk.img
+  radarfs carve disk.img --offset 1048576
+  radarfs carve disk.img --raw`,
+		Args: needs("IMAGE"),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			image, err := carver.OpenImage(args[0])
+			if err != nil {
+				return err
+			}
+			defer func() { err = errors.Join(err, image.Close()) }()
+			return scan(cmd, image)
+		},
+	}
+}
+
+func scan(cmd *cobra.Command, image *carver.Image) error {
+	progress := startProgress(cmd, "scanning")
+	defer progress.stop()
+	var damage []carver.Damage
+	finds, err := rawimage.Scan(image, engines.All(), func(d carver.Damage) { damage = append(damage, d) })
+	if progress.stop(); err != nil {
+		return fmt.Errorf("%s: %w", image.Path, err)
+	}
+	if err := errors.Join(writeFinds(cmd.OutOrStdout(), finds), image.Verify()); err != nil {
+		return err
+	}
+	if len(finds) == 0 {
+		warn(cmd, fmt.Sprintf("%s: no database and no loose page was found in %d bytes; compressed or encrypted data hides them", image.Path, len(image.Bytes)))
+	}
+	if complainOfEach(cmd, damage, "findings/damage.jsonl under --raw"); len(damage) > 0 {
+		return errFindings
+	}
+	return nil
+}
+
+func writeFinds(w io.Writer, finds []rawimage.Find) error {
+	out := bufio.NewWriter(w)
+	lines := json.NewEncoder(out)
+	for _, find := range finds {
+		_ = lines.Encode(find) // Flush returns the first error
+	}
+	if err := out.Flush(); err != nil {
+		return fmt.Errorf("cannot write the result: %w", err)
+	}
+	return nil
+}
+
+// rawEngine is what --raw reads an image with.
+func rawEngine(cmd *cobra.Command, candidates []carver.Engine) carver.Engine {
+	return rawimage.New(candidates, func(warning string) {
+		if isTerminal(cmd.ErrOrStderr()) {
+			cmd.PrintErr("\r") // over the line of progress
+		}
+		warn(cmd, warning)
+	})
+}
