@@ -11,6 +11,7 @@ type renderer struct {
 	leaves  [cachedLeaves]cachedLeaf // by column
 	targets [61]run                  // by table: the cluster that a link last led to
 	key     []byte
+	frames  []*frame // by depth; on the stack, the recursion would send them to the heap
 
 	// allowance is how many more bytes the part may show that are not its own, and that a hostile
 	// file could have shown over and over: enumerated strings, and the keys of linked objects.
@@ -54,6 +55,16 @@ type holder struct {
 func (h holder) group() *group { return h.rows.table.group }
 
 func (r *renderer) cached(id int) *cachedLeaf { return &r.leaves[uint(id)%uint(len(r.leaves))] }
+
+// frame is the rows that one level of nesting is reading.
+type frame struct{ linked, subtable run }
+
+func (r *renderer) frame(depth int) *frame {
+	for len(r.frames) <= depth {
+		r.frames = append(r.frames, new(frame))
+	}
+	return r.frames[depth]
+}
 
 func (r *renderer) startRow() {
 	r.faults, r.readable, r.refused, r.depth, r.effort, r.nested = r.faults[:0], 0, nil, 0, 0, 0

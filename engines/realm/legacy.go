@@ -275,7 +275,8 @@ func (r *renderer) appendSubtable(dst []byte, in *group, shared *table, v *value
 	if v.parent.ref(int(v.first)) == 0 {
 		return append(dst, "[]"...), nil
 	}
-	rows := run{table: shared, count: 1}
+	rows := &r.frame(r.depth).subtable
+	*rows = run{table: shared, count: 1}
 	err := in.refs(&rows.node, &v.parent, int(v.first), 0)
 	if err == nil && shared == nil {
 		// Defining changes a group, and this one is being read by others.
@@ -295,17 +296,17 @@ func (r *renderer) appendSubtable(dst []byte, in *group, shared *table, v *value
 	columns := rows.table.columns
 	r.effort += len(columns)
 	dst = append(dst, '[')
+	var item value
 	for ; rows.base < count && err == nil; rows.base++ {
 		if len(columns) == 1 && columns[0].name == listColumn {
-			var item value
-			if err = r.cell(&rows, 0, columns[0], &item); err == nil {
-				dst, err = r.appendValue(dst, holder{&rows, 0, columns[0]}, &item)
+			if err = r.cell(rows, 0, columns[0], &item); err == nil {
+				dst, err = r.appendValue(dst, holder{rows, 0, columns[0]}, &item)
 			}
 		} else {
-			dst, err = r.appendObject(dst, &rows, 0)
+			dst, err = r.appendObject(dst, rows, 0)
 		}
 		if dst = append(dst, ','); err == nil && len(dst)+r.effort > r.ceiling {
-			err = r.refuse(&rows, tooLarge)
+			err = r.refuse(rows, tooLarge)
 		}
 	}
 	return closeWith(dst, ']'), err

@@ -15,11 +15,11 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 	}
 	// A link to an object that sync has deleted, or not yet sent, leads to a tombstone that keeps its primary key.
 	unresolved := key < -1
-	var rows run
+	rows := &r.frame(r.depth).linked
 	var i int
 	if target.key != nil || target.embedded {
 		var err error
-		if i, err = r.follow(target, key, &rows); err != nil {
+		if i, err = r.follow(target, key, rows); err != nil {
 			return dst, err
 		}
 		if i == absent {
@@ -27,11 +27,11 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 		}
 	}
 	if target.embedded {
-		return r.appendEmbedded(dst, h, &rows, i)
+		return r.appendEmbedded(dst, h, rows, i)
 	}
 	v := value{dataType: typeInt, first: key}
 	if target.key != nil {
-		if err := r.cell(&rows, i, target.key, &v); err != nil {
+		if err := r.cell(rows, i, target.key, &v); err != nil {
 			return dst, err
 		}
 		if err := r.borrow(h.rows, len(v.bytes)); err != nil {

@@ -225,6 +225,26 @@ func TestDecimals(t *testing.T) {
 	}
 }
 
+func TestCarvingAllocatesNothing(t *testing.T) {
+	for _, file := range [][]byte{fixture(t, "types"), fixture(t, "export")} {
+		opened, err := New().Open(enginetest.Memory(file))
+		if err != nil {
+			t.Fatal(err)
+		}
+		surveyed := opened.Survey(func(d carver.Damage) { t.Fatal(d) }).(*survey)
+		r := &renderer{allowance: carver.MaxValueSize, ceiling: carver.MaxValueSize}
+		out := &carver.Sink{Emit: func(*carver.Record) {}}
+		allocations := testing.AllocsPerRun(1, func() {
+			for i := range surveyed.parts {
+				r.carve(&surveyed.parts[i], out)
+			}
+		})
+		if allocations > 0 {
+			t.Errorf("%v allocations", allocations)
+		}
+	}
+}
+
 func FuzzEngine(f *testing.F) {
 	for _, file := range [][]byte{formatNine(), formatTwentyTwo()} {
 		f.Add(file)

@@ -48,8 +48,8 @@ func (r *renderer) repeatsLive(past *run, i, depth int) bool {
 		case was.dataType != typeLink:
 			return false
 		default:
-			var inner run
-			if at, err := r.follow(target, was.first, &inner); err != nil || at == absent || !r.repeatsLive(&inner, at, depth+1) {
+			inner := &r.frame(depth).linked
+			if at, err := r.follow(target, was.first, inner); err != nil || at == absent || !r.repeatsLive(inner, at, depth+1) {
 				return false
 			}
 		}
