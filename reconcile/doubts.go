@@ -1,6 +1,10 @@
 package reconcile
 
 import (
+	"bytes"
+	"cmp"
+	"slices"
+
 	"radarfs/carver"
 	"radarfs/internal/canonical"
 )
@@ -11,7 +15,11 @@ type doubts struct {
 	unrooted    bool                      // the live tree is not known
 	noLiveState bool                      // nor is any record known to be live
 	unreadKeys  map[canonical.Digest]bool // that unreadable lines seem to speak of
+	damaged     map[*carver.Image][]extent
 }
+
+// An extent is a range of bytes. Those of one file are sorted and do not overlap.
+type extent struct{ start, end int64 }
 
 // effects is the set of effects that a file's damage has.
 type effects uint8
@@ -29,7 +37,15 @@ func (e effects) has(effect carver.Effect) bool { return e&(1<<effect) != 0 }
 
 func (j *join) findDoubts() doubts {
 	d := doubts{now: effectsOf(j.snapshot), then: effectsOf(j.baseline), unrooted: j.snapshot.Format().Unrooted,
-		noLiveState: j.now.Orphans, unreadKeys: map[canonical.Digest]bool{}}
+		noLiveState: j.now.Orphans, unreadKeys: map[canonical.Digest]bool{}, damaged: map[*carver.Image][]extent{}}
+	for _, damage := range j.damage() {
+		extents, end := d.damaged[damage.Image], damage.Offset+max(damage.Length, 1)
+		if n := len(extents) - 1; n >= 0 && damage.Offset <= extents[n].end {
+			extents[n].end = max(extents[n].end, end)
+		} else {
+			d.damaged[damage.Image] = append(extents, extent{damage.Offset, end})
+		}
+	}
 	hasher := canonical.NewHasher(j.snapshot.Equality())
 	for _, anomaly := range j.log.Facts().Anomalies {
 		for _, key := range anomaly.Keys {
@@ -41,7 +57,9 @@ func (j *join) findDoubts() doubts {
 
 // cover reports whether a doubt could explain a draft. An unreadable line clouds only the keys that it
 // names: otherwise one line of rubbish would cloud every finding.
-func (d *doubts) cover(key canonical.Digest, f *draft) bool {
+//
+// Where a store keeps versions, losing the newest makes an earlier one look live; reverted says that the draft looks like that.
+func (d *doubts) cover(key canonical.Digest, f *draft, reverted bool) bool {
 	switch {
 	case d.unrooted, d.unreadKeys[key], f.old.uncertain, f.new.uncertain:
 		return true
@@ -49,9 +67,46 @@ func (d *doubts) cover(key canonical.Digest, f *draft) bool {
 		return true
 	case f.cause == beforeEntry:
 		return false
-	case d.now.has(carver.DoubtsState), d.now.has(carver.LosesRecords) && !f.new.present():
+	case d.now.has(carver.DoubtsState), d.now.has(carver.LosesRecords) && (!f.new.present() || reverted):
 		return true
 	}
 	// The baseline may have held this record, in bytes that are lost.
 	return d.then != 0 && (f.cause == strayRemnant || f.cause == strayTombstone || f.cause == unmatched && !f.old.present())
+}
+
+// touches reports whether any damage lies in a page. Its records may then read cleanly and still be wrong.
+func (d *doubts) touches(page *carver.Page) bool {
+	extents := d.damaged[page.Image]
+	i, _ := slices.BinarySearchFunc(extents, page.Offset+1, func(e extent, at int64) int { return cmp.Compare(e.end, at) })
+	return i < len(extents) && extents[i].start < page.Offset+page.Length
+}
+
+const sectorSize = 512
+
+// reachesBlankSector reports whether a record's stored form runs into a sector of zeros, as a failed read
+// leaves in an image. Without checksums no engine can tell that from a value that holds zeros.
+func reachesBlankSector(image *carver.Image, r *carver.Record) bool {
+	var blank [sectorSize]byte
+	if bytes.IndexByte(r.Value, 0) < 0 {
+		return false
+	}
+	for at := r.Offset - r.Offset%sectorSize; at < r.Offset+r.Length; at += sectorSize {
+		if sector, ok := image.Slice(at, sectorSize); ok && [sectorSize]byte(sector) == blank {
+			return true
+		}
+	}
+	return bytes.Contains(r.Value, blank[:]) // it may go on in other pages
+}
+
+// isBlanked reports whether a value is the expected one with some bytes turned to zero.
+func isBlanked(value, expected []byte) bool {
+	if len(value) != len(expected) {
+		return false
+	}
+	for i, c := range value {
+		if c != 0 && c != expected[i] {
+			return false
+		}
+	}
+	return true
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"radarfs/carver"
@@ -19,6 +20,8 @@ type exhibit struct {
 	value    Value
 	time     time.Time
 	evidence Evidence
+	damaged  bool // so is its page
+	blank    bool // it runs into a sector of zeros
 }
 
 // explain keeps the drafts that are leads, or those that are not, and turns them into findings, in order.
@@ -39,7 +42,8 @@ func (j *join) explain(v *verdict, leads bool) []Finding {
 	j.fetch(records, func(i int, s *carver.Snapshot, r *carver.Record) {
 		page, kept := &s.Pages()[s.PageOf(records[i].Part)], r.Clone()
 		exhibits[i] = exhibit{kept.Key, Value{Bytes: kept.Value, Present: true, Document: r.Document}, r.Time,
-			Evidence{Image: page.Image, PageID: page.ID, Offset: page.Image.Base + r.Offset, Length: r.Length}}
+			Evidence{Image: page.Image, PageID: page.ID, Offset: page.Image.Base + r.Offset, Length: r.Length},
+			j.doubts.touches(page), reachesBlankSector(page.Image, r)}
 	})
 	findings, order := make([]Finding, len(drafts)), make([]int, len(drafts))
 	const run = 256
@@ -98,6 +102,17 @@ func (d *draft) eachRecord(visit func(record, Side)) {
 	}
 }
 
+// restsOn counts the first of those records, without which there would be no finding. The others only corroborate it.
+func (d *draft) restsOn() (n int) {
+	if d.new.origin == inSnapshot && d.new.present() {
+		n++
+	}
+	if d.old.origin == inSnapshot || d.old.origin == inBaseline && d.old.present() {
+		n++
+	}
+	return n
+}
+
 func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v *verdict) Finding {
 	f := Finding{Kind: d.kind(), Collection: j.collections.Name(d.collectionIn(v)), Reason: d.reason(), Uncertain: d.uncertain, Basis: d.basis()}
 	if d.old.origin == inBaseline || d.cause == strayRemnant || d.cause == strayTombstone {
@@ -133,7 +148,18 @@ func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v 
 			f.Committed = x.time
 		}
 	})
+	for i := range d.restsOn() {
+		f.weigh(&exhibits[i], d)
+	}
 	return f
+}
+
+// weigh makes a finding uncertain if a record that it rests on may not be as it was written.
+func (f *Finding) weigh(x *exhibit, d *draft) {
+	if x.blank && (d.cause == strayRemnant || f.Kind == Update && (isBlanked(x.value.Bytes, f.Old.Bytes) && isBlanked(x.value.Bytes, f.New.Bytes))) {
+		f.Uncertain, f.Reason = true, strings.TrimSuffix(f.Reason, ".")+"; the record runs into a sector of zeros, which may be damage."
+	}
+	f.Uncertain = f.Uncertain || x.damaged
 }
 
 // shown returns a logged state as the store would hold it: a document, or the bytes of a key-value store.

@@ -113,6 +113,8 @@ func TestDoubt(t *testing.T) {
 	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
 		{"damage could hide a record, but not add one", "", "insert k _ A", "damage; live - g B", "insert g _ B; delete k A _ ?"},
 		{"damage in the baseline", "damage; live - u A", "", "live - k A; live - u B", "insert k _ A ?; update u A B"},
+		{"damage could bring back an earlier version", "", "insert k _ A; update k A B; insert g _ C; delete g C _", "damage; live - k A; live - g C", "insert g _ C ?; update k B A ?"},
+		{"damage in the record's own page", "", "insert k _ A", "live! - k B; live - g C", "insert g _ C; update k A B ?"},
 		{"salvaged", "", "insert k _ A", "live? - k B", "update k A B ?"},
 		{"an unreadable line clouds its own key", "", `insert a _ A; {"op":"insert","key":"k","new_va`, "live - a A; live - k A; live - g B", "insert g _ B; insert k _ A ?"},
 	})
@@ -120,6 +122,15 @@ func TestDoubt(t *testing.T) {
 		{"no tree", "", "insert k _ A", "live - k B", "update k A B ?"},
 		{"loose pages prove no absence", "", "insert k _ A; insert g _ B", "orphan ? k A; orphan ? x X", ""},
 	})
+}
+
+func TestAZeroedSectorInAValueIsNoFirmFinding(t *testing.T) {
+	for end, uncertain := range map[string]bool{"V": true, "W": false} {
+		s := story{log: "insert k _ " + strings.Repeat("V", 1202), snapshot: "live - k V" + strings.Repeat("\x00", 1200) + end}
+		if found := s.open(t, t.TempDir()).Result().Findings; len(found) != 1 || found[0].Uncertain != uncertain {
+			t.Errorf("with the value ending in %s, uncertain is not %t", end, uncertain)
+		}
+	}
 }
 
 func TestEquality(t *testing.T) {

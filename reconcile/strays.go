@@ -100,6 +100,7 @@ func (x *examiner) draftStray(fact *census.Fact, why cause, lead bool) {
 // corroborate adds to a key's drafts the other proofs of their states, and the doubts.
 func (x *examiner) corroborate(g *group, drafts []draft) {
 	remnants, inThen, inLog := map[canonical.Digest]*census.Fact{}, map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
+	onFields := false // so some of the key's states have no digest here
 	for i := range slices.Backward(g.now) {
 		if fact := g.now[i].Fact; fact.Kind == census.Past && fact.Flags == 0 {
 			remnants[fact.Value] = &fact
@@ -111,10 +112,10 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		}
 	}
 	for i := range g.entries {
-		if e := &g.entries[i].Fact; e.new != (canonical.Digest{}) {
-			inLog[e.new] = true
-		}
+		e := &g.entries[i].Fact
+		inLog[e.new], inLog[e.old], onFields = true, true, onFields || e.op.OnFields()
 	}
+	delete(inLog, canonical.Digest{})
 	for i := range drafts {
 		d := &drafts[i]
 		if d.oldRemnant == nil && d.old.present() {
@@ -125,6 +126,6 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		}
 		d.inBaseline = d.old.origin == inBaseline || inThen[d.old.digest]
 		d.inLog = d.old.origin == afterEntry || d.old.origin == atStart || inLog[d.old.digest]
-		d.uncertain = d.lead || x.doubts.cover(g.key, d)
+		d.uncertain = d.lead || x.doubts.cover(g.key, d, onFields || inLog[d.new.digest] || inThen[d.new.digest])
 	}
 }

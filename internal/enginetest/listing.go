@@ -12,8 +12,9 @@ import (
 //
 //	WHAT COLLECTION KEY VALUE
 //
-// WHAT is live, past, slack, tombstone, orphan or damage, with any of the marks ? (uncertain), + (the collection
-// has duplicates) and = (a document). The collection - is the unnamed one, and ? is an unknown one.
+// WHAT is live, past, slack, tombstone, orphan or damage, with any of the marks ? (uncertain), ! (its page is
+// damaged), + (the collection has duplicates) and = (a document).
+// The collection - is the unnamed one, and ? is an unknown one.
 type Listing struct{ Traits carver.Format }
 
 // Name implements [carver.Engine].
@@ -63,15 +64,14 @@ func (l *listing) Slack(page carver.PageIndex, out *carver.Sink) { l.read(page, 
 func (l *listing) read(index carver.PageIndex, slack bool, out *carver.Sink) {
 	page := l.pages[index]
 	words := slices.Concat(strings.SplitN(strings.TrimSpace(string(page.Bytes())), " ", 4), []string{"", "", ""})
-	what := strings.TrimRight(words[0], "?+=")
+	what := strings.TrimRight(words[0], "?!+=")
 	status, isRecord := map[string]carver.Status{
 		"live": carver.Active, "past": carver.Deleted, "slack": carver.Deleted, "tombstone": carver.Tombstone, "orphan": carver.Orphan,
 	}[what]
-	switch {
-	case slack != (what == "slack"):
-	case what == "damage":
+	if !slack && (what == "damage" || strings.Contains(words[0], "!")) {
 		out.Report(l.image.Damaged(page.Offset, page.Length, "a damaged line"))
-	case isRecord:
+	}
+	if isRecord && slack == (what == "slack") {
 		out.Record = carver.Record{Collection: strings.Trim(words[1], "-?"), Unplaced: words[1] == "?", Key: []byte(words[2]), Value: []byte(words[3]),
 			Status: status, Offset: page.Offset, Length: page.Length, Uncertain: strings.Contains(words[0], "?"),
 			Duplicates: strings.Contains(words[0], "+"), Document: strings.Contains(words[0], "=")}
