@@ -49,5 +49,9 @@ func Formats() []Format {
 	return []Format{
 		{"text", "report.txt", (*Report).Text},
 		{"jsonl", "unattributed.jsonl", (*Report).Unattributed},
+		{"csv", "unattributed.csv", (*Report).csv},
+		{"timesketch", "timesketch.jsonl", (*Report).timesketch},
+		{"ecs", "ecs.jsonl", (*Report).ecs},
+		{"html", "report.html", (*Report).html},
 	}
 }

@@ -1,0 +1,210 @@
+package export
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"radarfs/internal/parallel"
+	"radarfs/reconcile"
+	"radarfs/reconcile/auditlog"
+)
+
+// The timeline is a row of slots. Those between the first and the last divide the time that is known;
+// the first stands for anything earlier, and the last for anything up to the snapshot.
+//
+//	labels | earlier | 1 | 2 | … | timeSlots | later
+const (
+	timeSlots = 120
+	slotWidth = 6 // in the drawing's units, as are the rest
+	openWidth = 40
+	slotsLeft = 200
+	barHeight = 64
+	lanesTop  = 92
+	laneStep  = 20
+	maxLanes  = 12 // with more findings than this, a lane is a kind
+)
+
+type timeline struct {
+	Bars    []box
+	Lanes   []lane
+	Ticks   []tick
+	Peak    int    // entries in the tallest bar
+	Slot    string // how long one is
+	Axis    int    // where the lanes end
+	Height  int
+	ByKind  bool
+	Untimed int // log entries that cannot be drawn
+}
+
+type box struct {
+	X, Y, Width, Height int
+	Opacity, Title      string
+}
+
+type lane struct {
+	Label string
+	Kind  reconcile.Kind
+	Y     int
+	Boxes []box
+}
+
+type tick struct {
+	X          int
+	Date, Time string
+}
+
+// A timeScale maps the time that is known to slots. It may span more than a time.Duration can.
+type timeScale struct {
+	first   time.Time
+	seconds float64
+}
+
+func secondsBetween(from, to time.Time) float64 {
+	return float64(to.Unix()-from.Unix()) + float64(to.Nanosecond()-from.Nanosecond())/1e9
+}
+
+// slot returns open for the zero time.
+func (s timeScale) slot(t time.Time, open int) int {
+	if t.IsZero() {
+		return open
+	}
+	return 1 + min(max(int(secondsBetween(s.first, t)/s.seconds*timeSlots), 0), timeSlots-1)
+}
+
+// slotEdge returns where a slot starts.
+func slotEdge(slot int) int {
+	switch slot {
+	case 0:
+		return slotsLeft - openWidth
+	case timeSlots + 2:
+		return slotEdge(slot-1) + openWidth
+	}
+	return slotsLeft + (slot-1)*slotWidth
+}
+
+// timeline is nil if neither the log nor a finding has a time.
+func (r *Report) timeline() *timeline {
+	result := r.Case.Result()
+	scale, ok := scaleOf(result)
+	if !ok {
+		return nil
+	}
+	t := &timeline{Ticks: scale.ticks(), Slot: lengthText(scale.seconds / timeSlots), ByKind: len(result.Findings) > maxLanes}
+	entries := r.activity(scale)
+	t.Untimed, t.Peak = entries[0], slices.Max(entries[1:])
+	for slot := 1; slot <= timeSlots; slot++ {
+		if n := entries[slot]; n > 0 {
+			height := max(n*barHeight/t.Peak, 2)
+			t.Bars = append(t.Bars, box{X: slotEdge(slot), Y: lanesTop - 12 - height, Width: slotWidth - 1, Height: height, Title: count(n, "entry", "entries")})
+		}
+	}
+	if t.ByKind {
+		for _, kind := range kinds {
+			if n := result.Count(kind); n > 0 {
+				t.addLane(count(n, string(kind), string(kind)+"s"), kind, result.Findings, scale)
+			}
+		}
+	} else {
+		for i, f := range result.Findings {
+			t.addLane(fmt.Sprintf("%d. %s", i+1, laneLabel(f.Key)), f.Kind, result.Findings[i:i+1], scale)
+		}
+	}
+	t.Axis = lanesTop + len(t.Lanes)*laneStep
+	t.Height = t.Axis + 36
+	return t
+}
+
+func scaleOf(result *reconcile.Result) (scale timeScale, ok bool) {
+	first, last := result.Log.Earliest.UTC(), result.Log.Latest.UTC()
+	for i := range result.Findings {
+		start, end := window(&result.Findings[i])
+		for _, t := range [...]time.Time{start, end} {
+			if !t.IsZero() && (first.IsZero() || t.Before(first)) {
+				first = t
+			}
+			if t.After(last) {
+				last = t
+			}
+		}
+	}
+	if first.Equal(last) {
+		return timeScale{first.Add(-time.Minute), 120}, !first.IsZero()
+	}
+	return timeScale{first, secondsBetween(first, last)}, true
+}
+
+func (s timeScale) ticks() (ticks []tick) {
+	layout := time.TimeOnly
+	if s.seconds < 10 {
+		layout += ".000"
+	}
+	for slot := 0; slot <= timeSlots; slot += timeSlots / 4 {
+		whole, fraction := math.Modf(s.seconds * float64(slot) / timeSlots)
+		at := time.Unix(s.first.Unix()+int64(whole), int64(s.first.Nanosecond())+int64(math.Round(fraction*1e9))).UTC()
+		ticks = append(ticks, tick{slotEdge(slot + 1), at.Format(time.DateOnly), at.Format(layout)})
+	}
+	return ticks
+}
+
+// activity counts the log's entries in each slot. Those without a time are in the first.
+func (r *Report) activity(scale timeScale) (entries [timeSlots + 1]int) {
+	log := r.Case.Log()
+	counts := make([][timeSlots + 1]int, parallel.Workers())
+	parallel.For(log.Blocks(), func(worker, block int) {
+		log.ScanBlock(block, func(e *auditlog.Entry) { counts[worker][scale.slot(e.Time.UTC(), 0)]++ })
+	})
+	for worker := range counts {
+		for slot, n := range counts[worker] {
+			entries[slot] += n
+		}
+	}
+	return entries
+}
+
+// addLane draws the windows of the findings of one kind, darker where more of them overlap.
+func (t *timeline) addLane(label string, kind reconcile.Kind, findings []reconcile.Finding, scale timeScale) {
+	var windows [timeSlots + 3]int // how many start at each slot, less those that have ended; and then how many cover it
+	for i := range findings {
+		if start, end := window(&findings[i]); findings[i].Kind == kind {
+			windows[scale.slot(start, 0)]++
+			windows[scale.slot(end, timeSlots+1)+1]--
+		}
+	}
+	for slot := 1; slot < len(windows); slot++ {
+		windows[slot] += windows[slot-1]
+	}
+	l, most := lane{Label: label, Kind: kind, Y: lanesTop + len(t.Lanes)*laneStep}, slices.Max(windows[:])
+	for from, to := 0, 1; to < len(windows); to++ {
+		if n := windows[from]; n != windows[to] {
+			if n > 0 {
+				l.Boxes = append(l.Boxes, box{X: slotEdge(from), Width: slotEdge(to) - slotEdge(from),
+					Opacity: fmt.Sprintf("%.2f", 0.2+0.7*float64(n)/float64(most)), Title: count(n, "window", "windows")})
+			}
+			from = to
+		}
+	}
+	t.Lanes = append(t.Lanes, l)
+}
+
+func laneLabel(key []byte) string {
+	const most = 19
+	label := []rune(Printable(clip(key)))
+	if len(label) > most {
+		return string(label[:most/2]) + "…" + string(label[len(label)-most/2:])
+	}
+	return string(label)
+}
+
+func lengthText(seconds float64) string {
+	for _, unit := range []struct {
+		name    string
+		seconds float64
+	}{{"days", 86400}, {"hours", 3600}, {"minutes", 60}, {"seconds", 1}} {
+		if seconds >= 2*unit.seconds {
+			return fmt.Sprintf("%.1f %s", seconds/unit.seconds, unit.name)
+		}
+	}
+	return time.Duration(seconds * 1e9).Round(time.Microsecond).String()
+}
