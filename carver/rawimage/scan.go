@@ -123,13 +123,15 @@ func (s *sweep) runs(engine int, hits []hit, databases []Find) []Find {
 	var fence int64 // no run reaches back over a database
 	for _, p := range pages {
 		for p.start < p.end {
-			if len(owned) > 0 && owned[0].start <= p.start {
-				fence, p.start, owned = owned[0].end, max(p.start, owned[0].end), owned[1:]
-				continue
+			for len(owned) > 0 && owned[0].end <= p.start {
+				fence, owned = owned[0].end, owned[1:]
 			}
 			end := p.end
 			if len(owned) > 0 {
-				end = min(end, owned[0].start)
+				if end = min(end, owned[0].start); end <= p.start {
+					p.start = owned[0].end
+					continue
+				}
 			}
 			if n := len(runs) - 1; n >= 0 && runs[n].Offset >= fence && p.start-runs[n].end() <= runGap {
 				runs[n].Length = end - runs[n].Offset

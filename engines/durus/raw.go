@@ -20,6 +20,8 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		switch {
 		case !whole && !t.isEmpty():
 			return t.last, false, true
+		case !whole && length == 0 && f.begins(rest, t.first): // the very first record is cut short
+			return t.first + f.prefixSize + objectHeaderSize, false, true
 		case !whole || at-length > longestPause:
 			return length, indexed && !f.begins(rest, t.first), length > 0
 		case !t.isEmpty():

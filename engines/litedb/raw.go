@@ -103,3 +103,6 @@ func (engine) CarveOrphan(orphan carver.Page, out *carver.Sink) {
 		}
 	}
 }
+
+// OrphanFields lists the fields that equality leaves out of a document from a loose page.
+func (engine) OrphanFields() []string { return []string{"_id"} }

@@ -152,7 +152,7 @@ func tooMuchDamage(image *carver.Image) carver.Damage {
 func (s *store) Format() carver.Format {
 	format := carver.Format{Version: fmt.Sprintf("MVStore %d", s.header.format)}
 	if s.isNitrite() {
-		format.EngineFields = []string{"_id", "_revision", "_modified", "_source"}
+		format.EngineFields = engine{}.OrphanFields()
 	} else {
 		format.Warnings = []string{"Nitrite did not write this MVStore file; its maps are read as far as they use the store's default types"}
 	}

@@ -121,3 +121,6 @@ func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
 	}
 	w.carveLoose(data, within, o, out)
 }
+
+// OrphanFields lists the fields that equality leaves out of a document from a loose page.
+func (engine) OrphanFields() []string { return []string{"_id", "_revision", "_modified", "_source"} }

@@ -108,3 +108,6 @@ func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
 		emit(p.owner(), storedRow{entry: e, offset: found.Offset + e.start()})
 	}
 }
+
+// OrphanFields lists the fields that equality leaves out of a document from a loose page.
+func (engine) OrphanFields() []string { return []string{"@metadata"} }

@@ -126,17 +126,29 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		const maxPadding = 64 << 10
 		if i := bytes.Index(rest[at:min(len(rest), int(at)+maxPadding+footerSize)], []byte(footerMagic)); i >= 8 {
 			if _, ok := parseTop(rest, refAt(rest, int(at)+i-8)); ok {
-				return int64(at) + int64(i) + 8, true, true
+				length = int64(at) + int64(i) + 8
+				return length, isWhole(rest[:length]), true
 			}
 		}
-		return int64(at), false, at > headerSize
+		return int64(at), false, bytes.HasPrefix(rest[headerSize:], []byte(nodeMagic))
 	}
 	if h.current < 0 || h.current%nodeAlignment != 0 {
 		return 0, false, false
 	}
 	if top, ok := parseTop(rest, h.current); ok {
-		return min(top.size, int64(len(rest))), top.size <= int64(len(rest)), true
+		return min(top.size, int64(len(rest))), top.size <= int64(len(rest)) && isWhole(rest[:top.size]), true
 	}
 	// The top node is elsewhere, or gone. The file reaches at least to where it was.
-	return min(max(int64(h.current), int64(h.idle), headerSize), int64(len(rest))), false, hasNodes(rest[:min(len(rest), 64<<10)])
+	ok = int64(h.current) >= int64(len(rest)) || hasNodes(rest[:min(len(rest), 64<<10)])
+	return min(max(int64(h.current), int64(h.idle), headerSize), int64(len(rest))), false, ok
+}
+
+// isWhole reports whether the survey finds every node of the live state in its place.
+func isWhole(file []byte) bool {
+	s, err := engine{}.Open(&carver.Evidence{Data: &carver.Image{Bytes: file}, Alone: true})
+	whole := err == nil
+	if whole {
+		s.Survey(func(carver.Damage) { whole = false })
+	}
+	return whole
 }

@@ -63,3 +63,6 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 		at += next
 	}
 }
+
+// OrphanFields lists the fields that equality leaves out of a document from a loose page.
+func (Framing) OrphanFields() []string { return []string{pickle.ClassField} }
