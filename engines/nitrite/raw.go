@@ -24,7 +24,11 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if err != nil {
 		return 0, false, false
 	}
-	return length, len(s.damage) == 0, true
+	complete = len(s.damage) == 0
+	if complete {
+		s.Survey(func(carver.Damage) { complete = false })
+	}
+	return length, complete, true
 }
 
 // storeEnd follows the chunks for as long as each starts within what came before it.
