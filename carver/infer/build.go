@@ -54,7 +54,6 @@ func (g *grammar) build(key, value measure) (d draft, ok bool) {
 	if !g.imply(&d, [2]measure{key, value}) {
 		return d, false
 	}
-	d.Directory.At = g.examples[0].at + d.entry
 	return d, (&spec{PageSize: g.column.size, Layouts: []layout{d.layout}}).check() == nil
 }
 

@@ -16,15 +16,16 @@ type walk struct {
 type counter struct {
 	*draft
 	known   *knownSet
+	copies  map[string]int
 	size    int
 	longest int // item of any example
 	claimed []bool
 }
 
 // settle gives a draft the directory start and the count under which most entries are sound.
-func (s *study) settle(d *draft, reach int) bool {
+func (s *study) settle(d *draft) bool {
 	col, step := d.lesson.column, d.Directory.Step
-	c := &counter{draft: d, known: s.known, size: col.size, claimed: make([]bool, col.size+1)}
+	c := &counter{draft: d, known: s.known, copies: s.copies, size: col.size, claimed: make([]bool, col.size+1)}
 	var pages [][]byte
 	from := d.lesson.examples[0].at
 	earliest := 0 // in entries from there
@@ -53,7 +54,7 @@ func (s *study) settle(d *draft, reach int) bool {
 		for i, page := range pages {
 			walks[i] = c.walk(&l, page, c.size)
 		}
-		if gain := c.chooseCount(&l, walks, reach); gain > most {
+		if gain := c.chooseCount(&l, walks); gain > most {
 			best, most = l, gain
 		}
 	}
@@ -138,8 +139,9 @@ func (c *counter) walk(l *layout, page []byte, most int) walk {
 				}
 			}
 		}
+		// A record that is also elsewhere may have moved there, and proves nothing about this page's count.
 		if gain > 0 && c.known.size > 0 {
-			if gain = 0.25; c.isKnown(l, page, s) {
+			if gain = 0.25; c.copies[string(s.key.of(page))] == 1 && c.isKnown(l, page, s) {
 				gain, w.known = 3, i+1
 			}
 		}
@@ -157,12 +159,14 @@ func (c *counter) isKnown(l *layout, page []byte, s slot) bool {
 	return slices.ContainsFunc(c.known.values[string(s.key.of(page))], func(v knownValue) bool { return hexBytes(v.bytes).isAt(page, s.value.start) })
 }
 
-// margins lists the places outside a layout's directory, near the page's edges, where its own numbers may lie.
-func (l *layout) margins(size, reach int) (places []int) {
-	first, reach := l.Directory.entry(0, size), min(reach, size/2)
-	head, tail := min(first+abs(l.Directory.Step), size/2), reach
+const maxTrailer = 64
+
+// margins lists the places where a page's own numbers may lie: before its directory or its lowest item, and at its very end.
+func (l *layout) margins(size, lowestItem int) (places []int) {
+	first := l.Directory.entry(0, size)
+	head, tail := first+abs(l.Directory.Step), min(maxTrailer, size/8)
 	if l.Directory.Step < 0 {
-		head, tail = reach, min(size-first, size/2)
+		head, tail = min(lowestItem, reaches[len(reaches)-1]), size-first
 	}
 	for at := range head {
 		places = append(places, at)
@@ -171,6 +175,10 @@ func (l *layout) margins(size, reach int) (places []int) {
 		places = append(places, -1-at)
 	}
 	return places
+}
+
+func (l *lesson) lowestItem() int {
+	return slices.Min(each(l.examples, func(_ int, e *example) int { return min(e.key.start, e.value.start) }))
 }
 
 // headerTypes lists the types that a page's own numbers may have, the likeliest first.
@@ -186,15 +194,21 @@ func (l *layout) headerTypes(size int) []intType {
 }
 
 // chooseCount sets the count that gains most, and returns the gain. Sound entries may linger past the count,
-// so a number that needs no explaining is preferred, as long as it leaves out no known record.
-func (c *counter) chooseCount(l *layout, walks []walk, reach int) (most float64) {
+// so a number that needs no explaining is preferred, and one that overshoots a directory is nearly ruled out.
+func (c *counter) chooseCount(l *layout, walks []walk) (most float64) {
+	ideal, pages := 0.0, float64(len(walks))
+	for _, w := range walks {
+		ideal += w.gains[w.best]
+	}
 	judge := func(count *number, plain bool) {
 		gain, short, exact := 0.0, 0, 0
+		trial := layout{Count: count, Directory: l.Directory, Items: l.Items}
 		for _, w := range walks {
-			trial := layout{Count: count, Directory: l.Directory, Items: l.Items}
 			n, ok := trial.entries(w.page)
 			if ok && n < len(w.gains) {
 				gain += w.gains[n]
+			} else if w.best > 0 {
+				gain -= ideal / pages
 			}
 			if !ok || n < w.known {
 				short++
@@ -204,12 +218,15 @@ func (c *counter) chooseCount(l *layout, walks []walk, reach int) (most float64)
 			}
 		}
 		switch {
-		case count == nil && exact*10 < len(walks)*9:
+		case plain && short*20 <= len(walks) && gain > ideal/4:
+			gain += 1.2 * float64(len(walks)-short)
+		case plain:
+		case exact*10 < len(walks)*8:
 			return
 		case count == nil:
-			gain *= 0.9
-		case plain && short*20 <= len(walks):
-			gain += 1.2 * float64(len(walks)-short)
+			gain *= 0.45
+		case abs(count.Base) > 2*abs(l.Directory.Step):
+			gain *= 0.5
 		}
 		if gain > most {
 			most, l.Count = gain, count
@@ -217,13 +234,9 @@ func (c *counter) chooseCount(l *layout, walks []walk, reach int) (most float64)
 	}
 	step, entry := l.Directory.Step, l.Directory.entry(0, c.size)
 	scales := slices.Compact([]int{1, len(l.Items), abs(step), -abs(step)})
-	ideal := 0.0
-	for _, w := range walks {
-		ideal += w.gains[w.best]
-	}
-	some := spread(walks, 9)
+	some, margins := spread(walks, 9), l.margins(c.size, c.lesson.lowestItem())
 	for _, kind := range l.headerTypes(c.size) {
-		for _, at := range l.margins(c.size, reach) {
+		for _, at := range margins {
 			stored := each(some, func(_ int, w *walk) int {
 				n, _ := kind.read(w.page, place(at, c.size))
 				return n
@@ -231,23 +244,33 @@ func (c *counter) chooseCount(l *layout, walks []walk, reach int) (most float64)
 			if middle := slices.Sorted(slices.Values(stored))[len(stored)/2]; middle == 0 || middle > c.size {
 				continue
 			}
+			// The offset of the directory's end is as plain as a count. Where an entry starts is not known to the byte.
+			if edge := entry - min(step, 0); kind != u8 {
+				for base := edge - abs(step) + 1; base < edge+abs(step); base++ {
+					if (stored[len(stored)/2]-base)%step == 0 && base != 0 && abs(base-edge) <= l.spareInEntry() {
+						judge(&number{at, kind, newCoding(base, step)}, true)
+					}
+				}
+			}
 			for _, scale := range scales {
-				base, n := mode(each(some, func(i int, w *walk) int { return stored[i] - scale*w.best }))
-				if scale > 0 {
+				fitting := each(some, func(i int, w *walk) int { return min(stored[i]/scale/len(w.gains), 1) })
+				if scale > 0 && countOf(fitting, 0)*2 > len(some) {
 					judge(&number{at, kind, newCoding(0, scale)}, true)
 				}
-				// The offset of the directory's end is as plain as a count.
-				if isEdge := scale == step && abs(base-entry) <= abs(step); base != 0 && n*3 >= len(some) && (isEdge || abs(base) <= 2*abs(step) || n < len(some) || !allEqual(stored)) {
-					judge(&number{at, kind, newCoding(base, scale)}, isEdge && base == entry-min(step, 0))
+				if base, n := mode(each(some, func(i int, w *walk) int { return stored[i] - scale*w.best })); base != 0 && n*2 >= len(some) {
+					judge(&number{at, kind, newCoding(base, scale)}, false)
 				}
 			}
 		}
 	}
 	judge(nil, false)
-	if most < ideal/2 {
+	if most < ideal/4 {
 		return 0
 	}
 	return most
 }
 
-func allEqual(values []int) bool { return countOf(values, values[0]) == len(values) }
+func (l *layout) spareInEntry() int {
+	used := l.usedInEntry()
+	return abs(l.Directory.Step) - used[len(used)-1].end + used[0].start
+}

@@ -6,7 +6,7 @@ import (
 )
 
 // chooseEnd finds where the highest item ends, in a draft that has a field of implied length.
-func (s *study) chooseEnd(d *draft, reach int) {
+func (s *study) chooseEnd(d *draft) {
 	col := d.lesson.column
 	var r pageReader
 	var ends []int   // of highest items that are known
@@ -49,7 +49,7 @@ func (s *study) chooseEnd(d *draft, reach int) {
 	}
 	endings = append(endings, &ending{Sentinel: true})
 	for _, kind := range d.headerTypes(col.size) {
-		for _, at := range d.margins(col.size, reach) {
+		for _, at := range d.margins(col.size, d.lesson.lowestItem()) {
 			if stored, _ := kind.read(col.probes[0].bytes, place(at, col.size)); kind != u8 && stored > 0 && stored <= col.size {
 				bases := []int{0, -add}
 				if len(ends) > 0 {

@@ -61,6 +61,7 @@ type store struct {
 	image     *carver.Image
 	sightings []sighting
 	pages     []carver.Page
+	copies    []slotID // in order
 	readers   sync.Pool
 }
 
@@ -95,7 +96,6 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 		switch seen.verdict {
 		case recordPage:
 			page.Type, page.Live, page.Parts, page.Collection = "records", true, 1, s.spec.Collection
-			page.Standalone = s.spec.Layouts[seen.layout].ExtraPages == nil
 		case unsoundPage:
 			page.Type = "unsound"
 		}
@@ -104,6 +104,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	if rest := int64(len(s.image.Bytes)) % size; rest > 0 {
 		report(s.image.Damaged(int64(len(s.pages))*size, rest, "the file ends %d bytes into a page of %d", rest, size))
 	}
+	s.copies = s.findCopies()
 	return s
 }
 
@@ -124,6 +125,9 @@ func (s *store) Carve(part carver.Part, out *carver.Sink) {
 			}
 			out.Record = carver.Record{Collection: s.spec.Collection, Key: slot.key.of(r.page), Value: slot.value.of(r.page),
 				Offset: offset + int64(stored.start), Length: int64(stored.len())}
+			if _, isCopy := slices.BinarySearch(s.copies, newSlotID(part.Page, i)); isCopy {
+				out.Record.Status = carver.Deleted
+			}
 			out.Emit(&out.Record)
 		case stray:
 			entry := l.Directory.entry(i, s.spec.PageSize)

@@ -208,9 +208,10 @@ func (g *grammar) measures(content role) (measures []measure) {
 func (g *grammar) implied(item int) measure {
 	c, starts, ends := g.column, g.starts(item), g.ends(item)
 	var gaps, targets []int
+	sorted := make([][]int, len(g.examples))
 	for i, e := range g.examples {
 		if i == 0 || e.probe != g.examples[i-1].probe {
-			targets = c.targets(e.probe, targets)
+			targets = c.targets(e.probe, nil)
 			if len(g.items) == 2 && g.step == c.step {
 				for n := range c.runs[e.probe] {
 					targets = append(targets, c.target(e.page, c.place(n)+g.items[1].shift))
@@ -218,6 +219,7 @@ func (g *grammar) implied(item int) measure {
 			}
 			slices.Sort(targets)
 		}
+		sorted[i] = targets
 		if next, _ := slices.BinarySearch(targets, starts[i]+1); next < len(targets) {
 			gaps = append(gaps, targets[next]-ends[i])
 		}
@@ -226,7 +228,14 @@ func (g *grammar) implied(item int) measure {
 	if n*2 < len(gaps) || n == 0 {
 		return measure{}
 	}
-	return measure{fit: fit{matched: n + len(g.examples) - len(gaps)}, trailing: trailing}
+	// A run may go on past the directory, or stop short of its end, so only a pointer's presence is evidence.
+	m := measure{trailing: trailing}
+	for i, targets := range sorted {
+		if at, found := slices.BinarySearch(targets, ends[i]+trailing); found || at == len(targets) || ends[i]+trailing+maxHeader+c.size/16 > c.size {
+			m.matched++
+		}
+	}
+	return m
 }
 
 // cost ranks measures that the examples do not tell apart. A wide length reads whatever a narrow one does.

@@ -1,3 +1,201 @@
 package infer
 
-func (s *study) guesses(size, reach int) []lesson { return nil }
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+const (
+	guessedColumns = 5 // for each page size
+	guessedItems   = 160
+	guessesKept    = 2 // for each column
+)
+
+// guesses returns lessons whose examples are guessed from structure: the pointers of a directory cut a page into
+// items, and numbers that add up to the size of each item are its lengths.
+func (s *study) guesses(size, reach int) (lessons []lesson) {
+	probes := s.blindProbes(size)
+	if len(probes) == 0 {
+		return nil
+	}
+	type ranked struct {
+		*column
+		evidence float64
+	}
+	var columns []ranked
+	findColumns(probes, size, reach, func(c *column) {
+		if evidence := c.evidence(); evidence > 16 {
+			columns = append(columns, ranked{c, evidence})
+		}
+	})
+	slices.SortStableFunc(columns, func(a, b ranked) int { return cmp.Compare(b.evidence, a.evidence) })
+	var tilings []*tiling
+	for _, c := range columns[:min(len(columns), 8*guessedColumns)] {
+		if t := newTiling(c.column, reach); t != nil && t.contrast > 1 {
+			t.contrast *= c.evidence
+			tilings = append(tilings, t)
+		}
+	}
+	slices.SortStableFunc(tilings, func(a, b *tiling) int { return cmp.Compare(b.contrast, a.contrast) })
+	for _, t := range tilings[:min(len(tilings), guessedColumns)] {
+		lessons = append(lessons, t.lessons()...)
+	}
+	return lessons
+}
+
+// evidence is about the number of bits by which a column's runs are unlikely to be chance: each number falls
+// within the page, and keeps its distance from the others.
+func (c *column) evidence() (bits float64) {
+	var targets []int
+	inRange := float64(8*c.pointer.Type.width()) - math.Log2(float64(c.size))
+	for p, n := range c.runs {
+		if n < 2 {
+			continue
+		}
+		targets = c.targets(p, targets)
+		slices.Sort(targets)
+		spacing := float64(targets[n-1]-targets[0]) / float64(n-1)
+		crowded := 0
+		for i := 1; i < n; i++ {
+			if gap := targets[i] - targets[i-1]; gap < 4 || float64(gap) < spacing/8 {
+				crowded++
+			}
+		}
+		// Lengths and counts are small numbers too, but they crowd together. Of random ones, an eighth do.
+		if spacing >= 4 {
+			bits += float64(n-1)*(min(inRange, 4)*min(spacing*float64(n)*4/float64(c.size), 1)+0.25) - 2*float64(crowded)
+		}
+	}
+	return bits
+}
+
+// A tile is the bytes from what one pointer names to what the next higher one does.
+type tile struct {
+	probe int
+	page  []byte
+	index int // in the column
+	start int
+	size  int
+}
+
+// A tiling is a sample of a column's tiles.
+type tiling struct {
+	*column
+	tiles    []tile
+	sizes    []int
+	align    int     // which divides nearly all sizes
+	heads    []int   // the offsets in a tile at which a length may lie
+	focus    int     // the offset at which tiles are most alike
+	contrast float64 // by how many bits they are more alike there than anywhere in their pages
+}
+
+func newTiling(c *column, reach int) *tiling {
+	t := &tiling{column: c}
+	for p, n := range c.runs {
+		var tiles []tile
+		for i, target := range c.targets(p, nil) {
+			tiles = append(tiles, tile{p, c.probes[p].bytes, i, target, 0})
+		}
+		slices.SortFunc(tiles, func(a, b tile) int { return a.start - b.start })
+		for i := 1; i < n; i++ {
+			tiles[i-1].size = tiles[i].start - tiles[i-1].start
+		}
+		t.tiles = append(t.tiles, tiles[:max(n-1, 0)]...)
+	}
+	if len(t.tiles) < fewestRecords {
+		return nil
+	}
+	// An order with no period, which could fall in step with keys and values that alternate.
+	chosen := scattered(len(t.tiles) / 2)
+	chosen = chosen[:min(len(chosen), guessedItems/2)]
+	slices.Sort(chosen)
+	all := t.tiles
+	t.tiles = nil
+	for _, i := range chosen {
+		t.tiles = append(t.tiles, all[2*i], all[2*i+1])
+	}
+	t.sizes = each(t.tiles, func(_ int, tile *tile) int { return tile.size })
+	for t.align = 8; countOf(each(t.sizes, func(_ int, n *int) int { return *n % t.align }), 0)*10 < len(t.sizes)*9; {
+		t.align /= 2
+	}
+	t.findFocus(reach)
+	return t
+}
+
+func (t *tiling) byteAt(i, offset int) int {
+	tile := &t.tiles[i]
+	if at := tile.start + offset; at >= 0 && at < len(tile.page) {
+		return int(tile.page[at])
+	}
+	return i & 0xff
+}
+
+// entropy is in bits, of one byte from each tile.
+func (t *tiling) entropy(offset func(i int) int) (bits float64) {
+	var counts [256]int
+	for i := range t.tiles {
+		counts[t.byteAt(i, offset(i))]++
+	}
+	for _, n := range counts {
+		if p := float64(n) / float64(len(t.tiles)); n > 0 {
+			bits -= p * math.Log2(p)
+		}
+	}
+	return bits
+}
+
+// findFocus finds where items start, for pointers that count from the end of a header of unknown size.
+func (t *tiling) findFocus(reach int) {
+	usual := t.entropy(func(i int) int { return i * 7919 % max(t.sizes[i], 64) })
+	farthest := reach
+	if t.step > 0 {
+		farthest = t.first + maxStep
+	}
+	if t.pointer.From != fromPage {
+		farthest = maxStep
+	}
+	for offset := -maxStep / 2; offset < min(farthest, 1024)+maxStep; offset++ {
+		if contrast := usual - t.entropy(func(int) int { return offset }); contrast > t.contrast+0.25 {
+			t.contrast, t.focus = contrast, offset
+		}
+	}
+	for offset := -8; offset < maxHeader; offset++ {
+		t.heads = append(t.heads, offset)
+	}
+	for offset := max(t.focus-16, maxHeader); offset < t.focus+maxHeader/2; offset++ {
+		t.heads = append(t.heads, offset)
+	}
+	// Items of random bytes are alike nowhere, yet lengths in the directory may still add up.
+	if abs(t.step) > t.pointer.Type.width() || usual > 6 {
+		t.contrast = max(t.contrast, 1.1)
+	}
+}
+
+// lessons returns the likeliest ways to cut the tiles into keys and values.
+func (t *tiling) lessons() (lessons []lesson) {
+	var cuts []cutting
+	sums, single := t.sums()
+	for _, sum := range sums {
+		if c, ok := t.cutInTwo(sum); ok {
+			cuts = append(cuts, c)
+		}
+	}
+	slices.SortStableFunc(cuts, func(a, b cutting) int { return cmp.Compare(a.cost, b.cost) })
+	for _, c := range cuts[:min(len(cuts), guessesKept)] {
+		l := lesson{column: t.column, step: t.step, items: []itemPlan{{0, []role{isKey, isValue}}}, cost: 4 * c.cost}
+		for _, i := range c.tiles {
+			key, value := c.spans(i)
+			if tile := t.tiles[i]; key.start >= 0 && key.len() > 0 && value.len() >= 0 && value.end <= t.size {
+				l.examples = append(l.examples, example{tile.probe, tile.page, t.place(tile.index), key, value})
+			}
+		}
+		if len(l.examples) >= fewestRecords {
+			lessons = append(lessons, l)
+		}
+	}
+	if l, ok := t.alternating(single); ok {
+		lessons = append(lessons, l)
+	}
+	return lessons
+}

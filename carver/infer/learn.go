@@ -47,11 +47,10 @@ func Learn(sample []byte, known []Known) (*Result, error) {
 		return nil, err
 	}
 	var best *candidate
-	reach := 0
-	for _, far := range reaches {
-		for _, c := range s.try(s.lessons(far), far) {
-			if s.convinces(c) && (best == nil || s.prefers(c, *best)) {
-				best, reach = &c, far
+	for _, reach := range reaches {
+		for _, c := range s.try(s.lessons(reach)) {
+			if c.score.whole > 0 && (best == nil || s.prefers(c, *best)) && s.convinces(c) {
+				best = &c
 			}
 		}
 		if best != nil && s.isAmple(*best) {
@@ -61,7 +60,7 @@ func Learn(sample []byte, known []Known) (*Result, error) {
 	if best == nil {
 		return nil, s.failure()
 	}
-	return s.explain(&Profile{s.refine(best.layout, best.size, reach)}), nil
+	return s.explain(&Profile{s.refine(best.layout, best.size)}), nil
 }
 
 // refuse names what is wrong with a sample that is not worth searching.
@@ -134,7 +133,7 @@ func (s *study) pairings(size, reach int) (pairings []pairing) {
 }
 
 // try turns lessons into layouts, and carves part of the sample with each.
-func (s *study) try(lessons []lesson, reach int) []candidate {
+func (s *study) try(lessons []lesson) []candidate {
 	drafts := make([][]draft, len(lessons))
 	parallel.For(len(lessons), func(_, i int) { drafts[i] = lessons[i].drafts() })
 	var candidates []candidate
@@ -146,9 +145,9 @@ func (s *study) try(lessons []lesson, reach int) []candidate {
 		}
 	}
 	parallel.For(len(candidates), func(_, i int) {
-		if c := &candidates[i]; s.settle(&c.draft, reach) {
+		if c := &candidates[i]; s.settle(&c.draft) {
 			if c.End != nil {
-				s.chooseEnd(&c.draft, reach)
+				s.chooseEnd(&c.draft)
 			}
 			c.score = s.score(&c.layout, c.size, s.offsets(c.size, rankedWindows))
 		}
@@ -166,12 +165,15 @@ func (s *study) prefers(a, b candidate) bool {
 
 // share returns how much of the ranked windows a candidate accounts for: of their known keys, or else of their bytes.
 func (s *study) share(c candidate) float64 {
-	anchors, bytes := 0, 0
+	keys, bytes := map[string]bool{}, 0
 	for _, w := range s.windows[:min(rankedWindows, len(s.windows))] {
-		anchors, bytes = anchors+len(w.anchors), bytes+512*w.filled
+		for _, a := range w.anchors {
+			keys[string(w.bytes[a.at:a.at+a.length])] = true
+		}
+		bytes += 512 * w.filled
 	}
-	if anchors > 0 {
-		return float64(c.score.hits) / float64(anchors)
+	if len(keys) > 0 {
+		return float64(c.score.hits) / float64(len(keys))
 	}
 	return float64(c.score.filled) / float64(bytes)
 }

@@ -29,6 +29,14 @@ type slot struct {
 	limits     [2]int // where the next item starts
 }
 
+// padding is more than alignment explains: items this far apart do not touch.
+const padding = 8
+
+// touches reports whether a slot's items end where the next ones start.
+func (s *slot) touches(items int) bool {
+	return s.limits[0]-s.items[0].end < padding && (items == 1 || s.limits[1]-s.items[1].end < padding)
+}
+
 // A pageReader reads pages, reusing its memory. One goroutine uses it at a time.
 type pageReader struct {
 	page  []byte // with the pages that continue it
@@ -62,7 +70,7 @@ func (r *pageReader) read(l *layout, rest []byte, size int) verdict {
 	}
 	r.page = l.extend(rest, size)
 	r.readEntries(l, size, n)
-	if strays := r.count[stray]; strays*4 > n || strays > 0 && r.count[whole]*2 < n {
+	if strays := r.count[stray]; strays*4 > n || strays > 0 && r.count[whole]*2 < n || l.Packed && !r.isPacked(l) {
 		return unsoundPage
 	}
 	if l.TextKeys && !r.hasTextKey() {
@@ -72,6 +80,17 @@ func (r *pageReader) read(l *layout, rest []byte, size int) verdict {
 		r.count = [stray + 1]int{foreign: n}
 	}
 	return recordPage
+}
+
+// isPacked reports whether a quarter of the whole records touch the next item.
+func (r *pageReader) isPacked(l *layout) bool {
+	n := 0
+	for i := range r.slots {
+		if s := &r.slots[i]; s.state == whole && s.touches(len(l.Items)) {
+			n++
+		}
+	}
+	return n*4+1 >= r.count[whole]
 }
 
 func (r *pageReader) hasTextKey() bool {
@@ -174,6 +193,14 @@ func (r *pageReader) readEntries(l *layout, size, n int) {
 			s.state = l.readRecord(r.page, l.Directory.entry(i, size), s)
 		}
 		r.count[s.state]++
+	}
+	// After a record that outgrows its page, a wide pointer may lead to the pages that continue it.
+	if r.count[spilled] > 0 && l.Items[0].Pointer.Type.width() == 4 {
+		for i := range r.slots {
+			if s := &r.slots[i]; s.state == stray && s.items[0].start > room.end && s.items[0].start < maxRun {
+				s.state, r.count[stray], r.count[spilled] = spilled, r.count[stray]-1, r.count[spilled]+1
+			}
+		}
 	}
 }
 

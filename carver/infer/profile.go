@@ -35,6 +35,7 @@ type layout struct {
 	Directory  directory `json:"directory"`
 	Items      []item    `json:"items"`
 	End        *ending   `json:"end,omitempty"`
+	Packed     bool      `json:"packed,omitempty"`    // a page whose records do not lie end to end is of another kind
 	TextKeys   bool      `json:"text_keys,omitempty"` // a page none of whose keys is text is the engine's own
 }
 

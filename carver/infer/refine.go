@@ -5,17 +5,24 @@ import "slices"
 // A refiner completes the best layout, on all of the study.
 type refiner struct {
 	*study
-	size, reach int
-	pages       []int // the offsets of those that are not blank
-	ranked      []int // fewer, for trying one change after another
-	reader      pageReader
+	size       int
+	lowestItem int
+	pages      []int // the offsets of those that are not blank
+	ranked     []int // fewer, for trying one change after another
+	reader     pageReader
 }
 
-func (s *study) refine(l layout, size, reach int) spec {
-	r := &refiner{study: s, size: size, reach: reach, pages: s.offsets(size, studiedWindows), ranked: s.offsets(size, rankedWindows)}
+func (s *study) refine(l layout, size int) spec {
+	r := &refiner{study: s, size: size, lowestItem: size, pages: s.offsets(size, studiedWindows), ranked: s.offsets(size, rankedWindows)}
 	l = r.retype(l)
 	l = r.frame(l)
-	l.Match = r.match(&l, r.pages, func(_ int, y yield) bool { return s.vouches(y) })
+	r.eachSure(&l, func(_ int, s *slot) {
+		for _, it := range s.items[:len(l.Items)] {
+			r.lowestItem = min(r.lowestItem, it.start)
+		}
+	})
+	l.Match = r.match(&l)
+	l.Packed = r.needsPacking(&l)
 	l = r.findExtraPages(l)
 	l = r.fix(l)
 	l.TextKeys = r.needsTextKeys(&l)
@@ -117,7 +124,12 @@ func (r *refiner) frame(l layout) layout {
 	}
 	l = best
 	for i := range l.Items {
-		if add := l.Items[i].Pointer.Add; add > 0 && add <= maxHeader && l.End == nil {
+		p := l.Items[i].Pointer
+		add := p.Add
+		if p.From == fromEntry && len(l.Items) == 2 && p.At >= step/2 && add >= step/2 {
+			add -= step / 2 // each item has an entry of its own
+		}
+		if add > 0 && add <= maxHeader && l.End == nil {
 			changed := l.clone()
 			if changed.startEarlier(i, add); r.against(&changed, &l) >= 0 {
 				l = changed
@@ -179,7 +191,10 @@ func (r *refiner) findExtraPages(l layout) layout {
 	best, most := l, r.score(&l, r.size, wanting)
 	types := l.headerTypes(maxPageSize)[:2]
 	for _, kind := range types {
-		for _, at := range l.margins(r.size, reaches[0]) {
+		for _, at := range l.margins(r.size, r.lowestItem) {
+			if l.inCount(place(at, r.size), kind.width(), r.size) {
+				continue
+			}
 			changed := l
 			changed.ExtraPages = &number{At: at, Type: kind}
 			zeros := func(offsets []int) int {
@@ -198,6 +213,23 @@ func (r *refiner) findExtraPages(l layout) layout {
 		}
 	}
 	return best
+}
+
+// needsPacking reports whether the match is untested, for want of a page of another kind with a sound directory,
+// and the records lie so close that this can stand in for it.
+func (r *refiner) needsPacking(l *layout) bool {
+	bare := *l
+	bare.Match = nil
+	var total yield
+	for _, offset := range r.pages {
+		y := r.yield(&r.reader, &bare, offset, r.size)
+		if allMatch(l.Match, r.data[offset:offset+r.size]) {
+			total.add(y)
+		} else if y.entries > 0 {
+			return false
+		}
+	}
+	return total.touching*100 >= total.whole*98
 }
 
 // needsTextKeys reports whether the sample has pages like those of records but for their keys, as an engine's own tables are.

@@ -135,6 +135,7 @@ type study struct {
 	known   *knownSet
 	windows []window // the most promising first
 	anchors int
+	copies  map[string]int // how often the windows hold each known key
 }
 
 func newStudy(data []byte, known []Known) *study {
@@ -169,6 +170,13 @@ func newStudy(data []byte, known []Known) *study {
 	}
 	slices.SortStableFunc(s.windows, func(a, b window) int { return cmp.Or(len(b.anchors)-len(a.anchors), b.filled-a.filled) })
 	s.windows = s.windows[:min(len(s.windows), studiedWindows)]
+	s.anchors, s.copies = 0, map[string]int{}
+	for _, w := range s.windows {
+		for _, a := range w.anchors {
+			s.copies[string(w.bytes[a.at:a.at+a.length])]++
+		}
+		s.anchors += len(w.anchors)
+	}
 	return s
 }
 

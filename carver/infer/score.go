@@ -2,10 +2,7 @@ package infer
 
 import "cmp"
 
-const (
-	padding    = 8  // items closer together than this touch, but for their alignment
-	plentyHits = 30 // known records that say more of a layout than its structure does
-)
+const plentyHits = 30 // known records that say more of a layout than its structure does
 
 // A yield is what a layout makes of one page.
 type yield struct {
@@ -42,12 +39,11 @@ func (s *study) tallyPage(r *pageReader, l *layout, found func(id int)) (y yield
 			y.hits++
 			found(id)
 		}
-		touches, filled := true, 0
-		for j := range l.Items {
-			touches, filled = touches && slot.limits[j]-slot.items[j].end < padding, filled+slot.limits[j]-slot.items[j].start
-		}
-		if touches {
-			y.touching, y.filled = y.touching+1, y.filled+filled
+		if slot.touches(len(l.Items)) {
+			y.touching++
+			for j := range l.Items {
+				y.filled += slot.limits[j] - slot.items[j].start
+			}
 		}
 	}
 	return y
@@ -60,14 +56,25 @@ func (s *study) isKnown(r *pageReader, slot *slot) bool {
 // vouches reports whether a page is surely one of records. Where much is known, such a page holds some of it.
 func (s *study) vouches(y yield) bool { return y.hits > 0 || s.anchors < plentyHits && y.tiles() }
 
-// score adds up the pages that a layout surely reads.
+// score adds up the pages that a layout surely reads. Copies of a known record count once.
 func (s *study) score(l *layout, size int, offsets []int) (total yield) {
 	var r pageReader
+	found := make([]bool, s.known.size)
+	distinct := 0
 	for _, offset := range offsets {
-		if y := s.yield(&r, l, offset, size); s.vouches(y) {
+		if r.read(l, s.data[offset:], size) != recordPage {
+			continue
+		}
+		y := s.tallyPage(&r, l, func(id int) {
+			if !found[id] {
+				found[id], distinct = true, distinct+1
+			}
+		})
+		if s.vouches(y) {
 			total.add(y)
 		}
 	}
+	total.hits = distinct
 	return total
 }
 

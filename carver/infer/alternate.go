@@ -1,0 +1,111 @@
+package infer
+
+import (
+	"bytes"
+	"math"
+	"slices"
+)
+
+// alternating guesses that tiles are keys and values in turn, each measured by a single length or by nothing.
+func (t *tiling) alternating(single *sum) (l lesson, ok bool) {
+	s := sum{tiles: each(t.tiles, func(i int, _ *tile) int { return i })}
+	if single != nil {
+		s = *single
+	}
+	var sides [2][]int
+	for _, i := range s.tiles {
+		sides[t.tiles[i].index%2] = append(sides[t.tiles[i].index%2], i)
+	}
+	if min(len(sides[0]), len(sides[1])) < fewestRecords/2 || t.unlikeness(sides) < 0.4 {
+		return l, false
+	}
+	h := t.head(s.value)
+	start := t.frame(s.tiles, func(i int) int { return h.extra[i] })
+	end := t.frame(s.tiles, func(i int) int {
+		if single == nil {
+			return t.sizes[i]
+		}
+		return h.extra[i] + s.value.worth[i]
+	})
+	room, text := end.room(h), start.isText(h.end, h.end+maxFixed+4)
+	from, to, cost := 0, 0, math.Inf(1)
+	for first := h.end; first <= h.end+maxFixed; first++ {
+		for last := room; last >= room-2*maxFixed; last-- {
+			c := start.asFixed(h.end, first, text) + start.asEdge(first, 1, text) + end.asEdge(last-1, -1, text) + end.asFixed(last, room, text)
+			if single != nil {
+				c += excessCost(first - last)
+			}
+			if c < cost {
+				from, to, cost = first, last, c
+			}
+		}
+	}
+	if single == nil && !text {
+		return l, false
+	}
+	// content cuts any item of a run, whether or not it is among the tiles.
+	content := func(probe int, sorted []int, index int) span {
+		page, at := t.probes[probe].bytes, t.target(t.probes[probe].bytes, t.place(index))
+		if single == nil {
+			next, _ := slices.BinarySearch(sorted, at+1)
+			return span{at + from, sorted[min(next, len(sorted)-1)] + to}
+		}
+		stored, width := s.value.kind.read(page, at+s.value.offset)
+		if s.value.inEntry {
+			stored, _ = s.value.kind.read(page, t.place(index)+s.value.offset)
+			width = 1
+		}
+		return span{at + width - 1 + from, at + width - 1 + stored/s.value.scale + to}
+	}
+	return t.pairUp(content, cost)
+}
+
+// unlikeness is how much two sets of tiles differ in their sizes, from 0 to 1.
+func (t *tiling) unlikeness(sides [2][]int) (most float64) {
+	for _, limit := range t.sizes {
+		var shares [2]float64
+		for side, tiles := range sides {
+			shares[side] = float64(countOf(each(tiles, func(_ int, i *int) int { return btoi(t.sizes[*i] <= limit) }), 1)) / float64(len(tiles))
+		}
+		most = max(most, math.Abs(shares[0]-shares[1]))
+	}
+	return most
+}
+
+// pairUp makes records of a column's items. The keys are those that are distinct, in order and of a like length;
+// a key's value is on the side that leaves the directory's first item with a partner.
+func (t *tiling) pairUp(content func(probe int, sorted []int, index int) span, cost float64) (l lesson, ok bool) {
+	items := make([][]span, len(t.probes))
+	var keyness [2]float64
+	var sound [maxFixed]int // pages in which each of the first items is so
+	for p, n := range t.runs {
+		page, sorted := t.probes[p].bytes, slices.Sorted(slices.Values(t.targets(p, nil)))
+		for i := range n {
+			c := content(p, sorted, i)
+			if c.start < 0 || c.len() <= 0 || c.end > len(page) {
+				c = span{}
+			} else if i < len(sound) {
+				sound[i]++
+			}
+			if items[p] = append(items[p], c); i >= 4 && c.len() > 0 {
+				a, b, c := items[p][i-4].of(page), items[p][i-2].of(page), c.of(page)
+				keyness[i%2] += float64(btoi(bytes.Compare(a, b)*bytes.Compare(b, c) > 0)) - float64(abs(len(b)-len(c)))/float64(len(b)+len(c)) - float64(len(c))/256
+			}
+		}
+	}
+	first := slices.IndexFunc(sound[:], func(n int) bool { return n*3 >= 2*slices.Max(sound[:]) })
+	side, shift := btoi(keyness[1] > keyness[0]), 1
+	if side != first%2 {
+		shift = -1
+	}
+	l = lesson{column: t.column, step: 2 * t.step, items: []itemPlan{{0, []role{isKey}}, {shift * t.step, []role{isValue}}}, cost: 4 * (cost - 2)}
+	for p, run := range items {
+		for i := side; i+1 < len(run); i += 2 {
+			if j := i + shift; j >= first && i >= first && run[i].len() > 0 && run[j].len() > 0 {
+				l.examples = append(l.examples, example{p, t.probes[p].bytes, t.place(i), run[i], run[j]})
+			}
+		}
+	}
+	l.examples = spread(l.examples, maxExamples)
+	return l, len(l.examples) >= fewestRecords
+}
