@@ -7,6 +7,7 @@ import (
 
 	"radarfs/carver"
 	"radarfs/internal/canonical"
+	"radarfs/internal/jsontext"
 )
 
 // doubts are the ways in which the inputs could mislead.
@@ -98,15 +99,16 @@ func reachesBlankSector(image *carver.Image, r *carver.Record) bool {
 	return bytes.Contains(r.Value, blank[:]) // it may go on in other pages
 }
 
-// isBlanked reports whether a value is the expected one with some bytes turned to zero.
-func isBlanked(value, expected []byte) bool {
-	if len(value) != len(expected) {
-		return false
+// differByZeros reports whether one value could be the other with some bytes turned to zero.
+// Against JSON there is no telling, since the log may spell it differently.
+func differByZeros(a, b []byte) bool {
+	if jsontext.IsObject(a) || jsontext.IsObject(b) {
+		return true
 	}
-	for i, c := range value {
-		if c != 0 && c != expected[i] {
+	for i := range min(len(a), len(b)) {
+		if a[i] != b[i] && a[i] != 0 && b[i] != 0 {
 			return false
 		}
 	}
-	return true
+	return len(a) == len(b)
 }

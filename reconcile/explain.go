@@ -156,7 +156,7 @@ func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v 
 
 // weigh makes a finding uncertain if a record that it rests on may not be as it was written.
 func (f *Finding) weigh(x *exhibit, d *draft) {
-	if x.blank && (d.cause == strayRemnant || f.Kind == Update && (isBlanked(x.value.Bytes, f.Old.Bytes) && isBlanked(x.value.Bytes, f.New.Bytes))) {
+	if x.blank && (d.cause == strayRemnant || f.Kind == Update && differByZeros(f.Old.Bytes, f.New.Bytes)) {
 		f.Uncertain, f.Reason = true, strings.TrimSuffix(f.Reason, ".")+"; the record runs into a sector of zeros, which may be damage."
 	}
 	f.Uncertain = f.Uncertain || x.damaged

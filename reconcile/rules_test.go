@@ -125,10 +125,10 @@ func TestDoubt(t *testing.T) {
 }
 
 func TestAZeroedSectorInAValueIsNoFirmFinding(t *testing.T) {
-	for end, uncertain := range map[string]bool{"V": true, "W": false} {
-		s := story{log: "insert k _ " + strings.Repeat("V", 1202), snapshot: "live - k V" + strings.Repeat("\x00", 1200) + end}
+	for logged, uncertain := range map[string]bool{strings.Repeat("V", 1202): true, strings.Repeat("W", 1202): false, "V": false, `{"a":1}`: true} {
+		s := story{log: "insert k _ " + logged, snapshot: "live - k V" + strings.Repeat("\x00", 1200) + "V"}
 		if found := s.open(t, t.TempDir()).Result().Findings; len(found) != 1 || found[0].Uncertain != uncertain {
-			t.Errorf("with the value ending in %s, uncertain is not %t", end, uncertain)
+			t.Errorf("against %.10s, uncertain is not %t", logged, uncertain)
 		}
 	}
 }
