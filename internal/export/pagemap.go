@@ -28,17 +28,19 @@ type mapCell struct {
 
 // State is what the square shows. Damage and change show however little of it they touch.
 func (c mapCell) State() string {
+	state := "live"
 	switch {
 	case c.damaged:
 		return "damaged"
-	case c.changed:
-		return "changed"
 	case c.live+c.stale == 0:
 		return "unused"
-	case c.live >= c.stale:
-		return "live"
+	case c.live < c.stale:
+		state = "stale"
 	}
-	return "stale"
+	if c.changed {
+		state += " changed"
+	}
+	return state
 }
 
 func (r *Report) pageMaps() []pageMap {
@@ -66,7 +68,7 @@ func (r *Report) pageMaps() []pageMap {
 		m := &maps[i]
 		m.Summary = fmt.Sprintf("%s live and %s", grouped(m.live), count(m.stale, "stale page", "stale pages"))
 		if r.Case.Baseline() != nil {
-			m.Summary += ", " + grouped(m.changed) + " of them changed"
+			m.Summary += "; " + count(m.changed, "page", "pages") + " changed since the baseline"
 		}
 		m.Summary += "; a square is " + grouped(int(m.cellSize)) + " bytes"
 	}

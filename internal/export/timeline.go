@@ -206,5 +206,5 @@ func lengthText(seconds float64) string {
 			return fmt.Sprintf("%.1f %s", seconds/unit.seconds, unit.name)
 		}
 	}
-	return time.Duration(seconds * 1e9).Round(time.Microsecond).String()
+	return fmt.Sprintf("%.4g milliseconds", seconds*1000)
 }

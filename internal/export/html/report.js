@@ -91,6 +91,8 @@
 			element("pre", "command", `dd if=${e.file} bs=1 skip=${e.offset} count=${e.length} status=none | xxd -g1 -o ${e.offset}`));
 	}
 
+	const beforeThenAfter = list => [...list].sort((a, b) => (b.shows === "old_value") - (a.shows === "old_value"));
+
 	function article(f) {
 		const fact = (label, text) => text ? [element("dt", "", label), element("dd", "", spelt(text))] : [];
 		return element("article", f.kind,
@@ -99,7 +101,7 @@
 				f.uncertain ? element("span", "doubt", "uncertain") : [], element("span", "ordinal", `Finding ${grouped(f.ordinal)}`)),
 			element("dl", "", fact("why", f.why), fact("when", f.when), fact("basis", f.basis), fact("log", f.log.join(", "))),
 			f.fields.length ? fieldTable(f.fields) : [], valueTable(f),
-			f.evidence.length ? f.evidence.map(exhibit) : element("p", "caption", "No stored record shows this change, so there are no bytes to view."));
+			f.evidence.length ? beforeThenAfter(f.evidence).map(exhibit) : element("p", "caption", "No stored record shows this change, so there are no bytes to view."));
 	}
 
 	const findings = [];
