@@ -18,7 +18,7 @@ const Shards = 1 << shardBits
 const (
 	shardBits     = 8
 	blockRows     = 64
-	maxSlabBlocks = 256
+	maxSlabBlocks = 2048
 )
 
 // Row is one fact about a key.
@@ -62,8 +62,9 @@ func (t *Table[T]) Add(workerNumber int, key canonical.Digest) *T {
 
 func (w *worker[T]) newBlock() []Row[T] {
 	if len(w.slab) == 0 {
-		w.slabBlocks = min(2*w.slabBlocks+1, maxSlabBlocks)
+		w.slabBlocks = min(4*w.slabBlocks+8, maxSlabBlocks)
 		w.slab = make([]Row[T], w.slabBlocks*blockRows)
+		adviseHuge(w.slab)
 	}
 	block := w.slab[:0:blockRows]
 	w.slab = w.slab[blockRows:]

@@ -14,7 +14,8 @@ type Reader struct {
 	log     *Log
 	entry   Entry
 	members [fieldCount][]byte
-	ranks   [fieldCount]rank
+	plain   fieldSet // the members that are strings without escapes
+	leads   []lead
 	scratch [fieldCount][]byte
 	clock   clock
 
@@ -63,8 +64,10 @@ func (r *Reader) parse(src *source, f frame, isUTF8 bool) (problem string) {
 	case !isUTF8 && !utf8.Valid(object):
 		return "the text is not UTF-8; if it is in a legacy code page, name that with --log-encoding, such as windows-1252"
 	}
-	for field, path := range r.log.options.Fields {
-		r.members[field] = jsontext.Lookup(object, path)
+	if len(r.log.options.Fields) > 0 {
+		for field, path := range r.log.options.Fields {
+			r.members[field], r.plain = jsontext.Lookup(object, path), r.plain&^(1<<field)
+		}
 	}
 	return r.interpret()
 }
@@ -83,53 +86,15 @@ func afterPrefix(line []byte) int {
 	return -1
 }
 
-func (r *Reader) readMembers(object []byte) (end int, fault jsontext.Fault) {
-	r.members, r.ranks, r.repeated = [fieldCount][]byte{}, [fieldCount]rank{}, notAField
-	i := jsontext.SkipSpace(object, 1)
-	if jsontext.At(object, i) == '}' {
-		return i + 1, jsontext.Sound
-	}
-	for {
-		name, start, escaped, fault := jsontext.Name(object, i)
-		if fault != jsontext.Sound {
-			return start, fault
-		}
-		if jsontext.At(object, start) == '"' {
-			end, _, fault = jsontext.StringEnd(object, start)
-		} else {
-			end, fault = jsontext.ValueEnd(object, start)
-		}
-		if fault != jsontext.Sound {
-			return end, fault
-		}
-		if escaped {
-			name = jsontext.Unescape(nil, name)
-		}
-		if field, rank := fieldNamed(name); rank != absent {
-			if rank >= respelt && r.ranks[field] >= respelt {
-				r.repeated = field
-			}
-			if rank >= r.ranks[field] { // of equals the last counts, as it does for jq
-				r.members[field], r.ranks[field] = object[start:end], rank
-			}
-		}
-		switch i = jsontext.SkipSpace(object, end); jsontext.At(object, i) {
-		case ',':
-			i = jsontext.SkipSpace(object, i+1)
-		case '}':
-			return i + 1, jsontext.Sound
-		default:
-			return i, jsontext.Malformed
-		}
-	}
-}
-
 // has reports whether the entry has the field, and it is not null.
 func (r *Reader) has(field Field) bool {
 	return len(r.members[field]) > 0 && r.members[field][0] != 'n'
 }
 
 func (r *Reader) text(field Field) []byte {
+	if member := r.members[field]; r.plain&(1<<field) != 0 {
+		return member[1 : len(member)-1]
+	}
 	if !r.has(field) {
 		return nil
 	}
@@ -148,9 +113,9 @@ func (r *Reader) interpret() (problem string) {
 	if !r.has(fieldOp) {
 		return r.missing(fieldOp)
 	}
-	var room [24]byte
 	op := r.text(fieldOp)
 	if e.Op = opNamed(op); e.Op == 0 {
+		var room [24]byte
 		if e.Op = opNamed(plain(room[:0], op)); e.Op == 0 {
 			return fmt.Sprintf(`"op" is %.40q; expected insert, update, delete, update_fields or delete_fields`, op)
 		}
