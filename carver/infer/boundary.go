@@ -151,6 +151,9 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 	if s.between {
 		h = t.head(s.key)
 	}
+	if s.check != nil {
+		h.first = s.check.offset
+	}
 	start := t.frame(s.tiles, func(i int) int { return h.extra[i] })
 	middle := t.frame(s.tiles, func(i int) int { return h.extra[i] + s.key.worth[i] })
 	inserted := func(i int) int { // what a length between key and value adds to its one byte

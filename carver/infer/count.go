@@ -54,7 +54,7 @@ func (s *study) settle(d *draft) bool {
 		for i, page := range pages {
 			walks[i] = c.walk(&l, page, c.size)
 		}
-		if gain := c.chooseCount(&l, walks); gain > most {
+		if gain := c.chooseCount(&l, walks); gain >= most { // of equals the later, since a header's last numbers may pass for an entry
 			best, most = l, gain
 		}
 	}
@@ -100,6 +100,35 @@ func (c *counter) startsWell(l *layout, pages [][]byte) bool {
 	return n*2 >= len(pages)
 }
 
+// slots follows a directory's pointers until one leaves the page, repeats or meets the directory itself.
+func (c *counter) slots(l *layout, page []byte, most int) (slots []slot) {
+	seen := map[[2]int]bool{}
+	used := span{c.size, 0} // by the items so far
+	var starts []int
+	for i := range min(l.Directory.capacity(c.size), most) {
+		var s slot
+		room := l.Directory.room(i+1, c.size, c.size)
+		for j := range l.Items {
+			start := l.Items[j].Pointer.follow(page, l.Directory.entry(i, c.size), c.size)
+			s.items[j].start, s.limits[j], used = start, room.end, span{min(used.start, start), max(used.end, start)}
+		}
+		pair := [2]int{s.items[0].start, s.items[1].start}
+		if used.start < room.start || used.end > room.end || seen[pair] {
+			break
+		}
+		seen[pair], slots, starts = true, append(slots, s), append(starts, pair[:len(l.Items)]...)
+	}
+	if l.End != nil && len(l.Items) == 2 { // the key's length may be implied too
+		slices.Sort(starts)
+		for i := range slots {
+			if next, _ := slices.BinarySearch(starts, slots[i].items[0].start+1); next < len(starts) {
+				slots[i].limits[0] = starts[next]
+			}
+		}
+	}
+	return slots
+}
+
 func (c *counter) walk(l *layout, page []byte, most int) walk {
 	w := walk{page: page, gains: []float64{0}}
 	var claims []span
@@ -108,20 +137,8 @@ func (c *counter) walk(l *layout, page []byte, most int) walk {
 			clear(c.claimed[claim.start:claim.end])
 		}
 	}()
-	seen := map[[2]int]bool{}
-	used := span{c.size, 0} // by the items so far, which the directory cannot reach into
-	for i := range min(l.Directory.capacity(c.size), most) {
-		var s slot
-		entry, room := l.Directory.entry(i, c.size), l.Directory.room(i+1, c.size, c.size)
-		for j := range l.Items {
-			start := l.Items[j].Pointer.follow(page, entry, c.size)
-			s.items[j].start, s.limits[j], used = start, room.end, span{min(used.start, start), max(used.end, start)}
-		}
-		starts := [2]int{s.items[0].start, s.items[1].start}
-		if used.start < room.start || used.end > room.end || seen[starts] {
-			break
-		}
-		seen[starts] = true
+	for i, s := range c.slots(l, page, most) {
+		entry := l.Directory.entry(i, c.size)
 		gain := 0.0
 		switch state := l.readRecord(page, entry, &s); {
 		case l.End != nil && state == whole: // the lengths are not known until the count is
@@ -166,7 +183,7 @@ func (l *layout) margins(size, lowestItem int) (places []int) {
 	first := l.Directory.entry(0, size)
 	head, tail := first+abs(l.Directory.Step), min(maxTrailer, size/8)
 	if l.Directory.Step < 0 {
-		head, tail = min(lowestItem, reaches[len(reaches)-1]), size-first
+		head, tail = min(lowestItem, farthestReach), size-first
 	}
 	for at := range head {
 		places = append(places, at)

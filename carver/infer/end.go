@@ -63,18 +63,31 @@ func (s *study) chooseEnd(d *draft) {
 		}
 	}
 	pages = spread(pages, 24)
+	type summit struct {
+		slot
+		entry, entries, item int
+	}
+	summits := make([]summit, len(pages))
+	for i, page := range pages {
+		top := highest(&d.layout, page)
+		packed := r.order[len(r.order)-1]
+		summits[i] = summit{*top, d.Directory.entry(int(uint32(packed)>>1), col.size), len(r.slots), int(packed & 1)}
+	}
 	var best [2]int
 	for _, end := range endings {
 		l, score := d.layout, [2]int{}
 		l.End = end
-		for _, page := range pages {
-			if top := highest(&l, page); top != nil && top.state == whole {
-				if s.known.id(top.key.of(page), top.value.of(page)) >= 0 {
-					score[0]++
-				}
-				if top.key.len()+top.value.len() <= longest && !isBlank(page[max(top.value.start, top.value.end-4):top.value.end]) {
-					score[1]++
-				}
+		for i, page := range pages {
+			top := summits[i]
+			top.limits[top.item] = l.end(page, col.size, top.entries, l.Directory.room(top.entries, col.size, col.size))
+			if top.state == stray || l.readRecord(page, top.entry, &top.slot) != whole {
+				continue
+			}
+			if s.known.id(top.key.of(page), top.value.of(page)) >= 0 {
+				score[0]++
+			}
+			if top.key.len()+top.value.len() <= longest && !isBlank(page[max(top.value.start, top.value.end-4):top.value.end]) {
+				score[1]++
 			}
 		}
 		if cmp.Or(score[0]-best[0], score[1]-best[1]-len(pages)/4) > 0 {

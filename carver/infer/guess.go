@@ -4,17 +4,18 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"radarfs/internal/parallel"
 )
 
 const (
-	guessedColumns = 5 // for each page size
-	guessedItems   = 160
+	guessedColumns = 10
+	guessedItems   = 128
 	guessesKept    = 2 // for each column
 )
 
-// guesses returns lessons whose examples are guessed from structure: the pointers of a directory cut a page into
-// items, and numbers that add up to the size of each item are its lengths.
-func (s *study) guesses(size, reach int) (lessons []lesson) {
+// tilings returns the columns of a page size that are likeliest to be a directory, by their structure alone.
+func (s *study) tilings(size, reach int) (tilings []*tiling) {
 	probes := s.blindProbes(size)
 	if len(probes) == 0 {
 		return nil
@@ -30,18 +31,27 @@ func (s *study) guesses(size, reach int) (lessons []lesson) {
 		}
 	})
 	slices.SortStableFunc(columns, func(a, b ranked) int { return cmp.Compare(b.evidence, a.evidence) })
-	var tilings []*tiling
-	for _, c := range columns[:min(len(columns), 8*guessedColumns)] {
+	for _, c := range columns[:min(len(columns), 3*guessedColumns)] {
 		if t := newTiling(c.column, reach); t != nil && t.contrast > 1 {
-			t.contrast *= c.evidence
+			t.promise = t.contrast * t.contrast * c.evidence / float64(size*len(probes))
 			tilings = append(tilings, t)
 		}
 	}
-	slices.SortStableFunc(tilings, func(a, b *tiling) int { return cmp.Compare(b.contrast, a.contrast) })
-	for _, t := range tilings[:min(len(tilings), guessedColumns)] {
-		lessons = append(lessons, t.lessons()...)
-	}
-	return lessons
+	return mostPromising(tilings, guessedColumns/2)
+}
+
+func mostPromising(tilings []*tiling, n int) []*tiling {
+	slices.SortStableFunc(tilings, func(a, b *tiling) int { return cmp.Compare(b.promise, a.promise) })
+	return tilings[:min(len(tilings), n)]
+}
+
+// guess returns lessons whose examples are guessed from structure: the pointers of a directory cut a page into
+// items, and numbers that add up to the size of each item are its lengths.
+func guess(tilings []*tiling) []lesson {
+	tilings = mostPromising(tilings, guessedColumns)
+	lessons := make([][]lesson, len(tilings))
+	parallel.For(len(tilings), func(_, i int) { lessons[i] = tilings[i].lessons() })
+	return slices.Concat(lessons...)
 }
 
 // evidence is about the number of bits by which a column's runs are unlikely to be chance: each number falls
@@ -88,6 +98,7 @@ type tiling struct {
 	heads    []int   // the offsets in a tile at which a length may lie
 	focus    int     // the offset at which tiles are most alike
 	contrast float64 // by how many bits they are more alike there than anywhere in their pages
+	promise  float64
 }
 
 func newTiling(c *column, reach int) *tiling {

@@ -17,8 +17,13 @@ const (
 	fewestRecords  = 8
 )
 
-// reaches are how far from a page's edge a directory is sought: near it first, which is cheap.
-var reaches = []int{192, 4096}
+const farthestReach = 4096
+
+// A round is a part of the search: some page sizes, and how far from a page's edge a directory may start.
+type round struct{ smallest, largest, reach int }
+
+// rounds has the cheap ones first. The search ends with the first that accounts for the sample.
+var rounds = []round{{smallestSought, 8 << 10, 192}, {16 << 10, 32 << 10, 192}, {64 << 10, maxPageSize, 192}, {smallestSought, maxPageSize, farthestReach}}
 
 // ErrNoLayout is what [Learn] wraps when nothing in the space that it searches fits the sample.
 var ErrNoLayout = errors.New("no layout fits")
@@ -47,13 +52,14 @@ func Learn(sample []byte, known []Known) (*Result, error) {
 		return nil, err
 	}
 	var best *candidate
-	for _, reach := range reaches {
-		for _, c := range s.try(s.lessons(reach)) {
+	for _, r := range rounds {
+		for _, c := range s.try(s.lessons(r)) {
 			if c.score.whole > 0 && (best == nil || s.prefers(c, *best)) && s.convinces(c) {
 				best = &c
 			}
 		}
-		if best != nil && s.isAmple(*best) {
+		// Half of a larger page can pass for a whole one, so the next size up must have been tried.
+		if best != nil && s.isAmple(*best) && best.size < r.largest {
 			break
 		}
 	}
@@ -92,19 +98,18 @@ func (s *study) failure() error {
 }
 
 // lessons finds examples to learn from: the known records, and guessed ones if those are few.
-func (s *study) lessons(reach int) (lessons []lesson) {
+func (s *study) lessons(r round) (lessons []lesson) {
 	var sizes []int
-	for size := min(maxPageSize, len(s.data)); size >= smallestSought; size /= 2 {
-		for size&(size-1) != 0 {
-			size &= size - 1
+	for size := r.largest; size >= r.smallest; size /= 2 {
+		if size <= len(s.data) {
+			sizes = append(sizes, size)
 		}
-		sizes = append(sizes, size)
 	}
-	pairings, guesses := make([][]pairing, len(sizes)), make([][]lesson, len(sizes))
+	pairings, tilings := make([][]pairing, len(sizes)), make([][]*tiling, len(sizes))
 	parallel.For(len(sizes), func(_, i int) {
-		pairings[i] = s.pairings(sizes[i], reach)
+		pairings[i] = s.pairings(sizes[i], r.reach)
 		if s.anchors < plentyHits {
-			guesses[i] = s.guesses(sizes[i], reach)
+			tilings[i] = s.tilings(sizes[i], r.reach)
 		}
 	})
 	all := slices.Concat(pairings...)
@@ -114,7 +119,7 @@ func (s *study) lessons(reach int) (lessons []lesson) {
 			lessons = append(lessons, p.lessons()...)
 		}
 	}
-	return append(lessons, slices.Concat(guesses...)...)
+	return append(lessons, guess(slices.Concat(tilings...))...)
 }
 
 func (s *study) pairings(size, reach int) (pairings []pairing) {
@@ -146,10 +151,17 @@ func (s *study) try(lessons []lesson) []candidate {
 	}
 	parallel.For(len(candidates), func(_, i int) {
 		if c := &candidates[i]; s.settle(&c.draft) {
-			if c.End != nil {
+			implied, pages := c.End != nil, s.offsets(c.size, rankedWindows)
+			if implied {
 				s.chooseEnd(&c.draft)
 			}
-			c.score = s.score(&c.layout, c.size, s.offsets(c.size, rankedWindows))
+			c.score = s.score(&c.layout, c.size, pages)
+			// Items of implied length fill any page, so that proves little, and nothing unless they are clean text.
+			if implied && c.score.hits < fewestRecords/2 {
+				if c.score.filled /= 2; !s.holdsText(&c.layout, c.size, pages) {
+					c.score = yield{}
+				}
+			}
 		}
 	})
 	return candidates
@@ -184,4 +196,6 @@ func (s *study) convinces(c candidate) bool {
 		(c.score.hits >= fewestRecords/2 || c.score.tiles())
 }
 
-func (s *study) isAmple(c candidate) bool { return s.share(c) >= 0.3 }
+func (s *study) isAmple(c candidate) bool {
+	return s.share(c) >= 0.4 || c.score.hits == 0 && s.share(c) >= 0.25
+}

@@ -85,3 +85,19 @@ func (s *study) compare(a, b yield) int {
 	}
 	return cmp.Or(a.hits-b.hits, 2*(a.whole-b.whole)-(a.entries-b.entries))
 }
+
+// holdsText reports whether nearly all that a layout carves from some pages is text.
+func (s *study) holdsText(l *layout, size int, offsets []int) bool {
+	var r pageReader
+	text, all := 0, 0
+	for _, offset := range spread(offsets, 32) {
+		if s.yield(&r, l, offset, size).tiles() {
+			for _, slot := range r.slots {
+				if all++; slot.state == whole && isText(slot.key.of(r.page)) && isText(slot.value.of(r.page)) {
+					text++
+				}
+			}
+		}
+	}
+	return text*10 >= all*8
+}

@@ -74,6 +74,7 @@ type sum struct {
 	key, value *term // value is nil if the key's length alone is stated
 	total      bool  // value is the length of both
 	between    bool  // value lies between the key and the value
+	check      *term // a length before both that explains the tiles alone
 	tiles      []int // of which it is true
 }
 
@@ -142,7 +143,7 @@ func (t *tiling) sums() (sums []sum, single *sum) {
 	}
 	singles = slices.DeleteFunc(singles, func(s sum) bool { return len(s.tiles)*10 < best*9 })
 	note := func(s sum) {
-		if s.tiles = t.explained(s.key, s.value); len(s.tiles)*10 >= best*9 && len(s.tiles) > 0 {
+		if s.tiles = t.explained(s.key, s.value); len(s.tiles)*10 >= best*6 && len(s.tiles) > 0 {
 			sums, best = append(sums, s), max(best, len(s.tiles))
 		}
 	}
@@ -174,13 +175,13 @@ func (t *tiling) sums() (sums []sum, single *sum) {
 			}
 		}
 	}
-	sums = slices.DeleteFunc(sums, func(s sum) bool { return len(s.tiles)*10 < best*9 })
+	sums = slices.DeleteFunc(sums, func(s sum) bool { return len(s.tiles)*10 < best*6 })
 	for _, s := range sums {
 		// After a key of one size, the value's length is at a fixed place, and may still lie between the two.
 		if s.key.steady && !s.key.inEntry && !s.value.inEntry && s.value.offset > s.key.offset+4 {
 			moved := *s.value
 			moved.offset -= s.key.worth[s.tiles[0]] + s.key.width[s.tiles[0]]
-			sums = append(sums, sum{s.key, &moved, false, true, s.tiles})
+			sums = append(sums, sum{key: s.key, value: &moved, between: true, tiles: s.tiles})
 		}
 	}
 	isExplained := uniform || best*3 >= len(t.tiles) && best >= bare+len(t.tiles)/8
@@ -190,6 +191,11 @@ func (t *tiling) sums() (sums []sum, single *sum) {
 	for _, s := range singles {
 		if len(s.tiles)*10 >= best*9 && (single == nil || len(s.tiles) > len(single.tiles)) {
 			single = &s
+		}
+	}
+	for i, s := range sums {
+		if single != nil && !single.value.inEntry && single.value.offset < min(s.key.offset, s.value.offset) {
+			sums[i].check = single.value
 		}
 	}
 	for _, key := range terms {
@@ -223,9 +229,12 @@ func (t *tiling) oddness(s sum) (cost float64) {
 			continue
 		}
 		letters := countOf(each(m.worth, func(_ int, n *int) int { return btoi(*n*m.scale >= ' ' && *n*m.scale < 0x7f) }), 1)
-		if letters*20 >= len(m.worth)*19 && !m.inEntry {
+		if letters*20 >= len(m.worth)*19 && !m.inEntry && m.scale == 1 {
 			cost += 1.5
 		}
+	}
+	if s.value != nil && !s.total && s.key.scale > 1 && s.key.scale == s.value.scale {
+		cost -= 2.5 // numbers that all leave one remainder are no text, and no accident
 	}
 	if s.value == nil || s.total {
 		cost += 1.5
