@@ -75,11 +75,14 @@ func (d *doubts) cover(key canonical.Digest, f *draft, reverted bool) bool {
 	return d.then != 0 && (f.cause == strayRemnant || f.cause == strayTombstone || f.cause == unmatched && !f.old.present())
 }
 
-// touches reports whether any damage lies in a page. Its records may then read cleanly and still be wrong.
-func (d *doubts) touches(page *carver.Page) bool {
+// touches reports whether any damage lies in a record or its page. The record may then read cleanly and still be wrong.
+func (d *doubts) touches(page *carver.Page, r *carver.Record) bool {
 	extents := d.damaged[page.Image]
-	i, _ := slices.BinarySearchFunc(extents, page.Offset+1, func(e extent, at int64) int { return cmp.Compare(e.end, at) })
-	return i < len(extents) && extents[i].start < page.Offset+page.Length
+	overlaps := func(offset, length int64) bool {
+		i, _ := slices.BinarySearchFunc(extents, offset+1, func(e extent, at int64) int { return cmp.Compare(e.end, at) })
+		return i < len(extents) && extents[i].start < offset+length
+	}
+	return overlaps(page.Offset, page.Length) || overlaps(r.Offset, r.Length)
 }
 
 const sectorSize = 512

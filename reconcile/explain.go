@@ -43,7 +43,7 @@ func (j *join) explain(v *verdict, leads bool) []Finding {
 		page, kept := &s.Pages()[s.PageOf(records[i].Part)], r.Clone()
 		exhibits[i] = exhibit{kept.Key, Value{Bytes: kept.Value, Present: true, Document: r.Document}, r.Time,
 			Evidence{Image: page.Image, PageID: page.ID, Offset: page.Image.Base + r.Offset, Length: r.Length},
-			j.doubts.touches(page), reachesBlankSector(page.Image, r)}
+			j.doubts.touches(page, r), reachesBlankSector(page.Image, r)}
 	})
 	findings, order := make([]Finding, len(drafts)), make([]int, len(drafts))
 	const run = 256
