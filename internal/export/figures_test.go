@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
+
+	"radarfs/reconcile"
 )
 
 func spans(boxes []box) (text string) {
@@ -33,6 +36,15 @@ func TestTimelineOfManyFindingsAndCenturies(t *testing.T) {
 	equal(t, "lanes", len(line.Lanes), 2)
 	equal(t, "deletes", spans(line.Lanes[1].Boxes), "200-914 1 window; 914-960 2 windows; ")
 	equal(t, "a case without times", inserts(1).report(t).timeline(), nil)
+}
+
+func TestAFarCommitTimeGoesInTheMargin(t *testing.T) {
+	result := *shop.report(t).Case.Result()
+	near, far := time.Date(2026, 3, 1, 13, 0, 0, 0, time.UTC), time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)
+	result.Findings = []reconcile.Finding{{Committed: near}, {Committed: far}}
+	scale, _ := scaleOf(&result)
+	equal(t, "hours", scale.seconds/3600, 3)
+	equal(t, "slots", [2]int{scale.slot(near, 0), scale.slot(far, 0)}, [2]int{timeSlots, timeSlots + 1})
 }
 
 func TestPageMap(t *testing.T) {

@@ -39,7 +39,7 @@ func testFindings(t *testing.T, b *browser) {
 	b.expect(t, `all(".lane text")`, "1. a|2. b|3. c")
 	b.expect(t, `all(".fields td")`, "n|1|2")
 	b.expect(t, `all(".values td")`, `{"n":1,"who":"ann"}|{"n":2,"who":"ann"}|{"n":5}|absent|absent|{"n":7}`)
-	b.expect(t, `all(".values mark")`, "1|2")
+	b.expect(t, `all("mark")`, "1|2")
 	b.expect(t, `all(".delete .hex")`, `00000029: 70 61 73 74 3d 20 73 68 6f 70 20 62 20 7b 22 6e  past= shop b {"n
 00000039: 22 3a 35 7d 0a                                   ":5}.`)
 	b.expect(t, `all(".delete .command")`, "dd if=snapshot bs=1 skip=41 count=21 status=none | xxd -g1 -o 41")

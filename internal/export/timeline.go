@@ -12,7 +12,7 @@ import (
 )
 
 // The timeline is a row of slots. Those between the first and the last divide the time that is known;
-// the first stands for anything earlier, and the last for anything up to the snapshot.
+// the first stands for anything earlier, and the last for anything later.
 //
 //	labels | earlier | 1 | 2 | … | timeSlots | later
 const (
@@ -67,10 +67,16 @@ func secondsBetween(from, to time.Time) float64 {
 
 // slot returns open for the zero time.
 func (s timeScale) slot(t time.Time, open int) int {
-	if t.IsZero() {
+	switch seconds := secondsBetween(s.first, t); {
+	case t.IsZero():
 		return open
+	case seconds < 0:
+		return 0
+	case seconds > s.seconds:
+		return timeSlots + 1
+	default:
+		return 1 + min(int(seconds/s.seconds*timeSlots), timeSlots-1)
 	}
-	return 1 + min(max(int(secondsBetween(s.first, t)/s.seconds*timeSlots), 0), timeSlots-1)
 }
 
 // slotEdge returns where a slot starts.
@@ -116,12 +122,18 @@ func (r *Report) timeline() *timeline {
 	return t
 }
 
+// scaleOf covers the log and the findings. A time that lies further from the log than the log is long
+// is left to a margin, so that one forged commit time cannot squeeze all else into one slot.
 func scaleOf(result *reconcile.Result) (scale timeScale, ok bool) {
 	first, last := result.Log.Earliest.UTC(), result.Log.Latest.UTC()
+	log := timeScale{first, secondsBetween(first, last)}
 	for i := range result.Findings {
 		start, end := window(&result.Findings[i])
 		for _, t := range [...]time.Time{start, end} {
-			if !t.IsZero() && (first.IsZero() || t.Before(first)) {
+			if at := secondsBetween(log.first, t); t.IsZero() || log.seconds > 0 && (at < -log.seconds || at > 2*log.seconds) {
+				continue
+			}
+			if first.IsZero() || t.Before(first) {
 				first = t
 			}
 			if t.After(last) {

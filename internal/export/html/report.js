@@ -65,9 +65,10 @@
 		return element("table", "fields", row("th", "Field", "Before", "After"), rows);
 	}
 
+	// Two documents may order their fields differently, so only the table of fields marks what differs.
 	function valueTable(f) {
 		const side = (name, other, lacking) => f[name] === undefined ? absent(lacking ? "absent" : "not known") :
-			[evidence(f[name], f.fields.length > 1 ? null : f[other]), f[name + "_partial"] ? absent(" (other fields not known)") : ""];
+			[evidence(f[name], f.fields.length ? null : f[other]), f[name + "_partial"] ? absent(" (other fields not known)") : ""];
 		return element("table", "values", row("th", "Value before", "Value after"),
 			row("td", side("old_value", "new_value", f.kind === "insert"), side("new_value", "old_value", f.kind === "delete")));
 	}
