@@ -8,10 +8,9 @@ import (
 // An inode number is a family in its top bits, and below them a number that the family understands.
 type inode uint64
 
-const (
-	rootInode   inode = 1
-	familyShift       = 48
-)
+const rootInode inode = 1
+
+const familyShift = 48
 
 // A node is a dir, a folder or a file.
 type node interface{ isNode() }

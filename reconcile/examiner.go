@@ -50,6 +50,7 @@ type draft struct {
 	// Records that show the same states: remnants of them, and the old one in the baseline.
 	oldRemnant, newRemnant *census.Fact
 	inBaseline, inLog      bool
+	reverted               bool // the new state is one that the key had before
 	uncertain, lead        bool
 }
 

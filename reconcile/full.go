@@ -101,5 +101,7 @@ func (x *examiner) advance(l *lane, e *entry) {
 func (x *examiner) finish(l *lane, now *census.Fact) {
 	if end := stateOf(now, inSnapshot); !x.same(&l.state, &end) && !x.doubts.noLiveState {
 		x.drafts = append(x.drafts, draft{old: l.state, new: end, cause: atSnapshot, collection: l.collection, lane: l.number})
+	} else if l.state.composed != nil && !x.wanting {
+		x.lastAgreed = max(x.lastAgreed, l.state.at+1)
 	}
 }

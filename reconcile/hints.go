@@ -90,7 +90,7 @@ func (j *join) unloggedCollections(v *verdict, r *Result) []string {
 func (j *join) runsPast(v *verdict, r *Result) []string {
 	n, first := 0, j.log.End()
 	for i := range v.drafts {
-		if d := &v.drafts[i]; d.cause == atSnapshot && d.old.origin == afterEntry && d.old.at >= v.lastAgreed && d.oldRemnant == nil {
+		if d := &v.drafts[i]; d.cause == atSnapshot && d.old.origin == afterEntry && d.old.at >= v.lastAgreed && d.oldRemnant == nil && d.reverted {
 			n, first = n+1, min(first, d.old.at)
 		}
 	}

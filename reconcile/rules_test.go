@@ -205,6 +205,7 @@ func TestHints(t *testing.T) {
 		{"unlogged collection", "", "insert g _ G", three + "; live y g G", `--collection "y"`},
 		{"other keys", "", "insert p _ A", three, "--key-field"},
 		{"other collections", "", "insert z/a _ A; insert x/b _ B", "live x a A; live x b B", "--log-field collection="},
+		{"an intruder who hides behind the last entries", "", "insert g _ G; insert a _ X; insert b _ X; insert c _ X", three + "; live x g G", ""},
 		{"an intruder", "", "insert a _ A; insert b _ B; insert c _ X", three, ""},
 	} {
 		hints := strings.Join(story{log: c.log, snapshot: c.snapshot}.open(t, t.TempDir()).Result().Hints, "\n")

@@ -66,7 +66,11 @@ func (f *caseFlags) resolveLog(_ *cobra.Command, options *reconcile.Options) err
 		name, path, ok := strings.Cut(pair, "=")
 		i := slices.IndexFunc(auditlog.Fields(), func(field auditlog.Field) bool { return strings.EqualFold(field.String(), name) })
 		if !ok || i < 0 {
-			return fmt.Errorf("--log-field %q: expected FIELD=NAME, where FIELD is one of %s", pair, strings.Trim(fmt.Sprint(auditlog.Fields()), "[]"))
+			var names []string
+			for _, field := range auditlog.Fields() {
+				names = append(names, field.String())
+			}
+			return fmt.Errorf("--log-field %q: expected FIELD=NAME, where FIELD is one of %s", pair, strings.Join(names, ", "))
 		}
 		if options.Log.Fields == nil {
 			options.Log.Fields = map[auditlog.Field]string{}

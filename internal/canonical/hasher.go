@@ -83,14 +83,14 @@ func (h *Hasher) Field(name, value []byte) Digest {
 
 // value pushes an encoding of the value at i that says where it ends, and returns the index after it.
 func (h *Hasher) value(text []byte, i, depth int, ignore []string) (int, bool) {
-	switch c := jsontext.At(text, i); {
-	case c == '"':
+	switch c := jsontext.At(text, i); c {
+	case '"':
 		end, escaped, fault := jsontext.StringEnd(text, i)
 		if fault == jsontext.Sound {
 			h.pushString(text[i+1:end-1], escaped)
 		}
 		return end, fault == jsontext.Sound
-	case c == '{' || c == '[':
+	case '{', '[':
 		if depth >= jsontext.MaxDepth {
 			return i, false
 		}
