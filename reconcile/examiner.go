@@ -50,7 +50,8 @@ type draft struct {
 	// Records that show the same states: remnants of them, and the old one in the baseline.
 	oldRemnant, newRemnant *census.Fact
 	inBaseline, inLog      bool
-	reverted               bool // the new state is one that the key had before
+	history                *entry // that gave the baseline its value
+	reverted               bool   // the new state is one that the key had before
 	uncertain, lead        bool
 }
 
@@ -78,8 +79,9 @@ type verdict struct {
 }
 
 func (j *join) judge(moment Moment) *verdict {
+	j.moment = moment.position
 	v := &verdict{tallies: make([]tally, j.collections.Len()+1), moment: moment}
-	rule := func(x *examiner, g *group) { x.followKey(g, moment.position) }
+	rule := (*examiner).followKey
 	var matched marks
 	if j.options.Rules == Paper {
 		matched = newMarks(j.log)

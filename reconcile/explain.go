@@ -118,6 +118,9 @@ func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v 
 	if d.old.origin == inBaseline || d.cause == strayRemnant || d.cause == strayTombstone {
 		f.After = cmp.Or(j.options.BaselineTime, v.moment.Time)
 	}
+	if d.history != nil {
+		f.LogLines = append(f.LogLines, j.log.Place(d.history.at))
+	}
 	for _, side := range []struct {
 		state *state
 		value *Value

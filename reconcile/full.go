@@ -3,7 +3,6 @@ package reconcile
 import (
 	"radarfs/internal/census"
 	"radarfs/internal/keytable"
-	"radarfs/reconcile/auditlog"
 )
 
 // A lane is one record's way through time.
@@ -13,10 +12,10 @@ type lane struct {
 	state      state
 }
 
-// followKey applies the full rules. The entries before the moment are history.
-func (x *examiner) followKey(g *group, moment auditlog.Position) {
+// followKey applies the full rules.
+func (x *examiner) followKey(g *group) {
 	n := 0
-	for n < len(g.entries) && g.entries[n].Fact.at < moment {
+	for n < len(g.entries) && g.entries[n].Fact.at < x.moment {
 		n++
 	}
 	history, entries := g.entries[:n], g.entries[n:]

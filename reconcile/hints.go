@@ -29,9 +29,9 @@ func (j *join) hints(v *verdict, r *Result) []string {
 	case logged == 0 && unknown > 0 && deletes > 0 && r.Log.Entries > 0:
 		hints = append(hints, "No live key appears in the log. If the log names documents by one of their fields, give --key-field NAME; "+
 			"if it spells keys in another letter case, give --fold-case. Otherwise it may be another database's log.")
-	case j.baseline == nil && unknown >= minHinted && 2*unknown >= r.Active && len(hints) == 0:
-		hints = append(hints, fmt.Sprintf("The log never mentions %d of the %d live records, so it probably starts after the data. "+
-			"Give the earlier logs with --log, or a snapshot from when it starts with --baseline.", unknown, r.Active))
+	case j.baseline == nil && unknown >= minHinted && 10*unknown >= r.Active && len(hints) == 0:
+		hints = append(hints, fmt.Sprintf("The log never mentions %d of the %d live records, so it may start after the data. "+
+			"If so, give the earlier logs with --log, or a snapshot from when it starts with --baseline.", unknown, r.Active))
 	}
 	if updates := r.Count(Update); updates >= minHinted && 2*updates >= r.Active && j.typed {
 		hints = append(hints, "Most documents differ from what the log says. If they all differ in a field that the application "+
@@ -95,7 +95,7 @@ func (j *join) runsPast(v *verdict, r *Result) []string {
 		}
 	}
 	at, ok := j.log.Before(first)
-	if n < minHinted || !ok || v.lastAgreed == 0 {
+	if n < 2 || !ok || v.lastAgreed == 0 {
 		return nil
 	}
 	until := "TIME"

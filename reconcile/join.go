@@ -38,6 +38,7 @@ type join struct {
 	// twinParts gives, for a part of the snapshot that the baseline shares, one more than its number there.
 	twinParts []uint32
 	typed     bool
+	moment    auditlog.Position // the entries before it are history
 	doubts    doubts
 }
 

@@ -167,7 +167,7 @@ func TestProof(t *testing.T) {
 	c := story{baseline: "live - k A", log: "insert k _ A; update k B C", snapshot: "past - k A; live - k C; slack - s S; slack - k B"}.open(t, t.TempDir())
 	f := c.Result().Findings[0]
 	got := fmt.Sprintln(tell(c.Result().Findings), f.Basis, len(f.LogLines), f.LogLines[0].Line, f.After.Unix(), f.Before.Unix())
-	if want := "update k A B [remnant baseline log] 1 2 1 2\n"; got != want {
+	if want := "update k A B [remnant baseline log] 2 1 1 2\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
 	}
 	for i, want := range []string{"live - k A\n", "past - k A\n"} {

@@ -100,6 +100,7 @@ func (x *examiner) draftStray(fact *census.Fact, why cause, lead bool) {
 // corroborate adds to a key's drafts the other proofs of their states, and the doubts.
 func (x *examiner) corroborate(g *group, drafts []draft) {
 	remnants, inThen, inLog := map[canonical.Digest]*census.Fact{}, map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
+	history := map[canonical.Digest]*entry{}
 	onFields := false // so some of the key's states have no digest here
 	for i := range slices.Backward(g.now) {
 		if fact := g.now[i].Fact; fact.Kind == census.Past && fact.Flags == 0 {
@@ -112,8 +113,11 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		}
 	}
 	for i := range g.entries {
-		e := &g.entries[i].Fact
+		e := g.entries[i].Fact
 		inLog[e.new], inLog[e.old], onFields = true, true, onFields || e.op.OnFields()
+		if e.at < x.moment {
+			history[e.new] = &e
+		}
 	}
 	delete(inLog, canonical.Digest{})
 	for i := range drafts {
@@ -123,6 +127,9 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		}
 		if d.cause == beforeEntry && d.new.present() {
 			d.newRemnant = remnants[d.new.digest]
+		}
+		if d.old.origin == inBaseline && d.old.present() {
+			d.history = history[d.old.digest]
 		}
 		d.inBaseline = d.old.origin == inBaseline || inThen[d.old.digest]
 		d.inLog = d.old.origin == afterEntry || d.old.origin == atStart || inLog[d.old.digest]

@@ -60,8 +60,14 @@ func carve(cmd *cobra.Command, s *carver.Snapshot, status string) error {
 			streams = append(streams, export.Remnants(s, past))
 		}
 	}
-	if err := errors.Join(progress.write(cmd, export.Join(streams...)), s.Verify()); err != nil {
+	written, err := progress.write(cmd, export.Join(streams...))
+	if err := errors.Join(err, s.Verify()); err != nil {
 		return err
+	}
+	if written == 0 && cmd.Flags().Changed("collection") {
+		warn(cmd, s.Path()+": --collection selects no such record; without it, each record names its collection")
+	} else if written == 0 && status == "all" {
+		warn(cmd, s.Path()+": no record was found")
 	}
 	warn(cmd, s.Warnings()...)
 	damage := s.DamageSoFar()

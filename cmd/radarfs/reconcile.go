@@ -62,7 +62,8 @@ func writeReport(cmd *cobra.Command, c *reconcile.Case, format export.Format, pr
 	if err := c.Verify(); err != nil {
 		return err
 	}
-	if err := errors.Join(progress.write(cmd, format.Render(report)), c.Verify()); err != nil {
+	_, err := progress.write(cmd, format.Render(report))
+	if err := errors.Join(err, c.Verify()); err != nil {
 		return err
 	}
 	// The text report has all of these, so on a terminal they would appear twice.

@@ -89,7 +89,7 @@ func startProgress(cmd *cobra.Command, doing string) *progress {
 func (p *progress) stage(doing string) { p.doing.Store(&doing) }
 
 // write prints a result, and takes the line away before it could mix with that.
-func (p *progress) write(cmd *cobra.Command, result export.Stream) error {
+func (p *progress) write(cmd *cobra.Command, result export.Stream) (written int64, err error) {
 	defer p.stop()
 	if file, ok := cmd.OutOrStdout().(*os.File); ok {
 		if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() { // a terminal, or a pipe that may end at one
@@ -97,8 +97,8 @@ func (p *progress) write(cmd *cobra.Command, result export.Stream) error {
 		}
 	}
 	p.stage("writing")
-	if _, err := result.WriteTo(cmd.OutOrStdout()); err != nil {
-		return fmt.Errorf("cannot write the result: %w", err)
+	if written, err = result.WriteTo(cmd.OutOrStdout()); err != nil {
+		err = fmt.Errorf("cannot write the result: %w", err)
 	}
-	return nil
+	return written, err
 }
