@@ -10,9 +10,6 @@ import (
 	"radarfs/carver"
 )
 
-// releaseEvery is how many bytes of pages are carved before the mapped ones are dropped.
-const releaseEvery = 32 << 20
-
 // New returns an engine that reads every page that one of the given engines recognizes, wherever it lies.
 // Its records are all [carver.Orphan]. warn is told, once the image has been swept, what the result leaves out.
 func New(engines []carver.Engine, warn func(string)) carver.Engine { return &engine{engines, warn} }

@@ -39,10 +39,14 @@ func (h holes) lengthAt(offset int64) int64 {
 	return max(next-offset, 0)
 }
 
-// release takes a range out of the process's memory. It is mapped again if it is read again.
+// neighbours is how much around a touched page the kernel may map with it.
+const neighbours = 2 << 20
+
+// release takes a range out of the process's memory, with what reading it brought in. It is mapped again if it is read again.
 func release(image *carver.Image, e extent) {
 	if whole := image.Whole(); image.Mapped() {
-		start := max(image.Base+e.start, 0) &^ int64(os.Getpagesize()-1)
-		_ = unix.Madvise(whole[start:image.Base+e.end], unix.MADV_DONTNEED) // it is only advice
+		start := max(image.Base+e.start-neighbours, 0) &^ int64(os.Getpagesize()-1)
+		end := min(image.Base+e.end+neighbours, int64(len(whole)))
+		_ = unix.Madvise(whole[start:end], unix.MADV_DONTNEED) // it is only advice
 	}
 }

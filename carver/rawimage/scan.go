@@ -50,7 +50,7 @@ func Scan(image *carver.Image, engines []carver.Engine, report func(carver.Damag
 	return finds, nil
 }
 
-// keepReleasing drops the mapped pages at intervals until it is stopped, for work that reads in no set order.
+// keepReleasing drops the mapped pages at intervals until it is stopped, for an engine that walks one large database.
 func keepReleasing(image *carver.Image) (stop func()) {
 	done := make(chan struct{})
 	var group sync.WaitGroup
@@ -86,7 +86,9 @@ func (s *sweep) measure(headers []int64, report func(carver.Damage)) ([]Find, er
 		} else if err != nil {
 			return nil, err
 		}
-		allowance -= find.Length
+		if allowance -= find.Length; allowance/releaseEvery != (allowance+find.Length)/releaseEvery {
+			release(s.image, extent{0, size})
+		}
 		// A header within a complete database is a copy of its own, unless it heads a complete one too:
 		// a sparse file claims blocks that it never had.
 		if !ok || !find.Complete && at < whole[find.Engine] {

@@ -26,6 +26,8 @@ const (
 	headerWindow = 16 << 10
 	// holeProbe is how many zeros are read before the file system is asked again where they end.
 	holeProbe = 256 << 10
+	// releaseEvery is how many bytes are read again after the sweep before the mapped pages are dropped.
+	releaseEvery = 32 << 20
 )
 
 // An extent is a range of the image.
@@ -91,8 +93,7 @@ func (s *sweep) run() haul {
 		if c.finish(); len(c.headers)+len(c.hits)+len(c.unreadable) > 0 {
 			hauls[i] = &c.haul
 		}
-		// The kernel maps the neighbours of each page that is touched, some of which have been dropped already.
-		release(s.image, extent{stretches[i].start - stretchSize/2, stretches[i].end})
+		release(s.image, stretches[i])
 	})
 	var all haul
 	for _, h := range hauls {
