@@ -7,7 +7,7 @@ import (
 )
 
 // alternating guesses that tiles are keys and values in turn, each measured by a single length or by nothing.
-func (t *tiling) alternating(single *sum) (l lesson, ok bool) {
+func (t *tiling) alternating(single *sum) (lessons []lesson) {
 	s := sum{tiles: each(t.tiles, func(i int, _ *tile) int { return i })}
 	if single != nil {
 		s = *single
@@ -17,7 +17,7 @@ func (t *tiling) alternating(single *sum) (l lesson, ok bool) {
 		sides[t.tiles[i].index%2] = append(sides[t.tiles[i].index%2], i)
 	}
 	if min(len(sides[0]), len(sides[1])) < fewestRecords/2 || t.unlikeness(sides) < 0.4 {
-		return l, false
+		return nil
 	}
 	h := t.head(s.value)
 	start := t.frame(s.tiles, func(i int) int { return h.extra[i] })
@@ -41,13 +41,13 @@ func (t *tiling) alternating(single *sum) (l lesson, ok bool) {
 		}
 	}
 	if single == nil && !text {
-		return l, false
+		return nil
 	}
 	// content cuts any item of a run, whether or not it is among the tiles.
 	content := func(probe int, sorted []int, index int) span {
 		page, at := t.probes[probe].bytes, t.target(t.probes[probe].bytes, t.place(index))
+		next, _ := slices.BinarySearch(sorted, at+1)
 		if single == nil {
-			next, _ := slices.BinarySearch(sorted, at+1)
 			return span{at + from, sorted[min(next, len(sorted)-1)] + to}
 		}
 		stored, width := s.value.kind.read(page, at+s.value.offset)
@@ -55,7 +55,11 @@ func (t *tiling) alternating(single *sum) (l lesson, ok bool) {
 			stored, _ = s.value.kind.read(page, t.place(index)+s.value.offset)
 			width = 1
 		}
-		return span{at + width - 1 + from, at + width - 1 + stored/s.value.scale + to}
+		end := at + width - 1 + stored/s.value.scale + to
+		if next < len(sorted) && sorted[next]+h.first-end > 2*maxFixed+t.align {
+			return span{} // the length may be wider than it was read
+		}
+		return span{at + width - 1 + from, end}
 	}
 	return t.pairUp(content, cost)
 }
@@ -73,19 +77,16 @@ func (t *tiling) unlikeness(sides [2][]int) (most float64) {
 }
 
 // pairUp makes records of a column's items. The keys are those that are distinct, in order and of a like length;
-// a key's value is on the side that leaves the directory's first item with a partner.
-func (t *tiling) pairUp(content func(probe int, sorted []int, index int) span, cost float64) (l lesson, ok bool) {
+// a key's value may be on either side of it, and only the count will tell.
+func (t *tiling) pairUp(content func(probe int, sorted []int, index int) span, cost float64) (lessons []lesson) {
 	items := make([][]span, len(t.probes))
 	var keyness [2]float64
-	var sound [maxFixed]int // pages in which each of the first items is so
 	for p, n := range t.runs {
 		page, sorted := t.probes[p].bytes, slices.Sorted(slices.Values(t.targets(p, nil)))
 		for i := range n {
 			c := content(p, sorted, i)
 			if c.start < 0 || c.len() <= 0 || c.end > len(page) {
 				c = span{}
-			} else if i < len(sound) {
-				sound[i]++
 			}
 			if items[p] = append(items[p], c); i >= 4 && c.len() > 0 {
 				a, b, c := items[p][i-4].of(page), items[p][i-2].of(page), c.of(page)
@@ -93,19 +94,18 @@ func (t *tiling) pairUp(content func(probe int, sorted []int, index int) span, c
 			}
 		}
 	}
-	first := slices.IndexFunc(sound[:], func(n int) bool { return n*3 >= 2*slices.Max(sound[:]) })
-	side, shift := btoi(keyness[1] > keyness[0]), 1
-	if side != first%2 {
-		shift = -1
-	}
-	l = lesson{column: t.column, step: 2 * t.step, items: []itemPlan{{0, []role{isKey}}, {shift * t.step, []role{isValue}}}, cost: 4 * (cost - 2)}
-	for p, run := range items {
-		for i := side; i+1 < len(run); i += 2 {
-			if j := i + shift; j >= first && i >= first && run[i].len() > 0 && run[j].len() > 0 {
-				l.examples = append(l.examples, example{p, t.probes[p].bytes, t.place(i), run[i], run[j]})
+	for n, shift := range []int{1, -1} {
+		l := lesson{column: t.column, step: 2 * t.step, items: []itemPlan{{0, []role{isKey}}, {shift * t.step, []role{isValue}}}, cost: 4*(cost-2) + float64(n)}
+		for p, run := range items {
+			for i := btoi(keyness[1] > keyness[0]); i < len(run); i += 2 {
+				if j := i + shift; j >= 0 && j < len(run) && run[i].len() > 0 && run[j].len() > 0 {
+					l.examples = append(l.examples, example{p, t.probes[p].bytes, t.place(i), run[i], run[j]})
+				}
 			}
 		}
+		if l.examples = spread(l.examples, maxExamples); len(l.examples) >= fewestRecords {
+			lessons = append(lessons, l)
+		}
 	}
-	l.examples = spread(l.examples, maxExamples)
-	return l, len(l.examples) >= fewestRecords
+	return lessons
 }

@@ -106,8 +106,7 @@ type cutting struct {
 
 // A head is the part of a tile that its leading lengths take.
 type head struct {
-	first, end int // offsets, were every length one byte long
-	stated     bool
+	first, end int    // offsets, were every length one byte long
 	extra      []int  // by tile: what longer ones add
 	inner      []span // the bytes between them
 }
@@ -118,7 +117,7 @@ func (t *tiling) head(terms ...*term) (h head) {
 	slices.SortFunc(terms, func(a, b *term) int { return a.offset - b.offset })
 	for n, m := range terms {
 		if n == 0 {
-			h.first, h.stated = m.offset, true
+			h.first = m.offset
 		} else {
 			h.inner = append(h.inner, span{h.end, m.offset})
 		}
@@ -128,8 +127,8 @@ func (t *tiling) head(terms ...*term) (h head) {
 			h.extra[i] = m.width[i] - 1
 		}
 	}
-	if !h.stated && t.focus > 2*maxFixed {
-		h.first, h.end = t.focus-maxFixed/2, t.focus-maxFixed/2
+	if len(terms) == 0 {
+		h.first, h.end = t.opening, t.opening
 	}
 	return h
 }
@@ -217,10 +216,10 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 					case valueExcess == excess:
 						total += float64(btoi(excess != 0))
 					default:
-						total += excessCost(valueExcess)
+						total += excessCost(valueExcess) + 1.5 // one format seldom has two codings
 					}
 					if keyWorth-excess > valueWorth+last-next {
-						total += 0.4 // keys are more often the shorter
+						total += 0.8 // keys are more often the shorter
 					}
 					if total < best.cost {
 						best, ok = cutting{s.tiles, func(i int) (key, value span) {

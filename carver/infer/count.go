@@ -179,11 +179,11 @@ func (c *counter) isKnown(l *layout, page []byte, s slot) bool {
 const maxTrailer = 64
 
 // margins lists the places where a page's own numbers may lie: before its directory or its lowest item, and at its very end.
-func (l *layout) margins(size, lowestItem int) (places []int) {
+func (l *layout) margins(size int, body span) (places []int) {
 	first := l.Directory.entry(0, size)
-	head, tail := first+abs(l.Directory.Step), min(maxTrailer, size/8)
+	head, tail := first+abs(l.Directory.Step), min(maxTrailer, size-body.end)
 	if l.Directory.Step < 0 {
-		head, tail = min(lowestItem, farthestReach), size-first
+		head, tail = min(body.start, farthestReach), size-first
 	}
 	for at := range head {
 		places = append(places, at)
@@ -194,8 +194,13 @@ func (l *layout) margins(size, lowestItem int) (places []int) {
 	return places
 }
 
-func (l *lesson) lowestItem() int {
-	return slices.Min(each(l.examples, func(_ int, e *example) int { return min(e.key.start, e.value.start) }))
+// body returns the part of a page that the examples take.
+func (l *lesson) body() span {
+	body := span{l.column.size, 0}
+	for _, e := range l.examples {
+		body = span{min(body.start, e.key.start, e.value.start), max(body.end, e.key.end, e.value.end)}
+	}
+	return body
 }
 
 // headerTypes lists the types that a page's own numbers may have, the likeliest first.
@@ -251,7 +256,7 @@ func (c *counter) chooseCount(l *layout, walks []walk) (most float64) {
 	}
 	step, entry := l.Directory.Step, l.Directory.entry(0, c.size)
 	scales := slices.Compact([]int{1, len(l.Items), abs(step), -abs(step)})
-	some, margins := spread(walks, 9), l.margins(c.size, c.lesson.lowestItem())
+	some, margins := spread(walks, 9), l.margins(c.size, c.lesson.body())
 	for _, kind := range l.headerTypes(c.size) {
 		for _, at := range margins {
 			stored := each(some, func(_ int, w *walk) int {

@@ -11,9 +11,9 @@
 //	sample.go    choose the parts of the file to study, and find the known records in them
 //	column.go    find columns of numbers that could be a directory's pointers, at every page size
 //	example.go   pair each known record with the pointer that leads to it
-//	guess.go     or, with none known, guess records from the way in which items fill a page
-//	grammar.go   find the fields that lead from a pointer to the key and the value
-//	count.go     find where the directory starts, and the number that says where it ends
-//	refine.go    find what tells a page of records, its fixed bytes, and further kinds of page
+//	guess.go     or guess records from the way in which items fill a page (sum.go, boundary.go, alternate.go)
+//	grammar.go   find the fields that lead from a pointer to the key and the value (fit.go, build.go)
+//	count.go     find where the directory starts, and the number that says where it ends (end.go)
 //	score.go     carve the sample with each candidate, and keep the best
+//	refine.go    find what tells a page of records, its fixed bytes and further kinds (match.go, fixed.go, variant.go)
 package infer

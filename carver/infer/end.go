@@ -49,7 +49,7 @@ func (s *study) chooseEnd(d *draft) {
 	}
 	endings = append(endings, &ending{Sentinel: true})
 	for _, kind := range d.headerTypes(col.size) {
-		for _, at := range d.margins(col.size, d.lesson.lowestItem()) {
+		for _, at := range d.margins(col.size, d.lesson.body()) {
 			if stored, _ := kind.read(col.probes[0].bytes, place(at, col.size)); kind != u8 && stored > 0 && stored <= col.size {
 				bases := []int{0, -add}
 				if len(ends) > 0 {

@@ -93,7 +93,7 @@ func (r *Result) describe(n int, c census, pages int) {
 		r.say("Page size: %d bytes, the size at which a directory recurs. %d of %d pages hold records; %s.", r.Profile.spec.PageSize, c.pages, pages, test)
 		r.describeDirectory(l)
 	} else {
-		r.say("Second kind of page: %d more hold records of the same form, with the directory at %d; %s.", c.pages, l.Directory.At, test)
+		r.say("Another kind of page: %d more hold records of the same form, with the directory at %d; %s.", c.pages, l.Directory.At, test)
 	}
 	var items []string
 	for _, it := range l.Items {

@@ -60,7 +60,7 @@ func (c *column) evidence() (bits float64) {
 	var targets []int
 	inRange := float64(8*c.pointer.Type.width()) - math.Log2(float64(c.size))
 	for p, n := range c.runs {
-		if n < 2 {
+		if n < 2 || len(c.runs) > 16 && p%2 == 1 {
 			continue
 		}
 		targets = c.targets(p, targets)
@@ -77,7 +77,7 @@ func (c *column) evidence() (bits float64) {
 			bits += float64(n-1)*(min(inRange, 4)*min(spacing*float64(n)*4/float64(c.size), 1)+0.25) - 2*float64(crowded)
 		}
 	}
-	return bits
+	return bits * float64(1+btoi(len(c.runs) > 16))
 }
 
 // A tile is the bytes from what one pointer names to what the next higher one does.
@@ -96,6 +96,7 @@ type tiling struct {
 	sizes    []int
 	align    int     // which divides nearly all sizes
 	heads    []int   // the offsets in a tile at which a length may lie
+	opening  int     // the offset at which items seem to start
 	focus    int     // the offset at which tiles are most alike
 	contrast float64 // by how many bits they are more alike there than anywhere in their pages
 	promise  float64
@@ -166,9 +167,19 @@ func (t *tiling) findFocus(reach int) {
 	if t.pointer.From != fromPage {
 		farthest = maxStep
 	}
-	for offset := -maxStep / 2; offset < min(farthest, 1024)+maxStep; offset++ {
-		if contrast := usual - t.entropy(func(int) int { return offset }); contrast > t.contrast+0.25 {
+	var previous, steepest float64
+	for offset := -maxStep; offset < min(farthest, 1024)+maxStep; offset++ {
+		contrast := usual - t.entropy(func(int) int { return offset })
+		if contrast > t.contrast+0.25 {
 			t.contrast, t.focus = contrast, offset
+		}
+		// An item's first bytes are more alike than the last ones of the item before.
+		rise := contrast - previous
+		if previous = contrast; offset == 0 {
+			rise = max(rise, 0) + 1
+		}
+		if rise > steepest && t.mayAdd(offset) {
+			steepest, t.opening = rise, offset
 		}
 	}
 	for offset := -8; offset < maxHeader; offset++ {
@@ -183,10 +194,34 @@ func (t *tiling) findFocus(reach int) {
 	}
 }
 
+// mayAdd reports whether the pointers could be short by a constant: their place in an entry, or a header's size.
+func (t *tiling) mayAdd(n int) bool {
+	switch {
+	case t.pointer.From == fromEntry:
+		return n <= 0 && n > -abs(t.step)
+	case t.step > 0:
+		return n == 0 || n <= t.first+t.step && n > t.first-t.step
+	}
+	return n >= 0
+}
+
 // lessons returns the likeliest ways to cut the tiles into keys and values.
 func (t *tiling) lessons() (lessons []lesson) {
 	var cuts []cutting
 	sums, single := t.sums()
+	if single != nil && single.value.kind.isVarint() {
+		// What follows a varint lies at one offset only in the tiles where that has one size.
+		if width, n := mode(single.value.width); n*10 < len(t.tiles)*9 {
+			alike := *t
+			alike.tiles, alike.sizes = nil, nil
+			for i, tile := range t.tiles {
+				if single.value.width[i] == width {
+					alike.tiles, alike.sizes = append(alike.tiles, tile), append(alike.sizes, tile.size)
+				}
+			}
+			lessons = alike.lessons()
+		}
+	}
 	for _, sum := range sums {
 		if c, ok := t.cutInTwo(sum); ok {
 			cuts = append(cuts, c)
@@ -205,8 +240,5 @@ func (t *tiling) lessons() (lessons []lesson) {
 			lessons = append(lessons, l)
 		}
 	}
-	if l, ok := t.alternating(single); ok {
-		lessons = append(lessons, l)
-	}
-	return lessons
+	return append(lessons, t.alternating(single)...)
 }

@@ -169,7 +169,7 @@ func (s *study) try(lessons []lesson) []candidate {
 
 func (s *study) prefers(a, b candidate) bool {
 	order := s.compare(a.score, b.score)
-	if s.anchors < plentyHits && a.score.hits == b.score.hits && abs(a.score.filled-b.score.filled)*8 < b.score.filled {
+	if s.anchors < plentyHits && a.score.hits == b.score.hits && len(a.Items)+len(b.Items) < 4 && abs(a.score.filled-b.score.filled)*8 < b.score.filled {
 		order = 0 // guesses that fill the pages about equally well differ in how they cut the items
 	}
 	return cmp.Or(order, a.size-b.size, cmp.Compare(b.cost, a.cost)) > 0

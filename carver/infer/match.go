@@ -10,6 +10,7 @@ const maxMarks = 3
 type judged struct {
 	page []byte
 	yield
+	isIndex bool
 }
 
 // match finds the fewest bytes that tell pages of records from the others. Any further byte that happens
@@ -18,13 +19,19 @@ func (r *refiner) match(l *layout) (marks []mark) {
 	var records, others []judged
 	var total yield
 	for _, offset := range r.pages {
-		p := judged{r.data[offset : offset+r.size], r.yield(&r.reader, l, offset, r.size)}
+		p := judged{page: r.data[offset : offset+r.size], yield: r.yield(&r.reader, l, offset, r.size)}
+		p.isIndex = p.hits == 0 && p.whole > 0 && r.reader.holdsNumbers()
 		if r.vouches(p.yield) {
 			records = append(records, p)
 			total.add(p.yield)
 		} else {
 			others = append(others, p)
 		}
+	}
+	// With little known, a few pages whose values are all short numbers are taken for the inner pages of a tree.
+	if data := slices.DeleteFunc(slices.Clone(records), func(p judged) bool { return p.isIndex }); len(data)*3 > len(records)*2 {
+		others = append(others, slices.DeleteFunc(records, func(p judged) bool { return !p.isIndex })...)
+		records = data
 	}
 	records, others = spread(records, 2048), spread(others, 2048)
 	for len(marks) < maxMarks {
@@ -43,13 +50,14 @@ func (r *refiner) match(l *layout) (marks []mark) {
 func (r *refiner) bestMark(l *layout, records, others []judged, first bool, total yield) (best mark, ok bool) {
 	type option struct {
 		mark
+		indexes       int
 		unlike, alike int // pages turned away: those that the layout does not fill, and the records of those that it reads
 	}
 	var options []option
-	for _, at := range l.margins(r.size, r.lowestItem) {
+	for _, at := range l.margins(r.size, r.body) {
 		i := place(at, r.size)
-		if l.inCount(i, 1, r.size) ||
-			i >= l.Directory.entry(0, r.size) && i < l.Directory.entry(0, r.size)+abs(l.Directory.Step) {
+		inEntry := i - l.Directory.entry(0, r.size)
+		if l.inCount(i, 1, r.size) || slices.ContainsFunc(l.usedInEntry(), func(s span) bool { return inEntry >= s.start && inEntry < s.end }) {
 			continue
 		}
 		values := each(records, func(_ int, p *judged) int { return int(p.page[i]) })
@@ -61,7 +69,8 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 		o := option{mark: mark{at, hexBytes([]byte{byte(usual)})}, unlike: -4 * lost}
 		for _, p := range others {
 			if int(p.page[i]) != usual {
-				if o.alike += p.whole; !p.tiles() {
+				o.indexes += btoi(p.isIndex && p.tiles())
+				if o.alike += p.whole; !p.tiles() || p.isIndex {
 					o.unlike++
 				}
 			}
@@ -73,19 +82,32 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 	if len(options) == 0 {
 		return mark{}, false
 	}
-	// One noise page in 256 has any given byte, so a small lead means nothing.
+	// One noise page in 256 has any given byte, so a small lead means nothing. And a zero is more often
+	// a number that happens to be small than a page's type.
 	most := slices.MaxFunc(options, func(a, b option) int { return a.unlike - b.unlike }).unlike
-	options = slices.DeleteFunc(options, func(o option) bool { return first && o.unlike < most-max(most, 0)/16 })
+	options = slices.DeleteFunc(options, func(o option) bool {
+		if o.Hex != "\x00" {
+			return first && o.unlike < most/2
+		}
+		return first && o.unlike < most-max(most, 0)/16
+	})
 	rank := func(o option) (n int) {
 		if o.alike*total.hits >= 2*surelyOther*total.whole && total.hits > 0 {
 			n = 2 * o.alike
 		}
-		if o.Hex != "\x00" {
-			n++
+		n += btoi(o.Hex != "\x00")
+		if total.hits < plentyHits {
+			n += 2 * o.indexes
 		}
 		return n
 	}
 	return slices.MaxFunc(options, func(a, b option) int { return cmp.Or(rank(a)-rank(b), a.unlike-b.unlike) }).mark, true
+}
+
+// holdsNumbers reports whether a page's values are all of one size, which fits an integer, and are not text.
+func (r *pageReader) holdsNumbers() bool {
+	size := r.slots[0].value.len()
+	return size <= 8 && !slices.ContainsFunc(r.slots, func(s slot) bool { return s.value.len() != size || isText(s.value.of(r.page)) })
 }
 
 func (l *layout) inCount(at, length, size int) bool {

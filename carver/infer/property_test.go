@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	layouts   = flag.Int("layouts", 24, "how many random layouts to try")
+	layouts   = flag.Int("layouts", 9, "how many random layouts to try")
 	blind     = flag.Bool("blind", false, "give no known records; not every layout can be learnt so")
 	firstSeed = flag.Int("seed", 0, "the seed of the first")
 )

@@ -5,20 +5,20 @@ import "slices"
 // A refiner completes the best layout, on all of the study.
 type refiner struct {
 	*study
-	size       int
-	lowestItem int
-	pages      []int // the offsets of those that are not blank
-	ranked     []int // fewer, for trying one change after another
-	reader     pageReader
+	size   int
+	body   span  // that items take in any page
+	pages  []int // the offsets of those that are not blank
+	ranked []int // fewer, for trying one change after another
+	reader pageReader
 }
 
 func (s *study) refine(l layout, size int) spec {
-	r := &refiner{study: s, size: size, lowestItem: size, pages: s.offsets(size, studiedWindows), ranked: s.offsets(size, rankedWindows)}
+	r := &refiner{study: s, size: size, body: span{size, 0}, pages: s.offsets(size, studiedWindows), ranked: s.offsets(size, rankedWindows)}
 	l = r.retype(l)
 	l = r.frame(l)
 	r.eachSure(&l, func(_ int, s *slot) {
 		for _, it := range s.items[:len(l.Items)] {
-			r.lowestItem = min(r.lowestItem, it.start)
+			r.body = span{min(r.body.start, it.start), max(r.body.end, it.end)}
 		}
 	})
 	l.Match = r.match(&l)
@@ -191,7 +191,7 @@ func (r *refiner) findExtraPages(l layout) layout {
 	best, most := l, r.score(&l, r.size, wanting)
 	types := l.headerTypes(maxPageSize)[:2]
 	for _, kind := range types {
-		for _, at := range l.margins(r.size, r.lowestItem) {
+		for _, at := range l.margins(r.size, r.body) {
 			if l.inCount(place(at, r.size), kind.width(), r.size) {
 				continue
 			}
