@@ -1,6 +1,9 @@
 package infer
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 const (
 	maxHeader  = 48 // bytes before an item's first content in which its lengths are sought
@@ -23,7 +26,7 @@ type stretch struct {
 
 // cut finds the cells between two places in each example.
 func cut(examples []example, from, to []int) stretch {
-	skips, _ := findVarints(examples, from, to, maxVarints)
+	skips := findVarints(examples, from, to, maxVarints).skips
 	s, at := stretch{}, from
 	advance := func(varint bool) {
 		s.cells, s.varint = append(s.cells, at), append(s.varint, varint)
@@ -70,9 +73,15 @@ func pastVarint(examples []example, at []int, skip int) []int {
 	})
 }
 
-// findVarints returns the numbers of bytes before each of the varints that best explain why the distance
-// between two places varies, and how well the distances then agree.
-func findVarints(examples []example, from, to []int, most int) (skips []int, agreement int) {
+// A skeleton is where the varints of a stretch lie.
+type skeleton struct {
+	skips     []int // the bytes before each
+	agreement int   // of the distances that are left after them
+	idle      int   // varints that give no length: fixed bytes with their top bit set can mimic one
+}
+
+// findVarints returns the varints that best explain why the distance between two places varies.
+func findVarints(examples []example, from, to []int, most int) (best skeleton) {
 	agree := func(at []int) (sum int) {
 		var counts [256]int
 		for i := range at {
@@ -82,22 +91,38 @@ func findVarints(examples []example, from, to []int, most int) (skips []int, agr
 		return sum
 	}
 	before := agree(from)
-	agreement = before
+	best.agreement = before
 	if most == 0 || before == len(from)*len(from) {
-		return nil, agreement
+		return best
 	}
 	usual, _ := mode(differences(to, from))
-	// From the right, so that a fixed byte with its top bit set is not taken for a varint's first.
-	for skip, tried := usual-1, 0; skip >= 0 && tried < 4; skip-- {
+	for skip, tried := usual-1, 0; skip >= 0 && tried < 5; skip-- {
 		if next := pastVarint(examples, from, skip); agree(next) > before {
 			tried++
-			more, after := findVarints(examples, next, to, most-1)
-			if after > agreement || after == agreement && len(more)+1 < len(skips) {
-				skips, agreement = append([]int{skip}, more...), after
+			s := findVarints(examples, next, to, most-1)
+			s.skips, s.idle = append([]int{skip}, s.skips...), s.idle+btoi(!givesLength(examples, from, skip))
+			if cmp.Or(s.agreement-best.agreement, len(best.skips)-len(s.skips), best.idle-s.idle) > 0 {
+				best = s
 			}
 		}
 	}
-	return skips, agreement
+	return best
+}
+
+func givesLength(examples []example, at []int, skip int) bool {
+	for _, kind := range []intType{varintLE, varintBE} {
+		r := reading{stored: each(examples, func(i int, e *example) int {
+			stored, _ := kind.read(e.page, at[i]+skip)
+			return stored
+		})}
+		for _, weights := range [][2]int{{1, 0}, {0, 1}, {1, 1}} {
+			lengths := each(examples, func(_ int, e *example) int { return weights[0]*e.key.len() + weights[1]*e.value.len() })
+			if _, ok := r.regress(isBothLength, lengths); ok {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // A reading is some cells taken as an integer.

@@ -168,6 +168,14 @@ func (g *grammar) fitSteady() {
 			}
 		}
 	}
+	if keySteady && valueSteady {
+		both := each(g.examples, func(_ int, e *example) int { return e.key.len() + e.value.len() })
+		for i := range g.readings {
+			if r := &g.readings[i]; r.steady && r.usual == key+value {
+				g.fits = append(g.fits, r.match(isBothLength, both, coding{}))
+			}
+		}
+	}
 	for _, content := range []role{isKey, isValue} {
 		lengths := g.lengths(content)
 		usual, ok := steady(lengths)

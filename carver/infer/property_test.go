@@ -17,6 +17,10 @@ var (
 	firstSeed = flag.Int("seed", 0, "the seed of the first")
 )
 
+// hardSeeds have index pages just like those of records (16, 23), a header longer than the first round
+// reaches (92), and fixed bytes that mimic a varint (230).
+var hardSeeds = []int{16, 23, 92, 230}
+
 // A trial is two files of one format.
 type trial struct {
 	format        format
@@ -82,7 +86,14 @@ func (c trial) run(t *testing.T, known []infer.Known) error {
 }
 
 func TestRandomLayouts(t *testing.T) {
+	var seeds []int
 	for seed := *firstSeed; seed < *firstSeed+*layouts; seed++ {
+		seeds = append(seeds, seed)
+	}
+	if *firstSeed == 0 {
+		seeds = append(seeds, hardSeeds...)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			c := newTrial(seed)
 			if *blind {
