@@ -235,6 +235,26 @@ func TestDestroyedMetaPagesAndBadPointers(t *testing.T) {
 	}
 }
 
+func TestNoGarbledRecordOfADamagedLeafIsCertain(t *testing.T) {
+	w := flat(t, bolt.Options{PageSize: 4096})
+	key := bytes.Index(w.data, []byte("key#1000value"))
+	element := key/4096*4096 + 16 + 3*16
+	for what, harm := range map[string]func([]byte){
+		"shorter key":   func(b []byte) { b[element+8] -= 2 },
+		"longer value":  func(b []byte) { b[element+12] ^= 32 },
+		"zeros":         func(b []byte) { clear(b[key+12:][:100]) },
+		"zeros, in key": func(b []byte) { clear(b[key+6:][:100]) },
+	} {
+		damaged := slices.Clone(w.data)
+		harm(damaged)
+		got := read(t, damaged)
+		certain := slices.DeleteFunc(got.Records, func(r carver.Record) bool { return r.Uncertain })
+		if wrong := w.invented(certain); len(wrong) > 0 || len(got.Damage) == 0 || len(certain) < 1800 {
+			t.Errorf("%s: %d records are certain, %s among them; damage %v", what, len(certain), wrong, got.Damage)
+		}
+	}
+}
+
 func TestLoweredCountIsReportedAndTheHiddenRecordCarved(t *testing.T) {
 	w := flat(t, bolt.Options{PageSize: 4096})
 	w.data[bytes.Index(w.data, []byte("key#1999value"))/4096*4096+10]--

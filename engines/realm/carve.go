@@ -61,7 +61,7 @@ func (r *renderer) render(p *part, i int, out *carver.Sink) bool {
 	record, valueLength := &out.Record, len(text)
 	*record = carver.Record{
 		Collection: t.collection, Status: p.status, Document: true,
-		Uncertain: p.uncertain || t.doubtful || len(r.faults) > 0,
+		Uncertain: p.uncertain || t.doubtful || len(r.faults) > 0 || r.torn,
 		Offset:    int64(p.node.at), Length: p.node.size(), Details: record.Details[:0],
 	}
 	var key value

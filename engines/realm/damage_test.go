@@ -240,3 +240,32 @@ func FuzzRewiring(f *testing.F) {
 		enginetest.Read(t, New(), enginetest.Memory(file))
 	})
 }
+
+func TestNoGarbledStringBesideABrokenOneIsCertain(t *testing.T) {
+	data := fixture(t, "export")
+	existed, tried := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active), 0
+	for n := range nodesIn(data, extents{{headerSize, ref(len(data))}}) {
+		width := int(n.width)
+		if n.unit() != unitBytes || width < 4 || n.count < 2 || n.data[0] == 0 || tried == 8 {
+			continue
+		}
+		// The first string gets another first letter, and the second loses its end.
+		damaged := slices.Clone(data)
+		cells := damaged[n.at+nodeHeaderSize:]
+		cells[0], cells[2*width-1] = '~', '~'
+		got := enginetest.Read(t, New(), enginetest.Memory(damaged))
+		if !hasDamage(got, "has no end") {
+			continue
+		}
+		tried++
+		got.Records = slices.DeleteFunc(got.Records, func(r carver.Record) bool { return r.Uncertain })
+		for _, value := range got.Values(carver.Active) {
+			if _, found := slices.BinarySearch(existed, value); !found {
+				t.Fatalf("damage to the node at %d: %s is certain", n.at, value)
+			}
+		}
+	}
+	if tried == 0 {
+		t.Error("no string was broken")
+	}
+}

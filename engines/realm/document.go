@@ -22,6 +22,7 @@ type renderer struct {
 	// These are of the row being rendered.
 	faults   []error // one for each field that is unreadable
 	readable int     // fields
+	torn     bool    // a field comes from a leaf of which some value is unreadable
 	refused  error   // the row is past a limit
 	depth    int
 	effort   int               // counts work that writes nothing, against the same limit as bytes
@@ -37,6 +38,7 @@ type cachedLeaf struct {
 	parent ref
 	slot   int
 	err    error
+	torn   bool
 	sequence
 }
 
@@ -68,7 +70,7 @@ func (r *renderer) frame(depth int) *frame {
 
 func (r *renderer) startRow() {
 	r.faults, r.readable, r.refused, r.depth, r.effort, r.nested = r.faults[:0], 0, nil, 0, 0, 0
-	if len(r.seen) > 0 {
+	if r.torn = false; len(r.seen) > 0 {
 		r.seen = nil
 	}
 }
@@ -82,10 +84,12 @@ func (r *renderer) cell(rows *run, i int, c *column, v *value) error {
 	if cached.column != c || cached.parent != rows.node.at {
 		cached.column, cached.parent = c, rows.node.at
 		cached.err = s.openColumn(&cached.leaf, rows, c)
+		cached.torn = cached.err == nil && cached.leaf.isTorn()
 	}
 	if cached.err != nil {
 		return cached.err
 	}
+	r.torn = r.torn || cached.torn
 	return cached.leaf.get(s, i, v)
 }
 

@@ -72,6 +72,31 @@ func (l *leaf) getString(s *source, i int, v *value) (err error) {
 	return nil
 }
 
+// isTorn reports whether a leaf of strings has one with no end. What overwrote that may have begun in the string before.
+func (l *leaf) isTorn() bool {
+	switch n := &l.main; {
+	case l.dataType != typeString:
+	case n.unit() == unitBytes:
+		width := int(n.width)
+		for i := 0; width > 0 && i < l.count; i++ {
+			cell := n.data[i*width : (i+1)*width]
+			if length := width - 1 - int(cell[width-1]); length < -1 || length >= 0 && cell[length] != 0 {
+				return true
+			}
+		}
+	case n.hasRefs() && !n.hasContext():
+		last := int64(0)
+		for i := range l.count {
+			end := l.second.get(i)
+			if end < last || end > int64(len(l.third.data)) || end > last && l.third.data[end-1] != 0 {
+				return true
+			}
+			last = end
+		}
+	}
+	return false
+}
+
 func (l *leaf) shortString(s *source, i int, v *value) error {
 	n, width := &l.main, int(l.main.width)
 	if width == 0 {

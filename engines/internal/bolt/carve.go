@@ -79,9 +79,25 @@ func (r *reader) staleBucket(n *node, e element) {
 	inner.whole(&inline, 0, inline.count)
 }
 
-// live emits the elements of a live leaf. One that is not where bbolt would have put it is reported, and is
-// still emitted, as uncertain, if it lies within the leaf.
+// live emits the elements of a live leaf.
 func (r *reader) live(n *node, from, to int) {
+	if n.holdsSoundRecords(max(from-1, 0), min(to+1, n.listed())) {
+		for i := from; i < to; i++ {
+			r.record(n, n.element(i), false)
+		}
+		return
+	}
+	// Damage that shows in one element seldom starts or ends there: a wrong length shows only in the next.
+	rehearsal := *r
+	rehearsal.emit, rehearsal.out = nil, &carver.Sink{Report: func(carver.Damage) {}}
+	sifter := *r
+	sifter.uncertain = !rehearsal.sift(n, max(from-1, 0), min(to+1, n.listed())) || r.uncertain
+	sifter.sift(n, from, to)
+}
+
+// sift emits what lies within a live leaf, buckets included, and reports whether all is where bbolt would have put it.
+// Without r.emit it only checks.
+func (r *reader) sift(n *node, from, to int) (sound bool) {
 	var (
 		lost, odd int
 		budget    = 2 * n.size() // elements that overlap must not multiply the bytes to read
@@ -109,7 +125,9 @@ func (r *reader) live(n *node, from, to int) {
 			if n.hidesBucket(e) {
 				lost, doubted = lost+1, true
 			}
-			r.record(n, e, doubted)
+			if r.emit != nil {
+				r.record(n, e, doubted)
+			}
 		} else if !r.liveBucket(n, e, doubted) {
 			lost++
 		}
@@ -120,6 +138,7 @@ func (r *reader) live(n *node, from, to int) {
 	case odd > 0:
 		r.out.Report(r.image.Damaged(n.offset, n.size(), "%d of the %d elements of a leaf of %s are out of place or out of order", odd, n.count, r.bucket))
 	}
+	return lost+odd == 0
 }
 
 func (r *reader) liveBucket(n *node, e element, doubted bool) bool {
@@ -133,9 +152,11 @@ func (r *reader) liveBucket(n *node, e element, doubted bool) bool {
 			return false
 		}
 	}
-	inner := *r
-	inner.bucket, inner.uncertain = r.bucket.child(n.bytes[e.key:e.value]), r.uncertain || doubted
-	inner.live(&inline, 0, inline.listed())
+	if r.emit != nil {
+		inner := *r
+		inner.bucket, inner.uncertain = r.bucket.child(n.bytes[e.key:e.value]), r.uncertain || doubted
+		inner.live(&inline, 0, inline.listed())
+	}
 	return inline.dataEnd() == inline.size()
 }
 

@@ -150,6 +150,27 @@ func (n *node) isSorted() bool {
 // isSound reports whether the node is all there and as bbolt writes it.
 func (n *node) isSound() bool { return n.isPacked() && n.dataEnd() <= n.size() && n.isSorted() }
 
+// holdsSoundRecords reports whether a range of a leaf's elements are all plain records, packed and in order.
+func (n *node) holdsSoundRecords(from, to int) bool {
+	var last []byte
+	next := n.dataStart()
+	if from > 0 {
+		next = n.element(from - 1).end
+	}
+	for i := from; i < to; i++ {
+		e := n.element(i)
+		if e.key != next || e.flags != 0 || e.value == e.key || e.end > n.size() || n.hidesBucket(e) {
+			return false
+		}
+		key := n.bytes[e.key:e.value]
+		if bytes.Compare(last, key) >= 0 {
+			return false
+		}
+		last, next = key, e.end
+	}
+	return true
+}
+
 // holdsOnlyBuckets is true of each leaf of the root bucket.
 func (n *node) holdsOnlyBuckets() bool {
 	for i := range n.listed() {
