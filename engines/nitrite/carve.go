@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/javaser"
 )
 
@@ -17,14 +18,38 @@ type worker struct {
 	key     []byte
 	text    []byte
 	details []carver.Detail
-	budget  int // bytes that the current page may still render to
+
+	current extent // the page or bare document that is being read
+	granted int    // bytes that it may render to,
+	budget  int    // and how many of them are left
 }
 
 var workers = sync.Pool{New: func() any { return new(worker) }}
 
+// hire returns a worker whose expansions are paid for by this file. The caller releases it.
+func hire(growth *expansion.Budget) *worker {
+	w := workers.Get().(*worker)
+	w.growth, w.granted = growth, 0
+	return w
+}
+
+func (w *worker) release() {
+	w.settle()
+	w.growth = nil
+	workers.Put(w)
+}
+
 // allow sets the budget. Shared references multiply, so what a page may render to is tied to its size.
-func (w *worker) allow(stored, expanded int) {
-	w.budget = int(min(64<<10+256*int64(stored)+8*int64(expanded), carver.MaxValueSize))
+func (w *worker) allow(place extent, expanded int) {
+	w.settle()
+	stored := place.end - place.start
+	w.granted = int(w.growth.Limit(place.start, int(stored), min(64<<10+256*stored+8*int64(expanded), carver.MaxValueSize)))
+	w.current, w.budget = place, w.granted
+}
+
+// settle pays for what was rendered since allow.
+func (w *worker) settle() {
+	w.growth.Charge(w.current.start, int(w.current.end-w.current.start), int64(w.granted-max(w.budget, 0)))
 }
 
 // origin is what the records of one leaf have in common.
@@ -50,8 +75,8 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 	if int(part.Index)+1 < len(sp.parts) {
 		leaves = leaves[:sp.parts[part.Index+1]]
 	}
-	w := workers.Get().(*worker)
-	defer workers.Put(w)
+	w := hire(v.growth)
+	defer w.release()
 	for _, l := range leaves[sp.parts[part.Index]:] {
 		v.carveLeaf(w, sp.chunk, l, out)
 	}
@@ -126,7 +151,7 @@ func (w *worker) entries(p *page) (entries, error) {
 	if err != nil {
 		return entries{}, err
 	}
-	w.allow(len(p.bytes), len(body))
+	w.allow(extent{p.offset, p.end()}, len(body))
 	e := entries{keys: reader{data: body}, body: extent{p.end() - int64(len(p.rest)), p.end()}, compressed: p.isCompressed()}
 	r := e.keys
 	for i := range 2 * p.keys {

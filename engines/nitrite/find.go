@@ -31,8 +31,8 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 	if err != nil || !ok || strconv.FormatInt(want, 10) != string(key) || len(s.damage) > 0 {
 		return carver.Page{}, false
 	}
-	w := workers.Get().(*worker)
-	defer workers.Put(w)
+	w := hire(s.growth)
+	defer w.release()
 	at := s.roots[id]
 	for range carver.MaxDepth {
 		p, err := s.pageOf(at, id)

@@ -31,6 +31,7 @@ import (
 	"fmt"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 )
 
 const (
@@ -90,6 +91,7 @@ type store struct {
 	image  *carver.Image
 	header storeHeader
 	chunks []*chunk // in order of offset
+	growth *expansion.Budget
 	state
 	damage []carver.Damage // met while opening
 }
@@ -98,7 +100,7 @@ func open(image *carver.Image) (*store, error) {
 	if bytes.HasPrefix(image.Bytes, []byte(encryptedMagic)) {
 		return nil, errors.New("this MVStore (Nitrite) file is encrypted; its records cannot be read without the password")
 	}
-	s := &store{image: image}
+	s := &store{image: image, growth: expansion.NewBudget(int64(len(image.Bytes)))}
 	hasHeader := s.readHeaders()
 	if hasHeader && (s.header.format < 1 || s.header.format > newestFormat) {
 		return nil, fmt.Errorf("MVStore format %d is not supported; formats 1 to %d are", s.header.format, newestFormat)

@@ -95,7 +95,7 @@ func TestHistories(t *testing.T) {
 func TestOffsetsHoldTheStream(t *testing.T) {
 	data, w := fixture(t, "v4"), new(worker)
 	for _, r := range read(t, data).Records {
-		w.allow(int(r.Length), 0)
+		w.allow(extent{r.Offset, r.Offset + r.Length}, 0)
 		if got, err := w.appendJSON(nil, value{kind: valueSerialized, data: data[r.Offset:][:r.Length]}); err != nil || !bytes.Equal(got, r.Value) {
 			t.Fatalf("offset %d holds %.80q, %v; want %.80q", r.Offset, got, err, r.Value)
 		}

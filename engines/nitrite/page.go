@@ -12,6 +12,7 @@ import (
 	"github.com/klauspost/compress/zlib"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/lzf"
 )
 
@@ -143,6 +144,7 @@ func (p *page) children() ([]child, []byte, bool) {
 
 // expander decompresses pages into a buffer that it reuses.
 type expander struct {
+	growth   *expansion.Budget // of the file, if there is one
 	buffer   []byte
 	source   bytes.Reader
 	inflater io.ReadCloser
@@ -163,9 +165,13 @@ func (e *expander) expand(p *page, stored []byte) ([]byte, error) {
 		return nil, errors.New("its compressed bytes cannot expand to the stated size")
 	}
 	size := saved + uint64(len(packed))
-	if size > carver.MaxValueSize {
-		return nil, fmt.Errorf("it expands to %d bytes, beyond the limit of %d", size, carver.MaxValueSize)
+	if most := min(expansion.Most(len(p.bytes)), carver.MaxValueSize); int64(size) > most {
+		return nil, fmt.Errorf("it expands to %d bytes, beyond the limit of %d", size, most)
 	}
+	if e.growth.Limit(p.offset, len(p.bytes), int64(size)) < int64(size) {
+		return nil, expansion.ErrSpent
+	}
+	e.growth.Charge(p.offset, len(p.bytes), int64(size))
 	e.buffer = slices.Grow(e.buffer[:0], int(size))[:size]
 	return e.buffer, unpack(e.buffer, packed)
 }

@@ -141,6 +141,7 @@ func (d *descent) salvageLeaves() {
 // takeKeys reports whether all of a leaf's keys are new. Even if not, an older leaf with one of them was replaced.
 func (s *salvage) takeKeys(l leaf) (allNew bool) {
 	p := s.pageOfLeaf(l)
+	s.worker.growth = s.growth
 	body, err := s.worker.expand(&p, p.rest)
 	if err != nil {
 		return false

@@ -21,8 +21,8 @@ const (
 // Slack searches the bytes that no page covers: the first page of a chunk whose start was overwritten,
 // and a chunk's padding, in which MVStore leaves whatever its write buffer held before.
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
-	w := workers.Get().(*worker)
-	defer workers.Put(w)
+	w := hire(v.growth)
+	defer w.release()
 	o := looseOrigin()
 	for _, hole := range v.spans[index].holes {
 		w.carveLoose(v.image.Bytes, hole, o, out)
@@ -135,8 +135,9 @@ func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 
 func (w *worker) emitBare(place extent, o *origin, out *carver.Sink) {
 	var err error
-	w.allow(int(place.end-place.start), 0)
-	if out.Scratch, err = w.java.AppendJSON(out.Scratch[:0], w.budget); err == nil {
+	w.allow(place, 0)
+	out.Scratch, err = w.java.AppendJSON(out.Scratch[:0], w.budget)
+	if w.budget -= len(out.Scratch); err == nil {
 		out.Record = o.record
 		out.Record.Document = true
 		if o.replaced[place.start] {

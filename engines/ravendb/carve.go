@@ -72,7 +72,7 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
 	for stored := range s.rowsOf(sh) {
-		err := r.read(stored.entry, s.catalog.dictionaries)
+		err := r.read(stored.entry, &s.catalog.packing)
 		if err == nil {
 			err = s.carveRow(r, sh, stored, out)
 		}
@@ -165,7 +165,7 @@ func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (
 	*record = carver.Record{Collection: collection, Key: key, Status: carver.Tombstone, Document: true, Time: r.time(), Details: record.Details[:0]}
 	if !r.isDeletion() {
 		var err error
-		if out.Scratch, err = r.decoder.AppendJSON(out.Scratch[:0], r.json); err != nil {
+		if out.Scratch, err = r.appendJSON(out.Scratch[:0]); err != nil {
 			return nil, err
 		}
 		if isHilo(collection, r.lowerID, out.Scratch) {

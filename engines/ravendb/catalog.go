@@ -10,6 +10,7 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/blittable"
+	"radarfs/engines/internal/expansion"
 )
 
 // An ownerHash is the hash of a table's name, which each of its pages carries.
@@ -39,10 +40,10 @@ func (t table) owner() ownerHash { return ownerHash(xxhash.Sum64String(t.name())
 
 // A catalog says what the rows of a page are, and how to unpack them.
 type catalog struct {
-	collections  []string
-	complete     bool // every collection is listed
-	tables       map[ownerHash]*table
-	dictionaries dictionaries
+	collections []string
+	complete    bool // every collection is listed
+	tables      map[ownerHash]*table
+	packing
 }
 
 func (c *catalog) add(collection string) {
@@ -55,6 +56,7 @@ func (c *catalog) add(collection string) {
 
 func (s *store) readCatalog() catalog {
 	c := catalog{tables: map[ownerHash]*table{}}
+	c.budget = expansion.NewBudget(int64(len(s.data.Bytes)) + int64(len(s.overlay))*pageSize)
 	if !s.hasRoot {
 		return c
 	}

@@ -7,9 +7,11 @@ import (
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
+	"github.com/zeebo/xxh3"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/blittable"
+	"radarfs/engines/internal/expansion"
 )
 
 const (
@@ -26,6 +28,50 @@ type dictionary struct{ bytes []byte }
 
 // dictionaries maps the number in which a compressed row ends. Zero stands for none.
 type dictionaries map[int]*dictionary
+
+// packing is what the rows of one database need to be unpacked.
+type packing struct {
+	dictionaries dictionaries
+	budget       *expansion.Budget
+}
+
+// growth is one row's claim on the budget. A row in a journal has no offset, so its hash stands for that.
+type growth struct {
+	budget *expansion.Budget
+	stored []byte
+}
+
+func (g growth) ordinary() int64 { return expansion.Ordinary(len(g.stored)) }
+
+func (g growth) limit(wanted int64) int64 {
+	if wanted <= g.ordinary() {
+		return wanted
+	}
+	return g.budget.Limit(int64(xxh3.Hash(g.stored)), len(g.stored), wanted)
+}
+
+func (g growth) charge(size int64) {
+	if size > g.ordinary() {
+		g.budget.Charge(int64(xxh3.Hash(g.stored)), len(g.stored), size)
+	}
+}
+
+// appendJSON renders the document that was last read. Its strings may be compressed in their turn.
+func (r *reader) appendJSON(dst []byte) ([]byte, error) {
+	text, err := r.decoder.AppendJSONWithin(dst, r.json, r.growth.ordinary())
+	if !errors.Is(err, blittable.ErrTooLarge) {
+		return text, err
+	}
+	limit := r.growth.limit(carver.MaxValueSize)
+	if limit == r.growth.ordinary() {
+		return dst, expansion.ErrSpent
+	}
+	if text, err = r.decoder.AppendJSONWithin(dst, r.json, limit); err == nil {
+		limit = int64(len(text) - len(dst))
+	}
+	r.growth.charge(limit)
+	return text, err
+}
 
 // An unpacker keeps one decoder, since a database can have thousands of dictionaries and
 // neighbouring rows share theirs.
@@ -57,7 +103,7 @@ func (u *unpacker) load(d *dictionary) (err error) {
 }
 
 // unpack reads a Zstandard frame that is followed by its dictionary's number.
-func (u *unpacker) unpack(stored []byte, d dictionaries) ([]byte, error) {
+func (u *unpacker) unpack(stored []byte, d dictionaries, g growth) ([]byte, error) {
 	number, frame, ok := blittable.CutLastVarint(stored)
 	var header zstd.Header
 	if !ok || header.Decode(frame) != nil {
@@ -65,9 +111,13 @@ func (u *unpacker) unpack(stored []byte, d dictionaries) ([]byte, error) {
 	}
 	limit := min(carver.MaxValueSize, freeOfRowGrowth+maxRowGrowth*uint64(len(frame)))
 	if !header.HasFCS {
-		header.FrameContentSize = limit
+		header.FrameContentSize = uint64(g.limit(int64(limit)))
 	} else if header.FrameContentSize > limit {
 		return nil, fmt.Errorf("it would unpack to %d bytes, past the limit for a row of its size", header.FrameContentSize)
+	}
+	size := int64(header.FrameContentSize)
+	if g.limit(size) < size {
+		return nil, expansion.ErrSpent
 	}
 	if number != 0 && d[number] == nil {
 		return nil, fmt.Errorf("it is compressed with dictionary %d, which is missing", number)
@@ -78,7 +128,9 @@ func (u *unpacker) unpack(stored []byte, d dictionaries) ([]byte, error) {
 	u.buffer = slices.Grow(u.buffer[:0], int(header.FrameContentSize))
 	plain, err := u.decoder.DecodeAll(frame, u.buffer[:0:header.FrameContentSize])
 	if err != nil {
+		g.charge(size)
 		return nil, fmt.Errorf("it does not unpack: %w", err)
 	}
+	g.charge(int64(len(plain)))
 	return plain, nil
 }

@@ -1,12 +1,15 @@
 package ravendb
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/klauspost/compress/zstd"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 )
 
 func compressed(t testing.TB, r testRow, number []byte, options ...zstd.EOption) testRow {
@@ -43,4 +46,22 @@ func TestCompressedRows(t *testing.T) {
 	same(t, "live", got.Values(carver.Active), []string{item("plain", "w"), item("bare", "x"), item("trained", "y")})
 	mustReport(t, got, carver.LosesRecords, "dictionary 9, which is missing")
 	mustReport(t, got, carver.LosesRecords, "past the limit")
+}
+
+func TestRowsShareOneBudgetOfExpansion(t *testing.T) {
+	p := &packing{budget: expansion.NewBudget(0)}
+	frame := compressed(t, testRow{stored: make([]byte, 200<<10)}, nil).stored
+	var r reader
+	read := func(i int) error {
+		// A skippable frame makes each row a different one.
+		skipped := le.AppendUint32([]byte("\x50\x2a\x4d\x18\x04\x00\x00\x00"), uint32(i))
+		return r.read(entry{bytes: slices.Concat(frame, skipped, []byte{0}), compressed: true}, p)
+	}
+	var err error
+	for i := range 1000 {
+		err = read(i)
+	}
+	if again := read(0); !errors.Is(err, expansion.ErrSpent) || !errors.Is(again, errFields) {
+		t.Errorf("the last row gives %v, and the first, read again, %v", err, again)
+	}
 }

@@ -66,7 +66,7 @@ func (s *store) readIndexed(r *reader, collection string, value []byte, out *car
 	}
 	t := s.catalog.tables[p.owner()]
 	stored, ok := s.currentRow(id)
-	if t == nil || *t != (table{documents, collection}) || !ok || r.read(stored.entry, s.catalog.dictionaries) != nil || r.kind != documents {
+	if t == nil || *t != (table{documents, collection}) || !ok || r.read(stored.entry, &s.catalog.packing) != nil || r.kind != documents {
 		return nil, storedRow{}, errNotThere
 	}
 	record, err := r.record(collection, stored, out)

@@ -122,14 +122,20 @@ type reader struct {
 	decoder  blittable.Decoder
 	unpacker unpacker
 	key      []byte
+	growth   growth
 }
 
 var readers = sync.Pool{New: func() any { return new(reader) }}
 
-func (r *reader) read(e entry, d dictionaries) error {
+// read parses a row. With no packing, as for a loose page, it has no dictionaries.
+func (r *reader) read(e entry, p *packing) error {
+	if p == nil {
+		p = &packing{}
+	}
 	stored := e.bytes
+	r.growth = growth{p.budget, stored}
 	if e.compressed {
-		plain, err := r.unpacker.unpack(stored, d)
+		plain, err := r.unpacker.unpack(stored, p.dictionaries, r.growth)
 		if err != nil {
 			return err
 		}
@@ -182,8 +188,8 @@ func (r *reader) claimedTable() table {
 }
 
 // identify finds a page's table from one of its rows. The owner's hash proves it.
-func (r *reader) identify(e entry, owner ownerHash, d dictionaries) (table, bool) {
-	if r.read(e, d) != nil {
+func (r *reader) identify(e entry, owner ownerHash, p *packing) (table, bool) {
+	if r.read(e, p) != nil {
 		return table{}, false
 	}
 	t := r.claimedTable()

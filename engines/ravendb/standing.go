@@ -113,7 +113,7 @@ func (s *survey) findNewest() {
 	defer readers.Put(r)
 	each := func(sh sheet, visit func(storedRow)) {
 		for stored := range s.rowsOf(sh) {
-			if r.read(stored.entry, s.catalog.dictionaries) == nil && r.kind != revisions && r.ofDocument {
+			if r.read(stored.entry, &s.catalog.packing) == nil && r.kind != revisions && r.ofDocument {
 				visit(stored)
 			}
 		}

@@ -83,7 +83,7 @@ func (s *survey) tableOf(owner ownerHash, sample entry) *table {
 	}
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
-	if t, ok := r.identify(sample, owner, s.catalog.dictionaries); ok {
+	if t, ok := r.identify(sample, owner, &s.catalog.packing); ok {
 		for kind := range tablePrefixes {
 			if sibling := (&table{tableKind(kind), t.collection}); s.tables[sibling.owner()] == nil {
 				s.tables[sibling.owner()] = sibling

@@ -1,6 +1,7 @@
 package zodb
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -34,7 +35,36 @@ func readLog(image *carver.Image, report func(carver.Damage)) objectgraph.Log {
 			at = r.salvage(at)
 		}
 	}
+	r.Follows = r.follows
 	return r.Log
+}
+
+// follows checks a record's pointer to the last record of its object. That is the only guard on its oid.
+func (r *reader) follows(revision, previous int) (other int, err error) {
+	pointer := int64(uint64At(r.data, r.starts[revision]+16))
+	if previous < 0 && pointer == 0 || previous >= 0 && pointer == r.starts[previous] {
+		return revision, nil
+	}
+	this := &r.Revisions[revision]
+	named, found := slices.BinarySearch(r.starts[:revision], pointer)
+	switch {
+	case found && r.Revisions[named].OID != this.OID:
+		return named, errors.New("its record names a record of another object as the one before it, so one of the two oids is wrong")
+	case found: // a transaction may store an object twice, and may be undone
+	case pointer != 0:
+		if !r.Gaps {
+			r.report(r.Image.Damaged(r.starts[revision], recordHeaderSize, "a record's pointer to the one before it leads to no record").With(carver.LosesHistory))
+		}
+	case r.Revisions[previous].Page != this.Page && !r.mayBePacked(this.Page):
+		return previous, errors.New("its record claims to be the first of an object that has others, so one of the oids is wrong")
+	}
+	return revision, nil
+}
+
+// mayBePacked reports whether packing, which clears those pointers, may have written a transaction.
+func (r *reader) mayBePacked(page carver.PageIndex) bool {
+	t, ok := transactionAt(r.data, r.Pages[page].Offset)
+	return !ok || t.status == packed
 }
 
 // isSound reports whether a transaction's records fill it exactly, and its two lengths agree.

@@ -218,6 +218,41 @@ func TestFlippedFramingIsNoticed(t *testing.T) {
 	}
 }
 
+// Each record that has a predecessor is given the oid of each other object in turn.
+func TestWrongOIDIsNoticed(t *testing.T) {
+	data := fixture(t, "features.fs")
+	sound := readSound(t, data)
+	existed := map[string]bool{}
+	for _, r := range sound.Records {
+		existed[string(r.Key)+"="+string(r.Value)] = true
+	}
+	tried := 0
+	for _, page := range sound.Pages[1:] {
+		header, _ := transactionAt(data, page.Offset)
+		for r, ok := recordAt(data, header.records); ok && r.end <= header.trailer; r, ok = recordAt(data, r.end) {
+			for oid := byte(0); oid < 20 && uint64At(data, r.start+16) != 0; oid++ {
+				damaged := slices.Clone(data)
+				if damaged[r.start+7] = oid; oid == data[r.start+7] {
+					continue
+				}
+				tried++
+				got := read(t, damaged)
+				if !slices.ContainsFunc(got.Damage, func(d carver.Damage) bool { return strings.Contains(d.Cause, "oids is wrong") }) {
+					t.Fatalf("oid %d at %d: damage %v", oid, r.start, got.Damage)
+				}
+				for _, record := range got.Records {
+					if pair := string(record.Key) + "=" + string(record.Value); !record.Uncertain && !existed[pair] {
+						t.Errorf("oid %d at %d: %s is invented", oid, r.start, pair)
+					}
+				}
+			}
+		}
+	}
+	if tried == 0 {
+		t.Error("no record has a predecessor")
+	}
+}
+
 func TestBadBackPointer(t *testing.T) {
 	data := fixture(t, "features.fs")
 	pointer := len(data) - trailerSize - pointerSize

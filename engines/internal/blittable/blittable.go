@@ -62,13 +62,15 @@ const (
 )
 
 var (
-	errTrailer  = errors.New("the document's trailer is malformed")
-	errOutside  = errors.New("a value lies outside its document")
-	errShared   = errors.New("the document's values overlap")
-	errTooDeep  = fmt.Errorf("the document is nested more than %d levels deep", carver.MaxDepth)
-	errTooLarge = fmt.Errorf("the document grows to more than %d times its size, or past %d MiB", maxGrowth, carver.MaxValueSize>>20)
-	errName     = errors.New("a member's name is not in the name table")
+	errTrailer = errors.New("the document's trailer is malformed")
+	errOutside = errors.New("a value lies outside its document")
+	errShared  = errors.New("the document's values overlap")
+	errTooDeep = fmt.Errorf("the document is nested more than %d levels deep", carver.MaxDepth)
+	errName    = errors.New("a member's name is not in the name table")
 )
+
+// ErrTooLarge says that a document was not rendered because of its size.
+var ErrTooLarge = errors.New("the document grows past the limit for its size")
 
 // Decoder renders documents, and keeps its buffers between them. The zero value is ready.
 type Decoder struct {
@@ -96,8 +98,13 @@ type document struct {
 
 // AppendJSON appends the document to dst as compact JSON. On an error it returns dst as it was.
 func (d *Decoder) AppendJSON(dst, stored []byte) ([]byte, error) {
+	return d.AppendJSONWithin(dst, stored, carver.MaxValueSize)
+}
+
+// AppendJSONWithin is AppendJSON with a lower limit on the size of the JSON.
+func (d *Decoder) AppendJSONWithin(dst, stored []byte, limit int64) ([]byte, error) {
 	d.out, d.members, d.unclaimed = dst, d.members[:0], len(stored)
-	d.limit = len(dst) + int(min(carver.MaxValueSize, freeOfGrowth+maxGrowth*int64(len(stored))))
+	d.limit = len(dst) + int(min(limit, carver.MaxValueSize, freeOfGrowth+maxGrowth*int64(len(stored))))
 	err := d.document(stored, 0)
 	out := d.out
 	d.out = nil
@@ -114,6 +121,7 @@ func (d *Decoder) Text(stored []byte, path ...string) ([]byte, bool) {
 	if err != nil {
 		return nil, false
 	}
+	d.limit = freeOfGrowth + len(stored)
 	at := doc.root
 	for _, want := range path {
 		if at.token.kind() != typeObject {
@@ -228,7 +236,7 @@ func (d *Decoder) claim(stored int) error {
 		return errShared
 	}
 	if len(d.out) > d.limit {
-		return errTooLarge
+		return ErrTooLarge
 	}
 	return nil
 }

@@ -7,8 +7,6 @@ import (
 	"slices"
 
 	"github.com/pierrec/lz4/v4"
-
-	"radarfs/carver"
 )
 
 const (
@@ -111,8 +109,8 @@ func (d *Decoder) inflate(b []byte) (text, rest []byte, err error) {
 	switch {
 	case !ok1 || !ok2:
 		return nil, nil, errOutside
-	case length > carver.MaxValueSize:
-		return nil, nil, errTooLarge
+	case length > d.limit:
+		return nil, nil, ErrTooLarge
 	case length/maxLZ4Growth > len(packed):
 		return nil, nil, errPacked
 	case length <= longestShortString:

@@ -46,18 +46,22 @@ func (g *graph) Carve(p carver.Part, out *carver.Sink) {
 
 func (c *carving) load(id revisionID, space *state) (*state, error) {
 	if c.weight(id) > partRecords {
-		return c.large.get(id, c.data(id))
+		return c.large.get(c.graph, id)
 	}
-	return space, space.load(c.data(id))
+	return space, space.load(c.data(id, space))
 }
 
 func (c *carving) revision(id revisionID, p part) error {
-	revision, h := &c.Revisions[id], &c.history[id]
 	s, err := c.load(id, &c.states[0])
 	if err != nil {
 		return err
 	}
-	c.renderer.Budget = s.budget()
+	s.spend(&c.renderer, func() { err = c.records(id, s, p) })
+	return err
+}
+
+func (c *carving) records(id revisionID, s *state, p part) error {
+	revision, h := &c.Revisions[id], &c.history[id]
 	c.template.Offset, c.template.Length = revision.Offset, int64(revision.Length)
 	if c.out.WantDetails {
 		c.template.Details = append(c.template.Details[:c.stamped:c.stamped], carver.Detail{Name: "oid", Value: c.Notation.format(revision.OID)})
@@ -69,7 +73,7 @@ func (c *carving) revision(id revisionID, p part) error {
 		p.to = uint32(s.count())
 	}
 	c.file(h.object, c.visible(id), &c.template)
-	err = entries(s, int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.renderer, &c.key, c.out)
+	err := entries(s, int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.renderer, &c.key, c.out)
 	if p.from == 0 && s.shape == mapping && s.value.Len() > 2 {
 		err = errors.Join(err, c.render(s, s.field, func(value []byte) { c.loose(id, value) }))
 	}
@@ -175,6 +179,7 @@ func (c *carving) application(id revisionID, s *state, p part) error {
 			}
 			record := c.document(c.label(l), value)
 			c.file(l.source, held, record)
+			record.Uncertain = record.Uncertain || c.objects[c.history[id].object].suspect
 			c.out.Emit(record)
 		}
 		live := c.isLive(id)

@@ -24,6 +24,7 @@ import (
 	"sync"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
 )
 
@@ -76,6 +77,9 @@ type Log struct {
 	Revisions []Revision    // in order of page
 	// Gaps says that damage may have taken revisions. Objects that nothing leads to are then salvaged.
 	Gaps bool
+	// Follows, if set, checks what a revision's header says of its object's last one, which is previous or else -1.
+	// Both are positions in Revisions. If the oid may be wrong, it returns the cause and the other revision involved.
+	Follows func(revision, previous int) (other int, err error)
 	// Stamp, if set, fills in what a transaction's header says: its number and time, and if asked its details.
 	Stamp func(transaction carver.Page, wantDetails bool, into *carver.Record)
 }
@@ -123,6 +127,7 @@ type object struct {
 	until   moment // it could be reached before this; zero if never
 	depth   int32  // steps in its path
 	doubted bool   // the way passes through damage
+	suspect bool   // its own revisions may be another's, or not its last
 	settled bool
 	head    objectID // the object whose path it has: for a node of a tree, the tree
 	place   int32    // in graph.places, once it is named
@@ -146,14 +151,16 @@ type graph struct {
 
 	parts     []part
 	firstPart []int32 // of each page
+	growth    *expansion.Budget
 	large     largeStates
 	carvers   sync.Pool
 }
 
 // Survey maps the objects of a log.
 func Survey(log Log, report func(carver.Damage)) carver.Survey {
-	g := &graph{Log: log}
+	g := &graph{Log: log, growth: expansion.NewBudget(int64(len(log.Image.Bytes)))}
 	g.index()
+	g.checkChains(report)
 	faults := g.scan()
 	g.reach(faults, report)
 	g.name()
@@ -203,6 +210,20 @@ func (g *graph) index() {
 	}
 }
 
+// checkChains doubts the objects between which a revision may have been misfiled.
+func (g *graph) checkChains(report func(carver.Damage)) {
+	for i := 0; g.Follows != nil && i < len(g.Revisions); i++ {
+		revision := &g.Revisions[i]
+		if revision.Void {
+			continue
+		}
+		if other, err := g.Follows(i, int(g.history[i].previous)); err != nil {
+			report(g.Image.Damaged(revision.Offset, int64(revision.Length), "object %s: %v", g.Notation.format(revision.OID), err))
+			g.objects[g.history[i].object].suspect, g.objects[g.history[other].object].suspect, g.Gaps = true, true, true
+		}
+	}
+}
+
 func (g *graph) find(oid OID) objectID {
 	if oid < OID(len(g.dense)) {
 		return g.dense[oid]
@@ -232,7 +253,9 @@ func (g *graph) isLive(id revisionID) bool {
 	return g.lifetime(id).to == forever && g.objects[g.history[id].object].live()
 }
 
-func (g *graph) data(id revisionID) []byte {
+// data returns a revision's bytes, and readies the state that is to load them.
+func (g *graph) data(id revisionID, s *state) []byte {
+	s.growth, s.offset = g.growth, g.Revisions[id].Offset
 	data, _ := g.Image.Slice(g.Revisions[id].Offset, int64(g.Revisions[id].Length))
 	return data
 }

@@ -97,6 +97,10 @@ func TestGraphs(t *testing.T) {
 			[]string{"! the root object is missing, so it is not known what is live (records may be missing)", "active? ?:k=v"}},
 		{"an unreadable parent", []commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: "\x00"}},
 			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode (records may be missing)", "active? t:k=v"}},
+		{"an unreadable newest revision", []commit{{0: root, 1: bucketOf(k, v)}, {1: "\x00"}},
+			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode (records may be missing)", "deleted? t:k=v"}},
+		{"a split whose new node is lost", []commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: treeOf(ref(9))}},
+			[]string{"! object 1: it refers to object 9, which the file does not hold (records may be missing)", "active? t:k=v"}},
 		{"an unreadable past", []commit{{0: root, 1: bucketOf(k)}, {1: bucketOf(k, v)}},
 			[]string{"! object 1: its state does not have the form that its class writes (no live record is lost)", "active t:k=v"}},
 		{"an object that nothing led to", []commit{{0: mappingOf(), 1 << 60: thingOf("N"), 2: bucketOf(k, v)}},
@@ -159,6 +163,36 @@ func TestSharingIsLimited(t *testing.T) {
 	} {
 		if got := carve(logOf(objects)); len(got) != 1 || !strings.Contains(got[0], want) {
 			t.Errorf("got %d lines, the first %.100q; want %q", len(got), got[0], want)
+		}
+	}
+}
+
+func TestManyBombsShareOneBudget(t *testing.T) {
+	const bombs = 200
+	for name, bomb := range map[string]string{
+		"compression": ".z" + deflate(thingOf(str(strings.Repeat("a", 8<<20)))),
+		"opcodes":     ".z" + deflate(thingOf("N"+strings.Repeat("20", 1<<17))),
+		"memo":        thingOf(str(strings.Repeat("a", 4<<10)) + strings.Repeat("2\x86", 40)),
+	} {
+		objects, entries := commit{}, []string{str("k"), str("v")}
+		for oid := OID(1); oid <= bombs; oid++ {
+			objects[oid], entries = bomb, append(entries, str(fmt.Sprint(oid)), ref(oid))
+		}
+		objects[0] = ".z" + deflate(mappingOf(entries...))
+		log := logOf(objects)
+		g := Survey(log, func(carver.Damage) {}).(*graph)
+		found := false
+		for part := range g.Pages()[0].Parts {
+			g.Carve(carver.Part{Index: part}, &carver.Sink{Report: func(carver.Damage) {}, Emit: func(r *carver.Record) { found = found || string(r.Key) == "k" }})
+		}
+		paid := 0
+		for _, revision := range log.Revisions {
+			if g.growth.Allows(revision.Offset) {
+				paid++
+			}
+		}
+		if !found || paid == 0 || paid > bombs/3 {
+			t.Errorf("%s: %d of %d bombs were expanded; the sound record is found: %v", name, paid, bombs, found)
 		}
 	}
 }

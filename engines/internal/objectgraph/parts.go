@@ -109,7 +109,7 @@ type largeState struct {
 	load     func() (*state, error)
 }
 
-func (l *largeStates) get(id revisionID, data []byte) (*state, error) {
+func (l *largeStates) get(g *graph, id revisionID) (*state, error) {
 	const kept = 4
 	l.mutex.Lock()
 	var found *largeState
@@ -119,7 +119,7 @@ func (l *largeStates) get(id revisionID, data []byte) (*state, error) {
 	} else {
 		found = &largeState{id, sync.OnceValues(func() (*state, error) {
 			s := new(state)
-			return s, s.load(data)
+			return s, s.load(g.data(id, s))
 		})}
 	}
 	l.recent = slices.Insert(l.recent[:min(len(l.recent), kept-1)], 0, found)

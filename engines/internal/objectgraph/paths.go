@@ -108,7 +108,7 @@ func (g *graph) file(container objectID, visible span, into *carver.Record) {
 }
 
 func judge(o *object, visible span, into *carver.Record) {
-	into.Status, into.Uncertain = carver.Deleted, o.doubted || visible.empty()
+	into.Status, into.Uncertain = carver.Deleted, o.doubted || o.suspect || visible.empty()
 	if visible.to == forever {
 		into.Status = carver.Active
 	}

@@ -46,10 +46,16 @@ func (g *graph) reach(faults []fault, report func(carver.Damage)) {
 		g.Gaps = true
 	}
 	for _, f := range faults {
-		g.Gaps = g.Gaps || g.isLive(f.revision)
+		if g.isLive(f.revision) {
+			g.Gaps = true
+			// What its earlier revisions hold may still be live.
+			o := &g.objects[g.history[f.revision].object]
+			o.suspect = o.suspect || g.history[f.revision].shape == unreadable
+		}
 	}
 	g.checkTrees(report)
 	if g.Gaps {
+		g.reattach(faults)
 		g.salvage()
 	}
 	for _, f := range faults {
@@ -175,7 +181,30 @@ func (g *graph) checkTrees(report func(carver.Damage)) {
 		}
 		if parents > 1 {
 			report(g.damaged(o.last, errors.New("a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class")))
-			g.Gaps = true
+			g.Gaps, o.suspect = true, o.suspect || g.history[o.last].shape == application
+		}
+	}
+}
+
+// reattach takes as live, with doubt, the nodes that left a live tree in a transaction of which something is lost.
+// A split moves nodes to a new parent, and that may be what was lost.
+func (g *graph) reattach(faults []fault) {
+	harmed := map[moment]bool{}
+	for _, f := range faults {
+		harmed[g.Revisions[f.revision].Page] = true
+	}
+	var tops []way
+	for id := range objectID(len(g.objects)) {
+		if o := &g.objects[id]; harmed[o.until] && o.via != none && g.exists(id) {
+			o.settled = false
+			if l := &g.links[o.via]; l.role.staysInTree() && g.objects[l.source].live() {
+				tops = append(tops, way{id, o.via, forever, l.from, o.depth, true})
+			}
+		}
+	}
+	for _, top := range tops {
+		if !g.objects[top.object].live() {
+			g.walk(top)
 		}
 	}
 }

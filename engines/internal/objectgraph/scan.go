@@ -80,7 +80,7 @@ func (g *graph) scan() []fault {
 		*b = batch{}
 	}
 	for id := range g.Revisions {
-		if g.Revisions[id].Void && g.Revisions[id].Length > 0 && scanners[0].state.load(g.data(revisionID(id))) == nil {
+		if g.Revisions[id].Void && g.Revisions[id].Length > 0 && scanners[0].state.load(g.data(revisionID(id), &scanners[0].state)) == nil {
 			g.history[id].shape, g.history[id].entries = scanners[0].state.shape, uint32(scanners[0].state.count())
 		}
 	}
@@ -109,7 +109,7 @@ func (s *scanner) object(o *object) {
 	}
 	// A subclass of a tree cannot be told by its state while it is empty.
 	for id := o.first; isTree && id != none; id = s.history[id].next {
-		if s.history[id].shape == application && s.state.load(s.data(id)) == nil && s.state.value.Kind() == pickle.None {
+		if s.history[id].shape == application && s.state.load(s.data(id, &s.state)) == nil && s.state.value.Kind() == pickle.None {
 			s.history[id].shape = node
 		}
 	}
@@ -139,7 +139,7 @@ func (s *scanner) read(h *history) error {
 		h.shape = removed
 		return nil
 	}
-	data, at, err := s.state.loadClass(s.data(s.revision))
+	data, at, err := s.state.loadClass(s.data(s.revision, &s.state))
 	if err != nil {
 		return err
 	}
@@ -152,12 +152,12 @@ func (s *scanner) read(h *history) error {
 		return err
 	}
 	h.shape, h.entries = s.state.shape, uint32(s.state.count())
-	s.err, s.renderer.Budget = nil, s.state.budget()
+	s.err = nil
 	if s.state.reader.References() > 0 && !s.lifetime.empty() {
-		s.findLinks()
+		s.state.spend(&s.renderer, s.findLinks)
 	}
 	if s.err == nil && h.entries > partRecords {
-		s.measure()
+		s.state.spend(&s.renderer, s.measure)
 	}
 	if s.err != nil {
 		h.shape = unreadable
@@ -167,7 +167,6 @@ func (s *scanner) read(h *history) error {
 
 // measure holds a container of many parts to one budget, which each part alone could not do.
 func (s *scanner) measure() {
-	s.renderer.Budget = s.state.budget()
 	for i := range s.state.count() {
 		key, value := s.state.entry(i)
 		_, _ = text(&s.renderer, key, &s.scratch) // carving reports a single value that is too deep or too large

@@ -5,12 +5,15 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
 	"radarfs/internal/jsontext"
 )
 
 // state is a revision, unpacked. Its values last until it loads another.
 type state struct {
+	growth   *expansion.Budget // of the file, if there is one
+	offset   int64             // of the revision within it
 	reader   pickle.Reader
 	inflated []byte
 	// compressed says that the values' spans are not places in the file.
@@ -25,10 +28,10 @@ type state struct {
 // loadClass reads the first pickle, and returns the revision's bytes and where the second starts.
 func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 	s.reader.Reset()
-	s.stored = len(data)
+	s.stored, s.reader.Stored = len(data), len(data)
 	packed, whole := bytes.CutPrefix(data, []byte(".z")) // the mark of zc.zlibstorage
 	if s.compressed = whole; whole {
-		if s.inflated, err = Inflate(s.inflated[:0], packed); err != nil {
+		if err = s.inflate(s.inflated[:0], packed); err != nil {
 			return nil, 0, err
 		}
 		data = s.inflated
@@ -50,18 +53,25 @@ func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 func (s *state) loadValue(data []byte, at int) (err error) {
 	const zlibStart = 'x' // not an opcode
 	if !s.compressed && at < len(data) && data[at] == zlibStart {
-		if s.inflated, err = Inflate(append(s.inflated[:0], data[:at]...), data[at:]); err != nil {
+		if err = s.inflate(append(s.inflated[:0], data[:at]...), data[at:]); err != nil {
 			return err
 		}
 		data, s.compressed = s.inflated, true
 	}
-	if s.value, s.size, err = s.reader.Load(data, at); err != nil {
-		return err
+	s.value, s.size, err = s.reader.Load(data, at)
+	work := stepCost * int64(s.reader.Steps())
+	switch {
+	case err != nil:
+	case s.size != len(data):
+		err = errors.New("its pickles end before its record does")
+	default:
+		if s.layout, err = layoutOf(s.class, s.value); err == nil && s.compressed {
+			work += entryCost * int64(s.count())
+		}
 	}
-	if s.size != len(data) {
-		return errors.New("its pickles end before its record does")
+	if s.growth.Allows(s.offset) {
+		s.growth.Charge(s.offset, s.stored, work)
 	}
-	s.layout, err = layoutOf(s.class, s.value)
 	return err
 }
 
@@ -72,9 +82,6 @@ func (s *state) load(data []byte) error {
 	}
 	return s.loadValue(data, at)
 }
-
-// budget is how many bytes all the records of a state may come to.
-func (s *state) budget() int64 { return 64<<10 + 1024*int64(s.stored) + 8*int64(s.size) }
 
 // reference is a persistent id, taken apart:
 //
@@ -129,7 +136,7 @@ func (n Notation) appendReference(dst []byte, id pickle.Value) ([]byte, bool) {
 	return append(dst, '}'), true
 }
 
-var errExpansion = errors.New("shared references expand its records to over 1,024 times its size")
+var errExpansion = errors.New("shared references expand its records past the limit for its size")
 
 // text returns a string's own bytes, and the JSON of anything else, which it writes to the scratch space.
 func text(renderer *pickle.Renderer, v pickle.Value, scratch *[]byte) (content []byte, err error) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"unicode/utf8"
 
 	"radarfs/carver"
 	"radarfs/internal/jsontext"
@@ -37,6 +38,7 @@ type Renderer struct {
 
 	out   []byte
 	limit int64 // of len(out)
+	steps int64
 	open  []valueID
 	err   error
 }
@@ -83,8 +85,32 @@ func (r *Renderer) ok() bool {
 
 func (r *Renderer) text(s string) { r.out = append(r.out, s...) }
 
+// Steps counts the values that the renderer has ever written.
+func (r *Renderer) Steps() int64 { return r.steps }
+
+// fits refuses a long string before it is written. Escapes can make it six times as long.
+func (r *Renderer) fits(content []byte) bool {
+	const escapeSize = 6
+	room := r.limit - int64(len(r.out))
+	if escapeSize*int64(len(content)) <= room {
+		return true
+	}
+	room -= int64(len(content))
+	if utf8.Valid(content) {
+		for _, c := range content {
+			if c < ' ' && c != '\n' && c != '\r' && c != '\t' {
+				room -= escapeSize - 1
+			}
+		}
+	}
+	if room < 0 {
+		r.err, r.Budget = errTooLarge, -1
+	}
+	return room >= 0
+}
+
 func (r *Renderer) value(v Value) {
-	if !r.ok() {
+	if r.steps++; !r.ok() {
 		return
 	}
 	switch v.Kind() {
@@ -103,7 +129,9 @@ func (r *Renderer) value(v Value) {
 	case Float:
 		r.out = jsontext.AppendFloat(r.out, v.float(), 64)
 	case Text, OldString:
-		r.out = jsontext.AppendText(r.out, v.Bytes())
+		if r.fits(v.Bytes()) {
+			r.out = jsontext.AppendText(r.out, v.Bytes())
+		}
 	case Bytes:
 		r.out = jsontext.AppendBinary(r.out, v.Bytes())
 	case Global:

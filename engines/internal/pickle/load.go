@@ -11,6 +11,7 @@ import (
 type machine struct {
 	*Reader
 	op, at int // where the current opcode starts, and the next unread byte
+	most   int // values
 	err    *Error
 }
 
@@ -24,7 +25,7 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 		return Value{r, 0}, 0, &Error{at, "it is longer than 2 GiB"}
 	}
 	r.input, r.stack, r.marks = input, r.stack[:0], r.marks[:0]
-	m := machine{Reader: r, at: at}
+	m := machine{Reader: r, at: at, most: r.mostValues()}
 	for m.err == nil {
 		m.strings()
 		m.op = m.at
@@ -38,7 +39,7 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 		} else if top := m.pop(); m.err == nil {
 			return Value{r, top}, m.at, nil
 		}
-		if len(r.nodes)+len(r.stack)+len(r.marks) > maxValues/8 {
+		if r.steps++; r.steps+len(r.nodes) > maxValues/8 {
 			m.checkSize()
 		}
 	}
@@ -48,11 +49,14 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 // checkSize also gives a large pickle all the room it may need at once. Pages
 // that it never touches cost nothing, where growing by steps leaves copies behind.
 func (m *machine) checkSize() {
+	const stepsPerValue = 4
 	switch {
-	case len(m.nodes) > maxValues || len(m.stack)+len(m.marks) > maxValues:
-		m.fail("it holds more than %d values", maxValues)
-	case len(m.nodes) > maxValues/4 && cap(m.nodes) < maxValues:
-		m.nodes = append(make([]node, 0, maxValues+8), m.nodes...)
+	case len(m.nodes) > m.most || len(m.stack)+len(m.marks) > m.most:
+		m.fail("it holds more than %d values", m.most)
+	case m.Stored > 0 && m.steps > stepsPerValue*m.most+m.Stored:
+		m.fail("it runs to more than %d opcodes", stepsPerValue*m.most+m.Stored)
+	case len(m.nodes) > maxValues/4 && cap(m.nodes) < m.most:
+		m.nodes = append(make([]node, 0, m.most+8), m.nodes...)
 	}
 }
 
@@ -64,7 +68,7 @@ func (m *machine) strings() {
 		return
 	}
 	nodes, stack, memo, floor := m.nodes, m.stack, m.memo, m.floor()
-	for at+5 < len(input) && len(nodes) < maxValues && len(m.slots) < maxSlots-2 {
+	for at+5 < len(input) && len(nodes) < m.most && len(m.slots) < maxSlots-2 {
 		end := at + 1
 		isPair := input[at] == opTuple2 && len(stack)-2 >= floor
 		if !isPair {

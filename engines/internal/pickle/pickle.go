@@ -68,6 +68,10 @@ type node struct {
 
 // Reader holds the values of pickles that share a memo. Once they are loaded it is safe for concurrent reading.
 type Reader struct {
+	// Stored, unless it is zero, is how many bytes the input took before it was decompressed.
+	// The number of values and of opcodes is then kept in proportion to it.
+	Stored int
+
 	input      []byte
 	nodes      []node
 	slots      []valueID
@@ -78,17 +82,29 @@ type Reader struct {
 	sparse     map[uint32]valueID // memo entries far beyond the others
 	memoized   uint32
 	references int
+	steps      int
 	copied     int // bytes and slots that were made from other values
 }
 
 // Reset forgets every value and the memo.
 func (r *Reader) Reset() {
 	r.nodes, r.slots, r.decoded, r.memo = append(r.nodes[:0], node{}), r.slots[:0], r.decoded[:0], r.memo[:0]
-	r.sparse, r.memoized, r.references, r.copied = nil, 0, 0, 0
+	r.sparse, r.memoized, r.references, r.copied, r.steps = nil, 0, 0, 0, 0
 }
 
 // References counts the persistent ids that were loaded since Reset.
 func (r *Reader) References() int { return r.references }
+
+// Steps measures the work of loading since Reset: the values made, and the other opcodes run.
+func (r *Reader) Steps() int { return max(len(r.nodes), r.steps) }
+
+func (r *Reader) mostValues() int {
+	const perStoredByte = 16
+	if r.Stored == 0 || r.Stored > maxValues/perStoredByte {
+		return maxValues
+	}
+	return min(maxValues, maxValues/8+perStoredByte*r.Stored)
+}
 
 // Error says where a pickle could not be read, and why.
 type Error struct {
