@@ -54,7 +54,7 @@ func (g *grammar) build(key, value measure) (d draft, ok bool) {
 	if !g.imply(&d, [2]measure{key, value}) {
 		return d, false
 	}
-	return d, (&spec{PageSize: g.column.size, Layouts: []layout{d.layout}}).check() == nil
+	return d, d.isValid(g.column.size)
 }
 
 // imply accounts for the bytes between a field of implied length and the next item's first field. As many as

@@ -28,6 +28,10 @@ func (s *spec) check() error {
 	return c.err
 }
 
+func (l *layout) isValid(pageSize int) bool {
+	return (&spec{PageSize: pageSize, Layouts: []layout{*l}}).check() == nil
+}
+
 func (c *checker) layout(l *layout, path string) {
 	c.marks(l.Match, path+".match", c.pageSize, "page")
 	c.number(l.Count, path+".count", c.pageSize, "page")

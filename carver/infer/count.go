@@ -257,29 +257,41 @@ func (c *counter) chooseCount(l *layout, walks []walk) (most float64) {
 	step, entry := l.Directory.Step, l.Directory.entry(0, c.size)
 	scales := slices.Compact([]int{1, len(l.Items), abs(step), -abs(step)})
 	some, margins := spread(walks, 9), l.margins(c.size, c.lesson.body())
+	// The offset of the directory's end is as plain as a count. Where an entry starts is not known to the byte.
+	edge, spare := entry-min(step, 0), l.spareInEntry()
+	stored, bases := make([]int, len(some)), make([]int, len(some))
+	// fits reports whether a coding gives most pages a count within their walks.
+	fits := func(base, scale int) bool {
+		n := 0
+		for i, w := range some {
+			worth, ok := coding{base, scale}.worth(stored[i])
+			n += btoi(ok && worth > 0 && worth < len(w.gains))
+		}
+		return n*2 > len(some)
+	}
 	for _, kind := range l.headerTypes(c.size) {
 		for _, at := range margins {
-			stored := each(some, func(_ int, w *walk) int {
-				n, _ := kind.read(w.page, place(at, c.size))
-				return n
-			})
-			if middle := slices.Sorted(slices.Values(stored))[len(stored)/2]; middle == 0 || middle > c.size {
+			small := 0
+			for i, w := range some {
+				stored[i], _ = kind.read(w.page, place(at, c.size))
+				small += btoi(stored[i] > 0 && stored[i] <= c.size)
+			}
+			if small*2 <= len(some) {
 				continue
 			}
-			// The offset of the directory's end is as plain as a count. Where an entry starts is not known to the byte.
-			if edge := entry - min(step, 0); kind != u8 {
-				for base := edge - abs(step) + 1; base < edge+abs(step); base++ {
-					if (stored[len(stored)/2]-base)%step == 0 && base != 0 && abs(base-edge) <= l.spareInEntry() {
-						judge(&number{at, kind, newCoding(base, step)}, true)
-					}
+			for base := edge - spare; base <= edge+spare && kind != u8; base++ {
+				if base != 0 && fits(base, step) {
+					judge(&number{at, kind, newCoding(base, step)}, true)
 				}
 			}
 			for _, scale := range scales {
-				fitting := each(some, func(i int, w *walk) int { return min(stored[i]/scale/len(w.gains), 1) })
-				if scale > 0 && countOf(fitting, 0)*2 > len(some) {
+				if fits(0, scale) {
 					judge(&number{at, kind, newCoding(0, scale)}, true)
 				}
-				if base, n := mode(each(some, func(i int, w *walk) int { return stored[i] - scale*w.best })); base != 0 && n*2 >= len(some) {
+				for i, w := range some {
+					bases[i] = stored[i] - scale*w.best
+				}
+				if base, _ := steady(bases); base != 0 && countOf(bases, base)*2 > len(some) {
 					judge(&number{at, kind, newCoding(base, scale)}, false)
 				}
 			}

@@ -168,7 +168,7 @@ func (t *tiling) findFocus(reach int) {
 		farthest = maxStep
 	}
 	var previous, steepest float64
-	for offset := -maxStep; offset < min(farthest, 1024)+maxStep; offset++ {
+	for offset := -maxStep; offset < farthest+maxStep; offset++ {
 		contrast := usual - t.entropy(func(int) int { return offset })
 		if contrast > t.contrast+0.25 {
 			t.contrast, t.focus = contrast, offset

@@ -17,7 +17,10 @@ const (
 	fewestRecords  = 8
 )
 
-const farthestReach = 4096
+const (
+	farthestReach = 4096
+	blindReach    = 1024 // with no known record to rule columns out, more would cost too much
+)
 
 // A round is a part of the search: some page sizes, and how far from a page's edge a directory may start.
 type round struct{ smallest, largest, reach int }
@@ -109,7 +112,7 @@ func (s *study) lessons(r round) (lessons []lesson) {
 	parallel.For(len(sizes), func(_, i int) {
 		pairings[i] = s.pairings(sizes[i], r.reach)
 		if s.anchors < plentyHits {
-			tilings[i] = s.tilings(sizes[i], r.reach)
+			tilings[i] = s.tilings(sizes[i], min(r.reach, blindReach))
 		}
 	})
 	all := slices.Concat(pairings...)
@@ -172,7 +175,15 @@ func (s *study) prefers(a, b candidate) bool {
 	if s.anchors < plentyHits && a.score.hits == b.score.hits && len(a.Items)+len(b.Items) < 4 && abs(a.score.filled-b.score.filled)*8 < b.score.filled {
 		order = 0 // guesses that fill the pages about equally well differ in how they cut the items
 	}
+	if a.score.hits == b.score.hits && a.score.hits >= plentyHits && a.hasPlainCount() != b.hasPlainCount() {
+		return a.hasPlainCount() // the other's further records are most likely header bytes, read as an entry
+	}
 	return cmp.Or(order, a.size-b.size, cmp.Compare(b.cost, a.cost)) > 0
+}
+
+// hasPlainCount reports whether the count is a number of entries or items, or the offset of the directory's end.
+func (c candidate) hasPlainCount() bool {
+	return c.Count != nil && (c.Count.Base == 0 || c.Count.Scale == c.Directory.Step && c.Count.Base > 0)
 }
 
 // share returns how much of the ranked windows a candidate accounts for: of their known keys, or else of their bytes.

@@ -107,7 +107,7 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 // holdsNumbers reports whether a page's values are all of one size, which fits an integer, and are not text.
 func (r *pageReader) holdsNumbers() bool {
 	size := r.slots[0].value.len()
-	return size <= 8 && !slices.ContainsFunc(r.slots, func(s slot) bool { return s.value.len() != size || isText(s.value.of(r.page)) })
+	return size <= 8 && !slices.ContainsFunc(r.slots, func(s slot) bool { return s.state != whole || s.value.len() != size || isText(s.value.of(r.page)) })
 }
 
 func (l *layout) inCount(at, length, size int) bool {

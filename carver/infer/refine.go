@@ -39,6 +39,9 @@ func (s *study) refine(l layout, size int) spec {
 
 // against is positive if a changed layout does better than the old one.
 func (r *refiner) against(changed, old *layout) int {
+	if !changed.isValid(r.size) {
+		return -1
+	}
 	return r.compare(r.score(changed, r.size, r.ranked), r.score(old, r.size, r.ranked))
 }
 

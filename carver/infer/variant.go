@@ -60,7 +60,7 @@ func (r *refiner) variant(s *spec) (best layout, ok bool) {
 		for shift := -maxPrefix; shift <= maxPrefix; shift++ {
 			for prefix := 0; prefix <= maxPrefix; prefix++ {
 				l := first.shifted(shift, prefix)
-				if (&spec{PageSize: r.size, Layouts: []layout{l}}).check() != nil || !r.readsAny(&l, spread(pages, 2)) {
+				if !l.isValid(r.size) || !r.readsAny(&l, spread(pages, 2)) {
 					continue
 				}
 				y, resembles := r.fresh(&l, pages, &rest)
