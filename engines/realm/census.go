@@ -31,14 +31,15 @@ func (s nodeSet) all(yield func(ref) bool) {
 type census struct {
 	image     *carver.Image
 	reached   nodeSet
-	contested extents // nodes that have two parents, that run into the next, or whose end is blanked
-	unclaimed extents // bytes that are neither a live node nor free
+	contested extents      // nodes that have two parents, that run into the next, or whose end is blanked
+	unclaimed extents      // bytes that are neither a live node nor free
+	frayed    map[ref]bool // see source
 	faults    []carver.Damage
 }
 
 // takeCensus follows every ref below a top node, whatever it means.
 func takeCensus(image *carver.Image, t *top, free extents) *census {
-	c := &census{image: image, reached: newNodeSet(image.Bytes)}
+	c := &census{image: image, reached: newNodeSet(image.Bytes), frayed: map[ref]bool{}}
 	c.reach(t.node)
 	c.tile(ref(min(t.size, int64(len(image.Bytes)))), free)
 	c.contested = newExtents(c.contested)
@@ -107,8 +108,13 @@ func (c *census) tile(size ref, free extents) {
 
 // checkTail bars a node of numbers that ends in zeros which go on over the next node's header:
 // the blanked block began inside it. Text shows that by itself, string by string.
+// Bytes other than zeros do not show where they began, so the node before them is only frayed.
 func (c *census) checkTail(n *node, free extents) {
 	const word = 8
+	var next node
+	if !free.overlaps(n.end(), n.end()+word) && !parseNode(c.image.Bytes, n.end(), &next) {
+		c.frayed[n.at] = true
+	}
 	around, ok := c.image.Slice(int64(n.end())-word, 2*word)
 	if ok && n.unit() != unitBlob && len(n.data) > 0 && [2 * word]byte(around) == [2 * word]byte{} && !free.overlaps(n.end(), n.end()+word) {
 		c.contest(n, "a run of zeros begins inside this node")

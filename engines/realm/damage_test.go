@@ -269,3 +269,33 @@ func TestNoGarbledStringBesideABrokenOneIsCertain(t *testing.T) {
 		t.Error("no string was broken")
 	}
 }
+
+func TestNumbersBeforeAnOverwrittenHeaderAreUncertain(t *testing.T) {
+	data := fixture(t, "export")
+	existed, tried := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active), 0
+	for _, r := range enginetest.Read(t, New(), enginetest.Memory(data)).Pages {
+		if r.Type != "cluster" || tried > 40 {
+			continue
+		}
+		cluster := nodeAt(t, data, ref(r.Offset))
+		for slot := clusterKeys + 1; slot < cluster.count; slot++ {
+			var n node
+			if !parseNode(data, cluster.ref(slot), &n) || n.hasRefs() || n.unit() != unitBits || len(n.data) < 64 {
+				continue
+			}
+			tried++
+			damaged := slices.Clone(data)
+			copy(damaged[n.end()-16:], strings.Repeat("\x11", 20))
+			got := enginetest.Read(t, New(), enginetest.Memory(damaged))
+			got.Records = slices.DeleteFunc(got.Records, func(r carver.Record) bool { return r.Uncertain })
+			for _, value := range got.Values(carver.Active) {
+				if _, found := slices.BinarySearch(existed, value); !found {
+					t.Fatalf("damage to the node at %d: %s is certain", n.at, value)
+				}
+			}
+		}
+	}
+	if tried == 0 {
+		t.Error("no leaf of numbers was found")
+	}
+}

@@ -22,7 +22,7 @@ type renderer struct {
 	// These are of the row being rendered.
 	faults   []error // one for each field that is unreadable
 	readable int     // fields
-	torn     bool    // a field comes from a leaf of which some value is unreadable
+	torn     bool    // a field comes from a leaf that damage has touched
 	refused  error   // the row is past a limit
 	depth    int
 	effort   int               // counts work that writes nothing, against the same limit as bytes
@@ -84,13 +84,17 @@ func (r *renderer) cell(rows *run, i int, c *column, v *value) error {
 	if cached.column != c || cached.parent != rows.node.at {
 		cached.column, cached.parent = c, rows.node.at
 		cached.err = s.openColumn(&cached.leaf, rows, c)
-		cached.torn = cached.err == nil && cached.leaf.isTorn()
+		cached.torn = cached.err == nil && (cached.leaf.isTorn() || s.isFrayed(&cached.leaf))
 	}
 	if cached.err != nil {
 		return cached.err
 	}
 	r.torn = r.torn || cached.torn
 	return cached.leaf.get(s, i, v)
+}
+
+func (s *source) isFrayed(l *leaf) bool {
+	return len(s.frayed) > 0 && (s.frayed[l.main.at] || l.main.hasRefs() && (s.frayed[l.second.at] || s.frayed[l.third.at]))
 }
 
 func (s *source) openColumn(l *leaf, cluster *run, c *column) error {

@@ -142,6 +142,8 @@ type source struct {
 	// barred are bytes that this version points to but that are not its own:
 	// a later commit wrote over them, or the census contests them.
 	barred extents
+	// frayed are the nodes after which the next header is gone. What overwrote that may have begun inside them.
+	frayed map[ref]bool
 }
 
 // open reads the node that a slot of parent points to.

@@ -79,7 +79,7 @@ func (w *surveyor) surveyLive(live *group) {
 	if len(incomplete) > 0 || len(live.unreadable) > 0 {
 		w.salvage(append(incomplete, w.replaceUnreadable(live, c.unclaimed)...), c.unclaimed, c.reached)
 	}
-	live.barred = c.contested
+	live.barred, live.frayed = c.contested, c.frayed
 	if err == nil {
 		w.surveyHistory(live, c.reached)
 	}
