@@ -1,10 +1,10 @@
 package bdb
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math/bits"
 
+	"radarfs/engines/internal/damage"
 	"radarfs/engines/internal/endian"
 )
 
@@ -112,9 +112,7 @@ func (p *page) listed() int { return min(p.entries(), (len(p.bytes)-p.header)/2)
 
 func (p *page) entry(i int) int { return int(p.order.Uint16(p.bytes[p.header+2*i:])) }
 
-func (p *page) isBlank() bool { return isZero(p.bytes) }
-
-func isZero(b []byte) bool { return len(b) == 0 || (b[0] == 0 && bytes.Equal(b[1:], b[:len(b)-1])) }
+func (p *page) isBlank() bool { return damage.IsBlank(p.bytes) }
 
 // isSound reports whether the page is all there, and its items fill it from upper to its end, each listed once.
 func (p *page) isSound() bool { return !p.inspect().unsound }

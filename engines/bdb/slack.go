@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 	"radarfs/engines/internal/endian"
 )
 
@@ -82,7 +83,7 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 			from, to = p.header+2*p.entries(), p.upper()
 		}
 	}
-	if from >= to || to > len(p.bytes) || isZero(p.bytes[from:to]) {
+	if from >= to || to > len(p.bytes) || damage.IsBlank(p.bytes[from:to]) {
 		return
 	}
 	// A page may have served another sub-database before.

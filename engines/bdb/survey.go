@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 	"radarfs/internal/parallel"
 )
 
@@ -67,7 +68,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v := &survey{store: s, slots: make([]slot, min(s.pageCount(), s.counted()+uncountedPages))}
 	v.remnants = sync.OnceValue(v.studyRemnants)
 	v.inspect()
-	w := &walker{survey: v, tell: report}
+	w := &walker{survey: v, report: damage.Capped(v.image, report)}
 	w.walkFile()
 	w.salvage()
 	v.list()

@@ -10,8 +10,7 @@ import (
 // walker claims the pages that the meta page leads to.
 type walker struct {
 	*survey
-	tell        func(carver.Damage)
-	reports     int
+	report      func(carver.Damage)
 	bucketsSeen int64 // of all tables
 
 	broken       []*tree // those that have lost a page
@@ -32,16 +31,6 @@ type descent struct {
 	// The last leaf and the one that it names as its next. Both are zero at the start, and unknown after a loss.
 	last, expected pageID
 	lost           bool
-}
-
-// report keeps a file that is damaged everywhere from filling memory with the list.
-func (w *walker) report(d carver.Damage) {
-	const mostReports = 10_000
-	if w.reports++; w.reports <= mostReports {
-		w.tell(d)
-	} else if w.reports == mostReports+1 {
-		w.tell(w.image.Damaged(0, int64(len(w.image.Bytes)), "more than %d pages are damaged; the rest are not listed", mostReports))
-	}
 }
 
 func (w *walker) walkFile() {

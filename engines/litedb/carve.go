@@ -7,6 +7,7 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/bson"
+	"radarfs/engines/internal/damage"
 )
 
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
@@ -94,7 +95,7 @@ func (v *survey) carveMalformed(f frame, record carver.Record, out *carver.Sink)
 func (p page) hasWipedSector(b block) bool {
 	const sector = 512
 	for at := b.at / sector * sector; at < b.end()-1 && at+sector <= len(p.bytes); at += sector {
-		if isBlank(p.bytes[at : at+sector]) {
+		if damage.IsBlank(p.bytes[at : at+sector]) {
 			return true
 		}
 	}

@@ -3,6 +3,8 @@ package litedb
 import (
 	"bytes"
 	"strings"
+
+	"radarfs/engines/internal/damage"
 )
 
 const signature = "** This is a LiteDB file **"
@@ -43,7 +45,7 @@ func (h header) lastPage() pageID {
 }
 
 func (h header) created() []byte     { return h.bytes[68:76] }
-func (h header) hasPassword() bool   { return h.version != fileV8 && !isBlank(h.bytes[65:85]) }
+func (h header) hasPassword() bool   { return h.version != fileV8 && !damage.IsBlank(h.bytes[65:85]) }
 func (h header) isInvalid() bool     { return h.version == fileV8 && h.bytes[191] != 0 }
 func (h header) needsRollback() bool { return h.version == fileV7 && h.bytes[len(h.bytes)-1] != 0 }
 
@@ -90,7 +92,7 @@ func (h header) catalog() (names catalog, whole bool) {
 	const bsonInt32 = 0x10
 	size, length := len(r.rest), u32(r.take(4), 0)
 	if length == 0 { // a new file, whose catalog has never been written
-		return names, isBlank(r.rest)
+		return names, damage.IsBlank(r.rest)
 	}
 	kind := r.byte()
 	for ; kind == bsonInt32; kind = r.byte() {

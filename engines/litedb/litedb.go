@@ -28,6 +28,7 @@ import (
 	"bytes"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 // New returns the engine.
@@ -57,8 +58,8 @@ func isEncrypted(file []byte) bool {
 	if len(file) < 2*fileV8.pageSize() || file[0] != 1 {
 		return false
 	}
-	return bytes.Count(file[1:17], []byte{0}) < 4 && isBlank(file[17:32]) &&
-		bytes.Equal(file[32:48], file[48:64]) && isBlank(file[64:fileV8.pageSize()])
+	return bytes.Count(file[1:17], []byte{0}) < 4 && damage.IsBlank(file[17:32]) &&
+		bytes.Equal(file[32:48], file[48:64]) && damage.IsBlank(file[64:fileV8.pageSize()])
 }
 
 // versionOfPages finds the version of a file with no header, from a page of documents that lies where

@@ -1,9 +1,10 @@
 package litedb
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math"
+
+	"radarfs/engines/internal/damage"
 )
 
 // fileVersion is the number in the header, which decides every layout.
@@ -161,7 +162,7 @@ func (p page) typeAs(id pageID) pageType {
 	switch {
 	case !p.isWhole():
 		return unreadablePage
-	case isBlank(p.bytes[:p.version.headerSize()]) && isBlank(p.bytes):
+	case damage.IsBlank(p.bytes[:p.version.headerSize()]) && damage.IsBlank(p.bytes):
 		return blankPage
 	}
 	t := p.statedType()
@@ -196,4 +197,3 @@ func u32(b []byte, at int) uint32 { return binary.LittleEndian.Uint32(b[at:]) }
 var zeros [8192]byte
 
 // isBlank says whether up to a page of bytes are all zero.
-func isBlank(b []byte) bool { return bytes.Equal(b, zeros[:len(b)]) }

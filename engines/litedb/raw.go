@@ -3,6 +3,7 @@ package litedb
 import (
 	"radarfs/carver"
 	"radarfs/engines/internal/bson"
+	"radarfs/engines/internal/damage"
 )
 
 // Locate finds a data file by its header. The copies of the header in a log start no database.
@@ -75,7 +76,7 @@ func (p page) hasPlausibleHeader() bool {
 		used, inHoles, firstFree := u16(p.bytes, 24), u16(p.bytes, 26), u16(p.bytes, 28)
 		return firstFree == p.version.headerSize()+used+inHoles && firstFree <= len(p.bytes) && p.bytes[18] <= 1
 	}
-	return p.itemCount() < maxItems && u16(p.bytes, 15) < len(p.bytes) && isBlank(p.bytes[17:p.version.headerSize()])
+	return p.itemCount() < maxItems && u16(p.bytes, 15) < len(p.bytes) && damage.IsBlank(p.bytes[17:p.version.headerSize()])
 }
 
 func (p page) holdsDocument() bool {

@@ -31,6 +31,7 @@ import (
 	"fmt"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 	"radarfs/engines/internal/expansion"
 )
 
@@ -93,7 +94,8 @@ type store struct {
 	chunks []*chunk // in order of offset
 	growth *expansion.Budget
 	state
-	damage []carver.Damage // met while opening
+	damage []carver.Damage     // met while opening
+	keep   func(carver.Damage) // adds to it
 }
 
 func open(image *carver.Image) (*store, error) {
@@ -101,6 +103,7 @@ func open(image *carver.Image) (*store, error) {
 		return nil, errors.New("this MVStore (Nitrite) file is encrypted; its records cannot be read without the password")
 	}
 	s := &store{image: image, growth: expansion.NewBudget(int64(len(image.Bytes)))}
+	s.keep = damage.Capped(image, func(d carver.Damage) { s.damage = append(s.damage, d) })
 	hasHeader := s.readHeaders()
 	if hasHeader && (s.header.format < 1 || s.header.format > newestFormat) {
 		return nil, fmt.Errorf("MVStore format %d is not supported; formats 1 to %d are", s.header.format, newestFormat)
@@ -137,18 +140,7 @@ func (s *store) readHeaders() (found bool) {
 
 // note keeps a piece of damage for the survey to report.
 func (s *store) note(offset, length int64, effect carver.Effect, format string, args ...any) {
-	if len(s.damage) < maxReports {
-		s.damage = append(s.damage, s.image.Damaged(offset, length, format, args...).With(effect))
-	} else if len(s.damage) == maxReports {
-		s.damage = append(s.damage, tooMuchDamage(s.image))
-	}
-}
-
-// maxReports bounds the damage that is listed for the store's own structures, and again for the trees.
-const maxReports = 10_000
-
-func tooMuchDamage(image *carver.Image) carver.Damage {
-	return image.Damaged(0, int64(len(image.Bytes)), "there is more damage; only the first %d places are listed", maxReports)
+	s.keep(s.image.Damaged(offset, length, format, args...).With(effect))
 }
 
 func (s *store) Format() carver.Format {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 // state is what the newest layout says.
@@ -97,7 +98,7 @@ func (s *store) checkEnds() {
 	}
 	// A chunk is put directly after another, whose footer outlasts it.
 	for _, c := range s.chunks {
-		if c.hasHeader && c.start > headerBlocks*blockSize && isBlank(blockAt(s.image.Bytes, c.start/blockSize-1)) {
+		if c.hasHeader && c.start > headerBlocks*blockSize && damage.IsBlank(blockAt(s.image.Bytes, c.start/blockSize-1)) {
 			s.note(c.start-blockSize, blockSize, carver.LosesHistory, "the block before chunk %d is blank, where another chunk should end", c.id)
 		}
 	}
@@ -107,16 +108,12 @@ func (s *store) checkEnds() {
 	// Zeros in a dead value can lie where the next chunk was to go, but hardly end just where a block does.
 	start := int64(s.head.next)
 	end := start
-	for end*blockSize < s.size() && isBlank(blockAt(s.image.Bytes, end)) {
+	for end*blockSize < s.size() && damage.IsBlank(blockAt(s.image.Bytes, end)) {
 		end++
 	}
-	if after := blockAt(s.image.Bytes, end); end > start && !isBlank(after[:min(len(after), 4)]) {
+	if after := blockAt(s.image.Bytes, end); end > start && !damage.IsBlank(after[:min(len(after), 4)]) {
 		s.note(start*blockSize, (end-start)*blockSize, carver.DoubtsState, "the place for the chunk after version %d is blank", version)
 	}
-}
-
-func isBlank(data []byte) bool {
-	return !slices.ContainsFunc(data, func(b byte) bool { return b != 0 })
 }
 
 // layoutRoot is in the head's header, and is also the first page of the layout in that chunk.
@@ -226,86 +223,6 @@ func (s *store) placeOf(at position) (offset, length int64) {
 		return c.start + at.offset(), min(at.maxLength(), c.end-c.start-at.offset())
 	}
 	return s.head.start, s.head.end - s.head.start
-}
-
-// readStrings visits the entries of the layout or of the map of names, and reports whether it reached them all.
-func (s *store) readStrings(root position, id mapID, visit func(key, value string)) (complete bool) {
-	e := s.stringReader()
-	seen, unread := map[int64]bool{}, s.size() // pages cannot overlap, so together they are no larger than the file
-	complete = true
-	for stack := []position{root}; len(stack) > 0; {
-		at := stack[len(stack)-1]
-		stack = stack[:len(stack)-1]
-		p, err := s.pageOf(at, id)
-		switch {
-		case err != nil:
-		case seen[p.offset] || unread < int64(len(p.bytes)):
-			err = errReachedTwice
-		case p.isBranch():
-			children, _, ok := p.children()
-			if !ok {
-				err = errChildren
-				break
-			}
-			for _, child := range slices.Backward(children) {
-				stack = append(stack, child.position)
-			}
-		default:
-			err = e.strings(&p, visit)
-		}
-		if err != nil {
-			offset, length := s.placeOf(at)
-			s.note(offset, length, carver.LosesRecords, "a page of the store's own map %d cannot be read: %v", id, err)
-			if complete = false; len(s.damage) > maxReports {
-				break
-			}
-		}
-		if len(p.bytes) > 0 && !seen[p.offset] {
-			seen[p.offset], unread = true, unread-int64(len(p.bytes))
-		}
-	}
-	return complete
-}
-
-var (
-	errReachedTwice    = errors.New("it has two parents, is its own ancestor, or overlaps another")
-	errChildren        = errors.New("its list of children does not fit in it")
-	errOutOfProportion = errors.New("it expands out of all proportion to the file")
-	errFraming         = errors.New("its keys and values do not fill it exactly")
-)
-
-// stringReader reads the store's own maps, which are kept in memory and so must stay in proportion to the file.
-type stringReader struct {
-	expander
-	budget int64
-}
-
-func (s *store) stringReader() *stringReader { return &stringReader{budget: 16<<20 + 8*s.size()} }
-
-// strings visits a leaf whose keys and values are strings without tags.
-func (e *stringReader) strings(p *page, visit func(key, value string)) error {
-	if e.budget < 0 {
-		return errOutOfProportion
-	}
-	body, err := e.expand(p, p.rest)
-	if e.budget -= int64(len(body)); e.budget < 0 {
-		return errOutOfProportion
-	}
-	if err != nil {
-		return err
-	}
-	r := reader{data: body}
-	var texts []string
-	for len(texts) < 2*p.keys && !r.failed {
-		texts = append(texts, string(appendUTF8(nil, r.units(r.varint()))))
-	}
-	if r.failed || r.at != len(body) {
-		return errFraming
-	}
-	for i, key := range texts[:p.keys] {
-		visit(key, texts[p.keys+i])
-	}
-	return nil
 }
 
 // isBookkeeping reports whether Nitrite keeps that map for itself. Any other name is open to an application.

@@ -8,13 +8,13 @@ import (
 	"slices"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 // descent walks the live trees, and marks the leaves that they reach.
 type descent struct {
 	*survey
 	report   func(carver.Damage)
-	reports  int
 	branches map[int64]bool // by offset: whether all under it could be read
 	unread   int64          // pages cannot overlap, so together they are no larger than the file
 	wrecks   []leaf
@@ -25,7 +25,7 @@ type descent struct {
 }
 
 func (v *survey) markLive(report func(carver.Damage)) {
-	d := descent{survey: v, report: report, branches: map[int64]bool{}, unread: v.size(), broken: map[mapID]bool{}}
+	d := descent{survey: v, report: damage.Capped(v.image, report), branches: map[int64]bool{}, unread: v.size(), broken: map[mapID]bool{}}
 	for _, id := range slices.Sorted(maps.Keys(v.roots)) {
 		_, named := v.store.names[id]
 		isDropped := !named && v.allNames // its root stays listed for a version or two
@@ -90,12 +90,8 @@ func (d *descent) lose(at position, cause error) {
 	if at.isBranch() || errors.Is(cause, errReachedTwice) || !d.isInHole(at) {
 		d.broken[d.mapID] = true
 	}
-	if d.reports++; d.reports <= maxReports {
-		offset, length := d.placeOf(at)
-		d.report(d.image.Damaged(offset, length, "a page of %s cannot be read: %v", d.describeMap(d.mapID), cause))
-	} else if d.reports == maxReports+1 {
-		d.report(tooMuchDamage(d.image))
-	}
+	offset, length := d.placeOf(at)
+	d.report(d.image.Damaged(offset, length, "a page of %s cannot be read: %v", d.describeMap(d.mapID), cause))
 }
 
 func (v *survey) describeMap(id mapID) string {

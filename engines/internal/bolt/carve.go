@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 // reader turns the elements of leaves into records.
@@ -46,11 +47,11 @@ func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record
 func (m *Map) looksUnharmed(n *node) bool {
 	end := min(n.dataEnd(), n.size())
 	for at := m.pageSize; at < end; at += m.pageSize {
-		if isZero(n.bytes[at:min(at+m.pageSize, n.size())]) && end-at > 8 {
+		if damage.IsBlank(n.bytes[at:min(at+m.pageSize, n.size())]) && end-at > 8 {
 			return false
 		}
 	}
-	return isZero(n.bytes[end:])
+	return damage.IsBlank(n.bytes[end:])
 }
 
 // whole emits those elements of a packed node that lie within its bytes.

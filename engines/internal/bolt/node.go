@@ -226,7 +226,3 @@ func (n *node) childRange(i int, r keyRange) keyRange {
 	}
 	return r
 }
-
-func isZero(b []byte) bool {
-	return len(b) == 0 || (b[0] == 0 && bytes.Equal(b[1:], b[:len(b)-1]))
-}

@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 	"radarfs/engines/internal/endian"
 )
 
@@ -55,11 +56,11 @@ func orphan(rest []byte, offset int64) (n node, proved int64, ok bool) {
 	}
 	padded := (end + sectorSize - 1) / sectorSize * sectorSize
 	proved = min(pageSize, blockSize)
-	if padded <= n.size() && isZero(n.bytes[end:padded]) && !n.meetsHeader(padded) && n.isSorted() {
+	if padded <= n.size() && damage.IsBlank(n.bytes[end:padded]) && !n.meetsHeader(padded) && n.isSorted() {
 		if span == 1 {
 			proved, pageSize = padded, max(pageSize, blockSize)
 		}
-		for padded < pageSize*span && padded+sectorSize <= n.size() && isZero(n.bytes[padded:padded+sectorSize]) {
+		for padded < pageSize*span && padded+sectorSize <= n.size() && damage.IsBlank(n.bytes[padded:padded+sectorSize]) {
 			padded += sectorSize
 		}
 		return n.cut(padded), proved, true

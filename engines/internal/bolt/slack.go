@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 // Unlisted returns a page's bytes if no element that Carve reads accounts for them.
@@ -69,7 +70,7 @@ func (m *Map) carveTail(r *reader, index carver.PageIndex) {
 		n = n.cut(run.Offset + run.Length - n.offset)
 		from, to, ok := n.keysWithin(run.Offset-n.offset, owner.Length)
 		end := n.dataEnd()
-		endsInPlace := to == n.count && end <= n.size() && n.bytes[end-1] != 0 && end < n.size() && isZero(n.bytes[end:])
+		endsInPlace := to == n.count && end <= n.size() && n.bytes[end-1] != 0 && end < n.size() && damage.IsBlank(n.bytes[end:])
 		if ok && (endsInPlace || to-from >= enoughKeys) {
 			r.bucket = m.buckets[m.slots[owner.ID].bucket]
 			r.whole(&n, from, to)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
 
 const (
@@ -14,8 +15,7 @@ const (
 // walker claims the pages of the live tree.
 type walker struct {
 	*Map
-	tell    func(carver.Damage)
-	reports int
+	report func(carver.Damage)
 
 	strays      []place             // pages whose keys do not suit the branch that points to them
 	roots       map[pageID]rootage  // of the live buckets that are not inline
@@ -40,18 +40,8 @@ type rootage struct {
 
 func newWalker(m *Map, report func(carver.Damage)) *walker {
 	return &walker{
-		Map: m, tell: report, roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
+		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
 		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
-	}
-}
-
-// report keeps a file that is damaged everywhere from filling memory with the list.
-func (w *walker) report(d carver.Damage) {
-	const mostReports = 10_000
-	if w.reports++; w.reports <= mostReports {
-		w.tell(d)
-	} else if w.reports == mostReports+1 {
-		w.tell(w.image.Damaged(0, int64(len(w.image.Bytes)), "more than %d pages are damaged; the rest are not listed", mostReports))
 	}
 }
 
@@ -178,7 +168,7 @@ func (w *walker) walkBranch(n node, at place) {
 
 // walkLeaf follows the leaf's buckets. Faults in its records are found when it is carved.
 func (w *walker) walkLeaf(n node, at place) {
-	if n.count == 0 && !isZero(n.cut(headerSize + elementSize).bytes[headerSize:]) {
+	if n.count == 0 && !damage.IsBlank(n.cut(headerSize + elementSize).bytes[headerSize:]) {
 		w.report(w.damaged(at.id, "leaf page %d of %s lists nothing, but is not empty", at.id, w.buckets[at.bucket]))
 		w.addHole(hole{bucket: at.bucket, keys: at.keys})
 	}

@@ -4,17 +4,15 @@ import (
 	"fmt"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 )
-
-// maxReports is the most faults that one walk describes singly.
-const maxReports = 10000
 
 // tally counts the faults that are reported together.
 type tally struct {
 	reported int
 	late     bool    // a page newer than the header has been reported
 	pastEnd  lumpSum // pages that a cut has taken
-	further  lumpSum // faults after maxReports
+	further  lumpSum // faults after damage.MostReports
 }
 
 type lumpSum struct {
@@ -43,7 +41,7 @@ func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
 	switch {
 	case uint64(id) >= w.length():
 		w.pastEnd.add(effect)
-	case w.reported == maxReports:
+	case w.reported == damage.MostReports:
 		w.further.add(effect)
 	default:
 		w.reported++
