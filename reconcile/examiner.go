@@ -1,6 +1,8 @@
 package reconcile
 
 import (
+	"slices"
+
 	"radarfs/internal/canonical"
 	"radarfs/internal/census"
 	"radarfs/internal/keytable"
@@ -20,13 +22,16 @@ type examiner struct {
 	ballots               census.Ballots
 
 	values  map[record][]byte // nil until the records that rules asked for have been read
+	lenient bool              // an entry that names neither collection nor old value was taken to end a record
 	wanting bool              // a rule asked for one too early
 
 	seen    []sighting // the states that the key is known to have had
 	partial []state    // those of them that are known only in part
 
 	drafts     []draft
+	filed      [][]draft // earlier ones, set aside so that a long list is not copied as it grows
 	deleted    int
+	ambiguous  int               // keys that were judged leniently
 	tallies    []tally           // by collection
 	lastAgreed auditlog.Position // after the last entry whose value is live
 }
@@ -73,6 +78,7 @@ type verdict struct {
 	tallies    []tally
 	lastAgreed auditlog.Position
 	moment     Moment
+	ambiguous  int
 	place      func(*census.Fact) census.CollectionID
 	home       census.CollectionID // where a key that no record names most likely was
 	explains   func(auditlog.Position) bool
@@ -88,15 +94,16 @@ func (j *join) judge(moment Moment) *verdict {
 		rule = func(x *examiner, g *group) { x.matchKey(g, matched) }
 	}
 	var ballots census.Ballots
+	var drafts [][]draft
 	for _, x := range j.each(func(x *examiner, g *group) bool { return x.try(g, rule) }) {
-		v.drafts, v.deleted, v.lastAgreed = append(v.drafts, x.drafts...), v.deleted+x.deleted, max(v.lastAgreed, x.lastAgreed)
+		drafts, v.deleted, v.lastAgreed = append(append(drafts, x.filed...), x.drafts), v.deleted+x.deleted, max(v.lastAgreed, x.lastAgreed)
 		for id, t := range x.tallies {
 			v.tallies[id].live += t.live
 			v.tallies[id].logged += t.logged
 		}
-		ballots = append(ballots, x.ballots...)
+		ballots, v.ambiguous = append(ballots, x.ballots...), v.ambiguous+x.ambiguous
 	}
-	if j.stored == 1 {
+	if v.drafts = slices.Concat(drafts...); j.stored == 1 {
 		v.home = 1
 	}
 	v.place = ballots.Result(v.home)
@@ -113,13 +120,19 @@ func (j *join) judge(moment Moment) *verdict {
 func (x *examiner) try(g *group, rule func(*examiner, *group)) (done bool) {
 	if !x.isPlainInsert(g) {
 		first := len(x.drafts)
-		x.wanting, x.seen, x.partial = false, x.seen[:0], x.partial[:0]
+		x.wanting, x.lenient, x.seen, x.partial = false, false, x.seen[:0], x.partial[:0]
 		if rule(x, g); x.wanting {
 			x.drafts = x.drafts[:first]
 			return false
 		}
+		if x.lenient {
+			x.ambiguous++
+		}
 		if len(x.drafts) > first {
 			x.corroborate(g, x.drafts[first:])
+		}
+		if len(x.drafts) >= 1024 {
+			x.filed, x.drafts = append(x.filed, slices.Clone(x.drafts)), x.drafts[:0]
 		}
 	}
 	for i := range g.now {
@@ -192,4 +205,5 @@ type marks []int8
 func newMarks(log *auditlog.Log) marks { return make(marks, log.End()/auditlog.MinEntrySize+1) }
 
 func (m marks) set(at auditlog.Position, n int8) { m[at/auditlog.MinEntrySize] = n }
+func (m marks) add(at auditlog.Position, n int8) { m[at/auditlog.MinEntrySize] += n }
 func (m marks) has(at auditlog.Position) bool    { return m[at/auditlog.MinEntrySize] != 0 }

@@ -45,36 +45,16 @@ func (j *join) explain(v *verdict, leads bool) []Finding {
 			Evidence{Image: page.Image, PageID: page.ID, Offset: page.Image.Base + r.Offset, Length: r.Length},
 			j.doubts.touches(page, r), reachesBlankSector(page.Image, r)}
 	})
-	findings, order := make([]Finding, len(drafts)), make([]int, len(drafts))
+	findings := make([]Finding, len(drafts))
 	const run = 256
 	parallel.For((len(drafts)+run-1)/run, func(_, index int) {
 		reader := j.log.NewReader()
 		for i := index * run; i < min((index+1)*run, len(drafts)); i++ {
-			findings[i], order[i] = j.finding(&drafts[i], exhibits[starts[i]:starts[i+1]], reader, v), i
+			findings[i] = j.finding(&drafts[i], exhibits[starts[i]:starts[i+1]], reader, v)
 		}
 	})
-	// One key's drafts are adjacent and in order of time, so their own order settles a tie.
-	slices.SortFunc(order, func(a, b int) int {
-		if c := cmp.Compare(findings[a].Collection, findings[b].Collection); c != 0 {
-			return c
-		}
-		return cmp.Or(bytes.Compare(findings[a].Key, findings[b].Key), cmp.Compare(a, b))
-	})
-	permute(findings, order)
+	sortFindings(findings)
 	return findings
-}
-
-// permute moves findings[order[i]] to findings[i], in place.
-func permute(findings []Finding, order []int) {
-	for i := range order {
-		first, at := findings[i], i
-		for order[at] != i {
-			next := order[at]
-			findings[at], order[at] = findings[next], at
-			at = next
-		}
-		findings[at], order[at] = first, at
-	}
 }
 
 func (d *draft) collectionIn(v *verdict) census.CollectionID {

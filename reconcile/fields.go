@@ -73,7 +73,7 @@ func (x *examiner) stepFields(known *state, e *entry) (claimed, after state, gap
 		removed = append(removed, string(jsontext.Text(name, new([]byte))))
 	}
 	partial := known.partial || !isObject
-	gap = claims && (!isObject || !x.agree(document, old, partial))
+	gap = !known.present() || claims && (!isObject || !x.agree(document, old, partial))
 	for _, name := range old.names {
 		if value := old.values[name]; partial || gap && (document.values[name] != nil || !bytes.Equal(value, null)) {
 			document.set(name, value)

@@ -1,8 +1,11 @@
 package reconcile
 
 import (
+	"slices"
+
 	"radarfs/internal/census"
 	"radarfs/internal/keytable"
+	"radarfs/reconcile/auditlog"
 )
 
 // A lane is one record's way through time.
@@ -20,7 +23,7 @@ func (x *examiner) followKey(g *group) {
 	}
 	history, entries := g.entries[:n], g.entries[n:]
 	first := len(x.drafts)
-	if then, now, collection, ok := soleRecord(g, entries); !ok {
+	if then, now, collection, ok := soleRecord(g, entries); !ok || x.putsDuplicates(g, entries) {
 		x.followLanes(g, entries, false)
 	} else {
 		l := lane{collection: collection, state: x.startState(then)}
@@ -28,8 +31,8 @@ func (x *examiner) followKey(g *group) {
 			x.advance(&l, &entries[i].Fact)
 		}
 		x.finish(&l, now)
-		if len(x.drafts) > first && len(entries) > 1 && x.mayBeSeveral(entries) {
-			x.preferLanes(g, entries, first)
+		if len(x.drafts) > first && len(entries) > 0 && x.mayBeSeveral(entries) {
+			x.preferLanes(g, history, entries, first)
 		}
 	}
 	x.findStrays(g, history)
@@ -59,6 +62,12 @@ func soleRecord(g *group, entries []keytable.Row[entry]) (then, now *census.Fact
 	return then, now, collection, ok
 }
 
+// putsDuplicates reports whether a put adds a value to the key, rather than replacing one.
+func (x *examiner) putsDuplicates(g *group, entries []keytable.Row[entry]) bool {
+	return x.plural && slices.ContainsFunc(entries, func(row keytable.Row[entry]) bool { return row.Fact.op == auditlog.Put }) &&
+		(x.isOnlyPlural(g) || entries[0].Fact.collection != census.Anywhere && x.collections.IsPlural(entries[0].Fact.collection))
+}
+
 // mayBeSeveral reports whether the entries could be those of several records that shared a key, and are gone.
 func (x *examiner) mayBeSeveral(entries []keytable.Row[entry]) bool {
 	collection := entries[0].Fact.collection
@@ -66,13 +75,17 @@ func (x *examiner) mayBeSeveral(entries []keytable.Row[entry]) bool {
 }
 
 // preferLanes replaces the drafts from first on, if several records explain the entries with fewer.
-func (x *examiner) preferLanes(g *group, entries []keytable.Row[entry], first int) {
+// A delete of no record counts as one, unless it may be history too, and have ended a record from before the baseline.
+func (x *examiner) preferLanes(g *group, history, entries []keytable.Row[entry], first int) {
 	single := len(x.drafts)
-	x.followLanes(g, entries, x.now.Rekeyed)
-	if len(x.drafts)-single < single-first {
+	idleDeletes := x.followLanes(g, entries, x.now.Rekeyed).idle
+	if len(history) > 1 {
+		idleDeletes = 0
+	}
+	if len(x.drafts)-single+idleDeletes < single-first {
 		x.drafts = append(x.drafts[:first], x.drafts[single:]...)
 	} else {
-		x.drafts = x.drafts[:single]
+		x.drafts, x.lenient = x.drafts[:single], false
 	}
 }
 

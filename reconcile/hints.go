@@ -37,6 +37,7 @@ func (j *join) hints(v *verdict, r *Result) []string {
 		hints = append(hints, "Most documents differ from what the log says. If they all differ in a field that the application "+
 			"does not log, give --ignore-field NAME.")
 	}
+	hints = append(hints, j.misplacedBaseline(v, r)...)
 	if r.Log.Outside > 0 {
 		hints = append(hints, fmt.Sprintf("--since or --until left out %d log entries; a change that one of them explains is a finding here.", r.Log.Outside))
 	}
@@ -84,6 +85,25 @@ func (j *join) unloggedCollections(v *verdict, r *Result) []string {
 	}
 	return []string{fmt.Sprintf("The log never names a key of %s. If the application does not log changes there, keep to the others with --collection %q.",
 		list(unlogged), slices.Min(logged))}
+}
+
+// misplacedBaseline notes that the log and the baseline do not meet.
+func (j *join) misplacedBaseline(v *verdict, r *Result) []string {
+	n := 0
+	for i := range v.drafts {
+		if v.drafts[i].old.origin == inBaseline {
+			n++
+		}
+	}
+	switch {
+	case n < minHinted || 10*n < r.Active:
+	case r.Moment.Given:
+		return []string{fmt.Sprintf("%d keys do not go on from the baseline as the log says. Check --baseline-time, or leave it out to have it worked out.", n)}
+	case r.Moment.After.Line == 0:
+		return []string{fmt.Sprintf("%d keys do not go on from the baseline as the log says, so the log may start after it. "+
+			"If so, give the logs in between with --log, or a later --baseline.", n)}
+	}
+	return nil
 }
 
 // runsPast notes a tail of the log of which nothing reached the snapshot.

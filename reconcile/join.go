@@ -20,6 +20,11 @@ type entry struct {
 	op         auditlog.Op
 }
 
+// isBlind reports whether an entry replaces or removes a whole value without saying which.
+func (e *entry) isBlind() bool {
+	return e.op != auditlog.Insert && !e.op.OnFields() && e.old == canonical.Digest{}
+}
+
 // A group is all that is known of one key, in every collection.
 type group struct {
 	key     canonical.Digest
@@ -37,6 +42,7 @@ type join struct {
 	entries     *keytable.Table[entry]
 	// twinParts gives, for a part of the snapshot that the baseline shares, one more than its number there.
 	twinParts []uint32
+	plural    bool // some collection has duplicates
 	typed     bool
 	moment    auditlog.Position // the entries before it are history
 	doubts    doubts
@@ -52,6 +58,7 @@ func (c *Case) newJoin(slack bool) *join {
 		j.then = c.baseline.Census(&j.collections, slack, func(part carver.PartNumber) bool { return int(part) < len(shared) && shared[part] })
 	}
 	j.stored, j.typed = j.collections.Len(), j.now.Documents || j.then.Documents
+	j.plural = j.collections.IsPlural(census.Anywhere)
 	c.stage("reading the log")
 	c.log.Scan(func(worker int) func(*auditlog.Entry) {
 		hasher := canonical.NewHasher(c.snapshot.Equality())

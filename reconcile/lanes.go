@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"cmp"
 	"slices"
 
 	"radarfs/internal/canonical"
@@ -20,24 +19,58 @@ type track struct {
 	byCollection map[census.CollectionID]*lane
 	crowded      map[census.CollectionID]bool // it has several values for this key
 	allCrowded   bool
+	onlyPlural   bool                      // the key is found only in collections that have duplicates
 	wanted       map[canonical.Digest]bool // a live record has the value, or an entry replaces it
-	// blind entries name no old value and no lane. Each may have ended a lane that was there before it.
-	blind []*entry
+
+	blind    []blindEntry
+	standing []*lane                  // since the last delete of all duplicates
+	reputs   map[canonical.Digest]int // puts of a duplicate that was there already, which an engine may or may not keep
+	idle     int                      // blind deletes that ended nothing
+
+	budget  int  // of lanes that may still be tried, so that the cost stays linear
+	guessed bool // an entry could have meant another lane
 }
 
-// searchWidth bounds the lanes that are tried for one entry, so that the cost stays linear.
+// A blindEntry names no old value and no record. It may have ended a lane that was there before it.
+type blindEntry struct {
+	*entry
+	began           *lane // nil for a delete
+	ended, triedFor *lane
+}
+
+// searchWidth is how many lanes may be tried for each entry, on average.
 const searchWidth = 64
 
-func (x *examiner) followLanes(g *group, entries []keytable.Row[entry], allCrowded bool) {
-	t := track{examiner: x, allCrowded: allCrowded, byValue: map[sighting][]*lane{}, byCollection: map[census.CollectionID]*lane{},
-		crowded: map[census.CollectionID]bool{}, wanted: map[canonical.Digest]bool{}}
-	first := len(x.drafts)
+func (x *examiner) newTrack(g *group, entries []keytable.Row[entry], allCrowded bool) *track {
+	t := &track{examiner: x, allCrowded: allCrowded, budget: searchWidth * (len(entries) + len(g.now) + len(g.then)),
+		byValue: map[sighting][]*lane{}, byCollection: map[census.CollectionID]*lane{}, crowded: map[census.CollectionID]bool{},
+		wanted: map[canonical.Digest]bool{}, reputs: map[canonical.Digest]int{}, onlyPlural: x.isOnlyPlural(g)}
+	for i := range entries {
+		t.wanted[entries[i].Fact.old] = true
+	}
+	return t
+}
+
+func (x *examiner) isOnlyPlural(g *group) bool {
+	if !x.plural {
+		return false
+	}
+	placed := x.stored == 1
+	for _, row := range slices.Concat(g.now, g.then) {
+		if c := row.Fact.Collection; c != census.Anywhere {
+			if placed = true; !x.collections.IsPlural(c) {
+				return false
+			}
+		}
+	}
+	return placed
+}
+
+func (x *examiner) followLanes(g *group, entries []keytable.Row[entry], allCrowded bool) *track {
+	t, first := x.newTrack(g, entries, allCrowded), len(x.drafts)
 	then, now := t.liveFacts(g.then), t.liveFacts(g.now)
 	for _, fact := range now {
 		t.wanted[fact.Value] = true
-	}
-	for i := range entries {
-		t.wanted[entries[i].Fact.old] = true
 	}
 	for _, fact := range then {
 		t.file(t.newLane(fact.Collection, fact))
@@ -48,10 +81,11 @@ func (x *examiner) followLanes(g *group, entries []keytable.Row[entry], allCrowd
 			t.file(l)
 		}
 	}
-	t.finishAll(now)
+	t.finishAll(now, g.now)
 	for i := first; i < len(x.drafts); i++ {
-		x.drafts[i].collection = t.lanes[x.drafts[i].lane].collection
+		x.drafts[i].collection, x.drafts[i].uncertain = t.lanes[x.drafts[i].lane].collection, t.guessed
 	}
+	return t
 }
 
 func (t *track) liveFacts(rows []census.Row) (facts []*census.Fact) {
@@ -65,14 +99,22 @@ func (t *track) liveFacts(rows []census.Row) (facts []*census.Fact) {
 	return facts
 }
 
+// isPlural reports whether the key surely has duplicates in a collection, known or not.
+func (t *track) isPlural(c census.CollectionID) bool {
+	if c == census.Anywhere {
+		return t.onlyPlural
+	}
+	return t.collections.IsPlural(c)
+}
+
 // isSingle reports whether the key has one value at a time in a collection.
 func (t *track) isSingle(c census.CollectionID) bool {
-	return c != census.Anywhere && !t.allCrowded && !t.crowded[c] && !t.collections.IsPlural(c)
+	return c != census.Anywhere && !t.allCrowded && !t.crowded[c] && !t.isPlural(c)
 }
 
 func (t *track) newLane(collection census.CollectionID, then *census.Fact) *lane {
 	l := &lane{number: int32(len(t.lanes)), state: t.startState(then)}
-	t.lanes = append(t.lanes, l)
+	t.lanes, t.standing = append(t.lanes, l), append(t.standing, l)
 	t.settle(l, collection)
 	return l
 }
@@ -115,15 +157,54 @@ func (t *track) take(value canonical.Digest, collection census.CollectionID) *la
 	return nil
 }
 
-// search returns the latest of the recent lanes that is present, could be in the collection, and suits.
-func (t *track) search(collection census.CollectionID, suits func(*lane) bool) *lane {
-	for _, l := range slices.Backward(t.lanes[max(len(t.lanes)-searchWidth, 0):]) {
-		if l.state.present() && meet(l.collection, collection) && suits(l) {
-			t.settle(l, collection)
-			return l
+// A fit says how well a lane suits an entry or a record.
+type fit uint8
+
+const (
+	unfit fit = iota
+	possible
+	likely
+	sure
+)
+
+// spend reports whether one more lane may be tried. If not, what follows is a guess.
+func (t *track) spend() bool {
+	t.budget--
+	t.guessed = t.guessed || t.budget < 0
+	return t.budget >= 0
+}
+
+// search returns the present lane that fits best, or of equals the latest. It is nil if none fits.
+func (t *track) search(collection census.CollectionID, fits func(*lane) fit) (best *lane) {
+	bestFit, tied := unfit, false
+	for _, l := range slices.Backward(t.lanes) {
+		if !t.spend() {
+			break
+		}
+		if !l.state.present() || !meet(l.collection, collection) {
+			continue
+		}
+		if f := fits(l); f > bestFit {
+			best, bestFit, tied = l, f, false
+		} else if f == bestFit && f != unfit {
+			tied = true
+		}
+		if bestFit == sure {
+			break
 		}
 	}
-	return nil
+	if t.guessed = t.guessed || tied; best != nil {
+		t.settle(best, collection)
+	}
+	return best
+}
+
+// deadEnd fits a lane whose value nothing later accounts for.
+func (t *track) deadEnd(l *lane) fit {
+	if t.wanted[l.state.digest] {
+		return unfit
+	}
+	return likely
 }
 
 // laneFor returns the lane that an entry speaks of. It is nil for a delete that could mean any.
@@ -131,18 +212,35 @@ func (t *track) laneFor(e *entry) (l *lane) {
 	switch l = t.byCollection[e.collection]; {
 	case l != nil, e.op == auditlog.Insert:
 	case e.op.OnFields():
-		l = t.search(e.collection, func(l *lane) bool { _, _, gap := t.step(&l.state, e); return !gap })
+		l = t.search(e.collection, func(l *lane) fit {
+			switch _, after, gap := t.step(&l.state, e); {
+			case gap:
+				return unfit
+			case t.wanted[after.digest]:
+				return sure
+			}
+			return max(possible, t.deadEnd(l))
+		})
 		if l == nil {
-			l = t.search(e.collection, func(l *lane) bool { return !t.wanted[l.state.digest] })
+			l = t.search(e.collection, t.deadEnd)
 		}
-	case e.old == canonical.Digest{}:
-		if t.blind = append(t.blind, e); e.op == auditlog.Delete {
-			return nil
+	case !e.isBlind():
+		if l = t.take(e.old, e.collection); l == nil && !t.isPlural(e.collection) {
+			l = t.search(e.collection, t.deadEnd)
 		}
+	case e.op == auditlog.Put && t.isPlural(e.collection): // it adds a value, and removes none
+		if l = t.take(e.new, e.collection); l != nil {
+			t.reputs[e.new]++
+		}
+	case e.op == auditlog.Delete && t.isPlural(e.collection):
+		t.endAll(e)
+		return nil
+	case e.op == auditlog.Delete:
+		t.blind = append(t.blind, blindEntry{entry: e})
+		return nil
 	default:
-		if l = t.take(e.old, e.collection); l == nil && !t.collections.IsPlural(e.collection) {
-			l = t.search(e.collection, func(l *lane) bool { return !t.wanted[l.state.digest] })
-		}
+		l = t.newLane(e.collection, nil)
+		t.blind = append(t.blind, blindEntry{entry: e, began: l})
 	}
 	if l == nil {
 		l = t.newLane(e.collection, nil)
@@ -150,61 +248,13 @@ func (t *track) laneFor(e *entry) (l *lane) {
 	return l
 }
 
-// finishAll pairs the lanes with the snapshot's records: by value, then by collection, then in order.
-func (t *track) finishAll(now []*census.Fact) {
-	now = slices.DeleteFunc(now, func(fact *census.Fact) bool {
-		l := t.take(fact.Value, fact.Collection)
-		if l == nil {
-			whole := stateOf(fact, inSnapshot)
-			l = t.search(fact.Collection, func(l *lane) bool { return l.state.partial && t.same(&l.state, &whole) })
+// endAll applies a delete of a key with all its duplicates.
+func (t *track) endAll(e *entry) {
+	t.standing = slices.DeleteFunc(t.standing, func(l *lane) bool {
+		if meet(l.collection, e.collection) {
+			l.state = state{origin: afterEntry, at: e.at}
 		}
-		if l != nil {
-			l.state = state{origin: inSnapshot}
-		}
-		return l != nil
+		return !l.state.present()
 	})
-	open := t.excuse()
-	loose := slices.DeleteFunc(slices.Clone(open), func(l *lane) bool { return l.collection != census.Anywhere })
-	for _, fact := range now {
-		l := t.byCollection[fact.Collection]
-		if (l == nil || !l.state.present()) && len(loose) > 0 && t.isSingle(fact.Collection) {
-			l, loose = loose[0], loose[1:]
-			t.settle(l, fact.Collection)
-		} else if l == nil || l.state.origin == inSnapshot {
-			l = t.newLane(fact.Collection, nil)
-		}
-		t.finish(l, fact)
-		l.state = state{origin: inSnapshot}
-	}
-	for _, l := range open {
-		t.finish(l, nil)
-	}
-}
-
-// excuse ends the lanes that a later blind entry could have ended, and returns the others that are still present.
-func (t *track) excuse() (open []*lane) {
-	waiting := slices.DeleteFunc(slices.Clone(t.lanes), func(l *lane) bool { return !l.state.present() })
-	since := func(l *lane) auditlog.Position {
-		if l.state.origin != afterEntry {
-			return 0
-		}
-		return l.state.at + 1
-	}
-	slices.SortStableFunc(waiting, func(a, b *lane) int { return cmp.Compare(since(a), since(b)) })
-	for _, l := range waiting {
-		for len(t.blind) > 0 && (t.blind[0] == nil || t.blind[0].at < since(l)) {
-			t.blind = t.blind[1:]
-		}
-		i := slices.IndexFunc(t.blind[:min(len(t.blind), searchWidth)], func(e *entry) bool { return e != nil && meet(e.collection, l.collection) })
-		if i < 0 {
-			open = append(open, l)
-			continue
-		}
-		// Where a key has duplicates, deleting it removes them all.
-		if e := t.blind[i]; e.op != auditlog.Delete || !t.collections.IsPlural(cmp.Or(l.collection, e.collection)) {
-			t.blind[i] = nil
-		}
-		l.state = state{origin: inSnapshot}
-	}
-	return open
+	clear(t.reputs)
 }

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"fmt"
 	"time"
 
 	"radarfs/carver"
@@ -70,6 +71,10 @@ func (c *Case) reconcile() *Result {
 	r.Findings = j.explain(verdict, false)
 	r.Active, r.Deleted, r.explains = verdict.active(j), verdict.deleted, verdict.explains
 	r.Hints, r.Warnings = j.hints(verdict, r), c.warnings()
+	if verdict.ambiguous > 0 {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("for %d keys that several collections share, the log gives neither the collection nor the old value, "+
+			"so an unlogged delete could pass for a logged write", verdict.ambiguous))
+	}
 	return r
 }
 

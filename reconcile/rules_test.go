@@ -60,6 +60,11 @@ func TestBaseline(t *testing.T) {
 		{"a new remnant is", "live - k A", "", "live - k A; past - k X", "delete k X _"},
 		{"one moment for all keys", "live - a A; live - b A; live - c A", "update a A B; update b A B; update c Z A", "live - a B; live - b B; live - c A", "update c A Z"},
 		{"only puts", "live - k B; live - g X", "put k _ A; put k _ B; put g _ C", "live - k B; live - g C", ""},
+		{"a put and a delete after it", "live - z Z", "put x/g _ A; put y/g _ B; put k _ C; delete k _ _", "live - z Z; live x g A; live y g B", ""},
+		{"puts that bring its values back", "live - a F; live - b F", "put a _ H; put b _ H; put o _ X; put a _ F; put b _ F", "live - a F; live - b F; live - o X", ""},
+		{"field-level before it, in one of two collections", `live= x k {"a":2}; live= y k {"a":7}`,
+			`insert x/k _ {"a":1}; insert y/k _ {"a":7}; update_fields x/k {"a":1} {"a":2}`, `live= x k {"a":2}; live= y k {"a":7}`, ""},
+		{"puts of duplicates before it", "live+ - k B", "put k _ A; put k _ B; delete k A _", "live+ - k B", ""},
 		{"field-level from the baseline", `live= - k {"a":1,"b":2}`, `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":3}`, `update k {"a":5,"b":2} {"a":5,"b":3}`},
 	})
 }
@@ -84,8 +89,9 @@ func TestFieldLevelEntries(t *testing.T) {
 		{"hides a second change", "", insert + `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":9}`, `update k {"a":5,"b":2} {"a":5,"b":9}`},
 		{"starts from another value", "", insert + `update_fields k {"a":7} {"a":5}`, `live= - k {"a":5,"b":2}`, `update k {"a":1,"b":2} {"a":7,"b":2}`},
 		{"of a document never inserted", "", `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":2}; past= - k {"a":1,"b":2}`, `insert k _ {"a":1}`},
-		{"with no claim", "", `update_fields k _ {"a":5}`, `live= - k {"a":5,"b":2}`, ""},
-		{"with no claim, undone", "", `update_fields k _ {"a":5}`, `live= - k {"a":1}`, `update k {"a":5} {"a":1}`},
+		{"with no claim", "", insert + `update_fields k _ {"a":5}`, `live= - k {"a":5,"b":2}`, ""},
+		{"with no claim, of a document brought back", "", insert + `delete k _ _; update_fields k _ {"a":5}`, `live= - k {"a":5,"admin":true}`, `insert k _ {}`},
+		{"of one of two collections", "", insert + `insert k _ {"a":1,"b":3}; update_fields k {"a":1} {"a":5}`, `live= x k {"a":5,"b":2}; live= y k {"a":1,"b":3}`, ""},
 	})
 }
 
@@ -101,10 +107,14 @@ func TestSeveralRecordsOfOneKey(t *testing.T) {
 		{"unnamed, with puts", "", "put k _ A; put k _ B; put k _ C", "live x k C; live y k B", ""},
 		{"unnamed, blind delete", "", twoInserts + "; delete k _ _; insert y/g _ G", "live x k A; live y g G", ""},
 		{"unnamed, deleted just before the baseline", "live x k A; live y g G", twoInserts + "; insert g _ G; delete k B _", "live x k A; live y g G", ""},
+		{"unnamed, brought back after a blind delete", "", "insert k _ A; delete k _ _; insert y/g _ G", "live x k A; live y g G", "insert x/k _ A"},
 		{"one entry explains one record", "", "insert k _ A", "live x k A; live y k A", "insert y/k _ A"},
 		{"duplicates", "", twoInserts + "; insert k _ C; delete k B _", "live+ - k A; live+ - k C", ""},
 		{"a duplicate deleted", "", twoInserts + "; insert k _ C", "live+ - k A; live+ - k C", "delete k B _"},
 		{"a duplicate added", "live+ - k A; live+ - k B", "", "live+ - k A; live+ - k B; live+ - k C", "insert k _ C"},
+		{"a put removes no duplicate", "", "put k _ A; put k _ B; put k _ B", "live+ - k B", "delete k A _"},
+		{"a duplicate brought back", "", twoInserts + "; delete k _ _", "live+ - k A", "insert k _ A"},
+		{"a remnant says which record a put left alone", "", "put k _ A; put k _ B; put k _ C", "past x k A; live y k B; live z k C", "delete x/k A _"},
 		{"all duplicates deleted at once", "", twoInserts + "; delete k _ _; insert g _ G", "live+ - g G", ""},
 	})
 }
@@ -206,9 +216,10 @@ func TestHints(t *testing.T) {
 		{"other keys", "", "insert p _ A", three, "--key-field"},
 		{"other collections", "", "insert z/a _ A; insert x/b _ B", "live x a A; live x b B", "--log-field collection="},
 		{"an intruder who hides behind the last entries", "", "insert g _ G; insert a _ X; insert b _ X; insert c _ X", three + "; live x g G", ""},
+		{"log starts after the baseline", "live x a X; live x b X; live x c X", "update a Y A", three, "a later --baseline"},
 		{"an intruder", "", "insert a _ A; insert b _ B; insert c _ X", three, ""},
 	} {
-		hints := strings.Join(story{log: c.log, snapshot: c.snapshot}.open(t, t.TempDir()).Result().Hints, "\n")
+		hints := strings.Join(story{baseline: c.baseline, log: c.log, snapshot: c.snapshot}.open(t, t.TempDir()).Result().Hints, "\n")
 		if !strings.Contains(hints, c.want) || c.want == "" && hints != "" {
 			t.Errorf("%s: the hints are %q, want %q", c.name, hints, c.want)
 		}

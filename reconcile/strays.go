@@ -134,6 +134,6 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		d.inBaseline = d.old.origin == inBaseline || inThen[d.old.digest]
 		d.inLog = d.old.origin == afterEntry || d.old.origin == atStart || inLog[d.old.digest]
 		d.reverted = inLog[d.new.digest] || inThen[d.new.digest] || d.new.digest == d.old.before
-		d.uncertain = d.lead || x.doubts.cover(g.key, d, d.reverted || onFields)
+		d.uncertain = d.uncertain || d.lead || x.doubts.cover(g.key, d, d.reverted || onFields)
 	}
 }

@@ -53,7 +53,7 @@ func TestEquality(t *testing.T) {
 
 func TestFoldCase(t *testing.T) {
 	hasher := NewHasher(Rules{FoldCase: true})
-	if hasher.Key([]byte("Café/1")) != hasher.Key([]byte("CAFÉ/1")) || hasher.Key([]byte("\xfe")) == hasher.Key([]byte("\xff")) {
+	if hasher.Key([]byte("Café/οδος")) != hasher.Key([]byte("CAFÉ/ΟΔΟΣ")) || hasher.Key([]byte("\xfe")) == hasher.Key([]byte("\xff")) {
 		t.Error("keys do not fold by letter case alone")
 	}
 }

@@ -40,7 +40,7 @@ func (h *Hasher) Key(key []byte) Digest {
 		if n == 1 && r == utf8.RuneError {
 			folded = append(folded, key[0])
 		} else {
-			folded = utf8.AppendRune(folded, unicode.ToLower(r))
+			folded = utf8.AppendRune(folded, unicode.ToLower(unicode.ToUpper(r)))
 		}
 		key = key[n:]
 	}

@@ -94,6 +94,8 @@ func appendAuthorized(dst []byte, e *auditlog.Entry, place auditlog.Place) []byt
 	label, kind := "authorized", e.Op
 	if e.Op.OnFields() {
 		label, kind = "authorized (field-level)", auditlog.Update
+	} else if e.Op == auditlog.Put {
+		kind = auditlog.Update
 	}
 	dst = jsontext.AppendString(append(dst, `{"label":`...), label)
 	dst = jsontext.AppendString(append(dst, `,"kind":`...), kind.String())

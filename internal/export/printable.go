@@ -10,7 +10,11 @@ import (
 
 // Printable escapes whatever in text could move a terminal's cursor or reorder what it shows.
 func Printable(text string) string {
-	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+	plain := 0
+	for plain < len(text) && text[plain]-' ' <= '~'-' ' {
+		plain++
+	}
+	if plain == len(text) {
 		return text
 	}
 	var out strings.Builder

@@ -87,7 +87,8 @@ func (r *Report) appendLine(dst []byte, label string, width int, text string) []
 
 func (r *Report) appendFindingText(dst []byte, f *reconcile.Finding) []byte {
 	const width = 5
-	dst = fmt.Appendf(dst, "\n%s %s", r.paint(kindStyles[f.Kind], strings.ToUpper(string(f.Kind))), r.paint(bold, clip(f.Key)))
+	dst = append(append(dst, '\n'), r.paint(kindStyles[f.Kind], strings.ToUpper(string(f.Kind)))...)
+	dst = append(append(dst, ' '), r.paint(bold, clip(f.Key))...)
 	if f.Collection != "" {
 		dst = append(append(dst, " in "...), Printable(clip([]byte(f.Collection)))...)
 	}

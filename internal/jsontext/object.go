@@ -45,15 +45,22 @@ func Elements(array []byte) iter.Seq[[]byte] {
 }
 
 // Lookup returns the JSON text of the member with that name or dotted path, or nil.
-func Lookup(object []byte, path string) []byte {
+func Lookup(object []byte, path string) []byte { return lookup(object, path, false) }
+
+// LookupFold is Lookup without regard to letter case.
+func LookupFold(object []byte, path string) []byte { return lookup(object, path, true) }
+
+func lookup(object []byte, path string, fold bool) []byte {
 	for name, value := range Members(object) {
-		if string(name) == path {
+		n := len(name)
+		if n > len(path) || n < len(path) && path[n] != '.' || string(name) != path[:n] && (!fold || !bytes.EqualFold(name, []byte(path[:n]))) {
+			continue
+		}
+		if n == len(path) {
 			return value
 		}
-		if n := len(name); n < len(path) && path[n] == '.' && string(name) == path[:n] {
-			if found := Lookup(value, path[n+1:]); found != nil {
-				return found
-			}
+		if found := lookup(value, path[n+1:], fold); found != nil {
+			return found
 		}
 	}
 	return nil

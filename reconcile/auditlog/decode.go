@@ -36,7 +36,8 @@ func unpack(data []byte) ([]byte, error) {
 		if err != nil {
 			return nil, fmt.Errorf("its gzip header is damaged: %w", err)
 		}
-		stream = reader
+		reader.Multistream(false)
+		stream = &gzipMembers{reader, input, len(bytes.TrimRight(data, "\x00"))}
 	case bytes.HasPrefix(data, []byte("\x28\xb5\x2f\xfd")), len(data) > 4 && data[0]>>4 == 5 && string(data[1:4]) == "\x2a\x4d\x18":
 		reader, err := zstd.NewReader(input, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 		if err != nil {
@@ -60,6 +61,22 @@ func unpack(data []byte) ([]byte, error) {
 
 // brokenMark starts the line that stands for the lost end of a compressed file.
 const brokenMark = "\x18"
+
+// gzipMembers reads one member after another, and takes zeros after the last for padding, as gzip does.
+type gzipMembers struct {
+	member  *gzip.Reader
+	input   *bytes.Reader
+	padding int // where it starts
+}
+
+func (g *gzipMembers) Read(p []byte) (int, error) {
+	n, err := g.member.Read(p)
+	if errors.Is(err, io.EOF) && int(g.input.Size())-g.input.Len() < g.padding {
+		err = g.member.Reset(g.input)
+		g.member.Multistream(false)
+	}
+	return n, err
+}
 
 type boundedReader struct {
 	stream io.Reader
@@ -93,7 +110,10 @@ func encodingNamed(name string) (encoding.Encoding, error) {
 
 // decode returns text as UTF-8. UTF-16 is told by its byte-order mark, or by the zeros beside ASCII.
 func decode(text []byte, name string) ([]byte, error) {
-	zeros := (len(text) - len(bytes.TrimLeft(text, "\x00"))) &^ 1
+	zeros := len(text) - len(bytes.TrimLeft(text, "\x00"))
+	if zeros > 0 && (len(text)-zeros)%2 == 1 { // the last of them may be half a character
+		zeros--
+	}
 	head := text[zeros:min(len(text), zeros+16)]
 	var from encoding.Encoding
 	switch {

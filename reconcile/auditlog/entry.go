@@ -60,7 +60,8 @@ type Op uint8
 // The operations.
 const (
 	Insert       Op = iota + 1 // the key was absent
-	Update                     // also put, set and upsert, which without an old value say nothing of the key's past
+	Update                     // the key had another value
+	Put                        // the key now has this value, whatever it had; one with an old value is an Update
 	Delete                     // the key is now absent
 	UpdateFields               // some fields changed
 	DeleteFields               // some fields are gone
@@ -69,7 +70,7 @@ const (
 
 // String returns the operation's own name in the log.
 func (op Op) String() string {
-	return [...]string{"", "insert", "update", "delete", "update_fields", "delete_fields", "read"}[op]
+	return [...]string{"", "insert", "update", "put", "delete", "update_fields", "delete_fields", "read"}[op]
 }
 
 // OnFields reports whether the operation speaks of part of a document.
@@ -80,8 +81,10 @@ func opNamed(name []byte) Op {
 	switch string(name) {
 	case "insert", "create", "add":
 		return Insert
-	case "update", "put", "set", "upsert", "replace", "modify":
+	case "update", "replace", "modify":
 		return Update
+	case "put", "set", "upsert":
+		return Put
 	case "delete", "remove", "del":
 		return Delete
 	case "updatefields":

@@ -40,22 +40,61 @@ func lineEnd(text []byte, i int) int {
 	return len(text)
 }
 
-// isSpread reports whether text is one array, or objects that are not one to a line.
-func isSpread(text []byte) bool {
-	start := skipFiller(text, 0)
-	next := jsontext.SkipSpace(text, min(start+1, len(text)))
-	switch jsontext.At(text, start) {
-	case '[':
-		return jsontext.At(text, next) == '{' || jsontext.At(text, next) == ']'
-	case '{':
-		end, fault := jsontext.ValueEnd(text, start)
-		line := lineEnd(text, start)
-		if fault != jsontext.Sound {
-			return next > line && jsontext.At(text, next) == '"'
+// firstLines yields where the lines start and end by which a file's form is judged. The very first may be torn, or a heading.
+func firstLines(text []byte) iter.Seq2[int, int] {
+	const lines, bytes = 200, 1 << 20
+	return func(yield func(start, end int) bool) {
+		first := skipFiller(text, 0)
+		for n, start := 0, first; n < lines && start < min(len(text), first+bytes); n++ {
+			end := lineEnd(text, start)
+			if !yield(start, end) {
+				return
+			}
+			start = skipFiller(text, end)
 		}
-		return end > line || jsontext.At(text[:line], jsontext.SkipSpace(text, end)) == '{'
 	}
-	return false
+}
+
+// isSpread reports whether text is one array, or has objects that are not one to a line, and how far they are indented.
+func isSpread(text []byte) (spread bool, indent int) {
+	first := skipFiller(text, 0)
+	if next := jsontext.SkipSpace(text, min(first+1, len(text))); jsontext.At(text, first) == '[' {
+		if c := jsontext.At(text, next); c == '{' || c == ']' {
+			return true, indentOf(text, next)
+		}
+	}
+	for start, line := range firstLines(text) {
+		object := objectIn(text, start, line)
+		if object < 0 {
+			continue
+		}
+		end, fault := jsontext.ValueEnd(text[:min(len(text), object+spanSize)], object)
+		if next := jsontext.At(text[:line], jsontext.SkipSpace(text, end)); fault == jsontext.Sound && (end > line || next == '{' || next == ',') {
+			return true, indentOf(text, start)
+		}
+		if fault != jsontext.Sound && end >= object+spanSize && line < end { // too long to check, but it has passed its line
+			return true, indentOf(text, start)
+		}
+	}
+	return false, 0
+}
+
+// objectIn returns where the object starts that begins in a line, perhaps behind a prefix, or -1.
+func objectIn(text []byte, start, lineEnd int) int {
+	if text[start] == '{' {
+		return start
+	}
+	const nextName = 80 // room for the white space between the brace and the first name
+	if n := afterPrefix(text[start:min(lineEnd+nextName, len(text))]); n >= 0 && start+n < lineEnd {
+		return start + n
+	}
+	return -1
+}
+
+func indentOf(text []byte, i int) int {
+	const maxIndent = 64
+	before := text[max(i-maxIndent, 0):i]
+	return len(before) - len(bytes.TrimRight(before, " \t"))
 }
 
 // frames yields the entries between two offsets, of which the first lies between entries.
@@ -78,8 +117,13 @@ func (s *source) frameFrom(i, limit int) (frame, bool) {
 	if i == limit {
 		return frame{}, false
 	}
-	end, fault := jsontext.ValueEnd(s.text, i)
-	if fault != jsontext.Sound || text[i] != '{' {
+	object := i
+	if text[i] != '{' {
+		const longestPrefix = 1 << 10
+		object = max(objectIn(s.text, i, lineEnd(s.text[:min(i+longestPrefix, len(s.text))], i)), i)
+	}
+	end, fault := jsontext.ValueEnd(s.text, object)
+	if fault != jsontext.Sound || s.text[object] != '{' {
 		end = s.resume(i, end)
 	}
 	return frame{i, min(end, limit)}, true
@@ -87,15 +131,12 @@ func (s *source) frameFrom(i, limit int) (frame, bool) {
 
 // resume finds where the next entry starts, after one that starts at start and breaks at broken.
 func (s *source) resume(start, broken int) int {
-	const maxIndent = 64
-	before := s.text[max(start-maxIndent, 0):start]
-	indent := len(before) - len(bytes.TrimRight(before, " \t"))
 	// Starting again inside what was just scanned could cost the square of its length, so only its last line is tried again.
 	from := start + max(bytes.LastIndexByte(s.text[start:min(broken, len(s.text))], '\n'), 0)
 	for i := from; i < len(s.text); i++ {
 		switch s.text[i] {
 		case '\n':
-			if next := i + 1 + indent; jsontext.At(s.text, next) == '{' && jsontext.SkipSpace(s.text, i) == next {
+			if next := i + 1 + s.indent; jsontext.At(s.text, next) == '{' && indentOf(s.text, next) == s.indent {
 				return i
 			}
 		case '}':

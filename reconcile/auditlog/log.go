@@ -64,10 +64,11 @@ type span struct {
 }
 
 type layout struct {
-	spans  []span
-	blocks []int // the first span of each, and then len(spans)
-	end    Position
-	merged int // entries that two files both hold
+	spans    []span
+	blocks   []int // the first span of each, and then len(spans)
+	end      Position
+	merged   int // entries that two files both hold
+	warnings []string
 }
 
 // Open opens the files, and those in the folders, that paths name. The path "-" is standard input.
@@ -79,33 +80,35 @@ func Open(paths []string, options Options) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
+	var useless error
 	for _, file := range files {
 		src, err := openSource(file, options)
-		if err == nil {
-			l.sources = append(l.sources, src)
-			err = l.checkReadable(src)
-		}
 		if err != nil {
 			return nil, errors.Join(err, l.Close())
 		}
+		l.sources = append(l.sources, src)
+		if err = l.checkReadable(src); err != nil && src.isBinary() {
+			return nil, errors.Join(fmt.Errorf("%s: this is binary data, not an audit log; were the snapshot and the log swapped?", src.path), l.Close())
+		}
+		useless = cmp.Or(useless, err)
+	}
+	// With no entry at all, every record would be a finding.
+	if useless != nil && !slices.ContainsFunc(l.sources, func(src *source) bool { return src.readable }) {
+		return nil, errors.Join(useless, l.Close())
 	}
 	return l, nil
 }
 
-// checkReadable refuses a file of which no line is an entry, since every record would then be a finding.
-func (l *Log) checkReadable(src *source) error {
-	var first error
+// checkReadable returns an error if a file has lines, and none of them is an entry.
+func (l *Log) checkReadable(src *source) (first error) {
 	reader := l.NewReader()
 	for f := range src.frames(0, len(src.text)) {
 		problem := reader.parse(src, f, false)
-		if problem == "" {
+		if src.readable = problem == ""; src.readable {
 			return nil
 		}
 		if first == nil {
 			first = fmt.Errorf("%s: %s; no line of this file is an entry", src.place(f.start), problem)
-			if src.isBinary() {
-				first = fmt.Errorf("%s: this is binary data, not an audit log; were the snapshot and the log swapped?", src.path)
-			}
 		}
 	}
 	return first
@@ -113,7 +116,7 @@ func (l *Log) checkReadable(src *source) error {
 
 func (l *Log) arrange() *layout {
 	out := &layout{}
-	out.spans, out.merged = l.merge()
+	l.merge(out)
 	blockStart := Position(0)
 	for i := range out.spans {
 		if i == 0 || out.end-blockStart >= spanSize/2 {

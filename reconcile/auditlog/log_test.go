@@ -98,31 +98,36 @@ func TestEveryFormGivesTheCleanEntries(t *testing.T) {
 		places  string
 		options Options
 	}{
-		"clean":           {files: []string{clean}, places: lines},
-		"byte-order mark": {files: []string{byteOrderMark + clean}, places: lines},
-		"PowerShell":      {files: []string{wide(strings.ReplaceAll(clean, "\n", "\r\n"), unicode.LittleEndian, unicode.UseBOM)}, places: lines},
-		"bare UTF-16":     {files: []string{wide(clean, unicode.BigEndian, unicode.IgnoreBOM)}, places: lines},
-		"code page":       {files: replaced("é", "\xe9"), places: lines, options: Options{Encoding: "windows-1252"}},
-		"blank lines":     {files: []string{"\n" + first + "\r\n \r\n" + second + "\n" + third}, places: "a2 a4 a5"},
-		"copytruncate":    {files: []string{strings.Repeat("\x00", 9001) + clean}, places: lines},
-		"gzip":            {files: []string{gzipped(first+"\n") + gzipped(second+"\n"+third)}, places: lines},
-		"zstd":            {files: []string{string(encoder.EncodeAll([]byte(clean), nil))}, places: lines},
-		"rotated":         {files: []string{third, gzipped(first), second}, places: "b1 c1 a1"},
-		"overlapping":     {files: []string{second + "\n" + third, first + "\n" + second, clean}, places: "b1 b2 c3"},
-		"two writers":     {files: []string{first + "\n" + third, second}, places: "a1 b1 a2"},
-		"array":           {files: []string{"[" + first + "," + second + "," + third + "]"}, places: "a1 a1 a1"},
-		"array of lines":  {files: []string{"[\n " + first + ",\n " + second + ",\n " + third + "\n]\n"}, places: "a2 a3 a4"},
-		"indented":        {files: replaced(`{"ts`, "{\n  \"ts", `,"key`, ",\n  \"key"), places: "a1 a4 a7"},
-		"Docker":          {files: []string{docker(first+"\n", second[:30], second[30:]+"\n", third+"\n")}, places: "a1 a2 a4"},
-		"syslog":          {files: replaced(`{"ts`, `<14>1 Jan  1 00:00:00 host shop[7]: [x a="b"] {"ts`), places: lines},
-		"bracketed":       {files: replaced(`{"ts`, `[INFO] {"ts`), places: lines},
-		"letter case":     {files: replaced(`"op"`, `"OP"`, "insert", "Create", "update", "PUT", "delete", "del", `"ts"`, `"Timestamp"`, "old_value", "OldValue"), places: lines},
-		"other fields":    {files: replaced(`"op"`, `"time":3,"value":4,"x":{"key":5},"op"`), places: lines},
-		"nulls left out":  {files: replaced(`"old_value":null,`, "", `,"new_value":null`, "", `"7"`, "7"), places: lines},
-		"reads":           {files: []string{`{"op":"GET","key":"x"}` + "\n" + clean + `{"op":"login"}`}, places: "a2 a3 a4"},
-		"base64":          {files: replaced(`"key":"é"`, `"key_base64":"w6k="`, `"old_value":"B"`, `"old_value_base64":"IkIi"`), places: lines},
+		"clean":                    {files: []string{clean}, places: lines},
+		"byte-order mark":          {files: []string{byteOrderMark + clean}, places: lines},
+		"PowerShell":               {files: []string{wide(strings.ReplaceAll(clean, "\n", "\r\n"), unicode.LittleEndian, unicode.UseBOM)}, places: lines},
+		"bare UTF-16":              {files: []string{wide(clean, unicode.BigEndian, unicode.IgnoreBOM)}, places: lines},
+		"code page":                {files: replaced("é", "\xe9"), places: lines, options: Options{Encoding: "windows-1252"}},
+		"blank lines":              {files: []string{"\n" + first + "\r\n \r\n" + second + "\n" + third}, places: "a2 a4 a5"},
+		"copytruncate":             {files: []string{strings.Repeat("\x00", 9001) + clean}, places: lines},
+		"gzip":                     {files: []string{gzipped(first+"\n") + gzipped(second+"\n"+third)}, places: lines},
+		"zstd":                     {files: []string{string(encoder.EncodeAll([]byte(clean), nil))}, places: lines},
+		"rotated":                  {files: []string{third, gzipped(first), second}, places: "b1 c1 a1"},
+		"overlapping":              {files: []string{second + "\n" + third, first + "\n" + second, clean}, places: "b1 b2 c3"},
+		"two writers":              {files: []string{first + "\n" + third, second}, places: "a1 b1 a2"},
+		"padded gzip":              {files: []string{gzipped(clean) + strings.Repeat("\x00", 700)}, places: lines},
+		"zeros and UTF-16":         {files: []string{"\x00\x00\x00" + wide(clean, unicode.LittleEndian, unicode.IgnoreBOM)}, places: lines},
+		"rsyslog's CRLF":           {files: replaced("}\n", "}#015\n"), places: lines},
+		"partly indented":          {files: replaced(`,"key":"7"`, ",\n  \"key\":7"), places: lines},
+		"indented behind a prefix": {files: replaced(`{"ts`, "host shop: {\n  \"ts"), places: "a1 a3 a5"},
+		"array":                    {files: []string{"[" + first + "," + second + "," + third + "]"}, places: "a1 a1 a1"},
+		"array of lines":           {files: []string{"[\n " + first + ",\n " + second + ",\n " + third + "\n]\n"}, places: "a2 a3 a4"},
+		"indented":                 {files: replaced(`{"ts`, "{\n  \"ts", `,"key`, ",\n  \"key"), places: "a1 a4 a7"},
+		"Docker":                   {files: []string{docker(first+"\n", second[:30], second[30:]+"\n", third+"\n")}, places: "a1 a2 a4"},
+		"syslog":                   {files: replaced(`{"ts`, `<14>1 Jan  1 00:00:00 host shop[7]: [x a="b"] {"ts`), places: lines},
+		"bracketed":                {files: replaced(`{"ts`, `[INFO] {"ts`), places: lines},
+		"letter case":              {files: replaced(`"op"`, `"OP"`, "insert", "Create", "update", "PUT", "delete", "del", `"ts"`, `"Timestamp"`, "old_value", "OldValue"), places: lines},
+		"other fields":             {files: replaced(`"op"`, `"time":3,"value":4,"x":{"key":5},"op"`), places: lines},
+		"nulls left out":           {files: replaced(`"old_value":null,`, "", `,"new_value":null`, "", `"7"`, "7"), places: lines},
+		"reads":                    {files: []string{`{"op":"GET","key":"x"}` + "\n" + clean + `{"op":"login"}`}, places: "a2 a3 a4"},
+		"base64":                   {files: replaced(`"key":"é"`, `"key_base64":"w6k="`, `"old_value":"B"`, `"old_value_base64":"IkIi"`), places: lines},
 		"another schema": {files: replaced(`"op":`, `"op":"x","action":`, `"user":"app"`, `"by":{"name":"app"}`), places: lines,
-			options: Options{Fields: map[Field]string{fieldOp: "action", fieldUser: "by.name"}}},
+			options: Options{Fields: map[Field]string{fieldOp: "action", fieldUser: "By.Name"}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			log, err := openFiles(t, c.options, c.files...)
@@ -155,6 +160,50 @@ func TestLongOverlappingFiles(t *testing.T) {
 	}
 	if len(entries) != len(lines) || log.Facts().Repeats != 1000 || places[19_999] != "c9997" || places[29_999] != "a11000" {
 		t.Errorf("%d entries and %d repeats, ending at %s", len(entries), log.Facts().Repeats, places[len(places)-1])
+	}
+}
+
+func TestFilesThatOnlyTouchArePutEndToEnd(t *testing.T) {
+	entry := func(ts string, value int) string {
+		return fmt.Sprintf(`{"ts":%s,"op":"put","key":"k","new_value":%d}`+"\n", ts, value)
+	}
+	for want, files := range map[string][2]string{
+		"1 2 3 4": {entry("5", 1) + entry("7.002", 2), entry("7.001", 3) + entry("9", 4)}, // two writers' clocks
+		"0 1 2 1": {entry("4", 0) + entry("5", 1) + entry("5", 2), entry("5", 1)},         // an honest repeat
+		"0 1 2 3": {entry("4", 0) + entry("5", 1) + entry("5", 2), entry("5", 2) + entry("5", 3)},
+	} {
+		paths := []string{filepath.Join(t.TempDir(), "audit.log.1"), filepath.Join(t.TempDir(), "audit.log")}
+		for i, path := range paths {
+			if err := os.WriteFile(path, []byte(files[i]), 0o644); err != nil {
+				t.Fatal(err)
+			}
+		}
+		log, err := Open([]string{paths[1], paths[0]}, Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var got []string
+		log.ScanBlock(0, func(e *Entry) { got = append(got, string(e.New.Text)) })
+		if strings.Join(got, " ") != want || log.Close() != nil {
+			t.Errorf("the values are %v, want %s", got, want)
+		}
+	}
+}
+
+func TestNothingIsGuessedInSilence(t *testing.T) {
+	for want, c := range map[string]struct {
+		files   []string
+		options Options
+	}{
+		"read in the order given":        {files: []string{first, strings.Replace(first, "A", "B", 1)}},
+		`no line of the log has "befor"`: {files: []string{clean}, options: Options{Fields: map[Field]string{fieldOld: "befor"}}},
+		"--log-timezone":                 {files: []string{strings.Replace(first, "1767225600", `"2026-01-01 00:00:00"`, 1)}},
+		"the log is empty":               {files: []string{"\n"}},
+	} {
+		log, err := openFiles(t, c.options, c.files...)
+		if err != nil || !strings.Contains(strings.Join(log.Facts().Warnings, "\n"), want) {
+			t.Errorf("no warning says %q (error %v)", want, err)
+		}
 	}
 }
 
@@ -191,6 +240,8 @@ func TestAnomalies(t *testing.T) {
 		{second + "\n" + strings.Replace(first, "app", "job", 1), ""},
 		{strings.Replace(first, `"key"`, `"key":"decoy","key"`, 1), "duplicate-field 1"},
 		{strings.Replace(first, "1767225600", `"noon"`, 1), "bad-time 1"},
+		{`stream":"stdout"}` + "\n" + docker(first+"\n"), "unreadable 1"},
+		{"\"app\",\n    \"n\": 1\n  },\n  " + strings.Replace(first, ",", ",\n    ", 2) + "\n]", "unreadable 1"},
 		{packed[:len(packed)-4], "unreadable 5"},
 		{"[\n " + first + ",\n " + second[:40] + "\n " + third + "\n]", "unreadable 3"},
 	} {

@@ -15,6 +15,7 @@ type Reader struct {
 	entry   Entry
 	members [fieldCount][]byte
 	plain   fieldSet // the members that are strings without escapes
+	mapped  fieldSet // those of Options.Fields that any entry has had
 	leads   []lead
 	scratch [fieldCount][]byte
 	clock   clock
@@ -59,7 +60,7 @@ func (r *Reader) parse(src *source, f frame, isUTF8 bool) (problem string) {
 		return "the JSON object is cut short"
 	case fault != jsontext.Sound:
 		return fmt.Sprintf("not valid JSON at byte %d of the entry", start+end+1)
-	case end < len(object) && skipFiller(object, end) < len(object):
+	case end < len(object) && skipFiller(object, end) < len(object) && !isEscapedLineEnd(object[end:]):
 		return fmt.Sprintf("more text follows the JSON object, at byte %d of the line", start+end+1)
 	case !isUTF8 && !utf8.Valid(object):
 		return "the text is not UTF-8; if it is in a legacy code page, name that with --log-encoding, such as windows-1252"
@@ -67,9 +68,21 @@ func (r *Reader) parse(src *source, f frame, isUTF8 bool) (problem string) {
 	if len(r.log.options.Fields) > 0 {
 		for field, path := range r.log.options.Fields {
 			r.members[field], r.plain = jsontext.Lookup(object, path), r.plain&^(1<<field)
+			if r.members[field] == nil {
+				r.members[field] = jsontext.LookupFold(object, path)
+			}
+			if r.members[field] != nil {
+				r.mapped |= 1 << field
+			}
 		}
 	}
 	return r.interpret()
+}
+
+// isEscapedLineEnd reports whether text is a carriage return or a newline, as rsyslog spells them.
+func isEscapedLineEnd(text []byte) bool {
+	rest := string(bytes.TrimSpace(text[:min(len(text), 16)]))
+	return len(text) < 16 && (rest == "#015" || rest == "#012" || rest == "#015#012")
 }
 
 // afterPrefix finds the object behind a syslog prefix, or returns -1. A prefix has no quoted names
@@ -157,6 +170,9 @@ func (r *Reader) interpretValues() (problem string) {
 			return problem
 		}
 		e.Old.Binary = true
+	}
+	if e.Op == Put && e.Old.Given() {
+		e.Op = Update
 	}
 	if e.Op != Delete && e.Op != DeleteFields {
 		if e.New.Text = r.members[fieldNew]; r.has(fieldNewBase64) {

@@ -29,7 +29,7 @@ func (l *Log) Scan(visitor func(worker int) func(*Entry)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.facts == nil {
-		l.facts = l.total(tallies, slices.ContainsFunc(readers, func(r *Reader) bool { return r.clock.zoneless }))
+		l.facts = l.total(tallies, readers)
 	}
 }
 
@@ -111,8 +111,8 @@ func (l *Log) Facts() *Facts {
 	return l.Facts()
 }
 
-func (l *Log) total(tallies []tally, zoneless bool) *Facts {
-	facts := &Facts{Repeats: l.layout().merged}
+func (l *Log) total(tallies []tally, readers []*Reader) *Facts {
+	facts := &Facts{Repeats: l.layout().merged, Warnings: slices.Clone(l.layout().warnings)}
 	all := tally{earliest: NoTime, latest: NoTime}
 	for _, t := range tallies {
 		facts.Entries, facts.Harmless, facts.Outside = facts.Entries+t.entries, facts.Harmless+t.harmless, facts.Outside+t.outside
@@ -136,14 +136,17 @@ func (l *Log) total(tallies []tally, zoneless bool) *Facts {
 			}
 		}
 	}
-	if zoneless {
+	for _, field := range Fields() {
+		if path := l.options.Fields[field]; path != "" && !slices.ContainsFunc(readers, func(r *Reader) bool { return r.mapped&(1<<field) != 0 }) {
+			facts.Warnings = append(facts.Warnings, fmt.Sprintf("no line of the log has %q, which --log-field gives for %q", path, field))
+		}
+	}
+	if slices.ContainsFunc(readers, func(r *Reader) bool { return r.clock.zoneless }) {
 		facts.Warnings = append(facts.Warnings, "some times in the log name no zone, and were read as UTC; --log-timezone names another")
 	}
 	for _, src := range l.sources {
 		if _, ok := src.frameFrom(0, len(src.text)); !ok {
 			facts.Warnings = append(facts.Warnings, fmt.Sprintf("%s: the log is empty", src.path))
-		} else if len(l.sources) > 1 && facts.Earliest == NoTime && src == l.sources[0] {
-			facts.Warnings = append(facts.Warnings, "the logs have no times, so they were read in the order given, or that of their rotation numbers")
 		}
 	}
 	return facts

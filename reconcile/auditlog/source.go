@@ -17,11 +17,13 @@ import (
 
 // A source is one file as UTF-8 text, with the lines that the file has once it is unpacked.
 type source struct {
-	path   string
-	image  *carver.Image
-	text   []byte
-	spread bool         // entries may run over several lines
-	lines  func() []int // how many newlines precede each stride of the text
+	path     string
+	image    *carver.Image
+	text     []byte
+	spread   bool         // entries may run over several lines
+	indent   int          // of their first lines, if so
+	readable bool         // it has an entry
+	lines    func() []int // how many newlines precede each stride of the text
 }
 
 const lineStride = 4 << 10
@@ -72,7 +74,7 @@ func openSource(path string, options Options) (*source, error) {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), image.Close())
 	}
 	src := &source{path: path, image: image, text: unwrapDocker(text)}
-	src.spread = isSpread(src.text)
+	src.spread, src.indent = isSpread(src.text)
 	src.lines = sync.OnceValue(src.countLines)
 	return src, nil
 }
@@ -123,7 +125,11 @@ func unwrapDocker(text []byte) []byte {
 		return jsontext.At(jsontext.Lookup(line, "log"), 0) == '"' && jsontext.Lookup(line, "stream") != nil &&
 			jsontext.Lookup(line, "op") == nil && jsontext.IsObject(line)
 	}
-	if first, _, _ := bytes.Cut(text[skipFiller(text, 0):], newline); len(first) > maxEntrySize || !isWrapped(first) {
+	wrapped := false
+	for start, end := range firstLines(text) {
+		wrapped = wrapped || isWrapped(text[start:end])
+	}
+	if !wrapped {
 		return text
 	}
 	var out, scratch []byte
