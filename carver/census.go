@@ -100,12 +100,12 @@ func (s *Snapshot) Remnants() []Remnant { return s.remnants() }
 
 func (s *Snapshot) findRemnants() []Remnant {
 	var collections census.Collections
-	table := s.Census(&collections, true, nil).Table
+	taken := s.Census(&collections, true, nil)
 	sorters := make([]keytable.Sorter[census.Fact], parallel.Workers())
 	ballots := census.NewBallots()
 	var found [keytable.Shards][]census.Fact
 	parallel.For(keytable.Shards, func(worker, shard int) {
-		for rest := sorters[worker].Sort(table, shard); len(rest) > 0; {
+		for rest := sorters[worker].Sort(taken.Table, shard); len(rest) > 0; {
 			rows := keytable.Take(&rest, rest[0].Key)
 			ballots.Count(worker, rows)
 			for _, row := range census.DropCopies(rows) {
@@ -115,7 +115,11 @@ func (s *Snapshot) findRemnants() []Remnant {
 			}
 		}
 	})
-	place := ballots.Result(collections.Sole())
+	home := collections.Sole()
+	if taken.Orphans { // they come from any number of databases
+		home = census.Anywhere
+	}
+	place := ballots.Result(home)
 	var remnants []Remnant
 	for _, facts := range found {
 		for _, fact := range facts {

@@ -93,7 +93,8 @@ type SlackCarver interface {
 // Locator is an [Engine] that can find its databases in a raw image.
 type Locator interface {
 	// Locate reports whether a database starts at rest[0], how long it is, and whether all of it
-	// is there. It is called at every 512-byte boundary, so it must refuse in a few comparisons.
+	// is there. It is called at every 512-byte boundary, so it must refuse in a few comparisons,
+	// and it must claim a header from the first 16 KiB.
 	Locate(rest []byte) (length int64, complete, ok bool)
 }
 

@@ -20,8 +20,7 @@ type Image struct {
 
 	file    *os.File
 	mapping mmap.MMap
-	size    int64
-	modTime time.Time
+	opened  fs.FileInfo
 }
 
 // OpenImage maps the file at path.
@@ -38,7 +37,7 @@ func OpenImage(path string) (*Image, error) {
 	if err != nil {
 		return nil, fileError(path, err)
 	}
-	m := &Image{Path: path, file: file, size: info.Size(), modTime: info.ModTime()}
+	m := &Image{Path: path, file: file, opened: info}
 	length, err := file.Seek(0, io.SeekEnd) // stat gives a block device no size
 	if err == nil && length > 0 {
 		m.mapping, err = mmap.MapRegion(file, int(length), mmap.RDONLY, 0, 0)
@@ -59,7 +58,12 @@ func (m *Image) Slice(offset, length int64) ([]byte, bool) {
 }
 
 // ModTime is when the file was last written, as of opening it.
-func (m *Image) ModTime() time.Time { return m.modTime }
+func (m *Image) ModTime() time.Time {
+	if m.opened == nil {
+		return time.Time{}
+	}
+	return m.opened.ModTime()
+}
 
 // Mapped reports whether the image is a file that can be read again, rather than bytes in memory.
 func (m *Image) Mapped() bool { return m.file != nil }
@@ -81,7 +85,7 @@ func (m *Image) Verify() error {
 	if err != nil {
 		return fileError(m.Path, err)
 	}
-	if info.Size() != m.size || !info.ModTime().Equal(m.modTime) {
+	if info.Size() != m.opened.Size() || !info.ModTime().Equal(m.ModTime()) || isBackdated(m.file, m.opened, info) {
 		return fmt.Errorf("%s: the file changed while it was being read; examine a copy that nothing writes to", m.Path)
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log"
 	"os"
+	"strings"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -94,13 +95,13 @@ func mountError(mountpoint string, options Options, err error) error {
 	case os.Geteuid() != 0 && fusermount() == "":
 		return fmt.Errorf("%s: %w: only root can mount without fusermount3; install the fuse3 package", mountpoint, ErrNoFUSE)
 	case os.Geteuid() == 0 && (errors.Is(err, syscall.EPERM) || fusermount() != ""):
-		return fmt.Errorf("%s: %w: the system refused the mount (%w); %s", mountpoint, ErrNoFUSE, err, howToGetIt)
+		return fmt.Errorf("%s: %w: the system refused the mount (%s); %s", mountpoint, ErrNoFUSE, strings.TrimSpace(err.Error()), howToGetIt)
 	case options.AllowOther && os.Geteuid() != 0:
 		return fmt.Errorf("%s: cannot mount; --allow-other needs user_allow_other in /etc/fuse.conf", mountpoint)
 	case os.Geteuid() != 0 && syscall.Access(mountpoint, 2) == nil:
-		return fmt.Errorf("%s: %w: fusermount refused the mount (%w); %s", mountpoint, ErrNoFUSE, err, howToGetIt)
+		return fmt.Errorf("%s: %w: %s refused the mount, for the reason that it printed", mountpoint, ErrNoFUSE, fusermount())
 	}
-	return fmt.Errorf("%s: cannot mount; the folder must be one that you may write to: %w", mountpoint, err)
+	return fmt.Errorf("%s: cannot mount (%s); the folder must be one that you may write to", mountpoint, strings.TrimSpace(err.Error()))
 }
 
 func canOpenDevice() bool {

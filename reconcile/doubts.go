@@ -15,6 +15,7 @@ type doubts struct {
 	now, then   effects
 	unrooted    bool                      // the live tree is not known
 	noLiveState bool                      // nor is any record known to be live
+	logLost     bool                      // a whole stretch of the log is
 	unreadKeys  map[canonical.Digest]bool // that unreadable lines seem to speak of
 	damaged     map[*carver.Image][]extent
 }
@@ -49,6 +50,7 @@ func (j *join) findDoubts() doubts {
 	}
 	hasher := canonical.NewHasher(j.snapshot.Equality())
 	for _, anomaly := range j.log.Facts().Anomalies {
+		d.logLost = d.logLost || anomaly.Lost
 		for _, key := range anomaly.Keys {
 			d.unreadKeys[hasher.Key(key)] = true
 		}
@@ -62,7 +64,7 @@ func (j *join) findDoubts() doubts {
 // Where a store keeps versions, losing the newest makes an earlier one look live; reverted says that the draft looks like that.
 func (d *doubts) cover(key canonical.Digest, f *draft, reverted bool) bool {
 	switch {
-	case d.unrooted, d.unreadKeys[key], f.old.uncertain, f.new.uncertain:
+	case d.unrooted, d.logLost, d.unreadKeys[key], f.old.uncertain, f.new.uncertain:
 		return true
 	case f.old.origin == inBaseline && (d.then.has(carver.DoubtsState) || d.then.has(carver.LosesRecords) && !f.old.present()):
 		return true

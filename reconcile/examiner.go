@@ -29,15 +29,14 @@ type examiner struct {
 	partial []state    // those of them that are known only in part
 
 	drafts     []draft
-	filed      [][]draft // earlier ones, set aside so that a long list is not copied as it grows
-	deleted    int
+	filed      [][]draft         // earlier ones, set aside so that a long list is not copied as it grows
 	ambiguous  int               // keys that were judged leniently
 	tallies    []tally           // by collection
 	lastAgreed auditlog.Position // after the last entry whose value is live
 }
 
-// A tally counts a collection's live records.
-type tally struct{ live, logged int }
+// A tally counts a collection's records, and those of the live ones that the log speaks of.
+type tally struct{ live, logged, deleted int }
 
 func (j *join) newExaminer(worker int) *examiner {
 	return &examiner{
@@ -68,13 +67,13 @@ const (
 	atSnapshot               // the snapshot's state is not the last one known
 	strayRemnant
 	strayTombstone
-	unmatched // by the paper's rules
+	strayOrphan // a loose page shows that a value was written, but not whether it is live
+	unmatched   // by the paper's rules
 )
 
 // A verdict is what all the examiners found.
 type verdict struct {
 	drafts     []draft
-	deleted    int
 	tallies    []tally
 	lastAgreed auditlog.Position
 	moment     Moment
@@ -96,14 +95,15 @@ func (j *join) judge(moment Moment) *verdict {
 	var ballots census.Ballots
 	var drafts [][]draft
 	for _, x := range j.each(func(x *examiner, g *group) bool { return x.try(g, rule) }) {
-		drafts, v.deleted, v.lastAgreed = append(append(drafts, x.filed...), x.drafts), v.deleted+x.deleted, max(v.lastAgreed, x.lastAgreed)
+		drafts, v.lastAgreed = append(append(drafts, x.filed...), x.drafts), max(v.lastAgreed, x.lastAgreed)
 		for id, t := range x.tallies {
 			v.tallies[id].live += t.live
 			v.tallies[id].logged += t.logged
+			v.tallies[id].deleted += t.deleted
 		}
 		ballots, v.ambiguous = append(ballots, x.ballots...), v.ambiguous+x.ambiguous
 	}
-	if v.drafts = slices.Concat(drafts...); j.stored == 1 {
+	if v.drafts = slices.Concat(drafts...); j.stored == 1 && !j.now.Orphans {
 		v.home = 1
 	}
 	v.place = ballots.Result(v.home)
@@ -139,16 +139,21 @@ func (x *examiner) try(g *group, rule func(*examiner, *group)) (done bool) {
 		switch fact := &g.now[i].Fact; {
 		case fact.Kind == census.Live:
 			x.tallies[fact.Collection].live++
-			if n := len(g.entries); n > 0 {
+			if n := len(g.entries); n > 0 && speaksOf(g.entries, fact) {
 				if x.tallies[fact.Collection].logged++; g.entries[n-1].Fact.new == fact.Value {
 					x.lastAgreed = max(x.lastAgreed, g.entries[n-1].Fact.at+1)
 				}
 			}
 		case fact.Kind == census.Past && fact.Flags == 0:
-			x.deleted++
+			x.tallies[fact.Collection].deleted++
 		}
 	}
 	return true
+}
+
+// speaksOf reports whether any of a key's entries could be of a record's collection. Of very many, it takes that for granted.
+func speaksOf(entries []keytable.Row[entry], fact *census.Fact) bool {
+	return len(entries) > searchWidth || slices.ContainsFunc(entries, func(row keytable.Row[entry]) bool { return meet(row.Fact.collection, fact.Collection) })
 }
 
 // isPlainInsert is a short cut for most keys: logged once, and still there.
@@ -179,13 +184,14 @@ func soleLogged(tallies []tally) census.CollectionID {
 	return sole
 }
 
-func (v *verdict) active(j *join) (n int) {
+// count adds up the records of the selected collections.
+func (v *verdict) count(j *join) (live, deleted int) {
 	for id, t := range v.tallies {
-		if j.snapshot.Selects(j.collections.Name(census.CollectionID(id))) {
-			n += t.live
+		if id == 0 || j.snapshot.Selects(j.collections.Name(census.CollectionID(id))) {
+			live, deleted = live+t.live, deleted+t.deleted
 		}
 	}
-	return n
+	return live, deleted
 }
 
 // authorized takes every entry after the baseline, but for a key's last if nothing shows that its write happened.

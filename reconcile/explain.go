@@ -29,6 +29,9 @@ type exhibit struct {
 func (j *join) explain(v *verdict, leads bool) []Finding {
 	v.drafts = slices.DeleteFunc(v.drafts, func(d draft) bool {
 		collection := d.collectionIn(v)
+		if d.collection == census.Anywhere && j.stored == 1 && (d.oldRemnant == nil || d.oldRemnant.Collection == census.Anywhere) {
+			collection = census.Anywhere // it may be in one that was emptied
+		}
 		return d.lead != leads || collection != census.Anywhere && !j.snapshot.Selects(j.collections.Name(collection))
 	})
 	drafts := v.drafts
@@ -150,9 +153,11 @@ func (j *join) shown(s *state, e *auditlog.Entry) Value {
 	if !s.present() {
 		return Value{}
 	}
-	value := Value{Bytes: s.composed, Present: true, Document: true, Partial: s.partial}
+	value := Value{Present: true, Document: true, Partial: s.partial}
 	if s.composed == nil {
 		value = loggedValue(e, s.origin)
+	} else {
+		value.Bytes = s.composed.replay().render()
 	}
 	if c := jsontext.At(value.Bytes, jsontext.SkipSpace(value.Bytes, 0)); !value.Document && j.typed && (c == '{' || c == '[') {
 		value.Document = jsontext.Valid(value.Bytes)

@@ -9,46 +9,11 @@ import (
 	"radarfs/reconcile/auditlog"
 )
 
-// fields is a document's top level, which is what a field-level entry changes.
-type fields struct {
-	names  []string // in order
-	values map[string][]byte
-}
-
 var null = []byte("null")
-
-func parseFields(document []byte) (f fields, isObject bool) {
-	f.values = map[string][]byte{}
-	for name, value := range jsontext.Members(document) {
-		f.set(string(name), value)
-	}
-	return f, jsontext.IsObject(document)
-}
-
-// set gives a field a value. A nil value removes it.
-func (f *fields) set(name string, value []byte) {
-	if _, had := f.values[name]; !had {
-		f.names = append(f.names, name)
-	}
-	f.values[name] = value
-}
-
-func (f *fields) render() []byte {
-	text := []byte{'{'}
-	for _, name := range f.names {
-		if value := f.values[name]; value != nil {
-			if len(text) > 1 {
-				text = append(text, ',')
-			}
-			text = append(jsontext.AppendName(text, []byte(name)), value...)
-		}
-	}
-	return append(text, '}')
-}
 
 // agree reports whether a document has the wanted fields. A null is met by an absent field.
 // If the document is itself partial, a field that it lacks is unknown, and agrees.
-func (x *examiner) agree(document, wanted fields, partial bool) bool {
+func (x *examiner) agree(document, wanted *fields, partial bool) bool {
 	return !slices.ContainsFunc(wanted.names, func(name string) bool {
 		has := document.values[name]
 		if has == nil {
@@ -61,46 +26,54 @@ func (x *examiner) agree(document, wanted fields, partial bool) bool {
 	})
 }
 
+// versionOf returns a state as a document, which is empty if the state is none.
+func (x *examiner) versionOf(s *state) (v *version, isObject bool) {
+	if s.composed != nil {
+		return s.composed, true
+	}
+	if document := x.bytesOf(s); jsontext.IsObject(document) {
+		return new(version).with(x.hasher, parseFields(document).edits()), true
+	}
+	return new(version), false
+}
+
 // stepFields is step for an entry that names only some fields. If the rest of the document was never
 // known, the states are partial: nothing is then assumed about the other fields.
 func (x *examiner) stepFields(known *state, e *entry) (claimed, after state, gap bool) {
-	document, isObject := parseFields(x.bytesOf(known))
+	document, isObject := x.versionOf(known)
 	logged := x.reader.At(e.at)
-	old, claims := parseFields(bytes.Clone(logged.Old.Text))
-	changes, _ := parseFields(bytes.Clone(logged.New.Text))
-	removed := slices.Clone(old.names)
-	for name := range jsontext.Elements(logged.Old.Text) {
-		removed = append(removed, string(jsontext.Text(name, new([]byte))))
-	}
-	partial := known.partial || !isObject
-	gap = !known.present() || claims && (!isObject || !x.agree(document, old, partial))
-	for _, name := range old.names {
-		if value := old.values[name]; partial || gap && (document.values[name] != nil || !bytes.Equal(value, null)) {
-			document.set(name, value)
-		}
-	}
+	old, partial := parseFields(bytes.Clone(logged.Old.Text)), known.partial || !isObject
+	gap = !known.present() || len(old.names) > 0 && (!isObject || !x.agree(document.fields(), old, partial))
 	if claimed = *known; gap {
+		claims := slices.DeleteFunc(old.edits(), func(claim edit) bool {
+			return !partial && document.fields().values[claim.name] == nil && bytes.Equal(claim.value, null)
+		})
+		document = document.with(x.hasher, claims)
 		claimed = x.composed(document, partial, claimedByEntry, e.at)
 	}
-	for _, name := range removed {
-		if document.set(name, nil); partial {
-			document.set(name, null)
+	var gone []byte // what is known of a field that is removed
+	if partial {
+		gone = null
+	}
+	var edits []edit
+	for _, name := range old.names {
+		if e.op == auditlog.DeleteFields {
+			edits = append(edits, edit{name, gone})
 		}
 	}
-	for _, name := range changes.names {
-		document.set(name, changes.values[name])
+	for name := range jsontext.Elements(logged.Old.Text) {
+		edits = append(edits, edit{string(jsontext.Text(name, new([]byte))), gone})
 	}
-	after = x.composed(document, partial, afterEntry, e.at)
+	edits = append(edits, parseFields(bytes.Clone(logged.New.Text)).edits()...)
+	after = x.composed(document.with(x.hasher, edits), partial, afterEntry, e.at)
 	after.before = claimed.digest
 	return claimed, after, gap
 }
 
-func (x *examiner) composed(document fields, partial bool, from origin, at auditlog.Position) state {
-	s := state{origin: from, at: at, composed: document.render(), partial: partial}
+func (x *examiner) composed(document *version, partial bool, from origin, at auditlog.Position) state {
+	digest := x.hasher.Object(document.sum, func(name string) []byte { return document.fields().values[name] })
 	if partial {
-		s.digest = canonical.Bytes(s.composed) // equal to no whole document's
-	} else {
-		s.digest, _ = x.hasher.Stored(s.composed)
+		digest = digest.Plus(canonical.Bytes(nil)) // equal to no whole document's
 	}
-	return s
+	return state{digest: digest, origin: from, at: at, composed: document, partial: partial}
 }

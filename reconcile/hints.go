@@ -27,7 +27,7 @@ func (j *join) hints(v *verdict, r *Result) []string {
 	}
 	switch deletes := r.Count(Delete); {
 	case logged == 0 && unknown > 0 && deletes > 0 && r.Log.Entries > 0:
-		hints = append(hints, "No live key appears in the log. If the log names documents by one of their fields, give --key-field NAME; "+
+		hints = append(hints, "No live key appears in the log. If the log names documents by one of their fields, check that --key-field names it; "+
 			"if it spells keys in another letter case, give --fold-case. Otherwise it may be another database's log.")
 	case j.baseline == nil && unknown >= minHinted && 10*unknown >= r.Active && len(hints) == 0:
 		hints = append(hints, fmt.Sprintf("The log never mentions %d of the %d live records, so it may start after the data. "+
@@ -58,12 +58,16 @@ func (j *join) absentCollections() (hints []string) {
 	return hints
 }
 
+func (j *join) selectsNothing() bool {
+	return len(j.options.Carver.Collections) > 0 && !slices.ContainsFunc(j.collectionNames(1, j.collections.Len()), j.snapshot.Selects)
+}
+
 func (j *join) foreignCollections() []string {
 	if j.collections.Len() == j.stored {
 		return nil
 	}
 	return []string{fmt.Sprintf("The log names collections that hold no record: %s. The database has %s. "+
-		"If the log's field means something else, point --log-field collection=NAME at the right one, or at none.",
+		"They may have been emptied. If the log's field means something else, point --log-field collection=NAME at the right one, or at none.",
 		list(j.collectionNames(j.stored+1, j.collections.Len())), list(j.collectionNames(1, j.stored)))}
 }
 

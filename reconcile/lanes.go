@@ -28,6 +28,7 @@ type track struct {
 	idle     int                      // blind deletes that ended nothing
 
 	budget  int  // of lanes that may still be tried, so that the cost stays linear
+	mixed   bool // lanes of different collections may have been swapped
 	guessed bool // an entry could have meant another lane
 }
 
@@ -82,10 +83,21 @@ func (x *examiner) followLanes(g *group, entries []keytable.Row[entry], allCrowd
 		}
 	}
 	t.finishAll(now, g.now)
+	t.guessed = t.guessed || t.mixed || len(x.drafts) > first && x.stored > 1 && !t.onlyPlural && recurs(g.entries)
 	for i := first; i < len(x.drafts); i++ {
 		x.drafts[i].collection, x.drafts[i].uncertain = t.lanes[x.drafts[i].lane].collection, t.guessed
 	}
 	return t
+}
+
+// recurs reports whether entries that name no collection bring one value twice. Values then do not tell records apart.
+func recurs(entries []keytable.Row[entry]) bool {
+	brought := map[canonical.Digest]bool{}
+	return slices.ContainsFunc(entries, func(row keytable.Row[entry]) bool {
+		again := brought[row.Fact.new]
+		brought[row.Fact.new] = row.Fact.collection == census.Anywhere && row.Fact.new != canonical.Digest{}
+		return again
+	})
 }
 
 func (t *track) liveFacts(rows []census.Row) (facts []*census.Fact) {
@@ -157,6 +169,17 @@ func (t *track) take(value canonical.Digest, collection census.CollectionID) *la
 	return nil
 }
 
+// noteRival notes if a lane of another collection has the value by which one was just taken. An entry
+// that names no collection could as well have meant that one, so which is where is then not known.
+func (t *track) noteRival(taken *lane) {
+	for _, l := range slices.Backward(t.byValue[sighting{taken.state.digest, anyLane}]) {
+		if t.mixed || !t.spend() {
+			return
+		}
+		t.mixed = l.state.digest == taken.state.digest && l.collection != taken.collection
+	}
+}
+
 // A fit says how well a lane suits an entry or a record.
 type fit uint8
 
@@ -176,7 +199,7 @@ func (t *track) spend() bool {
 
 // search returns the present lane that fits best, or of equals the latest. It is nil if none fits.
 func (t *track) search(collection census.CollectionID, fits func(*lane) fit) (best *lane) {
-	bestFit, tied := unfit, false
+	bestFit := unfit
 	for _, l := range slices.Backward(t.lanes) {
 		if !t.spend() {
 			break
@@ -184,16 +207,12 @@ func (t *track) search(collection census.CollectionID, fits func(*lane) fit) (be
 		if !l.state.present() || !meet(l.collection, collection) {
 			continue
 		}
-		if f := fits(l); f > bestFit {
-			best, bestFit, tied = l, f, false
-		} else if f == bestFit && f != unfit {
-			tied = true
-		}
-		if bestFit == sure {
-			break
+		f := fits(l)
+		if t.guessed = t.guessed || f != unfit && best != nil; f > bestFit {
+			best, bestFit = l, f
 		}
 	}
-	if t.guessed = t.guessed || tied; best != nil {
+	if best != nil {
 		t.settle(best, collection)
 	}
 	return best
@@ -227,6 +246,8 @@ func (t *track) laneFor(e *entry) (l *lane) {
 	case !e.isBlind():
 		if l = t.take(e.old, e.collection); l == nil && !t.isPlural(e.collection) {
 			l = t.search(e.collection, t.deadEnd)
+		} else if l != nil && e.collection == census.Anywhere {
+			t.noteRival(l)
 		}
 	case e.op == auditlog.Put && t.isPlural(e.collection): // it adds a value, and removes none
 		if l = t.take(e.new, e.collection); l != nil {

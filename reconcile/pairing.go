@@ -15,6 +15,11 @@ func (l *lane) end() { l.state = state{origin: inSnapshot} }
 // finishAll pairs a track's lanes with the snapshot's live records: by value, then by collection, then in order.
 func (t *track) finishAll(live []*census.Fact, all []census.Row) {
 	live = slices.DeleteFunc(live, t.pairByValue)
+	if t.mixed {
+		live = slices.DeleteFunc(live, func(fact *census.Fact) bool {
+			return t.pairByValue(&census.Fact{Value: fact.Value, Part: fact.Part, Ordinal: fact.Ordinal})
+		})
+	}
 	t.placeByRemnants(all)
 	open := t.excuse()
 	loose := slices.DeleteFunc(slices.Clone(open), func(l *lane) bool { return l.collection != census.Anywhere })

@@ -27,7 +27,7 @@ func (x *examiner) matchKey(g *group, matched marks) {
 	added = slices.DeleteFunc(added, func(fact *census.Fact) bool { return x.match(news, fact, inSnapshot, matched) })
 	unpaired := map[census.CollectionID][]int{}
 	for _, fact := range removed {
-		d := draft{old: stateOf(fact, from), cause: unmatched, collection: fact.Collection, lead: fact.Kind == census.Past && fact.Flags != 0}
+		d := draft{old: stateOf(fact, from), cause: unmatched, collection: fact.Collection, lead: fact.Kind == census.Past && fact.Flags&^census.Orphan != 0}
 		if kept := *fact; from == inSnapshot {
 			d.oldRemnant = &kept
 		}

@@ -9,6 +9,8 @@ func (d *draft) reason() string {
 		return "The file holds a remnant whose value no log entry gives, but it lies in slack or cannot be proved whole."
 	case d.cause == strayTombstone:
 		return "The file holds a tombstone for a key that the log never mentions."
+	case d.cause == strayOrphan:
+		return "A loose page holds a value that no log entry gives; whether it is live is not known."
 	case d.cause == strayRemnant:
 		return "The file holds a deleted record whose value no log entry gives."
 	case d.cause == unmatched:

@@ -19,6 +19,8 @@ type Result struct {
 	Moment       Moment // of the baseline, under the full rules
 	ChangedPages int    // since the baseline
 
+	NothingSelected bool // by the names of collections in the options, so the result says nothing
+
 	Hints    []string // signs that the inputs do not belong together, each with the flag that mends it
 	Warnings []string
 
@@ -34,8 +36,10 @@ type Moment struct {
 	position auditlog.Position
 }
 
-// Clean reports whether there is no finding, no damage and no unreadable line.
-func (r *Result) Clean() bool { return len(r.Findings)+len(r.Damage)+r.Log.Unreadable == 0 }
+// Clean reports whether something was examined, and there is no finding, no damage and no unreadable line.
+func (r *Result) Clean() bool {
+	return !r.NothingSelected && len(r.Findings)+len(r.Damage)+r.Log.Unreadable == 0
+}
 
 // Count returns the number of findings of one kind.
 func (r *Result) Count(kind Kind) (n int) {
@@ -69,7 +73,8 @@ func (c *Case) reconcile() *Result {
 	}
 	verdict := j.judge(r.Moment)
 	r.Findings = j.explain(verdict, false)
-	r.Active, r.Deleted, r.explains = verdict.active(j), verdict.deleted, verdict.explains
+	r.Active, r.Deleted = verdict.count(j)
+	r.explains, r.NothingSelected = verdict.explains, len(r.Findings) == 0 && j.selectsNothing()
 	r.Hints, r.Warnings = j.hints(verdict, r), c.warnings()
 	if verdict.ambiguous > 0 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("for %d keys that several collections share, the log gives neither the collection nor the old value, "+

@@ -85,6 +85,7 @@ func TestFieldLevelEntries(t *testing.T) {
 	const insert = `insert k _ {"a":1,"b":2}; `
 	checkRules(t, reconcile.Options{}, carver.Format{}, []ruleCase{
 		{"honest", "", insert + `update_fields k {"a":1,"c":null} {"a":5,"c":6}; delete_fields k {"b":2} _`, `live= - k {"c":6,"a":5}; past= - k {"a":5,"b":2,"c":6}`, ""},
+		{"a patch beside the whole old document", "", insert + `update_fields k {"a":1,"b":2} {"a":5}`, `live= - k {"a":5,"b":2}`, ""},
 		{"a list of names", "", insert + `delete_fields k ["b"] _`, `live= - k {"a":1}`, ""},
 		{"hides a second change", "", insert + `update_fields k {"a":1} {"a":5}`, `live= - k {"a":5,"b":9}`, `update k {"a":5,"b":2} {"a":5,"b":9}`},
 		{"starts from another value", "", insert + `update_fields k {"a":7} {"a":5}`, `live= - k {"a":5,"b":2}`, `update k {"a":1,"b":2} {"a":7,"b":2}`},
@@ -93,6 +94,19 @@ func TestFieldLevelEntries(t *testing.T) {
 		{"with no claim, of a document brought back", "", insert + `delete k _ _; update_fields k _ {"a":5}`, `live= - k {"a":5,"admin":true}`, `insert k _ {}`},
 		{"of one of two collections", "", insert + `insert k _ {"a":1,"b":3}; update_fields k {"a":1} {"a":5}`, `live= x k {"a":5,"b":2}; live= y k {"a":1,"b":3}`, ""},
 	})
+}
+
+// Were each entry to cost the whole document, this would take minutes.
+func TestADocumentThatGrowsFieldByField(t *testing.T) {
+	log, fields := []string{"insert k _ {}", "insert y/g _ G"}, []string{}
+	for n := range 20_000 {
+		log, fields = append(log, fmt.Sprintf(`update_fields k _ {"f%d":%d}`, n, n)), append(fields, fmt.Sprintf(`"f%d":%d`, n, n))
+	}
+	logged, stored := "{"+strings.Join(fields, ",")+"}", "{"+strings.Join(fields[1:], ",")+"}"
+	s := story{log: strings.Join(log, "; "), snapshot: "live y g G; live= x k " + stored}
+	if got := tell(s.open(t, t.TempDir()).Result().Findings); got != "update x/k "+logged+" "+stored {
+		t.Errorf("the findings are %.200s", got)
+	}
 }
 
 func TestSeveralRecordsOfOneKey(t *testing.T) {
@@ -108,6 +122,7 @@ func TestSeveralRecordsOfOneKey(t *testing.T) {
 		{"unnamed, blind delete", "", twoInserts + "; delete k _ _; insert y/g _ G", "live x k A; live y g G", ""},
 		{"unnamed, deleted just before the baseline", "live x k A; live y g G", twoInserts + "; insert g _ G; delete k B _", "live x k A; live y g G", ""},
 		{"unnamed, brought back after a blind delete", "", "insert k _ A; delete k _ _; insert y/g _ G", "live x k A; live y g G", "insert x/k _ A"},
+		{"unnamed, with one value in two collections", "live x k A; live y k A", "update k A B", "live x k B; live y k A", ""},
 		{"one entry explains one record", "", "insert k _ A", "live x k A; live y k A", "insert y/k _ A"},
 		{"duplicates", "", twoInserts + "; insert k _ C; delete k B _", "live+ - k A; live+ - k C", ""},
 		{"a duplicate deleted", "", twoInserts + "; insert k _ C", "live+ - k A; live+ - k C", "delete k B _"},
@@ -125,12 +140,13 @@ func TestDoubt(t *testing.T) {
 		{"damage in the baseline", "damage; live - u A", "", "live - k A; live - u B", "insert k _ A ?; update u A B"},
 		{"damage could bring back an earlier version", "", "insert k _ A; update k A B; insert g _ C; delete g C _", "damage; live - k A; live - g C", "insert g _ C ?; update k B A ?"},
 		{"damage in the record's own page", "", "insert k _ A", "live! - k B; live - g C", "insert g _ C; update k A B ?"},
+		{"an unreadable line with a binary key", "", `insert a _ A; {"key_base64":"aw==","op`, "live - a A; live - k A", "insert k _ A ?"},
 		{"salvaged", "", "insert k _ A", "live? - k B", "update k A B ?"},
 		{"an unreadable line clouds its own key", "", `insert a _ A; {"op":"insert","key":"k","new_va`, "live - a A; live - k A; live - g B", "insert g _ B; insert k _ A ?"},
 	})
 	checkRules(t, reconcile.Options{}, carver.Format{Unrooted: true}, []ruleCase{
 		{"no tree", "", "insert k _ A", "live - k B", "update k A B ?"},
-		{"loose pages prove no absence", "", "insert k _ A; insert g _ B", "orphan ? k A; orphan ? x X", ""},
+		{"loose pages prove no absence", "", "insert k _ A; insert g _ B", "orphan ? k A; orphan ? x X", "insert x _ X ?"},
 	})
 }
 
@@ -213,6 +229,7 @@ func TestHints(t *testing.T) {
 		{"late log", "", "update a _ A", three + "; live x d D", "--baseline"},
 		{"long log", "", "insert a _ A; insert b _ B; insert c _ C; insert d _ D", "live x a A", "--until 1970-01-01T00:00:01Z"},
 		{"unlogged collection", "", "insert g _ G", three + "; live y g G", `--collection "y"`},
+		{"unlogged collection with the same keys", "", "insert y/a _ G", three + "; live y a G", `--collection "y"`},
 		{"other keys", "", "insert p _ A", three, "--key-field"},
 		{"other collections", "", "insert z/a _ A; insert x/b _ B", "live x a A; live x b B", "--log-field collection="},
 		{"an intruder who hides behind the last entries", "", "insert g _ G; insert a _ X; insert b _ X; insert c _ X", three + "; live x g G", ""},

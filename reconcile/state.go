@@ -17,8 +17,8 @@ type state struct {
 	at     auditlog.Position // of the entry
 	record record            // if the key is present in the baseline or the snapshot
 
-	composed  []byte // the document, if field-level entries made it
-	partial   bool   // it has only the fields that they name
+	composed  *version // the document, if field-level entries made it
+	partial   bool     // it has only the fields that they name
 	uncertain bool
 }
 
@@ -62,16 +62,17 @@ func (x *examiner) same(known, whole *state) bool {
 	if !known.partial || !whole.present() {
 		return known.digest == whole.digest
 	}
-	fields, isObject := parseFields(x.bytesOf(whole))
-	wanted, _ := parseFields(known.composed)
-	return isObject && x.agree(fields, wanted, false)
+	document := x.bytesOf(whole)
+	return jsontext.IsObject(document) && x.agree(parseFields(document), known.composed.fields(), false)
 }
 
 // bytesOf returns a state's value as it is stored or logged.
 func (x *examiner) bytesOf(s *state) []byte {
 	switch {
-	case s.composed != nil || !s.present():
-		return s.composed
+	case !s.present():
+		return nil
+	case s.composed != nil:
+		return s.composed.fields().render()
 	case s.origin == inBaseline || s.origin == inSnapshot:
 		x.wanting = x.wanting || x.values == nil
 		return x.values[s.record]

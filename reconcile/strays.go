@@ -94,6 +94,10 @@ func (x *examiner) fitsPartial(fact *census.Fact) bool {
 
 func (x *examiner) draftStray(fact *census.Fact, why cause, lead bool) {
 	kept := *fact
+	if fact.Flags == census.Orphan && why == strayRemnant {
+		x.drafts = append(x.drafts, draft{old: x.startState(nil), new: stateOf(fact, inSnapshot), cause: strayOrphan, collection: fact.Collection})
+		return
+	}
 	x.drafts = append(x.drafts, draft{old: stateOf(fact, inSnapshot), cause: why, collection: fact.Collection, oldRemnant: &kept, lead: lead})
 }
 

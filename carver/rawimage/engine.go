@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"radarfs/carver"
@@ -76,7 +75,6 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	reportUnreadable(s.image, report, found.unreadable...)
 
 	v := &survey{image: s.image, recognizers: sweep.recognizers, pages: make([]carver.Page, 0, len(found.hits))}
-	v.isLoneName = sync.OnceValue(v.findLoneName)
 	reached := make([]int64, len(v.recognizers))
 	for _, h := range found.hits {
 		if h.end > reached[h.engine] { // or else it is the end of a page that began in the stretch before
@@ -90,7 +88,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 		s.warn(fmt.Sprintf("%s: a database of %s starts at offset %d, and its pages cannot be read loose; radarfs scan lists all such, and --offset opens one",
 			s.image.Path, names(unread), s.image.Base+found.headers[0]))
 	}
-	if !v.holds(func(*carver.Record) bool { return true }) {
+	if !v.holdsRecord() {
 		s.warn(fmt.Sprintf("%s: no record was found in %d bytes; the search was for pages of %s", s.image.Path, len(s.image.Bytes), names(v.recognizers)))
 	}
 	return v
@@ -101,7 +99,6 @@ type survey struct {
 	recognizers []recognizer
 	pages       []carver.Page // the Type of each names its engine
 	carved      atomic.Int64  // bytes
-	isLoneName  func() bool
 }
 
 func (v *survey) Pages() []carver.Page { return v.pages }
@@ -116,12 +113,6 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 		if out.WantDetails {
 			r.Details = append(slices.Clip(r.Details), carver.Detail{Name: "engine", Value: page.Type})
 		}
-		if !r.Unplaced && r.Collection != "" && v.isLoneName() {
-			if out.WantDetails {
-				r.Details = append(r.Details, carver.Detail{Name: "found_in", Value: r.Collection})
-			}
-			r.Collection, r.Unplaced = "", true
-		}
 		emit(r)
 	}
 	v.carve(page, out)
@@ -135,27 +126,13 @@ func (v *survey) carve(page carver.Page, out *carver.Sink) {
 	}
 }
 
-// holds carves the pages in order until a record passes the test.
-func (v *survey) holds(test func(*carver.Record) bool) (passed bool) {
+// holdsRecord carves the pages in order until one gives a record.
+func (v *survey) holdsRecord() (passed bool) {
 	out := &carver.Sink{Report: func(carver.Damage) {}, Emit: func(r *carver.Record) {
-		passed = passed || r.Status != carver.Tombstone && test(r)
+		passed = passed || r.Status != carver.Tombstone
 	}}
 	for i := 0; i < len(v.pages) && !passed; i++ {
 		v.carve(v.pages[i], out)
 	}
 	return passed
-}
-
-// findLoneName reports whether some records name no collection, and all others the same one. A snapshot
-// would put them all in that one, which is sound within a database but not across an image.
-func (v *survey) findLoneName() bool {
-	var first string
-	var named, unnamed bool
-	several := v.holds(func(r *carver.Record) bool {
-		if unnamed = unnamed || r.Unplaced; !r.Unplaced && !named {
-			first, named = r.Collection, true
-		}
-		return !r.Unplaced && r.Collection != first
-	})
-	return unnamed && !several
 }

@@ -7,6 +7,7 @@ import (
 	"log/syslog"
 	"os"
 	"os/exec"
+	"strconv"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -15,8 +16,8 @@ import (
 	"radarfs/internal/export"
 )
 
-// A mount in the background is the same command, run again with this variable set and a pipe on
-// descriptor 3. It writes one byte there once the tree is ready. Until then its messages are the parent's.
+// A mount in the background is the same command, run again with this variable naming the descriptor
+// of a pipe. It writes one byte there once the tree is ready. Until then its messages are the parent's.
 const backgroundVariable = "RADARFS_BACKGROUND"
 
 func startInBackground(cmd *cobra.Command) (started bool, err error) {
@@ -28,13 +29,18 @@ func startInBackground(cmd *cobra.Command) (started bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	// Unlike ExtraFiles, a duplicate takes no descriptor that the caller gave us, as in --log /dev/fd/3.
+	inherited, err := syscall.Dup(int(readyEnd.Fd()))
+	if err != nil {
+		return false, err
+	}
 	child := exec.Command(self, os.Args[1:]...)
-	child.Env = append(os.Environ(), backgroundVariable+"=1")
-	child.Stdin, child.Stderr, child.ExtraFiles = os.Stdin, os.Stderr, []*os.File{readyEnd}
+	child.Env = append(os.Environ(), backgroundVariable+"="+strconv.Itoa(inherited))
+	child.Stdin, child.Stderr = os.Stdin, os.Stderr
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	interrupted, stop := untilSignal(cmd.Context())
 	defer stop()
-	if err := errors.Join(child.Start(), readyEnd.Close()); err != nil {
+	if err := errors.Join(child.Start(), readyEnd.Close(), syscall.Close(inherited)); err != nil {
 		return false, fmt.Errorf("cannot start the mount in the background: %w", err)
 	}
 	answered := make(chan error, 1)
@@ -60,12 +66,12 @@ func startInBackground(cmd *cobra.Command) (started bool, err error) {
 type parent struct{ ready *os.File }
 
 func findParent() *parent {
-	if os.Getenv(backgroundVariable) == "" {
+	descriptor, err := strconv.Atoi(os.Getenv(backgroundVariable))
+	if err != nil {
 		return nil
 	}
-	const descriptor = 3
 	syscall.CloseOnExec(descriptor)
-	return &parent{os.NewFile(descriptor, "ready")}
+	return &parent{os.NewFile(uintptr(descriptor), "ready")}
 }
 
 // release lets the parent return. It first lets go of whatever the parent's own caller may be waiting

@@ -80,7 +80,10 @@ func unpackDemo(folder string) error {
 	if err != nil {
 		return err
 	}
-	return os.CopyFS(folder, files)
+	if err = os.CopyFS(folder, files); errors.Is(err, fs.ErrExist) {
+		err = fmt.Errorf("%w, and is left as it is; name another folder", err)
+	}
+	return err
 }
 
 func demo(stopped context.Context, cmd *cobra.Command) (err error) {

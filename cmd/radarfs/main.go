@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -43,7 +44,7 @@ func run(args []string) exitStatus {
 		return exitClean
 	case errors.Is(err, errFindings):
 		return exitFindings
-	case errors.Is(err, errSaid):
+	case errors.Is(err, errSaid), errors.Is(err, syscall.EPIPE): // whoever was reading has had enough
 		return exitCannotRun
 	}
 	complain(os.Stderr, err.Error())

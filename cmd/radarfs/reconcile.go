@@ -62,6 +62,9 @@ func writeReport(cmd *cobra.Command, c *reconcile.Case, format export.Format, pr
 	if err := c.Verify(); err != nil {
 		return err
 	}
+	if result.NothingSelected {
+		return fmt.Errorf("%s: %s", c.Snapshot().Path(), strings.Join(result.Hints, "\n"))
+	}
 	_, err := progress.write(cmd, format.Render(report))
 	if err := errors.Join(err, c.Verify()); err != nil {
 		return err

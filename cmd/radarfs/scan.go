@@ -74,7 +74,7 @@ func writeFinds(w io.Writer, finds []rawimage.Find) error {
 // rawEngine is what --raw reads an image with.
 func rawEngine(cmd *cobra.Command, candidates []carver.Engine) carver.Engine {
 	if cmd.Name() != "carve" && (cmd.Flags().Changed("log") || cmd.Flags().Changed("baseline")) {
-		warn(cmd, "under --raw no record is known to be live, so one that is not explained makes no finding; a mount lists those in findings/leads.jsonl")
+		warn(cmd, "under --raw no record is known to be live, so a value that is not explained is an uncertain insert, and no delete can be seen")
 	}
 	return rawimage.New(candidates, func(warning string) {
 		if isTerminal(cmd.ErrOrStderr()) {

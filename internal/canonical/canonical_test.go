@@ -51,6 +51,20 @@ func TestEquality(t *testing.T) {
 	}
 }
 
+func TestAnObjectIsTheSumOfItsFields(t *testing.T) {
+	hasher := NewHasher(Rules{Ignore: []string{"_id"}, NullIsAbsent: true})
+	for _, object := range []string{`{}`, `{"a":[1.0],"_id":2,"n":null,"status":3}`, `{"a":1,"status":"Active","page_id":3,"page_MD5":"x","page_offset":9}`} {
+		sum := hasher.Field([]byte("gone"), []byte("1"))
+		for name, value := range jsontext.Members([]byte(object)) {
+			sum = sum.Plus(hasher.Field(name, value))
+		}
+		sum = sum.Minus(hasher.Field([]byte("gone"), []byte("1")))
+		if hasher.Object(sum, func(name string) []byte { return jsontext.Lookup([]byte(object), name) }) != hasher.JSON([]byte(object)) {
+			t.Errorf("%s is not", object)
+		}
+	}
+}
+
 func TestFoldCase(t *testing.T) {
 	hasher := NewHasher(Rules{FoldCase: true})
 	if hasher.Key([]byte("Café/οδος")) != hasher.Key([]byte("CAFÉ/ΟΔΟΣ")) || hasher.Key([]byte("\xfe")) == hasher.Key([]byte("\xff")) {

@@ -23,10 +23,16 @@ func (d Digest) Compare(other Digest) int {
 	return cmp.Compare(d.Lo, other.Lo)
 }
 
-// plus adds digests, which makes a digest of a set of members in any order.
-func (d Digest) plus(other Digest) Digest {
+// Plus adds digests, which makes a digest of a set of members in any order.
+func (d Digest) Plus(other Digest) Digest {
 	lo, carry := bits.Add64(d.Lo, other.Lo, 0)
 	return Digest{d.Hi + other.Hi + carry, lo}
+}
+
+// Minus takes a member out of such a sum.
+func (d Digest) Minus(other Digest) Digest {
+	lo, borrow := bits.Sub64(d.Lo, other.Lo, 0)
+	return Digest{d.Hi - other.Hi - borrow, lo}
 }
 
 func (d Digest) appendTo(dst []byte) []byte {

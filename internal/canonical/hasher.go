@@ -70,15 +70,30 @@ func (h *Hasher) JSON(value []byte) Digest {
 	return digest
 }
 
-// Field digests the value of the top-level member with that name, as it counts within its object.
-// The digest is zero if the member does not count.
+// Field digests a top-level member of an object. The digest is zero if the member does not count, or its value is nil.
 func (h *Hasher) Field(name, value []byte) Digest {
 	h.stack, h.names = h.stack[:0], h.names[:0]
-	inner, ignored := descend(h.rules.Ignore, name)
+	inner, ignored := descend(h.rules.Ignore, h.pushString(name, false))
 	if _, ok := h.value(value, 0, 1, inner); !ok || ignored || h.isAbsent(value) {
 		return Digest{}
 	}
 	return ofMember.sum(h.stack)
+}
+
+// Object digests the object whose fields add up to sum, so that changing one field costs only that field.
+// member returns its value of a given name, or nil.
+func (h *Hasher) Object(sum Digest, member func(name string) []byte) Digest {
+	var carverMembers Digest
+	var carverFields carverField
+	for _, name := range []string{"status", "page_id", "page_offset", "page_MD5", "page_md5"} {
+		if digest := h.Field([]byte(name), member(name)); digest != (Digest{}) {
+			carverMembers, carverFields = carverMembers.Plus(digest), carverFields|carverFieldNamed([]byte(name))
+		}
+	}
+	if carverFields&pageFields == pageFields {
+		sum = sum.Minus(carverMembers)
+	}
+	return ofContainer.sum(sum.appendTo(append(h.stack[:0], '{')))
 }
 
 // value pushes an encoding of the value at i that says where it ends, and returns the index after it.
@@ -169,9 +184,9 @@ func (h *Hasher) object(text []byte, start, depth int, ignore []string) (int, bo
 		case ignored || h.isAbsent(text[at:end]):
 		case field != 0 && depth == 1:
 			carverFields |= field
-			carverMembers = carverMembers.plus(ofMember.sum(h.stack[mark:]))
+			carverMembers = carverMembers.Plus(ofMember.sum(h.stack[mark:]))
 		default:
-			members = members.plus(ofMember.sum(h.stack[mark:]))
+			members = members.Plus(ofMember.sum(h.stack[mark:]))
 		}
 		h.stack = h.stack[:mark]
 		i, more = next(text, end)
@@ -180,7 +195,7 @@ func (h *Hasher) object(text []byte, start, depth int, ignore []string) (int, bo
 		return i, false
 	}
 	if carverFields&pageFields != pageFields {
-		members = members.plus(carverMembers)
+		members = members.Plus(carverMembers)
 	}
 	if hasRepeat(h.names[firstName:]) { // order then decides what a reader sees, so only the same text is equal
 		members = Bytes(text[start:i])

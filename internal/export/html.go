@@ -7,14 +7,11 @@ import (
 	"encoding/base64"
 	"html/template"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 
-	"radarfs/carver"
 	"radarfs/internal/jsontext"
 	"radarfs/reconcile"
-	"radarfs/reconcile/auditlog"
 )
 
 // The HTML report is a page that needs no script (html/report.html), then the findings as inert JSON (htmlfindings.go),
@@ -68,13 +65,6 @@ type htmlInput struct {
 	Size         int
 }
 
-// notes are the first lines of a list.
-type notes struct {
-	Title string
-	Lines []string
-	More  int
-}
-
 var kinds = [...]reconcile.Kind{reconcile.Insert, reconcile.Update, reconcile.Delete}
 
 func (r *Report) html() Stream {
@@ -90,7 +80,7 @@ func (r *Report) htmlPage() htmlPage {
 	page := htmlPage{
 		Policy: "default-src 'none'; base-uri 'none'; form-action 'none'; style-src " + policyHash(pageStyle) + "; script-src " + policyHash(pageScript),
 		Style:  template.CSS(pageStyle), Name: filepath.Base(r.Case.Snapshot().Path()), Version: r.Version,
-		Verdict: r.verdict(), Clean: result.Clean(), Total: len(result.Findings), Notes: r.notes(),
+		Verdict: r.verdict(), Clean: result.Clean(), Total: len(result.Findings), Notes: r.notes(maxNotes),
 		Timeline: r.timeline(), Maps: r.pageMaps(), HasBaseline: r.Case.Baseline() != nil, Options: r.optionsText(),
 		PlainCount: min(len(result.Findings), maxPlainFindings),
 	}
@@ -122,25 +112,6 @@ func (r *Report) optionsText() string {
 		}
 	}
 	return strings.Join(options, "; ")
-}
-
-func (r *Report) notes() []notes {
-	result := r.Case.Result()
-	itself := func(line string) string { return line }
-	return slices.DeleteFunc([]notes{
-		notesOf("The inputs may not belong together", result.Hints, itself),
-		notesOf("Warnings", result.Warnings, itself),
-		notesOf("Damage", result.Damage, func(d carver.Damage) string { return d.Error() + " (" + d.Effect.String() + ")" }),
-		notesOf("Anomalies in the log", result.Log.Anomalies, auditlog.Anomaly.Error),
-	}, func(list notes) bool { return len(list.Lines) == 0 })
-}
-
-func notesOf[T any](title string, items []T, line func(T) string) notes {
-	list := notes{Title: title, More: max(len(items)-maxNotes, 0)}
-	for _, item := range items[:len(items)-list.More] {
-		list.Lines = append(list.Lines, line(item))
-	}
-	return list
 }
 
 // policyHash names an inline script or style sheet to the browser, which sees its line ends as LF.

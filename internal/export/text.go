@@ -58,23 +58,14 @@ func (r *Report) appendSummary(dst []byte) []byte {
 	for _, fact := range r.facts() {
 		dst = r.appendLine(dst, fact.label, 8, fact.text)
 	}
-	dst = r.appendSection(dst, "The inputs may not belong together:", len(result.Hints), func(i int) string { return result.Hints[i] })
-	dst = r.appendSection(dst, "Warnings:", len(result.Warnings), func(i int) string { return result.Warnings[i] })
-	dst = r.appendSection(dst, "Damage:", len(result.Damage), func(i int) string {
-		return result.Damage[i].Error() + " (" + result.Damage[i].Effect.String() + ")"
-	})
-	return r.appendSection(dst, "Anomalies in the log:", len(result.Log.Anomalies), func(i int) string { return result.Log.Anomalies[i].Error() })
-}
-
-func (r *Report) appendSection(dst []byte, title string, n int, line func(int) string) []byte {
-	if n > 0 {
-		dst = fmt.Appendf(dst, "\n%s\n", r.paint(yellow, title))
-	}
-	for i := range min(n, maxListed) {
-		dst = fmt.Appendf(dst, "  %s\n", Printable(line(i)))
-	}
-	if n > maxListed {
-		dst = fmt.Appendf(dst, "  and %s more, which a mount lists under findings/\n", grouped(n-maxListed))
+	for _, list := range r.notes(maxListed) {
+		dst = fmt.Appendf(dst, "\n%s\n", r.paint(yellow, list.Title+":"))
+		for _, line := range list.Lines {
+			dst = fmt.Appendf(dst, "  %s\n", Printable(line))
+		}
+		if list.More > 0 {
+			dst = fmt.Appendf(dst, "  and %s more, which a mount lists under findings/\n", grouped(list.More))
+		}
 	}
 	return dst
 }

@@ -2,10 +2,12 @@ package export
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"radarfs/carver"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"
 )
@@ -26,8 +28,12 @@ func (r *Report) verdict() string {
 	switch n := len(result.Findings); {
 	case !r.Case.Comparable():
 		return "Nothing was reconciled: there is neither a log nor a baseline to hold the snapshot against. Give --log, --baseline or both."
+	case result.NothingSelected:
+		return "Nothing was reconciled: --collection selects no record."
 	case n == 0 && doubt != "":
 		return "No unlogged change was found, but the evidence has " + doubt + "."
+	case n == 0 && r.Case.Snapshot().Format().Unrooted:
+		return "No unlogged change was found, but the live tree is not known, so one could be missed."
 	case n == 0 && len(r.Case.Options().Logs) == 0:
 		return "Clean: no record has changed since the baseline."
 	case n == 0:
@@ -108,7 +114,7 @@ func (r *Report) logFact() string {
 		{log.Repeats, "entry in two files counted once", "entries in two files counted once"},
 		{log.Outside, "entry outside --since and --until", "entries outside --since and --until"},
 		{log.Unreadable, "unreadable line", "unreadable lines"},
-		{len(log.Anomalies) - log.Unreadable, "anomaly", "anomalies"},
+		{max(len(log.Anomalies)-log.Unreadable, 0), "anomaly", "anomalies"},
 	} {
 		if extra.n > 0 {
 			text += "; " + count(extra.n, extra.one, extra.many)
@@ -158,4 +164,31 @@ func grouped(n int) string {
 		text = text[:i] + "," + text[i:]
 	}
 	return text
+}
+
+// notes are the first lines of a list.
+type notes struct {
+	Title string
+	Lines []string
+	More  int
+}
+
+// notes returns whatever qualifies the verdict, with at most so many lines of each kind.
+func (r *Report) notes(most int) []notes {
+	result := r.Case.Result()
+	itself := func(line string) string { return line }
+	return slices.DeleteFunc([]notes{
+		notesOf("The inputs may not belong together", most, result.Hints, itself),
+		notesOf("Warnings", most, result.Warnings, itself),
+		notesOf("Damage", most, result.Damage, func(d carver.Damage) string { return d.Error() + " (" + d.Effect.String() + ")" }),
+		notesOf("Anomalies in the log", most, result.Log.Anomalies, auditlog.Anomaly.Error),
+	}, func(list notes) bool { return len(list.Lines) == 0 })
+}
+
+func notesOf[T any](title string, most int, items []T, line func(T) string) notes {
+	list := notes{Title: title, More: max(len(items)-most, 0)}
+	for _, item := range items[:len(items)-list.More] {
+		list.Lines = append(list.Lines, line(item))
+	}
+	return list
 }

@@ -3,6 +3,7 @@ package auditlog
 import (
 	"bytes"
 	"cmp"
+	"encoding/base64"
 	"fmt"
 	"regexp"
 	"slices"
@@ -17,6 +18,7 @@ type Anomaly struct {
 	Place
 	Kind  AnomalyKind
 	Cause string
+	Lost  bool     // the rest of the file is, so any key may have had entries there
 	Keys  [][]byte // that an unreadable line seems to speak of
 
 	position Position
@@ -38,20 +40,13 @@ const (
 
 var keyMember = regexp.MustCompile(`(?i)"key"\s*:\s*("(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-f]{4})*"|-?\d+)`)
 
+var binaryKeyMember = regexp.MustCompile(`(?i)"key_base64"\s*:\s*"([a-z0-9+/]*)=*"`)
+
 func (r *Reader) appendAnomalies(list []Anomaly, src *source, f frame, problem string) []Anomaly {
 	anomaly := Anomaly{Place: src.place(f.start), position: r.entry.Position}
 	if problem != "" {
 		anomaly.Kind, anomaly.Cause = Unreadable, problem
-		line := src.text[f.start:min(f.end, f.start+4<<10)]
-		spelt := [][]byte{jsontext.Lookup(line, r.log.options.Fields[fieldKey])}
-		for _, match := range keyMember.FindAllSubmatch(line, -1) { // a torn line may run into the next
-			spelt = append(spelt, match[1])
-		}
-		for _, key := range spelt {
-			if jsontext.Valid(key) {
-				anomaly.Keys = append(anomaly.Keys, bytes.Clone(jsontext.Text(key, new([]byte))))
-			}
-		}
+		anomaly.Keys, anomaly.Lost = r.keysIn(src, f), src.isLostEnd(f)
 		return append(list, anomaly)
 	}
 	if r.repeated != notAField {
@@ -64,6 +59,29 @@ func (r *Reader) appendAnomalies(list []Anomaly, src *source, f frame, problem s
 		list = append(list, anomaly)
 	}
 	return list
+}
+
+// keysIn returns the keys that an unreadable line seems to speak of. There may be several, since a torn line runs into the next.
+func (r *Reader) keysIn(src *source, f frame) (keys [][]byte) {
+	line := src.text[f.start:min(f.end, f.start+4<<10)]
+	if len(line) < len(`"key":1`) {
+		return nil
+	}
+	spelt := [][]byte{jsontext.Lookup(line, r.log.options.Fields[fieldKey])}
+	for _, match := range keyMember.FindAllSubmatch(line, -1) {
+		spelt = append(spelt, match[1])
+	}
+	for _, match := range binaryKeyMember.FindAllSubmatch(line, -1) {
+		if key, err := base64.RawStdEncoding.AppendDecode(nil, match[1]); err == nil {
+			keys = append(keys, key)
+		}
+	}
+	for _, key := range spelt {
+		if jsontext.Valid(key) {
+			keys = append(keys, bytes.Clone(jsontext.Text(key, new([]byte))))
+		}
+	}
+	return keys
 }
 
 // timeRunningBackwards finds each entry that is earlier than the same user's entry before it.

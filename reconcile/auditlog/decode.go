@@ -26,41 +26,38 @@ const (
 var errExpansion = fmt.Errorf("it grows more than %d times, past %d MiB; if it is a real log, unpack it first", maxExpansion, freeExpansion>>20)
 
 // unpack tells gzip and zstd by their content. If the stream breaks, what precedes the break
-// is kept, and ends in a line that is reported as unreadable.
-func unpack(data []byte) ([]byte, error) {
+// is kept, and lost says what happened.
+func unpack(data []byte) (text []byte, lost string, err error) {
 	input := bytes.NewReader(data)
 	var stream io.Reader
 	switch {
 	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
 		reader, err := gzip.NewReader(input)
 		if err != nil {
-			return nil, fmt.Errorf("its gzip header is damaged: %w", err)
+			return nil, "", fmt.Errorf("its gzip header is damaged: %w", err)
 		}
 		reader.Multistream(false)
 		stream = &gzipMembers{reader, input, len(bytes.TrimRight(data, "\x00"))}
 	case bytes.HasPrefix(data, []byte("\x28\xb5\x2f\xfd")), len(data) > 4 && data[0]>>4 == 5 && string(data[1:4]) == "\x2a\x4d\x18":
 		reader, err := zstd.NewReader(input, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 		if err != nil {
-			return nil, err
+			return nil, "", err
 		}
 		defer reader.Close()
 		stream = reader
 	default:
-		return data, carver.Packed(data)
+		return data, "", carver.Packed(data)
 	}
-	text, err := io.ReadAll(&boundedReader{stream: stream, input: input})
+	text, err = io.ReadAll(&boundedReader{stream: stream, input: input})
 	offset := len(data) - input.Len()
 	switch {
 	case err == nil:
-		return text, nil
+		return text, "", nil
 	case len(text) == 0 || errors.Is(err, errExpansion):
-		return nil, fmt.Errorf("offset %d: cannot unpack: %w", offset, err)
+		return nil, "", fmt.Errorf("offset %d: cannot unpack: %w", offset, err)
 	}
-	return fmt.Appendf(text, "\n%sthe compressed data breaks off at offset %d (%v), so entries may be missing or altered\n", brokenMark, offset, err), nil
+	return text, fmt.Sprintf("the compressed data breaks off at offset %d (%v), so entries may be missing or altered", offset, err), nil
 }
-
-// brokenMark starts the line that stands for the lost end of a compressed file.
-const brokenMark = "\x18"
 
 // gzipMembers reads one member after another, and takes zeros after the last for padding, as gzip does.
 type gzipMembers struct {

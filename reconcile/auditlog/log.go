@@ -73,9 +73,7 @@ type layout struct {
 
 // Open opens the files, and those in the folders, that paths name. The path "-" is standard input.
 func Open(paths []string, options Options) (*Log, error) {
-	l := &Log{options: options}
-	l.layout = sync.OnceValue(l.arrange)
-	l.readers.New = func() any { return l.NewReader() }
+	l := newLog(options)
 	files, err := expand(paths)
 	if err != nil {
 		return nil, err
@@ -97,6 +95,13 @@ func Open(paths []string, options Options) (*Log, error) {
 		return nil, errors.Join(useless, l.Close())
 	}
 	return l, nil
+}
+
+func newLog(options Options) *Log {
+	l := &Log{options: options}
+	l.layout = sync.OnceValue(l.arrange)
+	l.readers.New = func() any { return l.NewReader() }
+	return l
 }
 
 // checkReadable returns an error if a file has lines, and none of them is an entry.

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/unicode"
 
+	"radarfs/carver"
 	"radarfs/internal/jsontext"
 )
 
@@ -242,7 +243,7 @@ func TestAnomalies(t *testing.T) {
 		{strings.Replace(first, "1767225600", `"noon"`, 1), "bad-time 1"},
 		{`stream":"stdout"}` + "\n" + docker(first+"\n"), "unreadable 1"},
 		{"\"app\",\n    \"n\": 1\n  },\n  " + strings.Replace(first, ",", ",\n    ", 2) + "\n]", "unreadable 1"},
-		{packed[:len(packed)-4], "unreadable 5"},
+		{packed[:len(packed)-4], "unreadable 5 and the rest"},
 		{"[\n " + first + ",\n " + second[:40] + "\n " + third + "\n]", "unreadable 3"},
 	} {
 		log, err := openFiles(t, Options{}, c.text)
@@ -251,11 +252,24 @@ func TestAnomalies(t *testing.T) {
 		}
 		got := ""
 		for _, a := range log.Facts().Anomalies {
-			got += fmt.Sprint(a.Kind, " ", a.Line)
+			if got += fmt.Sprint(a.Kind, " ", a.Line); a.Lost {
+				got += " and the rest"
+			}
 		}
 		if got != c.want {
 			t.Errorf("%q gives %q, want %q", c.text, got, c.want)
 		}
+	}
+}
+
+func TestARunOfRubbishIsCountedButNotListed(t *testing.T) {
+	log, err := openFiles(t, Options{}, first+strings.Repeat("\nx", 300_000)+"\n"+`{"key":"k","op":`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	facts := log.Facts()
+	if last := facts.Anomalies[len(facts.Anomalies)-1]; facts.Unreadable != 300_001 || len(facts.Anomalies) > 3*maxListed || fmt.Sprintf("%s", last.Keys) != "[k]" {
+		t.Errorf("%d lines are unreadable, %d are listed, and the last is %+v", facts.Unreadable, len(facts.Anomalies), last)
 	}
 }
 
@@ -297,9 +311,11 @@ func FuzzLog(f *testing.F) {
 		f.Add(seed, second)
 	}
 	f.Fuzz(func(t *testing.T, a, b string) {
-		log, err := openFiles(t, Options{}, a, b)
-		if err != nil {
-			return
+		log := newLog(Options{})
+		for _, text := range []string{a, b} {
+			if src, err := newSource(&carver.Image{Bytes: []byte(text)}, Options{}); err == nil {
+				log.sources = append(log.sources, src)
+			}
 		}
 		if entries, _ := readAll(t, log); len(entries) != log.Facts().Entries {
 			t.Fatalf("%d entries were read, and %d counted", len(entries), log.Facts().Entries)

@@ -27,6 +27,11 @@ func (l *Log) merge(out *layout) {
 	}
 	files := make([]file, len(l.sources))
 	parallel.For(len(files), func(_, i int) { files[i] = l.measure(l.sources[i]) })
+	if slices.ContainsFunc(files, func(f file) bool { return f.readable && f.first == NoTime }) {
+		for n := range files { // times cannot place that one, so they place none
+			files[n].first, files[n].last = NoTime, NoTime
+		}
+	}
 	order := func(a, b file) int {
 		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(a.last, b.last), cmp.Compare(rotation(b.path), rotation(a.path)))
 	}

@@ -43,8 +43,8 @@ func (r *Reader) parse(src *source, f frame, isUTF8 bool) (problem string) {
 	if len(line) > maxEntrySize {
 		return fmt.Sprintf("the line has %d bytes; the limit is %d MiB", len(line), maxEntrySize>>20)
 	}
-	if lost, ok := bytes.CutPrefix(line, []byte(brokenMark)); ok {
-		return string(lost[:min(len(lost), 200)])
+	if src.isLostEnd(f) {
+		return src.lost
 	}
 	start := 0
 	if jsontext.At(line, 0) != '{' {

@@ -35,10 +35,10 @@ func (l *Log) Scan(visitor func(worker int) func(*Entry)) {
 
 // A tally is what one block held.
 type tally struct {
-	entries, harmless, outside int
-	earliest, latest           Time
-	backwards                  bool
-	anomalies                  []Anomaly
+	entries, harmless, outside, unreadable, unlisted int
+	earliest, latest                                 Time
+	backwards                                        bool
+	anomalies                                        []Anomaly
 }
 
 func (r *Reader) scan(block int, visit func(*Entry)) tally {
@@ -51,10 +51,11 @@ func (r *Reader) scan(block int, visit func(*Entry)) tally {
 			problem := r.parse(s.source, f, isUTF8)
 			e.Position = s.base + Position(f.start-s.start)
 			if problem != "" || r.repeated != notAField || r.badTime {
-				t.anomalies = r.appendAnomalies(t.anomalies, s.source, f, problem)
+				t.note(r, s.source, f, problem)
 			}
 			switch {
 			case problem != "":
+				t.unreadable++
 			case e.Op == harmless:
 				t.harmless++
 			case limited && !options.covers(e.Time):
@@ -65,7 +66,25 @@ func (r *Reader) scan(block int, visit func(*Entry)) tally {
 			}
 		}
 	}
+	if t.unlisted > 0 {
+		last := &t.anomalies[len(t.anomalies)-1]
+		last.Cause += fmt.Sprintf("; and %d more odd or unreadable lines follow closely, which are not listed", t.unlisted)
+	}
 	return t
+}
+
+// maxListed bounds the anomalies of one block, which has some thousands of real entries, or a hundred thousand lines of rubbish.
+const maxListed = 500
+
+func (t *tally) note(r *Reader, src *source, f frame, problem string) {
+	if len(t.anomalies) < maxListed || src.isLostEnd(f) {
+		t.anomalies = r.appendAnomalies(t.anomalies, src, f, problem)
+		return
+	}
+	last := &t.anomalies[len(t.anomalies)-1]
+	if t.unlisted++; problem != "" {
+		last.Kind, last.Keys = Unreadable, append(last.Keys, r.keysIn(src, f)...)
+	}
 }
 
 func (o *Options) covers(t Time) bool {
@@ -95,7 +114,7 @@ type Facts struct {
 
 	Earliest, Latest Time
 	Anomalies        []Anomaly // in order
-	Unreadable       int       // how many of them are lines that could not be read
+	Unreadable       int       // lines that could not be read; of a long run, only the first are among the anomalies
 	Warnings         []string
 }
 
@@ -116,7 +135,7 @@ func (l *Log) total(tallies []tally, readers []*Reader) *Facts {
 	all := tally{earliest: NoTime, latest: NoTime}
 	for _, t := range tallies {
 		facts.Entries, facts.Harmless, facts.Outside = facts.Entries+t.entries, facts.Harmless+t.harmless, facts.Outside+t.outside
-		facts.Anomalies = append(facts.Anomalies, t.anomalies...)
+		facts.Anomalies, facts.Unreadable = append(facts.Anomalies, t.anomalies...), facts.Unreadable+t.unreadable
 		all.add(t.earliest)
 		all.add(t.latest)
 		all.backwards = all.backwards || t.backwards
@@ -125,16 +144,11 @@ func (l *Log) total(tallies []tally, readers []*Reader) *Facts {
 	if all.backwards {
 		facts.Anomalies = sortAnomalies(append(facts.Anomalies, l.timeRunningBackwards()...))
 	}
-	badTimes := 0
-	for _, anomaly := range facts.Anomalies {
-		switch anomaly.Kind {
-		case Unreadable:
-			facts.Unreadable++
-		case BadTime:
-			if badTimes++; badTimes == 1 {
-				facts.Warnings = append(facts.Warnings, anomaly.Error())
-			}
-		}
+	if i := slices.IndexFunc(facts.Anomalies, func(a Anomaly) bool { return a.Kind == BadTime }); i >= 0 {
+		facts.Warnings = append(facts.Warnings, facts.Anomalies[i].Error())
+	}
+	if facts.Entries > 0 && facts.Earliest == NoTime {
+		facts.Warnings = append(facts.Warnings, "no entry of the log has a time, so neither have the findings, and no flag that names a time has any effect")
 	}
 	for _, field := range Fields() {
 		if path := l.options.Fields[field]; path != "" && !slices.ContainsFunc(readers, func(r *Reader) bool { return r.mapped&(1<<field) != 0 }) {

@@ -22,6 +22,7 @@ type source struct {
 	text     []byte
 	spread   bool         // entries may run over several lines
 	indent   int          // of their first lines, if so
+	lost     string       // why the end of a compressed file could not be read
 	readable bool         // it has an entry
 	lines    func() []int // how many newlines precede each stride of the text
 }
@@ -66,14 +67,22 @@ func openSource(path string, options Options) (*source, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := unpack(image.Bytes)
+	return newSource(image, options)
+}
+
+func newSource(image *carver.Image, options Options) (*source, error) {
+	path := image.Path
+	text, lost, err := unpack(image.Bytes)
 	if err == nil {
 		text, err = decode(text, options.Encoding)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), image.Close())
 	}
-	src := &source{path: path, image: image, text: unwrapDocker(text)}
+	src := &source{path: path, image: image, text: unwrapDocker(text), lost: lost}
+	if lost != "" { // a line of its own stands for the rest, and is reported as unreadable
+		src.text = append(src.text, "\n?"...)
+	}
 	src.spread, src.indent = isSpread(src.text)
 	src.lines = sync.OnceValue(src.countLines)
 	return src, nil
@@ -112,6 +121,8 @@ func (s *source) place(offset int) Place {
 	}
 	return Place{s.path, line}
 }
+
+func (s *source) isLostEnd(f frame) bool { return s.lost != "" && f.end == len(s.text) }
 
 func (s *source) isBinary() bool {
 	head := s.text[skipFiller(s.text, 0):]
