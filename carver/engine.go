@@ -106,3 +106,9 @@ type PageRecognizer interface {
 	// CarveOrphan emits the whole records of a page that Recognize accepted.
 	CarveOrphan(Page, *Sink)
 }
+
+// DocumentRecognizer is a [PageRecognizer] whose documents have fields that the engine adds.
+type DocumentRecognizer interface {
+	// OrphanFields stands in for [Format.EngineFields], where there is no header to open.
+	OrphanFields() []string
+}

@@ -21,7 +21,7 @@ type engine struct {
 // A fieldAdder is a recognizer whose documents have [carver.Format.EngineFields].
 type fieldAdder interface {
 	recognizer
-	OrphanFields() []string
+	carver.DocumentRecognizer
 }
 
 func (*engine) Name() string                         { return "raw" }
