@@ -19,6 +19,7 @@ type reader struct {
 
 	starts   []int64 // of each revision's record, for back pointers
 	restored int64   // bytes that back pointers have brought back
+	hasRoot  bool    // a record of the root has been read
 	current  int64   // the transaction that the last page belongs to
 }
 
@@ -203,10 +204,27 @@ func (r *reader) page(transaction, from, to int64) {
 func (r *reader) add(from record, void bool) {
 	revision := objectgraph.Revision{OID: from.oid, Offset: from.data, Length: uint32(from.end - from.data),
 		Page: carver.PageIndex(len(r.Pages) - 1), Void: void || from.versioned}
+	if r.posesAsRoot(from, revision.Page) {
+		r.lose(from.start, from.data)
+		revision.Void = true
+	}
 	if from.pointsBack {
 		r.follow(&revision, uint64At(r.data, from.data))
 	}
 	r.Revisions, r.starts = append(r.Revisions, revision), append(r.starts, from.start)
+}
+
+// posesAsRoot reports whether a record has the root's oid only because zeros were written over its own.
+func (r *reader) posesAsRoot(from record, page carver.PageIndex) bool {
+	if from.oid != 0 {
+		return false
+	}
+	pointer, hadRoot := int64(uint64At(r.data, from.start+16)), r.hasRoot
+	r.hasRoot = true
+	if named, found := slices.BinarySearch(r.starts, pointer); found {
+		return r.Revisions[named].OID != 0
+	}
+	return pointer == 0 && hadRoot && !r.mayBePacked(page)
 }
 
 // follow gives a revision the data that its back pointer restores. If there is none it keeps the pointer, which is unreadable as data.

@@ -230,7 +230,7 @@ func TestWrongOIDIsNoticed(t *testing.T) {
 	for _, page := range sound.Pages[1:] {
 		header, _ := transactionAt(data, page.Offset)
 		for r, ok := recordAt(data, header.records); ok && r.end <= header.trailer; r, ok = recordAt(data, r.end) {
-			for oid := byte(0); oid < 20 && uint64At(data, r.start+16) != 0; oid++ {
+			for oid := byte(1); oid < 20 && uint64At(data, r.start+16) != 0; oid++ {
 				damaged := slices.Clone(data)
 				if damaged[r.start+7] = oid; oid == data[r.start+7] {
 					continue
@@ -250,6 +250,17 @@ func TestWrongOIDIsNoticed(t *testing.T) {
 	}
 	if tried == 0 {
 		t.Error("no record has a predecessor")
+	}
+}
+
+func TestBlankedOIDDoesNotReplaceTheRoot(t *testing.T) {
+	data := fixture(t, "churn.fs")
+	sound := readSound(t, data)
+	header, _ := transactionAt(data, sound.Pages[len(sound.Pages)-1].Offset)
+	clear(data[header.records:][:8])
+	got := read(t, data)
+	if live, want := len(got.Values(carver.Active)), len(sound.Values(carver.Active)); len(got.Damage) == 0 || live < want*9/10 {
+		t.Errorf("%d of %d records are live; damage %v", live, want, got.Damage)
 	}
 }
 
