@@ -166,7 +166,7 @@ func TestListingsAndFilesSeek(t *testing.T) {
 
 func TestEvidenceThatChangesGivesAnErrorAndAWarning(t *testing.T) {
 	for name, change := range map[string]func(*os.File) error{
-		"shrinks":    func(f *os.File) error { return f.Truncate(4096) },
+		"shrinks": func(f *os.File) error { return f.Truncate(4096) },
 		"is written and backdated": func(f *os.File) error {
 			before := must(f.Stat()).ModTime()
 			must(f.WriteAt([]byte("x"), 100_000))
