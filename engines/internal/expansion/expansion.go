@@ -14,6 +14,7 @@ const (
 	ratio       = 32
 	freeForItem = 4 << 10
 	mostForItem = 64 << 20
+	largeItem   = 4 << 20 // growth beyond it counts twice, since the layers above hold several copies of a value
 	freeForFile = 128 << 20
 )
 
@@ -66,6 +67,7 @@ func (b *Budget) Charge(offset int64, stored int, size int64) {
 	if b == nil || excess <= 0 {
 		return
 	}
+	excess += max(excess-largeItem, 0)
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	if paid := b.paid[offset]; excess > paid {
