@@ -27,6 +27,7 @@ type exhibit struct {
 // explain keeps the drafts that are leads, or those that are not, and turns them into findings, in order.
 // Only here are keys and values copied.
 func (j *join) explain(v *verdict, leads bool) []Finding {
+	j.dropTables()
 	v.drafts = slices.DeleteFunc(v.drafts, func(d draft) bool {
 		collection := d.collectionIn(v)
 		if d.collection == census.Anywhere && j.stored == 1 && (d.oldRemnant == nil || d.oldRemnant.Collection == census.Anywhere) {

@@ -2,6 +2,8 @@ package reconcile
 
 import (
 	"cmp"
+	"runtime"
+	"runtime/debug"
 	"slices"
 
 	"radarfs/carver"
@@ -59,6 +61,9 @@ func (c *Case) newJoin(slack bool) *join {
 	}
 	j.stored, j.typed = j.collections.Len(), j.now.Documents || j.then.Documents
 	j.plural = j.collections.IsPlural(census.Anywhere)
+	if j.isLarge() {
+		debug.FreeOSMemory() // what carving no longer needs would otherwise lie idle beneath the log's rows
+	}
 	c.stage("reading the log")
 	c.log.Scan(func(worker int) func(*auditlog.Entry) {
 		hasher := canonical.NewHasher(c.snapshot.Equality())
@@ -81,6 +86,15 @@ func (c *Case) newJoin(slack bool) *join {
 	j.doubts = j.findDoubts()
 	c.stage("reconciling")
 	return j
+}
+
+func (j *join) isLarge() bool { return len(j.snapshot.Images()[0].Bytes) > 16<<20 }
+
+// dropTables ends the join, so that the findings can have its memory.
+func (j *join) dropTables() {
+	if j.now.Table, j.then.Table, j.entries = nil, nil, nil; j.isLarge() {
+		runtime.GC()
+	}
 }
 
 // pairParts finds the pages that have not changed, so that they are carved once. It marks the baseline's parts of them.

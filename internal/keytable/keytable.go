@@ -7,6 +7,7 @@ package keytable
 import (
 	"math/bits"
 	"slices"
+	"sync"
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/parallel"
@@ -18,7 +19,7 @@ const Shards = 1 << shardBits
 const (
 	shardBits     = 8
 	blockRows     = 64
-	maxSlabBlocks = 2048
+	maxSlabBlocks = 1536
 )
 
 // Row is one fact about a key.
@@ -28,13 +29,18 @@ type Row[T any] struct {
 }
 
 // Table collects rows from the workers of one [parallel.For].
-type Table[T any] struct{ workers []*worker[T] }
+type Table[T any] struct {
+	workers []*worker[T]
+	dealt   sync.Once
+}
 
 type worker[T any] struct {
 	open       [Shards][]Row[T]
 	full       [Shards][][]Row[T]
 	slab       []Row[T]
 	slabBlocks int
+	stage      [128]Row[T]
+	staged     int
 }
 
 // New returns an empty table.
@@ -46,18 +52,32 @@ func New[T any]() *Table[T] {
 	return t
 }
 
-// Add makes a row for the key, and returns its fact for the caller to fill.
+// Add makes a row for the key, and returns its fact for the caller to fill before it adds another.
+// No row may be added once a shard has been sorted.
 func (t *Table[T]) Add(workerNumber int, key canonical.Digest) *T {
-	w, shard := t.workers[workerNumber], key.Hi>>(64-shardBits)
-	block := &w.open[shard]
-	if len(*block) == cap(*block) {
-		w.full[shard] = append(w.full[shard], *block)
-		*block = w.newBlock()
+	w := t.workers[workerNumber]
+	if w.staged == len(w.stage) {
+		w.deal()
 	}
-	*block = (*block)[:len(*block)+1]
-	row := &(*block)[len(*block)-1]
+	row := &w.stage[w.staged]
 	row.Key = key
+	w.staged++
 	return &row.Fact
+}
+
+// deal moves the staged rows to their shards. Each move misses the processor's cache; in one tight loop the misses overlap.
+func (w *worker[T]) deal() {
+	for i := range w.stage[:w.staged] {
+		shard := w.stage[i].Key.Hi >> (64 - shardBits)
+		block := &w.open[shard]
+		if len(*block) == cap(*block) {
+			w.full[shard] = append(w.full[shard], *block)
+			*block = w.newBlock()
+		}
+		*block = append(*block, w.stage[i])
+	}
+	clear(w.stage[:w.staged])
+	w.staged = 0
 }
 
 func (w *worker[T]) newBlock() []Row[T] {
@@ -88,6 +108,11 @@ type Sorter[T any] struct {
 
 // Sort returns a copy of a shard in order of key, valid until the next call. One key's rows are in no set order.
 func (s *Sorter[T]) Sort(t *Table[T], shard int) []Row[T] {
+	t.dealt.Do(func() {
+		for _, w := range t.workers {
+			w.deal()
+		}
+	})
 	n := 0
 	t.blocks(shard, func(block []Row[T]) { n += len(block) })
 	// Digests are uniform, so with more bins than rows a counting sort leaves almost nothing to do.
