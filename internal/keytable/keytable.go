@@ -19,7 +19,7 @@ const Shards = 1 << shardBits
 const (
 	shardBits     = 8
 	blockRows     = 64
-	maxSlabBlocks = 1536
+	maxSlabBlocks = 128
 )
 
 // Row is one fact about a key.
@@ -84,7 +84,6 @@ func (w *worker[T]) newBlock() []Row[T] {
 	if len(w.slab) == 0 {
 		w.slabBlocks = min(4*w.slabBlocks+8, maxSlabBlocks)
 		w.slab = make([]Row[T], w.slabBlocks*blockRows)
-		adviseHuge(w.slab)
 	}
 	block := w.slab[:0:blockRows]
 	w.slab = w.slab[blockRows:]

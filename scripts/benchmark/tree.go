@@ -54,7 +54,8 @@ func (b *bench) measureGrep() error {
 		err = b.mounted(records, func(*os.Process) (err error) { took, err = grep(); return err })
 		return took, err
 	}
-	times, err := b.race(ours, func() (time.Duration, error) {
+	once := bench{runs: 1} // each run is a few hundred thousand requests, and so its own average
+	times, err := once.race(ours, func() (time.Duration, error) {
 		forever := time.Hour
 		server, err := fs.Mount(b.tree(), &bareTree{records: records}, &fs.Options{EntryTimeout: &forever, AttrTimeout: &forever,
 			MountOptions: fuse.MountOptions{DirectMount: true}})

@@ -1,5 +1,0 @@
-//go:build !linux
-
-package keytable
-
-func adviseHuge[T any]([]Row[T]) {}
