@@ -80,6 +80,7 @@ func start(c *reconcile.Case, mountpoint string, options Options) (*Mounted, err
 		defer close(m.done)
 		fuseServer.Serve()
 	}()
+	go files.trimWhenIdle(m.done)
 	if err := fuseServer.WaitMount(); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: cannot mount: %w", mountpoint, err), m.Detach())
 	}

@@ -3,6 +3,7 @@ package fusefs
 import (
 	"errors"
 	"os"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -23,6 +24,7 @@ type server struct {
 	tree     *tree
 	template fuse.Attr
 
+	requests  atomic.Uint64
 	changed   atomic.Bool // the evidence has, so nothing more is served
 	complaint sync.Map    // of each failure that has been warned of
 
@@ -44,7 +46,7 @@ func newServer(t *tree) *server {
 
 // serve does a request's work. The evidence is checked afterwards, so that no answer mixes two states of it.
 func (s *server) serve(work func() error) fuse.Status {
-	if s.changed.Load() {
+	if s.requests.Add(1); s.changed.Load() {
 		return fuse.EIO
 	}
 	var err error
@@ -65,6 +67,24 @@ func (s *server) serve(work func() error) fuse.Status {
 		s.tree.warn(err.Error())
 	}
 	return fuse.EIO
+}
+
+// trimWhenIdle gives back the garbage of a long run of requests once it has ended, until done is closed.
+func (s *server) trimWhenIdle(done <-chan struct{}) {
+	const manyRequests = 1000
+	for seen, trimmed := uint64(0), uint64(0); ; {
+		select {
+		case <-done:
+			return
+		case <-time.After(time.Second):
+		}
+		if now := s.requests.Load(); now != seen {
+			seen = now
+		} else if now-trimmed > manyRequests {
+			debug.FreeOSMemory()
+			trimmed = now
+		}
+	}
 }
 
 // describe fills in a node's attributes. A file that does not know its size is opened to learn it.

@@ -106,8 +106,9 @@ func (b *bench) measureListing() error {
 		printTimes("first entries of `ls -f` on a new mount, beside all of them", first.Seconds(), all.Seconds())
 		before := anonymous(server)
 		_, err := timedCommand("find", folder, "-size", "+1M")()
+		time.Sleep(3 * time.Second)
 		after := anonymous(server)
-		fmt.Printf("| the server's memory after `find`, beside before | %.0f MB | %.0f MB | %.2f |\n", after.megabytes(), before.megabytes(), float64(after)/float64(before))
+		fmt.Printf("| the server's memory 3 s after `find`, beside before | %.0f MB | %.0f MB | %.2f |\n", after.megabytes(), before.megabytes(), float64(after)/float64(before))
 		return errors.Join(errFirst, errAll, err)
 	})
 }
