@@ -55,10 +55,12 @@ func carve(cmd *cobra.Command, s *carver.Snapshot, status string) error {
 	if status == "all" || status == carver.Active.String() {
 		streams = append(streams, export.Active(s))
 	}
-	for _, past := range []carver.Status{carver.Deleted, carver.Orphan} {
-		if status == "all" || status == past.String() {
-			streams = append(streams, export.Remnants(s, past))
-		}
+	if status == "all" || status == carver.Deleted.String() {
+		streams = append(streams, export.Remnants(s, carver.Deleted))
+	}
+	// A snapshot with a tree has no orphans, and looking for them would carve every remnant again.
+	if status == "all" && s.Format().Unrooted || status == carver.Orphan.String() {
+		streams = append(streams, export.Remnants(s, carver.Orphan))
 	}
 	written, err := progress.write(cmd, export.Join(streams...))
 	if err := errors.Join(err, s.Verify()); err != nil {
