@@ -331,33 +331,10 @@ func FuzzEngine(f *testing.F) {
 	enginetest.Fuzz(f, New())
 }
 
-// FuzzPatches changes a few bytes of a sound file, which reaches deeper than changing its length does.
 func FuzzPatches(f *testing.F) {
-	files := smallFiles(f)
-	for i := range files {
-		f.Add(uint8(i), []byte{2, 20, 0, 1})
-	}
-	f.Fuzz(func(t *testing.T, file uint8, patches []byte) {
-		data := slices.Clone(files[int(file)%len(files)])
-		for ; len(patches) >= 4; patches = patches[4:] {
-			data[(int(patches[0])*512+int(patches[1])+int(patches[2])<<8)%len(data)] = patches[3]
-		}
-		read(t, data)
-	})
+	enginetest.FuzzPatches(f, New(), 512, smallFiles(f))
 }
 
 func BenchmarkRead(b *testing.B) {
-	evidence := enginetest.Memory(flat(b, bolt.Options{PageSize: 4096}).data)
-	b.SetBytes(int64(len(evidence.Data.Bytes)))
-	b.ReportAllocs()
-	sink := &carver.Sink{Emit: func(*carver.Record) {}}
-	for b.Loop() {
-		opened, _ := New().Open(evidence)
-		surveyed := opened.Survey(nil)
-		for i, page := range surveyed.Pages() {
-			for part := range page.Parts {
-				surveyed.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
-			}
-		}
-	}
+	enginetest.Benchmark(b, New(), flat(b, bolt.Options{PageSize: 4096}).data)
 }
