@@ -144,10 +144,9 @@ func (s *Snapshot) Twins(earlier *Snapshot) []PageIndex {
 	for i, page := range others {
 		at[place{page.Image != earlier.evidence.Data, page.Offset}] = PageIndex(i)
 	}
-	const run = 256
 	twins := make([]PageIndex, len(pages))
-	parallel.For((len(pages)+run-1)/run, func(_, index int) {
-		for i := index * run; i < min((index+1)*run, len(pages)); i++ {
+	parallel.ForRuns(len(pages), 256, func(_, start, end int) {
+		for i := start; i < end; i++ {
 			other, ok := at[place{pages[i].Image != s.evidence.Data, pages[i].Offset}]
 			if !ok || others[other].ID != pages[i].ID || !bytes.Equal(others[other].Bytes(), pages[i].Bytes()) {
 				other = NoPage

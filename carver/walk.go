@@ -120,8 +120,8 @@ func (s *Snapshot) walk(parts PartNumber, skip func(PartNumber) bool, visitor fu
 	}
 	// Neighbouring parts often share a page of memory or a decoded block, so a worker takes a run of them.
 	run := min(max(int(parts)/(16*len(readers)), 1), 32)
-	parallel.For((int(parts)+run-1)/run, func(worker, index int) {
-		for part := PartNumber(index * run); part < min(PartNumber((index+1)*run), parts); part++ {
+	parallel.ForRuns(int(parts), run, func(worker, start, end int) {
+		for part := PartNumber(start); part < PartNumber(end); part++ {
 			if skip == nil || !skip(part) {
 				readers[worker].carve(l, part)
 			}

@@ -50,10 +50,9 @@ func (j *join) explain(v *verdict, leads bool) []Finding {
 			j.doubts.touches(page, r), reachesBlankSector(page.Image, r)}
 	})
 	findings := make([]Finding, len(drafts))
-	const run = 256
-	parallel.For((len(drafts)+run-1)/run, func(_, index int) {
+	parallel.ForRuns(len(drafts), 256, func(_, start, end int) {
 		reader := j.log.NewReader()
-		for i := index * run; i < min((index+1)*run, len(drafts)); i++ {
+		for i := start; i < end; i++ {
 			findings[i] = j.finding(&drafts[i], exhibits[starts[i]:starts[i+1]], reader, v)
 		}
 	})

@@ -27,10 +27,9 @@ func (p *Profile) Open(evidence *carver.Evidence) (carver.Store, error) {
 	size := p.spec.PageSize
 	s.sightings = make([]sighting, len(s.image.Bytes)/size)
 	readers := make([]pageReader, parallel.Workers())
-	run := maxPageSize / size
-	parallel.For((len(s.sightings)+run-1)/run, func(worker, index int) {
+	parallel.ForRuns(len(s.sightings), maxPageSize/size, func(worker, start, end int) {
 		r := &readers[worker]
-		for i := index * run; i < min((index+1)*run, len(s.sightings)); i++ {
+		for i := start; i < end; i++ {
 			layout, verdict := r.readAny(s.spec, s.image.Bytes[i*size:])
 			if s.sightings[i].verdict = verdict; verdict == recordPage {
 				s.sightings[i] = sighting{verdict, uint8(layout), r.count[whole] > 0, uint32(r.count[foreign] + r.count[spilled])}

@@ -46,6 +46,11 @@ func For(n int, work func(worker, index int)) {
 	}
 }
 
+// ForRuns is For over runs of at most length indexes, for work too small to hand out one index at a time.
+func ForRuns(n, length int, work func(worker, start, end int)) {
+	For((n+length-1)/length, func(worker, run int) { work(worker, run*length, min((run+1)*length, n)) })
+}
+
 // A loop is a call of For that is under way.
 type loop struct {
 	next atomic.Int64
