@@ -22,8 +22,8 @@ type examiner struct {
 	ballots               census.Ballots
 
 	values  map[record][]byte // nil until the records that rules asked for have been read
-	lenient bool              // an entry that names neither collection nor old value was taken to end a record
 	wanting bool              // a rule asked for one too early
+	lenient bool              // an entry that names neither collection nor old value was taken to end a record
 
 	seen    []sighting // the states that the key is known to have had
 	partial []state    // those of them that are known only in part

@@ -35,11 +35,6 @@ type Fact struct {
 	Flags    Flags
 }
 
-// Before orders facts as they are carved.
-func (f *Fact) Before(other *Fact) bool {
-	return f.Part < other.Part || f.Part == other.Part && f.Ordinal < other.Ordinal
-}
-
 // Kind says what a record is to the live state.
 type Kind uint8
 
