@@ -324,15 +324,8 @@ func smallFiles(f *testing.F) (files [][]byte) {
 	return files
 }
 
-func FuzzEngine(f *testing.F) {
-	for _, file := range smallFiles(f) {
-		f.Add(file)
-	}
-	enginetest.Fuzz(f, New())
-}
-
-func FuzzPatches(f *testing.F) {
-	enginetest.FuzzPatches(f, New(), 512, smallFiles(f))
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), smallFiles(f)...)
 }
 
 func BenchmarkRead(b *testing.B) {

@@ -254,12 +254,8 @@ func TestRawImage(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
-	var seeds []string
-	for _, name := range []string{"flagged", "mixed", "btree", "hash", "btree-be", "compressed", "subdbs"} {
-		seeds = append(seeds, "testdata/"+name+".db.zst")
-	}
-	enginetest.Fuzz(f, New(), seeds...)
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "flagged", "mixed", "sparse", "btree", "hash", "btree-be", "compressed", "subdbs")...)
 }
 
 func FuzzDecompress(f *testing.F) {
@@ -271,10 +267,6 @@ func FuzzDecompress(f *testing.F) {
 			}
 		})
 	})
-}
-
-func FuzzPatches(f *testing.F) {
-	enginetest.FuzzPatches(f, New(), 512, [][]byte{fixture(f, "btree"), fixture(f, "hash"), fixture(f, "subdbs"), fixture(f, "mixed")})
 }
 
 func BenchmarkRead(b *testing.B) {

@@ -188,8 +188,8 @@ func TestScatteredPages(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
-	enginetest.Fuzz(f, New(), "testdata/saved.db.zst", "testdata/history.db.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "saved", "history", "compacted")...)
 }
 
 func FuzzRevision(f *testing.F) {
@@ -207,10 +207,6 @@ func FuzzRevision(f *testing.F) {
 			}
 		}
 	})
-}
-
-func FuzzPatches(f *testing.F) {
-	enginetest.FuzzPatches(f, New(), pageSize, [][]byte{fixture(f, "saved"), fixture(f, "compacted")})
 }
 
 func BenchmarkRead(b *testing.B) {

@@ -198,11 +198,25 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
-	f.Add(fixture(f, "shop4.db")[:6*fileV7.pageSize()])
-	f.Add(fixture(f, "shop5.db")[:4*fileV8.pageSize()])
-	f.Add(fixture(f, "history-log.db")[:6*fileV8.pageSize()])
-	enginetest.Fuzz(f, New(), "testdata/interrupted4.db.zst", "testdata/history.db.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "interrupted4", "history", "shop4", "shop5")...)
+}
+
+// FuzzLog edits the log that lies beside a sound data file.
+func FuzzLog(f *testing.F) {
+	path, log := filepath.Join(f.TempDir(), "history"), enginetest.NewEditor(fixture(f, "history-log.db"))
+	if err := os.WriteFile(path+".db", fixture(f, "history.db"), 0o644); err != nil {
+		f.Fatal(err)
+	}
+	for _, script := range enginetest.Scripts() {
+		f.Add(script)
+	}
+	f.Fuzz(func(t *testing.T, script []byte) {
+		if err := os.WriteFile(path+"-log.db", log.Edit(script), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		enginetest.Read(t, New(), enginetest.File(t, path+".db"))
+	})
 }
 
 func BenchmarkCarve(b *testing.B) {

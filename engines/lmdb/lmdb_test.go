@@ -52,6 +52,6 @@ func TestOtherFilesAreNotClaimed(t *testing.T) {
 	}
 }
 
-func Fuzz(f *testing.F) {
-	enginetest.Fuzz(f, lmdb.New(), "testdata/tiny.db.zst", "testdata/v3-tiny.db.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, lmdb.New(), enginetest.Files(f, "testdata/%s.db.zst", "tiny", "v3-tiny", "be32", "v3-be32")...)
 }

@@ -69,6 +69,6 @@ func TestOtherFilesAreNotClaimed(t *testing.T) {
 	}
 }
 
-func Fuzz(f *testing.F) {
-	enginetest.Fuzz(f, mdbx.New(), "testdata/tiny.db.zst", "testdata/256.db.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, mdbx.New(), enginetest.Files(f, "testdata/%s.db.zst", "tiny", "256", "duplicates")...)
 }

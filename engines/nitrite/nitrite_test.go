@@ -195,8 +195,8 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
-	enginetest.Fuzz(f, New(), "testdata/plain.db.zst", "testdata/custom.db.zst", "testdata/v3-lzf.db.zst", "testdata/v4-deflate.db.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "plain", "custom", "sql", "v3-lzf")...)
 }
 
 // FuzzLeaf reaches the values and the search of slack, which mutations of a whole file seldom do.

@@ -14,10 +14,8 @@ func seedFile(t testing.TB) []byte {
 	return d.finish(d.document("a", "x"), d.document("b", "y"), compressed(t, d.document("c", "z"), []byte{1}))
 }
 
-func Fuzz(f *testing.F) {
-	f.Add(seedFile(f))
-	f.Add(commit(2, make([]byte, len(seedFile(f))), seedFile(f)))
-	enginetest.Fuzz(f, New(), "testdata/v7-running/Raven.voron.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), seedFile(f), commit(2, make([]byte, len(seedFile(f))), seedFile(f)))
 }
 
 // FuzzSealed edits a small database and mends its checksums, as an adversary can.

@@ -245,11 +245,8 @@ func TestCarvingAllocatesNothing(t *testing.T) {
 	}
 }
 
-func FuzzEngine(f *testing.F) {
-	for _, file := range [][]byte{formatNine(), formatTwentyTwo()} {
-		f.Add(file)
-	}
-	enginetest.Fuzz(f, New(), "testdata/types.realm.zst")
+func FuzzEdits(f *testing.F) {
+	enginetest.FuzzEdits(f, New(), formatNine(), formatTwentyTwo(), fixture(f, "types"), fixture(f, "fuzzed"))
 }
 
 func BenchmarkCarve(b *testing.B) {

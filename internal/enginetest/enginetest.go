@@ -160,32 +160,6 @@ func checkFinder(t testing.TB, finder carver.Finder, result Result) {
 	}
 }
 
-// Fuzz runs the engine on mutations of the fixtures at the given paths.
-func Fuzz(f *testing.F, engine carver.Engine, seeds ...string) {
-	for _, seed := range seeds {
-		f.Add(Bytes(f, seed))
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		evidence := Memory(data)
-		Read(t, engine, evidence)
-		for offset := 0; offset < len(data); offset += 512 {
-			probe(t, engine, evidence.Data, offset)
-		}
-	})
-}
-
-func probe(t testing.TB, engine carver.Engine, image *carver.Image, offset int) {
-	if locator, ok := engine.(carver.Locator); ok {
-		locator.Locate(image.Bytes[offset:])
-	}
-	if recognizer, ok := engine.(carver.PageRecognizer); ok {
-		if id, length, ok := recognizer.Recognize(image.Bytes[offset:]); ok {
-			page := carver.Page{ID: id, Image: image, Offset: int64(offset), Length: length}
-			recognizer.CarveOrphan(page, collect(t, image, new([]carver.Record), func(carver.Damage) {}))
-		}
-	}
-}
-
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
