@@ -89,6 +89,12 @@ func (r Result) Values(status carver.Status) []string {
 // and fails the test where the engine breaks its contract.
 func Read(t testing.TB, engine carver.Engine, evidence *carver.Evidence) Result {
 	t.Helper()
+	return read(t, engine, evidence, 64)
+}
+
+// read is [Read], and asks for about so many records by name.
+func read(t testing.TB, engine carver.Engine, evidence *carver.Evidence, lookups int) Result {
+	t.Helper()
 	engine.Detect(evidence)
 	store, err := engine.Open(evidence)
 	if err != nil {
@@ -115,7 +121,7 @@ func Read(t testing.TB, engine carver.Engine, evidence *carver.Evidence) Result 
 		}
 	}
 	if finder, ok := store.(carver.Finder); ok {
-		checkFinder(t, finder, result)
+		checkFinder(t, finder, result, lookups)
 	}
 	return result
 }
@@ -140,10 +146,10 @@ func collect(t testing.TB, image *carver.Image, into *[]carver.Record, report fu
 }
 
 // checkFinder asks for a sample of the live records by name. On sound evidence the answer is Carve's.
-func checkFinder(t testing.TB, finder carver.Finder, result Result) {
+func checkFinder(t testing.TB, finder carver.Finder, result Result, lookups int) {
 	t.Helper()
 	finder.Collections()
-	for i := 0; i < len(result.Records); i += 1 + len(result.Records)/64 {
+	for i := 0; i < len(result.Records); i += 1 + len(result.Records)/lookups {
 		want := result.Records[i]
 		if want.Status != carver.Active {
 			continue

@@ -22,29 +22,36 @@ func Fuzz(f *testing.F, engine carver.Engine, seeds ...string) {
 	for _, seed := range seeds {
 		f.Add(Bytes(f, seed))
 	}
-	f.Fuzz(func(t *testing.T, data []byte) { readEveryWay(t, engine, data) })
+	f.Fuzz(func(t *testing.T, data []byte) {
+		Read(t, engine, Memory(data))
+		readAsImage(t, engine, data)
+	})
 }
 
 // FuzzEdits runs the engine on the files as an [Editor] changes them. It suits files of pages: the
 // fuzzer is slow with large inputs, and most of its own mutations shift every page off its boundary.
 func FuzzEdits(f *testing.F, engine carver.Engine, files ...[]byte) {
+	const asImage, lookups = 192, 6 // so that most runs go to the tree, and none is long
 	editors := make([]Editor, len(files))
 	for i, file := range files {
 		editors[i] = NewEditor(file)
 		for _, script := range Scripts() {
 			f.Add(uint8(i), script)
 		}
+		f.Add(uint8(asImage+i), []byte{})
 	}
 	f.Fuzz(func(t *testing.T, file uint8, script []byte) {
-		readEveryWay(t, engine, editors[int(file)%len(editors)].Edit(script))
+		if data := editors[int(file)%len(editors)].Edit(script); file < asImage {
+			read(t, engine, Memory(data), lookups)
+		} else {
+			readAsImage(t, engine, data)
+		}
 	})
 }
 
-// readEveryWay reads data as a database, and then as a raw image.
-func readEveryWay(t testing.TB, engine carver.Engine, data []byte) {
-	evidence := Memory(data)
-	Read(t, engine, evidence)
-	image := evidence.Data
+// readAsImage looks for databases and loose pages at each sector.
+func readAsImage(t testing.TB, engine carver.Engine, data []byte) {
+	image := Memory(data).Data
 	for offset := 0; offset < len(data); offset += sector {
 		if locator, ok := engine.(carver.Locator); ok {
 			locator.Locate(image.Bytes[offset:])
