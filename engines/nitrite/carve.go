@@ -7,49 +7,32 @@ import (
 	"time"
 
 	"radarfs/carver"
-	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/javaser"
 )
 
 // worker holds the buffers of one goroutine's carving.
 type worker struct {
 	expander
+	quota
 	java    javaser.Decoder
 	key     []byte
 	text    []byte
 	details []carver.Detail
-
-	current extent // the page or bare document that is being read
-	granted int    // bytes that it may render to,
-	budget  int    // and how many of them are left
 }
 
 var workers = sync.Pool{New: func() any { return new(worker) }}
 
-// hire returns a worker whose expansions are paid for by this file. The caller releases it.
-func hire(growth *expansion.Budget) *worker {
+// hire returns a worker whose expansions are paid from an allowance. The caller releases it.
+func hire(growth allowance) *worker {
 	w := workers.Get().(*worker)
-	w.growth, w.granted = growth, 0
+	w.growth = growth
 	return w
 }
 
 func (w *worker) release() {
 	w.settle()
-	w.growth = nil
+	w.growth, w.refused = nil, nil
 	workers.Put(w)
-}
-
-// allow sets the budget. Shared references multiply, so what a page may render to is tied to its size.
-func (w *worker) allow(place extent, expanded int) {
-	w.settle()
-	stored := place.end - place.start
-	w.granted = int(w.growth.Limit(place.start, int(stored), min(64<<10+256*stored+8*int64(expanded), carver.MaxValueSize)))
-	w.current, w.budget = place, w.granted
-}
-
-// settle pays for what was rendered since allow.
-func (w *worker) settle() {
-	w.growth.Charge(w.current.start, int(w.current.end-w.current.start), int64(w.granted-max(w.budget, 0)))
 }
 
 // origin is what the records of one leaf have in common.
@@ -70,14 +53,17 @@ func (s *store) origin(c *chunk, status carver.Status) origin {
 }
 
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
-	sp := &v.spans[part.Page]
-	leaves := sp.leaves
-	if int(part.Index)+1 < len(sp.parts) {
-		leaves = leaves[:sp.parts[part.Index+1]]
-	}
 	w := hire(v.growth)
 	defer w.release()
-	for _, l := range leaves[sp.parts[part.Index]:] {
+	v.carvePart(w, &v.spans[part.Page], int(part.Index), out)
+}
+
+func (v *survey) carvePart(w *worker, sp *span, part int, out *carver.Sink) {
+	leaves := sp.leaves
+	if part+1 < len(sp.parts) {
+		leaves = leaves[:sp.parts[part+1]]
+	}
+	for _, l := range leaves[sp.parts[part]:] {
 		v.carveLeaf(w, sp.chunk, l, out)
 	}
 }
@@ -203,7 +189,7 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 	case val.isBytes():
 		out.Scratch = append(out.Scratch[:0], val.data...)
 	default:
-		if out.Scratch, err = w.appendJSON(out.Scratch[:0], val); err != nil {
+		if out.Scratch, err = w.render(out.Scratch[:0], val); err != nil {
 			return err
 		}
 		r.Document = true
@@ -264,5 +250,5 @@ func (w *worker) appendKey(dst []byte, key value) ([]byte, error) {
 	case key.isBytes():
 		return append(dst, key.data...), nil
 	}
-	return w.appendJSON(dst, key)
+	return w.render(dst, key)
 }

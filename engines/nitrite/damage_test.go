@@ -1,16 +1,12 @@
 package nitrite
 
 import (
-	"bytes"
-	"compress/zlib"
 	"encoding/binary"
-	"errors"
 	"slices"
 	"strings"
 	"testing"
 
 	"radarfs/carver"
-	"radarfs/engines/internal/expansion"
 	"radarfs/internal/enginetest"
 )
 
@@ -152,31 +148,5 @@ func TestDeflateChecksum(t *testing.T) {
 	data[r.Offset+r.Length-1]++
 	if got := read(t, data); len(got.Damage) != 1 || !strings.Contains(got.Damage[0].Cause, "checksum") {
 		t.Errorf("damage %v", got.Damage)
-	}
-}
-
-func TestPagesShareOneBudgetOfExpansion(t *testing.T) {
-	const size = 16 << 20
-	var packed bytes.Buffer
-	deflater := zlib.NewWriter(&packed)
-	if _, err := deflater.Write(make([]byte, size)); errors.Join(err, deflater.Close()) != nil {
-		t.Fatal(err)
-	}
-	stored := append(binary.AppendUvarint(nil, uint64(size-packed.Len())), packed.Bytes()...)
-	s, err := open(enginetest.Memory(fixture(t, "v4-deflate")).Data)
-	if err != nil {
-		t.Fatal(err)
-	}
-	w := hire(s.growth)
-	defer w.release()
-	expand := func(offset int64) error {
-		_, err := w.expand(&page{offset: offset, bytes: stored, kind: typeDeflate}, stored)
-		return err
-	}
-	for offset := range int64(20) {
-		err = expand(offset)
-	}
-	if again := expand(0); !errors.Is(err, expansion.ErrSpent) || again != nil {
-		t.Errorf("the last page gives %v, and the first, read again, %v", err, again)
 	}
 }

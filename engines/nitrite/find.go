@@ -87,11 +87,13 @@ func (w *worker) childFor(p *page, want int64) (position, bool) {
 
 func (w *worker) findInLeaf(p *page, want int64, o *origin, out *carver.Sink) bool {
 	entries, err := w.entries(p)
+	skipped := discard()
 	for i := 0; err == nil && i < p.keys; i++ {
 		key, value, place := entries.next()
 		if id, ok := w.id(key); ok && id == want {
 			return w.emit(key, value, place, o, out) == nil
 		}
+		_ = w.emit(key, value, place, o, skipped) // it takes its part of the page's quota, as in Carve
 	}
 	return false
 }

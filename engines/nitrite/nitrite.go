@@ -92,7 +92,7 @@ type store struct {
 	image  *carver.Image
 	header storeHeader
 	chunks []*chunk // in order of offset
-	growth *expansion.Budget
+	growth allowance
 	state
 	damage []carver.Damage     // met while opening
 	keep   func(carver.Damage) // adds to it
@@ -102,7 +102,8 @@ func open(image *carver.Image) (*store, error) {
 	if bytes.HasPrefix(image.Bytes, []byte(encryptedMagic)) {
 		return nil, errors.New("this MVStore (Nitrite) file is encrypted; its records cannot be read without the password")
 	}
-	s := &store{image: image, growth: expansion.NewBudget(int64(len(image.Bytes)))}
+	s := &store{image: image}
+	s.growth = expansion.ForFile(s.size(), s.rehearsal)
 	s.keep = damage.Capped(image, func(d carver.Damage) { s.damage = append(s.damage, d) })
 	hasHeader := s.readHeaders()
 	if hasHeader && (s.header.format < 1 || s.header.format > newestFormat) {

@@ -144,10 +144,17 @@ func (p *page) children() ([]child, []byte, bool) {
 
 // expander decompresses pages into a buffer that it reuses.
 type expander struct {
-	growth   *expansion.Budget // of the file, if there is one
+	growth   allowance
+	refused  func(extent) // if set, it is told of each item that is not read because of its growth
 	buffer   []byte
 	source   bytes.Reader
 	inflater io.ReadCloser
+}
+
+func (e *expander) refuse(c claim) {
+	if e.refused != nil {
+		e.refused(extent{c.Item, c.Item + int64(c.Stored)})
+	}
 }
 
 // expand returns the keys and values of a page, given their stored form.
@@ -165,13 +172,16 @@ func (e *expander) expand(p *page, stored []byte) ([]byte, error) {
 		return nil, errors.New("its compressed bytes cannot expand to the stated size")
 	}
 	size := saved + uint64(len(packed))
-	if most := min(expansion.Most(len(p.bytes)), carver.MaxValueSize); int64(size) > most {
+	c := claim{On: e.growth, Item: p.offset, Stored: len(p.bytes)}
+	if most := min(c.Most(), carver.MaxValueSize); int64(size) > most {
+		e.refuse(c)
 		return nil, fmt.Errorf("it expands to %d bytes, beyond the limit of %d", size, most)
 	}
-	if e.growth.Limit(p.offset, len(p.bytes), int64(size)) < int64(size) {
+	if c.Limit(int64(size)) < int64(size) {
+		e.refuse(c)
 		return nil, expansion.ErrSpent
 	}
-	e.growth.Charge(p.offset, len(p.bytes), int64(size))
+	c.Charge(int64(size))
 	e.buffer = slices.Grow(e.buffer[:0], int(size))[:size]
 	return e.buffer, unpack(e.buffer, packed)
 }

@@ -2,8 +2,10 @@ package nitrite
 
 import (
 	"bytes"
+	"math"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 )
 
 const (
@@ -77,8 +79,8 @@ func (engine) Recognize(rest []byte) (id carver.PageID, end int64, ok bool) {
 	if at == limit() {
 		return id, end, end > 0
 	}
-	w := workers.Get().(*worker)
-	defer workers.Put(w)
+	w := hire(expansion.InOrder[int64](math.MaxInt64 / 2)) // nothing is rendered here, and LZF has a limit of its own
+	defer w.release()
 	for ; at < limit(); at = nextStream(rest, extent{max(at+1, end), limit()}) {
 		if p, _, ok := w.looseLeaf(rest, end, at); ok {
 			end = p.end()
@@ -102,8 +104,9 @@ func orphanPages(c *chunk, data []byte, visit func(page)) (end int64) {
 }
 
 func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
-	w := workers.Get().(*worker)
-	defer workers.Put(w)
+	w := hire(expansion.InOrder[int64](expansion.Share(found)))
+	defer w.release()
+	w.refused = func(e extent) { out.Report(expansion.Refused(found.Image, e.start, e.end-e.start)) }
 	within := extent{found.Offset, found.Offset + int64(len(found.Bytes()))}
 	data, o := found.Image.Bytes[:within.end], looseOrigin()
 	if c, ok := readChunk(data, within.start); ok {

@@ -118,6 +118,7 @@ func (d *descent) salvageLeaves() {
 	}
 	d.replaced = map[int64]bool{}
 	s := salvage{descent: d, seed: maphash.MakeSeed(), taken: map[mapKey]bool{}, older: map[mapID]olderTree{}, steps: d.size()}
+	s.worker.growth = d.growth
 	spans := d.newestFirst()
 	s.findOlderTrees(spans)
 	for _, wantReached := range []bool{true, false} {
@@ -141,7 +142,6 @@ func (d *descent) salvageLeaves() {
 // takeKeys reports whether all of a leaf's keys are new. Even if not, an older leaf with one of them was replaced.
 func (s *salvage) takeKeys(l leaf) (allNew bool) {
 	p := s.pageOfLeaf(l)
-	s.worker.growth = s.growth
 	body, err := s.worker.expand(&p, p.rest)
 	if err != nil {
 		return false

@@ -23,8 +23,12 @@ const (
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	w := hire(v.growth)
 	defer w.release()
+	v.carveHoles(w, &v.spans[index], out)
+}
+
+func (v *survey) carveHoles(w *worker, sp *span, out *carver.Sink) {
 	o := looseOrigin()
-	for _, hole := range v.spans[index].holes {
+	for _, hole := range sp.holes {
 		w.carveLoose(v.image.Bytes, hole, o, out)
 	}
 }
@@ -56,7 +60,7 @@ func (w *worker) carveLoose(data []byte, within extent, o origin, out *carver.Si
 			}
 			end = p.end()
 		} else if place, ok := w.bareDocument(data, at); ok {
-			w.emitBare(place, &o, out)
+			w.emitBare(data, place, &o, out)
 			end = place.end
 		}
 		at = nextStream(data, extent{end, within.end})
@@ -133,11 +137,10 @@ func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 	return extent{at, at + int64(size)}, ok
 }
 
-func (w *worker) emitBare(place extent, o *origin, out *carver.Sink) {
+func (w *worker) emitBare(data []byte, place extent, o *origin, out *carver.Sink) {
 	var err error
 	w.allow(place, 0)
-	out.Scratch, err = w.java.AppendJSON(out.Scratch[:0], w.budget)
-	if w.budget -= len(out.Scratch); err == nil {
+	if out.Scratch, err = w.render(out.Scratch[:0], value{kind: valueSerialized, data: data[place.start:place.end]}); err == nil {
 		out.Record = o.record
 		out.Record.Document = true
 		if o.replaced[place.start] {

@@ -6,6 +6,7 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/damage"
+	"radarfs/engines/internal/expansion"
 )
 
 // readStrings visits the entries of the layout or of the map of names, and reports whether it reached them all.
@@ -60,7 +61,10 @@ type stringReader struct {
 	budget int64
 }
 
-func (s *store) stringReader() *stringReader { return &stringReader{budget: 16<<20 + 8*s.size()} }
+func (s *store) stringReader() *stringReader {
+	budget := 16<<20 + 8*s.size()
+	return &stringReader{expander{growth: expansion.InOrder[int64](budget)}, budget}
+}
 
 // strings visits a leaf whose keys and values are strings without tags.
 func (e *stringReader) strings(p *page, visit func(key, value string)) error {

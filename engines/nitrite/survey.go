@@ -50,7 +50,9 @@ type survey struct {
 	replaced  map[int64]bool // by offset: documents in wrecks of which a newer leaf has the key
 }
 
-func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
+
+func (s *store) survey(report func(carver.Damage)) *survey {
 	for _, damage := range s.damage {
 		report(damage)
 	}

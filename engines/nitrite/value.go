@@ -233,16 +233,16 @@ func (r *reader) array(depth int) value {
 
 var errTooLarge = errors.New("it grows beyond the limit on size when it is written out")
 
-// appendJSON renders a value, and charges the work to the page's budget.
+// appendJSON renders a value, and charges the work to the page's quota.
 func (w *worker) appendJSON(dst []byte, v value) (_ []byte, err error) {
 	start := len(dst)
-	if w.budget <= 0 {
+	if w.left <= 0 {
 		return dst, errTooLarge
 	}
 	switch v.kind {
 	case valueSerialized:
 		if err = w.parse(v); err == nil {
-			dst, err = w.java.AppendJSON(dst, w.budget)
+			dst, err = w.java.AppendJSON(dst, w.left)
 		}
 	case valueObjects:
 		return w.appendObjects(dst, v)
@@ -255,7 +255,7 @@ func (w *worker) appendJSON(dst []byte, v value) (_ []byte, err error) {
 		dst = jsontext.AppendText(dst, w.text)
 	case valuePrimitives:
 		var ok bool
-		if dst, ok = javaser.AppendPrimitives(dst, v.code, v.data, w.budget); !ok {
+		if dst, ok = javaser.AppendPrimitives(dst, v.code, v.data, w.left); !ok {
 			err = errTooLarge
 		}
 	case valueDecimal:
@@ -268,12 +268,12 @@ func (w *worker) appendJSON(dst []byte, v value) (_ []byte, err error) {
 	case valueDate:
 		dst = javaser.AppendDate(dst, time.UnixMilli(int64(v.bits)))
 	}
-	w.budget -= len(dst) - start
+	w.left -= len(dst) - start
 	return dst, err
 }
 
 func (w *worker) appendObjects(dst []byte, v value) (_ []byte, err error) {
-	w.budget -= len(v.data) // which is delimited again at each level
+	w.left -= len(v.data) // which is delimited again at each level
 	r := reader{data: v.data}
 	dst = append(dst, '[')
 	for i := uint64(0); i < v.bits && err == nil; i++ {

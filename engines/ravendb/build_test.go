@@ -125,7 +125,7 @@ func item(id, label string) string { return document("Items", id, `"label":"`+la
 
 // rows writes raw data pages, and returns what the index would hold.
 func (d *database) rows(rows ...testRow) (index []node) {
-	for some := range slices.Chunk(rows, 50) {
+	for some := range slices.Chunk(rows, 40) {
 		n := d.add(flagSingle|flagRawData, kindRows)
 		p, at := d.page(n), pageHeaderSize
 		for _, r := range some {

@@ -67,12 +67,14 @@ func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
 	}
 }
 
-func (s *survey) Carve(part carver.Part, out *carver.Sink) {
+func (s *survey) Carve(part carver.Part, out *carver.Sink) { s.carve(part, &s.catalog.packing, out) }
+
+func (s *survey) carve(part carver.Part, p *packing, out *carver.Sink) {
 	sh := s.sheets[s.firstSheet[part.Page]+part.Index]
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
 	for stored := range s.rowsOf(sh) {
-		err := r.read(stored.entry, &s.catalog.packing)
+		err := r.read(stored.entry, p)
 		if err == nil {
 			err = s.carveRow(r, sh, stored, out)
 		}

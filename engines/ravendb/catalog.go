@@ -56,7 +56,11 @@ func (c *catalog) add(collection string) {
 
 func (s *store) readCatalog() catalog {
 	c := catalog{tables: map[ownerHash]*table{}}
-	c.budget = expansion.NewBudget(int64(len(s.data.Bytes)) + int64(len(s.overlay))*pageSize)
+	size := int64(len(s.data.Bytes))
+	for _, j := range s.journals {
+		size += int64(len(j.image.Bytes))
+	}
+	c.growth = expansion.ForFile(size, s.rehearsal)
 	if !s.hasRoot {
 		return c
 	}

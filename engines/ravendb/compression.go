@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
-	"github.com/zeebo/xxh3"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/blittable"
@@ -32,45 +31,7 @@ type dictionaries map[int]*dictionary
 // packing is what the rows of one database need to be unpacked.
 type packing struct {
 	dictionaries dictionaries
-	budget       *expansion.Budget
-}
-
-// growth is one row's claim on the budget. A row in a journal has no offset, so its hash stands for that.
-type growth struct {
-	budget *expansion.Budget
-	stored []byte
-}
-
-func (g growth) ordinary() int64 { return expansion.Ordinary(len(g.stored)) }
-
-func (g growth) limit(wanted int64) int64 {
-	if wanted <= g.ordinary() {
-		return wanted
-	}
-	return g.budget.Limit(int64(xxh3.Hash(g.stored)), len(g.stored), wanted)
-}
-
-func (g growth) charge(size int64) {
-	if size > g.ordinary() {
-		g.budget.Charge(int64(xxh3.Hash(g.stored)), len(g.stored), size)
-	}
-}
-
-// appendJSON renders the document that was last read. Its strings may be compressed in their turn.
-func (r *reader) appendJSON(dst []byte) ([]byte, error) {
-	text, err := r.decoder.AppendJSONWithin(dst, r.json, r.growth.ordinary())
-	if !errors.Is(err, blittable.ErrTooLarge) {
-		return text, err
-	}
-	limit := r.growth.limit(carver.MaxValueSize)
-	if limit == r.growth.ordinary() {
-		return dst, expansion.ErrSpent
-	}
-	if text, err = r.decoder.AppendJSONWithin(dst, r.json, limit); err == nil {
-		limit = int64(len(text) - len(dst))
-	}
-	r.growth.charge(limit)
-	return text, err
+	growth       allowance
 }
 
 // An unpacker keeps one decoder, since a database can have thousands of dictionaries and
@@ -103,21 +64,15 @@ func (u *unpacker) load(d *dictionary) (err error) {
 }
 
 // unpack reads a Zstandard frame that is followed by its dictionary's number.
-func (u *unpacker) unpack(stored []byte, d dictionaries, g growth) ([]byte, error) {
+func (u *unpacker) unpack(stored []byte, d dictionaries, c claim) ([]byte, error) {
 	number, frame, ok := blittable.CutLastVarint(stored)
 	var header zstd.Header
 	if !ok || header.Decode(frame) != nil {
 		return nil, errors.New("it is marked as compressed, but is no Zstandard frame")
 	}
-	limit := min(carver.MaxValueSize, freeOfRowGrowth+maxRowGrowth*uint64(len(frame)))
-	if !header.HasFCS {
-		header.FrameContentSize = uint64(g.limit(int64(limit)))
-	} else if header.FrameContentSize > limit {
-		return nil, fmt.Errorf("it would unpack to %d bytes, past the limit for a row of its size", header.FrameContentSize)
-	}
-	size := int64(header.FrameContentSize)
-	if g.limit(size) < size {
-		return nil, expansion.ErrSpent
+	most := min(carver.MaxValueSize, freeOfRowGrowth+maxRowGrowth*int64(len(frame)), c.Most())
+	if header.HasFCS && header.FrameContentSize > uint64(most) {
+		return nil, fmt.Errorf("it would unpack to %d bytes, %w", header.FrameContentSize, errGrowth)
 	}
 	if number != 0 && d[number] == nil {
 		return nil, fmt.Errorf("it is compressed with dictionary %d, which is missing", number)
@@ -125,12 +80,32 @@ func (u *unpacker) unpack(stored []byte, d dictionaries, g growth) ([]byte, erro
 	if err := u.load(d[number]); err != nil {
 		return nil, fmt.Errorf("its compression dictionary %d is malformed: %w", number, err)
 	}
-	u.buffer = slices.Grow(u.buffer[:0], int(header.FrameContentSize))
-	plain, err := u.decoder.DecodeAll(frame, u.buffer[:0:header.FrameContentSize])
-	if err != nil {
-		g.charge(size)
+	size := int64(header.FrameContentSize)
+	if !header.HasFCS {
+		if plain, err := u.decode(frame, c.Ordinary()); !errors.Is(err, errGrowth) {
+			return plain, err
+		}
+		size = c.Limit(most)
+	} else if c.Limit(size) < size {
+		return nil, expansion.ErrSpent
+	}
+	plain, err := u.decode(frame, size)
+	if err == nil {
+		size = int64(len(plain))
+	}
+	c.Charge(size)
+	return plain, err
+}
+
+// decode unpacks a frame to at most size bytes.
+func (u *unpacker) decode(frame []byte, size int64) ([]byte, error) {
+	u.buffer = slices.Grow(u.buffer[:0], int(size))
+	plain, err := u.decoder.DecodeAll(frame, u.buffer[:0:size])
+	switch {
+	case errors.Is(err, zstd.ErrDecoderSizeExceeded):
+		return nil, fmt.Errorf("it unpacks to more than %d bytes, %w", size, errGrowth)
+	case err != nil:
 		return nil, fmt.Errorf("it does not unpack: %w", err)
 	}
-	g.charge(int64(len(plain)))
 	return plain, nil
 }

@@ -1,7 +1,6 @@
 package ravendb
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -9,7 +8,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"radarfs/carver"
-	"radarfs/engines/internal/expansion"
+	"radarfs/engines/internal/expansion/expansiontest"
 )
 
 func compressed(t testing.TB, r testRow, number []byte, options ...zstd.EOption) testRow {
@@ -48,20 +47,34 @@ func TestCompressedRows(t *testing.T) {
 	mustReport(t, got, carver.LosesRecords, "past the limit")
 }
 
-func TestRowsShareOneBudgetOfExpansion(t *testing.T) {
-	p := &packing{budget: expansion.NewBudget(0)}
-	frame := compressed(t, testRow{stored: make([]byte, 200<<10)}, nil).stored
-	var r reader
-	read := func(i int) error {
-		// A skippable frame makes each row a different one.
-		skipped := le.AppendUint32([]byte("\x50\x2a\x4d\x18\x04\x00\x00\x00"), uint32(i))
-		return r.read(entry{bytes: slices.Concat(frame, skipped, []byte{0}), compressed: true}, p)
+// inflatedRow is a document whose change vector makes it size bytes longer, and which compresses to almost nothing.
+func inflatedRow(t *testing.T, d *database, id string, size int) testRow {
+	var fields [revisionFields][]byte
+	splitFields(d.document(id, "x").stored, &fields)
+	fields[4] = make([]byte, size)
+	stored, at := []byte{documentFields}, 4*documentFields
+	for _, f := range fields[:documentFields] {
+		stored, at = le.AppendUint32(stored, uint32(at)), at+len(f)
 	}
-	var err error
-	for i := range 1000 {
-		err = read(i)
+	return compressed(t, testRow{id: id, stored: append(stored, slices.Concat(fields[:]...)...)}, []byte{0},
+		zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(128<<10))
+}
+
+func TestRowsShareOneAllowance(t *testing.T) {
+	d := newDatabase()
+	bomb := inflatedRow(t, d, "bomb", 300<<10)
+	rows := []testRow{d.document("plain", "w")}
+	for i := range 600 {
+		rows = append(rows, testRow{fmt.Sprint("bomb", i), bomb.stored, true}) // rows that are alike each pay
 	}
-	if again := read(0); !errors.Is(err, expansion.ErrSpent) || !errors.Is(again, errFields) {
-		t.Errorf("the last row gives %v, and the first, read again, %v", err, again)
+	data := d.finish(rows...)
+	read, refused := expansiontest.InEitherOrder(t, New(), data)
+	if read < 400 || refused == 0 || read+refused != len(rows) {
+		t.Errorf("%d rows are read and %d refused", read, refused)
+	}
+
+	image := &carver.Image{Bytes: append(data, make([]byte, 8<<20)...)}
+	if read, refused = expansiontest.Loose(engine{}, image); read == 0 || read > 30 || read+refused != len(rows) {
+		t.Errorf("in a raw image, %d rows are read and %d refused", read, refused)
 	}
 }

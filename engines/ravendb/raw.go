@@ -1,7 +1,10 @@
 package ravendb
 
 import (
+	"errors"
+
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 )
 
 // maxGap is how many pages in a row may have no header before a database is taken to have ended.
@@ -48,7 +51,7 @@ func (engine) Recognize(rest []byte) (id carver.PageID, length int64, ok bool) {
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
 	for e := range p.entries() {
-		if t, ok := r.identify(e, p.owner(), nil); ok && t.kind != tombstones {
+		if t, err := r.identify(e, p.owner(), &packing{}); err == nil && t.kind != tombstones || isGrowth(err) {
 			return carver.PageID(p.number()), min(pagesIn(p.size()).offset(), int64(len(p))), true
 		}
 	}
@@ -76,26 +79,38 @@ func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
 	defer readers.Put(r)
 	var known table
 	var knownOwner ownerHash
-	emit := func(owner ownerHash, stored storedRow) {
+	loose := &packing{growth: expansion.InOrder[*byte](expansion.Share(found))} // with no dictionaries
+	carve := func(owner ownerHash, stored storedRow) error {
 		if known.collection == "" || owner != knownOwner {
-			t, ok := r.identify(stored.entry, owner, nil)
-			if !ok {
-				return
+			t, err := r.identify(stored.entry, owner, loose)
+			if err != nil {
+				return err
 			}
 			known, knownOwner = t, owner
 		}
-		if r.read(stored.entry, nil) != nil || r.kind != known.kind || r.isDeletion() {
-			return
+		if err := r.read(stored.entry, loose); err != nil || r.kind != known.kind || r.isDeletion() {
+			return err
 		}
-		if record, err := r.record(known.collection, stored, out); err == nil {
+		record, err := r.record(known.collection, stored, out)
+		if err == nil {
 			record.Status = carver.Orphan
 			out.Emit(record)
+		}
+		return err
+	}
+	emit := func(owner ownerHash, stored storedRow) {
+		if isGrowth(carve(owner, stored)) { // anything else is rubbish, which in a raw image is not damage
+			offset, length := stored.place()
+			out.Report(expansion.Refused(found.Image, offset, length))
 		}
 	}
 	if t, ok := parseTransaction(found.Image, found.Offset); ok {
 		// With no data file, a diff gives a sound page only if the page is new. An error leaves
 		// the pages that came before it.
-		_ = newReplay(&volume{data: new(carver.Image)}, orphanAllowance).apply(t)
+		allowance := min(orphanAllowance+expansion.Share(found), storeAllowance)
+		if err := newReplay(&volume{data: new(carver.Image)}, allowance).apply(t); errors.Is(err, errAllowance) {
+			out.Report(expansion.Refused(found.Image, t.offset, t.length()))
+		}
 		for _, ed := range t.editions {
 			for _, row := range ed.rows {
 				emit(ed.owner, *row)

@@ -38,7 +38,7 @@ func rowInJournal(writer *transaction, pageOffset int64, e entry) storedRow {
 // with the bytes that it has read.
 const (
 	storeAllowance  = 256 << 20 // bytes of memory to begin with; of work, four times as many
-	orphanAllowance = 1 << 20
+	orphanAllowance = 128 << 10 // beside its share of the raw image's
 	memoryPerByte   = 32
 	workPerByte     = 512
 )

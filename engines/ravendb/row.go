@@ -122,20 +122,24 @@ type reader struct {
 	decoder  blittable.Decoder
 	unpacker unpacker
 	key      []byte
-	growth   growth
+	claim    claim
 }
 
 var readers = sync.Pool{New: func() any { return new(reader) }}
 
-// read parses a row. With no packing, as for a loose page, it has no dictionaries.
-func (r *reader) read(e entry, p *packing) error {
-	if p == nil {
-		p = &packing{}
+// claimFor makes stored the row whose growth is paid for.
+func (r *reader) claimFor(stored []byte, p *packing) {
+	if r.claim = (claim{On: p.growth, Stored: len(stored)}); len(stored) > 0 {
+		r.claim.Item = &stored[0]
 	}
+}
+
+// read unpacks and parses a row.
+func (r *reader) read(e entry, p *packing) error {
 	stored := e.bytes
-	r.growth = growth{p.budget, stored}
+	r.claimFor(stored, p)
 	if e.compressed {
-		plain, err := r.unpacker.unpack(stored, p.dictionaries, r.growth)
+		plain, err := r.unpacker.unpack(stored, p.dictionaries, r.claim)
 		if err != nil {
 			return err
 		}
@@ -187,11 +191,16 @@ func (r *reader) claimedTable() table {
 	return table{r.kind, string(name)}
 }
 
+var errOwner = errors.New("it names another table than its page does")
+
 // identify finds a page's table from one of its rows. The owner's hash proves it.
-func (r *reader) identify(e entry, owner ownerHash, p *packing) (table, bool) {
-	if r.read(e, p) != nil {
-		return table{}, false
+func (r *reader) identify(e entry, owner ownerHash, p *packing) (table, error) {
+	if err := r.read(e, p); err != nil {
+		return table{}, err
 	}
 	t := r.claimedTable()
-	return t, t.owner() == owner
+	if t.owner() != owner {
+		return table{}, errOwner
+	}
+	return t, nil
 }

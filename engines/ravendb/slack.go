@@ -8,11 +8,13 @@ import (
 
 // Slack finds documents in bytes that no structure accounts for. Nothing there has a checksum
 // that holds, and it may come from a transaction that never committed, so all of it is uncertain.
-func (s *survey) Slack(i carver.PageIndex, out *carver.Sink) {
+func (s *survey) Slack(i carver.PageIndex, out *carver.Sink) { s.slack(i, &s.catalog.packing, out) }
+
+func (s *survey) slack(i carver.PageIndex, p *packing, out *carver.Sink) {
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
 	described := s.pages[i]
-	scan := func(from, to int64) { s.scanSlack(r, described.Image, from, to, out) }
+	scan := func(from, to int64) { s.scanSlack(r, p, described.Image, from, to, out) }
 	switch t := s.transactions[i]; {
 	case t != nil && !t.isPacked():
 		writes, _ := t.writes(t.body)
@@ -26,11 +28,11 @@ func (s *survey) Slack(i carver.PageIndex, out *carver.Sink) {
 		scan(described.Offset, described.Offset+described.Length)
 	case described.Type == typeDamaged:
 	default:
-		p := page(described.Bytes())
-		if isTorn := !described.Live && described.Parts == 0 && !p.isOverflow() && !p.isSound(); isTorn {
+		content := page(described.Bytes())
+		if isTorn := !described.Live && described.Parts == 0 && !content.isOverflow() && !content.isSound(); isTorn {
 			scan(described.Offset, described.Offset+described.Length)
 		} else {
-			slackOf(p, described.Offset, scan)
+			slackOf(content, described.Offset, scan)
 		}
 	}
 }
@@ -56,8 +58,9 @@ func slackOf(p page, offset int64, scan func(from, to int64)) {
 }
 
 // scanSlack emits the documents that lie wholly within a range.
-func (s *survey) scanSlack(r *reader, image *carver.Image, from, to int64, out *carver.Sink) {
+func (s *survey) scanSlack(r *reader, p *packing, image *carver.Image, from, to int64, out *carver.Sink) {
 	r.strays(image.Bytes[from:to], documents, func(at int, stored []byte) bool {
+		r.claimFor(stored, p)
 		record, err := r.record(s.claimedBy(r).collection, storedRow{entry: entry{bytes: stored}, offset: from + int64(at)}, out)
 		if err == nil {
 			record.Uncertain = true

@@ -43,7 +43,9 @@ type survey struct {
 	newest    map[string]newestRow    // by lower-cased id, for the rows of disputed and unknown pages
 }
 
-func (s *store) Survey(report func(carver.Damage)) carver.Survey {
+func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
+
+func (s *store) survey(report func(carver.Damage)) *survey {
 	for _, d := range s.damage {
 		report(d)
 	}
@@ -83,7 +85,7 @@ func (s *survey) tableOf(owner ownerHash, sample entry) *table {
 	}
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
-	if t, ok := r.identify(sample, owner, &s.catalog.packing); ok {
+	if t, err := r.identify(sample, owner, &s.catalog.packing); err == nil {
 		for kind := range tablePrefixes {
 			if sibling := (&table{tableKind(kind), t.collection}); s.tables[sibling.owner()] == nil {
 				s.tables[sibling.owner()] = sibling

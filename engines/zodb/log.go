@@ -273,7 +273,8 @@ func stamp(page carver.Page, wantDetails bool, into *carver.Record) {
 func extensionText(extension []byte) []byte {
 	var reader pickle.Reader
 	if value, _, err := reader.Load(extension, 0); err == nil {
-		renderer := pickle.Renderer{Budget: 16 * int64(len(extension))}
+		size := int64(len(extension))
+		renderer := pickle.Renderer{Room: pickle.Room{Bytes: 16 * size, Steps: 2 * size}}
 		if text, err := renderer.Append(nil, value); err == nil {
 			return text
 		}

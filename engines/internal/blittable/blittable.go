@@ -101,10 +101,15 @@ func (d *Decoder) AppendJSON(dst, stored []byte) ([]byte, error) {
 	return d.AppendJSONWithin(dst, stored, carver.MaxValueSize)
 }
 
+// MostJSON is the size beyond which a document is never rendered.
+func MostJSON(stored []byte) int64 {
+	return min(carver.MaxValueSize, freeOfGrowth+maxGrowth*int64(len(stored)))
+}
+
 // AppendJSONWithin is AppendJSON with a lower limit on the size of the JSON.
 func (d *Decoder) AppendJSONWithin(dst, stored []byte, limit int64) ([]byte, error) {
 	d.out, d.members, d.unclaimed = dst, d.members[:0], len(stored)
-	d.limit = len(dst) + int(min(limit, carver.MaxValueSize, freeOfGrowth+maxGrowth*int64(len(stored))))
+	d.limit = len(dst) + int(min(limit, MostJSON(stored)))
 	err := d.document(stored, 0)
 	out := d.out
 	d.out = nil

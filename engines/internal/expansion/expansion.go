@@ -1,13 +1,16 @@
 // Package expansion keeps the cost of a file in proportion to its size.
 //
 // Compression and shared references let a few stored bytes stand for very many. A limit on each item does not
-// help against a file of many such items, so whatever they grow by beyond the ordinary is paid from one [Budget].
+// help against a file of many such items, so whatever they grow by beyond the ordinary is paid from an [Allowance].
+//
+// A reader first tries an item within [Claim.Ordinary], and asks [Claim.Limit] only if that is too little.
+// Most files therefore never touch their allowance.
 package expansion
 
 import (
 	"fmt"
-	"sync"
-	"sync/atomic"
+
+	"radarfs/carver"
 )
 
 const (
@@ -18,60 +21,87 @@ const (
 	freeForFile = 128 << 20
 )
 
-// ErrSpent is the cause of refusing an item that would grow beyond the ordinary when the budget is spent.
+// ErrSpent is the cause of refusing an item that would grow by more than is left of the allowance.
 var ErrSpent = fmt.Errorf("it expands to over %d times its size, and others like it have used up the file's limit of %d MiB plus %d times its size",
 	ratio, freeForFile>>20, ratio)
 
-// Ordinary is the size to which an item of so many stored bytes may always grow.
-func Ordinary(stored int) int64 { return freeForItem + ratio*int64(stored) }
+// Allowance is what some items may grow by, beyond the ordinary. Item is whatever tells them apart.
+type Allowance[Item comparable] interface {
+	// limit returns the size to which an item may grow.
+	limit(Claim[Item]) int64
+	charge(c Claim[Item], size int64)
+}
+
+// Claim is one item's part in an allowance. With none, the item may grow to the ordinary size.
+type Claim[Item comparable] struct {
+	On     Allowance[Item]
+	Item   Item
+	Stored int // bytes in the file
+}
+
+// Ordinary is the size to which the item may always grow.
+func (c Claim[Item]) Ordinary() int64 { return freeForItem + ratio*int64(c.Stored) }
 
 // Most is the size beyond which it may never grow.
-func Most(stored int) int64 { return mostForItem + ratio*int64(stored) }
+func (c Claim[Item]) Most() int64 { return mostForItem + ratio*int64(c.Stored) }
 
-// Budget is what the items of one file may grow by. It is safe for concurrent use, and an item that
-// was read once can always be read again. A nil Budget sets no limit.
-type Budget struct {
-	spent atomic.Bool
-
-	mutex sync.Mutex
-	left  int64
-	paid  map[int64]int64 // by the item's offset
-}
-
-// NewBudget returns the budget of a file of that size.
-func NewBudget(size int64) *Budget {
-	return &Budget{left: freeForFile + ratio*size, paid: map[int64]int64{}}
-}
-
-// Allows reports whether the item at an offset may grow beyond the ordinary.
-func (b *Budget) Allows(offset int64) bool {
-	if b == nil || !b.spent.Load() {
-		return true
+// Limit returns how much of a size the item may grow to.
+func (c Claim[Item]) Limit(wanted int64) int64 {
+	if wanted <= c.Ordinary() || c.On == nil {
+		return min(wanted, c.Ordinary())
 	}
-	b.mutex.Lock()
-	defer b.mutex.Unlock()
-	return b.paid[offset] > 0
+	return min(wanted, max(c.On.limit(c), c.Ordinary()))
 }
 
-// Limit returns the size to which an item may grow now, given the size that its format would allow.
-func (b *Budget) Limit(offset int64, stored int, wanted int64) int64 {
-	if b.Allows(offset) {
-		return min(wanted, Most(stored))
+// Charge notes a size to which the item grew. Only the greatest is paid for.
+func (c Claim[Item]) Charge(size int64) {
+	if size > c.Ordinary() && c.On != nil {
+		c.On.charge(c, size)
 	}
-	return min(wanted, Ordinary(stored))
 }
 
-// Charge notes the size to which an item grew within its limit. Only its greatest size is paid for.
-func (b *Budget) Charge(offset int64, stored int, size int64) {
-	excess := size - Ordinary(stored)
-	if b == nil || excess <= 0 {
+// ledger serves items in the order in which they come, so it is for one goroutine.
+type ledger[Item comparable] struct {
+	left     int64
+	accounts map[Item]account
+}
+
+type account struct{ limit, size, paid int64 }
+
+// InOrder returns an allowance of so many bytes, for items that one goroutine reads, always in the same order.
+func InOrder[Item comparable](bytes int64) Allowance[Item] { return &ledger[Item]{left: bytes} }
+
+func (l *ledger[Item]) limit(c Claim[Item]) int64 {
+	a, known := l.accounts[c.Item]
+	if !known && l.left > 0 {
+		if l.accounts == nil {
+			l.accounts = map[Item]account{}
+		}
+		a.limit = min(c.Ordinary()+l.left, c.Most())
+		l.accounts[c.Item] = a
+	}
+	return a.limit
+}
+
+func (l *ledger[Item]) charge(c Claim[Item], size int64) {
+	if l.limit(c) == 0 {
 		return
 	}
-	excess += max(excess-largeItem, 0)
-	b.mutex.Lock()
-	defer b.mutex.Unlock()
-	if paid := b.paid[offset]; excess > paid {
-		b.paid[offset], b.left = excess, b.left-(excess-paid)
-		b.spent.Store(b.left < 0)
+	if a := l.accounts[c.Item]; size > a.size {
+		cost := size - c.Ordinary()
+		cost += max(cost-largeItem, 0)
+		l.accounts[c.Item], l.left = account{a.limit, size, cost}, l.left-(cost-a.paid)
 	}
+}
+
+// Share is the part of a raw image's allowance that falls to one page. Nothing relates the pages
+// of an image, so each has a part in proportion to its length.
+func Share(page carver.Page) int64 {
+	return ratio*page.Length + int64(freeForFile*float64(page.Length)/float64(max(int64(len(page.Image.Bytes)), page.Length, 1)))
+}
+
+// Refused describes an item of a raw image that was not read because of its growth.
+func Refused(image *carver.Image, offset, length int64) carver.Damage {
+	return image.Damaged(offset, length, "these bytes expand to over %d times their size, and past the limit for a loose page; "+
+		"a whole database has a higher one, so try radarfs scan and --offset", ratio)
 }

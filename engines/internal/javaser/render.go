@@ -19,8 +19,10 @@ type output struct {
 	text    []byte // a string in UTF-8
 }
 
+// ErrTooLarge says that a value was not rendered because of its size.
+var ErrTooLarge = errors.New("a Java value grows beyond the limit on size when it is written out")
+
 var (
-	errTooLarge = errors.New("a Java value grows beyond the limit on size when it is written out")
 	errTooDeep  = fmt.Errorf("a Java value is nested more than %d deep when it is written out", carver.MaxDepth)
 	errEncoding = errors.New("a Java string is not in modified UTF-8")
 )
@@ -43,7 +45,7 @@ func (d *Decoder) refuse(err error) {
 // fits reports whether rendering may go on with that many more bytes.
 func (d *Decoder) fits(size int) bool {
 	if size > d.limit-len(d.json) {
-		d.refuse(errTooLarge)
+		d.refuse(ErrTooLarge)
 	}
 	return d.err == nil
 }
@@ -156,7 +158,7 @@ func (d *Decoder) renderArray(n *node) {
 	d.reach(d.level + 1)
 	var ok bool
 	if d.json, ok = AppendPrimitives(d.json, code, d.slice(n.bytes), d.limit-len(d.json)); !ok {
-		d.refuse(errTooLarge)
+		d.refuse(ErrTooLarge)
 	}
 }
 

@@ -15,17 +15,22 @@ type carving struct {
 	out      *carver.Sink
 	template carver.Record // what the records of the current revision share
 	stamped  int           // details of the template that are the transaction's
-	renderer pickle.Renderer
+	writer   writer
 	key      []byte
 
 	states [2]state // of a revision and the one before it
 }
 
-func (g *graph) Carve(p carver.Part, out *carver.Sink) {
-	c, ok := g.carvers.Get().(*carving)
-	if !ok {
-		c = &carving{graph: g, renderer: pickle.Renderer{Reference: g.Notation.appendReference}}
+// hire returns a space for carving. The caller puts it back into g.carvers.
+func (g *graph) hire() *carving {
+	if c, ok := g.carvers.Get().(*carving); ok {
+		return c
 	}
+	return &carving{graph: g, writer: newWriter(g.Notation)}
+}
+
+func (g *graph) Carve(p carver.Part, out *carver.Sink) {
+	c := g.hire()
 	c.out, c.template = out, carver.Record{}
 	if g.Stamp != nil {
 		g.Stamp(g.Log.Pages[p.Page], out.WantDetails, &c.template)
@@ -56,7 +61,7 @@ func (c *carving) revision(id revisionID, p part) error {
 	if err != nil {
 		return err
 	}
-	s.spend(&c.renderer, func() { err = c.records(id, s, p) })
+	c.writer.spend(s, func() { err = c.records(id, s, p) })
 	return err
 }
 
@@ -67,15 +72,15 @@ func (c *carving) records(id revisionID, s *state, p part) error {
 		c.template.Details = append(c.template.Details[:c.stamped:c.stamped], carver.Detail{Name: "oid", Value: c.Notation.format(revision.OID)})
 	}
 	if h.shape == application {
-		return c.application(id, s, p)
+		return c.application(id, p)
 	}
 	if p.to == 0 {
 		p.to = uint32(s.count())
 	}
 	c.file(h.object, c.visible(id), &c.template)
-	err := entries(s, int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.renderer, &c.key, c.out)
-	if p.from == 0 && s.shape == mapping && s.value.Len() > 2 {
-		err = errors.Join(err, c.render(s, s.field, func(value []byte) { c.loose(id, value) }))
+	err := c.writer.entries(int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.key, c.out)
+	if p.from == 0 && s.hasAttributes() {
+		err = errors.Join(err, c.render(func(value []byte) { c.loose(id, value) }))
 	}
 	if revision.Childless && s.reader.References() > 0 {
 		return errors.New("its state refers to other objects, but its record lists none")
@@ -125,8 +130,9 @@ func (r *repeats) has(key, value pickle.Value) bool {
 }
 
 // entries emits a range of a container's entries. Those that hold an object are left to that object's revisions.
-func entries(s *state, from, to int, skip repeats, template *carver.Record, renderer *pickle.Renderer, keySpace *[]byte, out *carver.Sink) (first error) {
-	for i := from; i < to && renderer.Budget >= 0; i++ {
+func (w *writer) entries(from, to int, skip repeats, template *carver.Record, keySpace *[]byte, out *carver.Sink) (first error) {
+	s := w.state
+	for i := from; i < to && !w.isFull(); i++ {
 		key, value := s.entry(i)
 		if _, holds := target(value); holds || skip.has(key, value) {
 			continue
@@ -134,10 +140,10 @@ func entries(s *state, from, to int, skip repeats, template *carver.Record, rend
 		record := &out.Record
 		*record = *template
 		var err error
-		record.Key, err = text(renderer, key, keySpace)
+		record.Key, err = w.text(key, keySpace)
 		start, end := key.Span()
 		if err == nil && value.Kind() != pickle.Absent {
-			record.Value, err = text(renderer, value, &out.Scratch)
+			record.Value, err = w.text(value, &out.Scratch)
 			record.Document = !value.IsString()
 			valueStart, valueEnd := value.Span()
 			start, end = min(start, valueStart), max(end, valueEnd)
@@ -156,8 +162,8 @@ func entries(s *state, from, to int, skip repeats, template *carver.Record, rend
 	return first
 }
 
-func (c *carving) render(s *state, omit string, use func(value []byte)) (err error) {
-	c.out.Scratch, err = c.renderer.AppendObject(c.out.Scratch[:0], s.class, s.arguments, s.value, omit)
+func (c *carving) render(use func(value []byte)) (err error) {
+	c.out.Scratch, err = c.writer.object(c.out.Scratch[:0])
 	if err == nil {
 		use(c.out.Scratch)
 	}
@@ -165,12 +171,12 @@ func (c *carving) render(s *state, omit string, use func(value []byte)) (err err
 }
 
 // application emits a revision under each key that held its object meanwhile, or else under its oid.
-func (c *carving) application(id revisionID, s *state, p part) error {
+func (c *carving) application(id revisionID, p part) error {
 	links := c.linksTo(c.history[id].object)
 	if p.to == 0 {
 		p.to = uint32(len(links))
 	}
-	return c.render(s, "", func(value []byte) {
+	return c.render(func(value []byte) {
 		for i := int(p.from); i < int(p.to); i++ {
 			l := &c.links[links[i]]
 			held, ok := c.held(id, l)

@@ -1,58 +1,158 @@
 package objectgraph
 
 import (
-	"bytes"
-	"io"
-
-	"github.com/klauspost/compress/zlib"
+	"errors"
 
 	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
 )
 
-// inflate appends the content of a stream to start, as s.inflated, and pays for it.
-func (s *state) inflate(start, packed []byte) (err error) {
-	ordinary := expansion.Ordinary(s.stored) - int64(len(start))
-	if !s.growth.Allows(s.offset) && unpacksToMore(packed, ordinary) {
-		return expansion.ErrSpent
-	}
-	s.inflated, err = Inflate(start, packed)
-	size := int64(len(s.inflated))
-	if err != nil { // all that it unpacked before it failed is not known, only the room that it took
-		size = s.limit(min(int64(cap(s.inflated)), maxDeflateRatio*int64(len(packed))))
-	}
-	s.growth.Charge(s.offset, s.stored, size)
-	return err
-}
+// A revision claims by its position, since back pointers can give many the same bytes.
+type (
+	allowance = expansion.Allowance[revisionID]
+	claim     = expansion.Claim[revisionID]
+)
 
+// What an opcode or a rendered value, and an entry of a container, count as in bytes of expansion.
 const (
-	maxDeflateRatio = 1032
-
-	// What an opcode or a rendered value, and an entry of a container, count as in bytes of expansion.
 	stepCost  = 24
 	entryCost = 128
 )
 
-// unpacksToMore reports whether a zlib stream holds more than so many bytes, and unpacks no more than those.
-func unpacksToMore(packed []byte, size int64) bool {
-	stream, err := zlib.NewReader(bytes.NewReader(packed))
-	if err == nil {
-		_, err = io.CopyN(io.Discard, stream, size+1)
-	}
-	return err == nil
+var errExpansion = errors.New("shared references expand its records past the limit for its size")
+
+// isGrowth reports whether a state or a value was refused for its size, and not for a flaw.
+func isGrowth(err error) bool {
+	return errors.Is(err, expansion.ErrSpent) || errors.Is(err, errInflated) || errors.Is(err, errExpansion) || errors.Is(err, pickle.ErrTooLarge)
 }
 
-func (s *state) limit(wanted int64) int64 { return s.growth.Limit(s.offset, s.stored, wanted) }
+// rehearsal serves the newest revisions first, since the live ones are mostly among them.
+func (g *graph) rehearsal() expansion.Rehearsal[revisionID] {
+	return expansion.Rehearsal[revisionID]{Parts: len(g.Revisions), Read: func(part int, on allowance) {
+		g.renderedSize(revisionID(len(g.Revisions)-1-part), on)
+	}}
+}
 
-// budget is how many bytes all the records of a state may come to.
-func (s *state) budget() int64 { return s.limit(64<<10 + 1024*int64(s.stored) + 8*int64(s.size)) }
-
-// spend lets use render a state's values within its budget, and pays for what that came to.
-func (s *state) spend(renderer *pickle.Renderer, use func()) {
-	granted, steps := s.budget(), renderer.Steps()
-	allowed := granted > expansion.Ordinary(s.stored)
-	renderer.Budget = granted
-	if use(); allowed {
-		s.growth.Charge(s.offset, s.stored, granted-max(renderer.Budget, 0)+stepCost*(renderer.Steps()-steps))
+// renderedSize renders all that a revision can give, and returns how many bytes that took.
+func (g *graph) renderedSize(id revisionID, on allowance) int64 {
+	c := g.hire()
+	defer g.carvers.Put(c)
+	s, w := &c.states[0], &c.writer
+	data := g.data(id, s)
+	if s.claim.On = on; s.load(data) != nil {
+		return 0
 	}
+	return w.spend(s, func() {
+		_ = w.measure(&c.key) // carving reports what is refused
+		if s.shape == application || s.hasAttributes() {
+			c.key, _ = w.object(c.key[:0])
+		}
+	})
+}
+
+// inflate appends the content of a stream to start, as s.inflated, and pays for it.
+func (s *state) inflate(start, packed []byte) (err error) {
+	const maxDeflateRatio = 1032
+	most := mostInflated(packed)
+	limit := min(most, s.claim.Ordinary())
+	if s.inflated, err = inflateWithin(start, packed, limit); !errors.Is(err, errInflated) {
+		return err
+	}
+	if raised := s.claim.Limit(most); raised > limit {
+		limit = raised
+		s.inflated, err = inflateWithin(start, packed, limit)
+	}
+	if err == nil {
+		s.claim.Charge(int64(len(s.inflated)))
+		return nil
+	}
+	s.claim.Charge(min(limit, maxDeflateRatio*int64(len(packed)))) // how far it got is not known
+	if errors.Is(err, errInflated) && limit < most {
+		return expansion.ErrSpent
+	}
+	return err
+}
+
+// writer renders the values of one state at a time, and holds them all to that state's limit.
+type writer struct {
+	renderer pickle.Renderer
+	state    *state
+	limit    int64 // the ordinary one, until a value needs more
+}
+
+func newWriter(n Notation) writer {
+	return writer{renderer: pickle.Renderer{Reference: n.appendReference}}
+}
+
+// room is what the limit comes to. To write once each value that was loaded takes none of it.
+func (w *writer) room() pickle.Room {
+	s := w.state
+	return pickle.Room{
+		Bytes: min(w.limit, 64<<10+1024*int64(s.claim.Stored)+8*int64(s.size)),
+		Steps: w.limit/stepCost + int64(s.reader.Steps()),
+	}
+}
+
+// spend lets use render a state's values, pays for what that came to, and returns it in bytes.
+func (w *writer) spend(s *state, use func()) (written int64) {
+	w.state, w.limit = s, s.claim.Ordinary()
+	w.renderer.Room = w.room()
+	use()
+	granted, left := w.room(), w.renderer.Room
+	written = granted.Bytes - max(left.Bytes, 0)
+	s.claim.Charge(written + stepCost*max(granted.Steps-max(left.Steps, 0)-int64(s.reader.Steps()), 0))
+	return written
+}
+
+// raise asks for a higher limit. If there is one, the value that began with so much room can be tried again.
+func (w *writer) raise(before pickle.Room) bool {
+	limit, old := w.state.claim.Limit(w.state.claim.Most()), w.room()
+	if limit == w.limit {
+		return false
+	}
+	w.limit = limit
+	now := w.room()
+	w.renderer.Room = pickle.Room{Bytes: before.Bytes + now.Bytes - old.Bytes, Steps: before.Steps + now.Steps - old.Steps}
+	return true
+}
+
+func (w *writer) isFull() bool { return w.renderer.Bytes < 0 }
+
+// text returns a string's own bytes, and the JSON of anything else, which it writes to the scratch space.
+func (w *writer) text(v pickle.Value, scratch *[]byte) (content []byte, err error) {
+	if v.IsString() {
+		content = v.Bytes()
+		if w.renderer.Bytes -= int64(len(content)); w.isFull() && (!w.raise(w.renderer.Room) || w.isFull()) {
+			return nil, errExpansion
+		}
+		return content, nil
+	}
+	before := w.renderer.Room
+	if *scratch, err = w.renderer.Append((*scratch)[:0], v); err != nil && isGrowth(err) && w.raise(before) {
+		*scratch, err = w.renderer.Append((*scratch)[:0], v)
+	}
+	return *scratch, err
+}
+
+// object appends the state as an object of its class, without the contents that it has as a mapping.
+func (w *writer) object(dst []byte) ([]byte, error) {
+	s, before := w.state, w.renderer.Room
+	text, err := w.renderer.AppendObject(dst, s.class, s.arguments, s.value, s.field)
+	if err != nil && isGrowth(err) && w.raise(before) {
+		return w.renderer.AppendObject(dst, s.class, s.arguments, s.value, s.field)
+	}
+	return text, err
+}
+
+// measure holds all the entries of a container to one limit, which each of its parts alone could not do.
+func (w *writer) measure(scratch *[]byte) error {
+	for i := range w.state.count() {
+		key, value := w.state.entry(i)
+		_, _ = w.text(key, scratch) // carving reports a single value that is too deep or too large
+		_, _ = w.text(value, scratch)
+		if w.isFull() || w.renderer.Steps < 0 {
+			return errExpansion
+		}
+	}
+	return nil
 }

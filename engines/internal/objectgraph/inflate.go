@@ -30,12 +30,20 @@ const (
 
 // Inflate appends the content of a zlib stream, and verifies its checksum.
 func Inflate(dst, packed []byte) ([]byte, error) {
+	return inflateWithin(dst, packed, mostInflated(packed))
+}
+
+func mostInflated(packed []byte) int64 {
+	return min(freeGrowth+growthRatio*int64(len(packed)), carver.MaxValueSize)
+}
+
+func inflateWithin(dst, packed []byte, limit int64) ([]byte, error) {
 	const deflateMethod, presetDictionary = 8, 0x20
 	if len(packed) < 2 || packed[0]&0x8f != deflateMethod || packed[1]&presetDictionary != 0 || binary.BigEndian.Uint16(packed)%31 != 0 {
 		return dst, errStream
 	}
 	z := inflater{in: bitReader{data: packed, at: 2}, out: dst, start: len(dst)}
-	z.limit = len(dst) + int(min(freeGrowth+growthRatio*int64(len(packed)), carver.MaxValueSize))
+	z.limit = len(dst) + int(limit)
 	for last := false; !last; {
 		var err error
 		last = z.in.take(1) == 1

@@ -137,7 +137,7 @@ func (s *scanner) separate() []byte {
 func (s *scanner) step(key pickle.Value) {
 	if s.err == nil {
 		var name []byte
-		name, s.err = text(&s.renderer, key, &s.scratch)
+		name, s.err = s.writer.text(key, &s.scratch)
 		s.path = append(s.separate(), name...)
 	}
 }

@@ -115,6 +115,7 @@ type history struct {
 	previous, next revisionID // of the same object, leaving out void ones
 	entries        uint32     // of a container, if it was unpacked
 	shape          shape
+	large          bool // its pickles, unpacked, are enough for a part
 }
 
 type object struct {
@@ -151,14 +152,15 @@ type graph struct {
 
 	parts     []part
 	firstPart []int32 // of each page
-	growth    *expansion.Budget
+	growth    allowance
 	large     largeStates
 	carvers   sync.Pool
 }
 
 // Survey maps the objects of a log.
 func Survey(log Log, report func(carver.Damage)) carver.Survey {
-	g := &graph{Log: log, growth: expansion.NewBudget(int64(len(log.Image.Bytes)))}
+	g := &graph{Log: log}
+	g.growth = expansion.ForFile(int64(len(log.Image.Bytes)), g.rehearsal)
 	g.index()
 	g.checkChains(report)
 	faults := g.scan()
@@ -255,7 +257,7 @@ func (g *graph) isLive(id revisionID) bool {
 
 // data returns a revision's bytes, and readies the state that is to load them.
 func (g *graph) data(id revisionID, s *state) []byte {
-	s.growth, s.offset = g.growth, g.Revisions[id].Offset
+	s.claim = claim{On: g.growth, Item: id}
 	data, _ := g.Image.Slice(g.Revisions[id].Offset, int64(g.Revisions[id].Length))
 	return data
 }

@@ -160,39 +160,10 @@ func TestSharingIsLimited(t *testing.T) {
 	for want, objects := range map[string]commit{
 		"shared references expand": {0: mappingOf(byMemo...)},
 		"shared by so many keys":   {0: mappingOf(byReference...), 1: thingOf(large)},
+		"its copies would be":      {0: mappingOf(byReference...), 1: ".z" + deflate(thingOf(large))},
 	} {
 		if got := carve(logOf(objects)); len(got) != 1 || !strings.Contains(got[0], want) {
 			t.Errorf("got %d lines, the first %.100q; want %q", len(got), got[0], want)
-		}
-	}
-}
-
-func TestManyBombsShareOneBudget(t *testing.T) {
-	const bombs = 200
-	for name, bomb := range map[string]string{
-		"compression": ".z" + deflate(thingOf(str(strings.Repeat("a", 8<<20)))),
-		"opcodes":     ".z" + deflate(thingOf("N"+strings.Repeat("20", 1<<17))),
-		"memo":        thingOf(str(strings.Repeat("a", 4<<10)) + strings.Repeat("2\x86", 40)),
-	} {
-		objects, entries := commit{}, []string{str("k"), str("v")}
-		for oid := OID(1); oid <= bombs; oid++ {
-			objects[oid], entries = bomb, append(entries, str(fmt.Sprint(oid)), ref(oid))
-		}
-		objects[0] = ".z" + deflate(mappingOf(entries...))
-		log := logOf(objects)
-		g := Survey(log, func(carver.Damage) {}).(*graph)
-		found := false
-		for part := range g.Pages()[0].Parts {
-			g.Carve(carver.Part{Index: part}, &carver.Sink{Report: func(carver.Damage) {}, Emit: func(r *carver.Record) { found = found || string(r.Key) == "k" }})
-		}
-		paid := 0
-		for _, revision := range log.Revisions {
-			if g.growth.Allows(revision.Offset) {
-				paid++
-			}
-		}
-		if !found || paid == 0 || paid > bombs/3 {
-			t.Errorf("%s: %d of %d bombs were expanded; the sound record is found: %v", name, paid, bombs, found)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
 )
 
@@ -23,29 +24,40 @@ var orphanStates = sync.Pool{New: func() any { return new(state) }}
 
 // Recognize implements [carver.PageRecognizer]. Noise cannot pass, since the first record has to unpickle.
 func (f Framing) Recognize(rest []byte) (id carver.PageID, length int64, ok bool) {
-	const longestRun = 64 << 10
+	const longestRun, longestOverhang = 64 << 10, 8 << 10
 	at, ok := f.First(rest, sectorSize)
 	if !ok {
 		return 0, 0, false
 	}
 	s := orphanStates.Get().(*state)
 	defer orphanStates.Put(s)
-	last := -1
+	s.claim = claim{}
+	unpickles := func(pickles []byte) bool {
+		err := s.load(pickles)
+		return err == nil || isGrowth(err)
+	}
+	var last []byte // pickles
+	end := 0        // of those
 	for at < longestRun {
 		from, to, next, ok := f.Record(rest[at:])
-		if !ok || (last < 0 && s.load(rest[at+from:at+to]) != nil) {
+		if !ok || (last == nil && !unpickles(rest[at+from:at+to])) {
 			break
 		}
-		last, at = at, at+next
+		length = int64(min(len(rest), (at/sectorSize+1)*sectorSize))
+		last, end, at = rest[at+from:at+to], at+to, at+next
 	}
-	return 0, int64(min(len(rest), (last/sectorSize+1)*sectorSize)), last >= 0
+	// A long record keeps its sectors, or each could start another that claims the same bytes.
+	if int64(end) > length+longestOverhang && unpickles(last) {
+		length = int64(end / sectorSize * sectorSize)
+	}
+	return 0, length, last != nil
 }
 
 // CarveOrphan implements [carver.PageRecognizer]. It emits the entries of containers, but for those that hold an object.
 func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 	s := orphanStates.Get().(*state)
 	defer orphanStates.Put(s)
-	renderer := pickle.Renderer{Reference: f.Notation.appendReference}
+	w, growth := newWriter(f.Notation), expansion.InOrder[revisionID](expansion.Share(page))
 	var key []byte
 	rest := page.Image.Bytes[page.Offset:]
 	for at := 0; int64(at) < page.Length; {
@@ -55,10 +67,14 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 		}
 		at += skip
 		from, to, next, _ := f.Record(rest[at:])
-		if s.load(rest[at+from:at+to]) == nil {
-			template := carver.Record{Status: carver.Deleted, Unplaced: true, Offset: page.Offset + int64(at+from), Length: int64(to - from)}
-			renderer.Budget = s.budget()
-			_ = entries(s, 0, s.count(), repeats{}, &template, &renderer, &key, out) // rubbish in a raw image is not damage
+		template := carver.Record{Status: carver.Deleted, Unplaced: true, Offset: page.Offset + int64(at+from), Length: int64(to - from)}
+		s.claim = claim{On: growth, Item: revisionID(at)}
+		err := s.load(rest[at+from : at+to])
+		if err == nil {
+			w.spend(s, func() { err = w.entries(0, s.count(), repeats{}, &template, &key, out) })
+		}
+		if isGrowth(err) { // anything else is rubbish, which in a raw image is not damage
+			out.Report(expansion.Refused(page.Image, template.Offset, template.Length))
 		}
 		at += next
 	}

@@ -49,8 +49,11 @@ func (g *graph) divide(report func(carver.Damage)) {
 		if page.Parts == 0 {
 			g.firstPart[revision.Page] = int32(len(g.parts))
 		}
-		weight := g.weight(id)
-		records, size = records+int64(weight), size+int64(revision.Length)
+		weight, length := g.weight(id), int64(revision.Length)
+		if g.history[id].large {
+			length = max(length, groupBytes)
+		}
+		records, size = records+int64(weight), size+length
 		switch {
 		case weight > partRecords:
 			for from := uint32(0); from < weight; from += partRecords {
@@ -58,7 +61,7 @@ func (g *graph) divide(report func(carver.Damage)) {
 			}
 		case page.Parts == 0 || records > groupRecords || size > groupBytes:
 			g.parts = append(g.parts, part{first: id, end: id + 1})
-			records, size = int64(weight), int64(revision.Length)
+			records, size = int64(weight), length
 		default:
 			g.parts[len(g.parts)-1].end = id + 1
 		}
@@ -69,7 +72,6 @@ func (g *graph) divide(report func(carver.Damage)) {
 // limitSharing keeps the cost linear. Each revision of an object is a record under every key that holds it,
 // so a small file could ask for any number of copies. Live revisions are served first.
 func (g *graph) limitSharing(report func(carver.Damage)) {
-	const recordCost = 256 // in bytes, beyond its value
 	budget := 1<<30 + 256*int64(len(g.Image.Bytes))
 	for _, live := range []bool{true, false} {
 		for id := range revisionID(len(g.Revisions)) {
@@ -81,12 +83,7 @@ func (g *graph) limitSharing(report func(carver.Damage)) {
 			cost := int64(len(links)) * 8
 			if cost <= budget {
 				budget -= cost
-				cost = 0
-				for _, via := range links {
-					if l := &g.links[via]; l.role == holds && !l.within(g.lifetime(id)).empty() {
-						cost += recordCost + int64(g.Revisions[id].Length) + int64(l.labelSize)
-					}
-				}
+				cost = g.costOfCopies(id, links)
 			}
 			if cost > budget {
 				report(g.damaged(id, errors.New("it is shared by so many keys that its copies would be over 256 times the file's size")))
@@ -96,6 +93,23 @@ func (g *graph) limitSharing(report func(carver.Damage)) {
 			budget -= cost
 		}
 	}
+}
+
+// costOfCopies is about how many bytes the records of a revision come to, under the links that hold it.
+func (g *graph) costOfCopies(id revisionID, links []linkID) (cost int64) {
+	const recordCost = 256 // beyond its key and value
+	const fewCopies = 4    // for more, what the value grows to is worth finding out
+	var copies int64
+	for _, via := range links {
+		if l := &g.links[via]; l.role == holds && !l.within(g.lifetime(id)).empty() {
+			copies, cost = copies+1, cost+recordCost+int64(l.labelSize)
+		}
+	}
+	size := int64(g.Revisions[id].Length)
+	if copies > fewCopies {
+		size = max(size, g.renderedSize(id, g.growth))
+	}
+	return cost + copies*size
 }
 
 // largeStates keeps the last few revisions that have many parts, so that each part need not unpack all of one again.

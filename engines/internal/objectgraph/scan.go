@@ -30,9 +30,9 @@ type linkKey struct {
 type scanner struct {
 	*graph
 	*batch
-	state    state
-	renderer pickle.Renderer
-	seed     maphash.Seed
+	state  state
+	writer writer
+	seed   maphash.Seed
 
 	revision revisionID
 	lifetime span
@@ -50,7 +50,7 @@ func (g *graph) scan() []fault {
 	batches := make([]batch, (len(g.objects)+batchSize-1)/batchSize)
 	scanners := make([]scanner, parallel.Workers())
 	for i := range scanners {
-		scanners[i] = scanner{graph: g, seed: maphash.MakeSeed(), renderer: pickle.Renderer{Reference: g.Notation.appendReference}}
+		scanners[i] = scanner{graph: g, seed: maphash.MakeSeed(), writer: newWriter(g.Notation)}
 	}
 	parallel.For(len(batches), func(worker, i int) {
 		s := &scanners[worker]
@@ -151,29 +151,16 @@ func (s *scanner) read(h *history) error {
 	if err := s.state.loadValue(data, at); err != nil {
 		return err
 	}
-	h.shape, h.entries = s.state.shape, uint32(s.state.count())
+	h.shape, h.entries, h.large = s.state.shape, uint32(s.state.count()), s.state.size > groupBytes
 	s.err = nil
 	if s.state.reader.References() > 0 && !s.lifetime.empty() {
-		s.state.spend(&s.renderer, s.findLinks)
+		s.writer.spend(&s.state, s.findLinks)
 	}
 	if s.err == nil && h.entries > partRecords {
-		s.state.spend(&s.renderer, s.measure)
+		s.writer.spend(&s.state, func() { s.err = s.writer.measure(&s.scratch) })
 	}
 	if s.err != nil {
 		h.shape = unreadable
 	}
 	return s.err
-}
-
-// measure holds a container of many parts to one budget, which each part alone could not do.
-func (s *scanner) measure() {
-	for i := range s.state.count() {
-		key, value := s.state.entry(i)
-		_, _ = text(&s.renderer, key, &s.scratch) // carving reports a single value that is too deep or too large
-		_, _ = text(&s.renderer, value, &s.scratch)
-		if s.renderer.Budget < 0 {
-			s.err = errExpansion
-			return
-		}
-	}
 }

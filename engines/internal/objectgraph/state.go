@@ -5,20 +5,17 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
 	"radarfs/internal/jsontext"
 )
 
 // state is a revision, unpacked. Its values last until it loads another.
 type state struct {
-	growth   *expansion.Budget // of the file, if there is one
-	offset   int64             // of the revision within it
+	claim    claim
 	reader   pickle.Reader
 	inflated []byte
 	// compressed says that the values' spans are not places in the file.
 	compressed bool
-	stored     int // bytes in the file
 	size       int // of both pickles
 
 	class, arguments, value pickle.Value
@@ -28,7 +25,7 @@ type state struct {
 // loadClass reads the first pickle, and returns the revision's bytes and where the second starts.
 func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 	s.reader.Reset()
-	s.stored, s.reader.Stored = len(data), len(data)
+	s.claim.Stored, s.reader.Stored = len(data), len(data)
 	packed, whole := bytes.CutPrefix(data, []byte(".z")) // the mark of zc.zlibstorage
 	if s.compressed = whole; whole {
 		if err = s.inflate(s.inflated[:0], packed); err != nil {
@@ -69,9 +66,7 @@ func (s *state) loadValue(data []byte, at int) (err error) {
 			work += entryCost * int64(s.count())
 		}
 	}
-	if s.growth.Allows(s.offset) {
-		s.growth.Charge(s.offset, s.stored, work)
-	}
+	s.claim.Charge(work)
 	return err
 }
 
@@ -82,6 +77,9 @@ func (s *state) load(data []byte) error {
 	}
 	return s.loadValue(data, at)
 }
+
+// hasAttributes reports whether a mapping holds more than its contents.
+func (s *state) hasAttributes() bool { return s.shape == mapping && s.value.Len() > 2 }
 
 // reference is a persistent id, taken apart:
 //
@@ -134,19 +132,4 @@ func (n Notation) appendReference(dst []byte, id pickle.Value) ([]byte, bool) {
 		dst = append(dst, `,"$weak":true`...)
 	}
 	return append(dst, '}'), true
-}
-
-var errExpansion = errors.New("shared references expand its records past the limit for its size")
-
-// text returns a string's own bytes, and the JSON of anything else, which it writes to the scratch space.
-func text(renderer *pickle.Renderer, v pickle.Value, scratch *[]byte) (content []byte, err error) {
-	if v.IsString() {
-		content = v.Bytes()
-		if renderer.Budget -= int64(len(content)); renderer.Budget < 0 {
-			return nil, errExpansion
-		}
-		return content, nil
-	}
-	*scratch, err = renderer.Append((*scratch)[:0], v)
-	return *scratch, err
 }

@@ -14,11 +14,16 @@ import (
 // ClassField is the member that names the class of an object.
 const ClassField = "$class"
 
-// Why a value cannot be rendered.
-var (
-	errTooDeep  = fmt.Errorf("a value is nested more than %d levels deep", carver.MaxDepth)
-	errTooLarge = fmt.Errorf("shared references expand a value past its limit (at most %d MiB)", carver.MaxValueSize>>20)
-)
+// ErrTooLarge says that a value was not rendered for lack of [Room].
+var ErrTooLarge = fmt.Errorf("shared references expand a value past its limit (at most %d MiB)", carver.MaxValueSize>>20)
+
+var errTooDeep = fmt.Errorf("a value is nested more than %d levels deep", carver.MaxDepth)
+
+// Room is how much more may be rendered. The memo lets a short pickle describe a vast value.
+type Room struct {
+	Bytes int64
+	Steps int64 // one for each value, and more for a container that lies deep
+}
 
 // Renderer writes values as JSON. One goroutine uses it at a time.
 //
@@ -33,14 +38,21 @@ var (
 type Renderer struct {
 	// Reference appends the JSON for a persistent id. If it is nil or answers false, the id shows as {"$id":…}.
 	Reference func(dst []byte, id Value) ([]byte, bool)
-	// Budget is how many more bytes may be written. The memo lets a short pickle describe a vast value.
-	Budget int64
+	Room
 
 	out   []byte
 	limit int64 // of len(out)
-	steps int64
 	open  []valueID
 	err   error
+
+	cycles  int // that were written
+	written map[valueID]rendering
+}
+
+// rendering is a long container's text in the current output, which is copied if the memo gives it again.
+type rendering struct {
+	from, to, depth int
+	steps           int64
 }
 
 // Append appends a value.
@@ -62,14 +74,14 @@ func (r *Renderer) AppendObject(dst []byte, class, arguments, state Value, omit 
 }
 
 func (r *Renderer) begin(dst []byte) {
-	r.out, r.open, r.err = dst, r.open[:0], nil
-	r.limit = int64(len(dst)) + min(r.Budget, carver.MaxValueSize)
+	r.out, r.open, r.err, r.written = dst, r.open[:0], nil, nil
+	r.limit = int64(len(dst)) + min(r.Bytes, carver.MaxValueSize)
 }
 
 func (r *Renderer) end(dst []byte) ([]byte, error) {
 	ok := r.ok()
 	out := r.out
-	r.out, r.Budget = nil, r.Budget-int64(len(out)-len(dst))
+	r.out, r.Bytes = nil, r.Bytes-int64(len(out)-len(dst))
 	if !ok {
 		return dst, r.err
 	}
@@ -77,16 +89,13 @@ func (r *Renderer) end(dst []byte) ([]byte, error) {
 }
 
 func (r *Renderer) ok() bool {
-	if r.err == nil && int64(len(r.out)) > r.limit {
-		r.err = errTooLarge
+	if r.err == nil && (int64(len(r.out)) > r.limit || r.Steps < 0) {
+		r.err = ErrTooLarge
 	}
 	return r.err == nil
 }
 
 func (r *Renderer) text(s string) { r.out = append(r.out, s...) }
-
-// Steps counts the values that the renderer has ever written.
-func (r *Renderer) Steps() int64 { return r.steps }
 
 // fits refuses a long string before it is written. Escapes can make it six times as long.
 func (r *Renderer) fits(content []byte) bool {
@@ -104,13 +113,13 @@ func (r *Renderer) fits(content []byte) bool {
 		}
 	}
 	if room < 0 {
-		r.err, r.Budget = errTooLarge, -1
+		r.err, r.Bytes = ErrTooLarge, -1
 	}
 	return room >= 0
 }
 
 func (r *Renderer) value(v Value) {
-	if r.steps++; !r.ok() {
+	if r.Steps--; !r.ok() {
 		return
 	}
 	switch v.Kind() {
@@ -144,7 +153,11 @@ func (r *Renderer) value(v Value) {
 }
 
 func (r *Renderer) container(v Value) {
+	const levelsInStep = 16 // of the search for a cycle
+	const worthCopying = 1024
+	r.Steps -= int64(len(r.open) / levelsInStep)
 	if at := slices.Index(r.open, v.id); at >= 0 {
+		r.cycles++
 		r.out = append(strconv.AppendInt(append(r.out, `{"$cycle":`...), int64(len(r.open)-at), 10), '}')
 		return
 	}
@@ -152,6 +165,11 @@ func (r *Renderer) container(v Value) {
 		r.err = errTooDeep
 		return
 	}
+	if old, ok := r.written[v.id]; ok && len(r.open) <= old.depth {
+		r.repeat(old)
+		return
+	}
+	from, steps, cycles := len(r.out), r.Steps, r.cycles
 	r.open = append(r.open, v.id)
 	switch v.Kind() {
 	case Set:
@@ -166,6 +184,22 @@ func (r *Renderer) container(v Value) {
 		r.array(v, 0, v.Len())
 	}
 	r.open = r.open[:len(r.open)-1]
+	if len(r.out)-from >= worthCopying && r.cycles == cycles && r.err == nil { // a cycle's text depends on its place
+		if r.written == nil {
+			r.written = map[valueID]rendering{}
+		}
+		r.written[v.id] = rendering{from, len(r.out), len(r.open), steps - r.Steps}
+	}
+}
+
+// repeat takes as much room as it would to render the container again.
+func (r *Renderer) repeat(old rendering) {
+	size := old.to - old.from
+	if r.Steps -= old.steps; int64(len(r.out)+size) > r.limit {
+		r.err, r.Bytes = ErrTooLarge, -1
+	} else if r.ok() {
+		r.out = append(r.out, r.out[old.from:old.to]...)
+	}
 }
 
 func (r *Renderer) array(v Value, from, to int) {
@@ -198,7 +232,7 @@ func (r *Renderer) sorted(opening string, v Value, width int) {
 	}
 	end := len(r.out)
 	if len(spans) > 1 { // each level of nested sets moves the bytes again
-		r.limit, r.Budget = r.limit-int64(end-start), r.Budget-int64(end-start)
+		r.limit, r.Bytes = r.limit-int64(end-start), r.Bytes-int64(end-start)
 	}
 	if len(spans) > 1 && r.ok() {
 		slices.SortFunc(spans, func(a, b span) int { return bytes.Compare(r.out[a.from:a.to], r.out[b.from:b.to]) })
@@ -206,6 +240,7 @@ func (r *Renderer) sorted(opening string, v Value, width int) {
 			r.out = append(r.out, r.out[s.from:s.to+1]...)
 		}
 		copy(r.out[start:], r.out[end:])
+		r.written = nil // some have moved
 	}
 	r.out = append(r.out[:max(start, end-1)], "]}"...)
 }

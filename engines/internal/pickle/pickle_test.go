@@ -15,7 +15,7 @@ func render(data []byte) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	renderer := Renderer{Budget: 1 << 20}
+	renderer := Renderer{Room: Room{1 << 20, 1 << 20}}
 	text, err := renderer.Append(nil, value)
 	return string(text), err
 }
@@ -132,6 +132,24 @@ func TestEveryCutIsAnError(t *testing.T) {
 }
 
 // bucket is the state of a ZODB bucket of 30 strings under string keys.
+// A long container is copied when the memo gives it again. That must not show.
+func TestSharedValuesReadAsTheirCopies(t *testing.T) {
+	long := "(" + strings.Repeat("K\x07", 600) + "l"
+	shared, again := long+"q\x00", "h\x00"
+	for _, form := range []string{"(%s%s%sl.", "((%sK\x01\x91%s(K\x09%s\x91l.", "((K\x01%sd%s%s\x85l."} {
+		got, err := render(fmt.Appendf(nil, form, shared, again, again))
+		want, wantErr := render(fmt.Appendf(nil, form, long, long, long))
+		if got != want || err != nil || wantErr != nil {
+			t.Errorf("%q: the texts differ, with the errors %v and %v", form, err, wantErr)
+		}
+	}
+	// Two lists that hold each other: the cycle closes at the other one when it comes first.
+	got, _ := render([]byte("(]q\x01" + long + "q\x02h\x01aah\x02l."))
+	if strings.Count(got, `{"$cycle":2}`) != 2 || !strings.HasSuffix(got, `7,[{"$cycle":2}]]]`) {
+		t.Errorf("a cycle ends in %s", got[max(len(got)-40, 0):])
+	}
+}
+
 func bucket() []byte {
 	data := []byte("\x80\x03(")
 	for i := range 60 {
@@ -150,7 +168,7 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 		allocations := testing.AllocsPerRun(10, func() {
 			reader.Reset()
 			value, _, err := reader.Load(data, 0)
-			renderer.Budget = 1 << 20
+			renderer.Room = Room{1 << 20, 1 << 20}
 			if out, _ = renderer.Append(out[:0], value); err != nil || len(out) == 0 {
 				t.Fatal(err)
 			}
