@@ -11,13 +11,15 @@ import (
 	"strings"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/damage"
 	"radarfs/internal/parallel"
 )
 
 const (
-	journalFolder   = "Journals"
-	markerTolerance = 8         // bits by which a damaged marker is still told from the leavings of an earlier use
-	maxPlainBody    = 512 << 10 // the server compresses a larger transaction
+	journalFolder    = "Journals"
+	markerTolerance  = 8 // bits by which a damaged marker is still told from the leavings of an earlier use
+	leastJournalSize = 64 << 10
+	maxPlainBody     = 512 << 10 // the server compresses a larger transaction
 )
 
 // A journal is a file of transactions. It may have been used before, and then older
@@ -29,6 +31,7 @@ type journal struct {
 	encrypted    bool
 	transactions []*transaction
 	torn         []tornTransaction
+	next         tornTransaction // where its own transactions would go on
 }
 
 // A tornTransaction starts where one should, but is not whole.
@@ -82,8 +85,7 @@ func readJournals(e *carver.Evidence) ([]*journal, error) {
 func (j *journal) scan() {
 	data := j.image.Bytes
 	size := int64(len(data))
-	patience := 4 * size     // bytes that may be hashed in vain
-	var next tornTransaction // where the journal's own transactions would go on
+	patience := 4 * size // bytes that may be hashed in vain
 	for at := int64(0); at < size; {
 		rest := data[at:]
 		t, ok := parseTransaction(j.image, at)
@@ -93,8 +95,8 @@ func (j *journal) scan() {
 		}
 		if ok && patience > 0 && t.isSound() {
 			j.transactions = append(j.transactions, t)
-			if at == next.offset && t.id >= next.id {
-				next = tornTransaction{t.end(), t.id + 1}
+			if at == j.next.offset && t.id >= j.next.id {
+				j.next = tornTransaction{t.end(), t.id + 1}
 			}
 			at = t.end()
 			continue
@@ -102,17 +104,17 @@ func (j *journal) scan() {
 		if ok {
 			patience -= t.length()
 		}
-		if at == next.offset && (len(rest) < journalBlock || bits.OnesCount64(le.Uint64(rest)^transactionMarker) <= markerTolerance) {
-			j.torn = append(j.torn, next)
+		if at == j.next.offset && (len(rest) < journalBlock || bits.OnesCount64(le.Uint64(rest)^transactionMarker) <= markerTolerance) {
+			j.torn = append(j.torn, j.next)
 		}
 		at += journalBlock
 	}
 	switch {
 	case len(j.torn) > 0:
 	case size%journalBlock != 0:
-		j.torn = append(j.torn, tornTransaction{size - size%journalBlock, next.id})
-	case next.offset < size && j.hasLostHeader():
-		j.torn = append(j.torn, next)
+		j.torn = append(j.torn, tornTransaction{size - size%journalBlock, j.next.id})
+	case j.next.offset < size && j.hasLostHeader():
+		j.torn = append(j.torn, j.next)
 	}
 }
 
@@ -133,6 +135,14 @@ func (j *journal) hasLostHeader() (lost bool) {
 		})
 	}
 	return lost
+}
+
+// isCutBetweenTransactions says that the file ends with a transaction, at a size that the server would not have
+// given it. That is a power of two, or the configured limit in whole MiB, or just what a large first transaction needs.
+func (j *journal) isCutBetweenTransactions() bool {
+	size := int64(len(j.image.Bytes))
+	isUsual := size >= leastJournalSize && (size&(size-1) == 0 || size%(1<<20) == 0 || len(j.transactions) == 1)
+	return size > 0 && j.next.offset == size && !isUsual
 }
 
 // sequence puts the transactions in order. The current ones lead without a break from the data
@@ -214,6 +224,9 @@ func (s *store) noteLostTails(h *header, synced transactionID) {
 			last = j
 		}
 	}
+	if last != nil && (h == nil || last.number >= h.syncedJournal) {
+		s.noteLostEnd(last, synced)
+	}
 	switch {
 	case last == nil || h == nil || h.currentJournal <= h.syncedJournal:
 	case last.number < h.currentJournal:
@@ -221,5 +234,19 @@ func (s *store) noteLostTails(h *header, synced transactionID) {
 	case len(last.torn) == 0 && (len(last.transactions) == 0 || last.transactions[0].offset > 0):
 		s.note(last.image.Damaged(0, min(journalBlock, int64(len(last.image.Bytes))),
 			"the last journal starts with no transaction: it is damaged, or its first was never committed").With(carver.DoubtsState))
+	}
+}
+
+// noteLostEnd looks for signs that the last journal once went on after its last whole transaction.
+func (s *store) noteLostEnd(last *journal, synced transactionID) {
+	// Journals are spent in order, so while the very first is in use none can hold the leavings of another.
+	isNew := slices.ContainsFunc(s.journals, func(j *journal) bool { return j.number == 0 && !j.spent })
+	size, effect := int64(len(last.image.Bytes)), effectOfLosing(last.next.id, synced)
+	switch at := last.next.offset; {
+	case len(last.torn) > 0 || at == 0 || last.transactions[len(last.transactions)-1].id >= last.next.id: // these are reported otherwise
+	case last.isCutBetweenTransactions():
+		s.note(last.image.Damaged(size-journalBlock, journalBlock, "the last journal has no size that the server gives one, so it was cut here, and later commits may be lost").With(effect))
+	case isNew && !damage.IsBlank(last.image.Bytes[at:]):
+		s.note(last.image.Damaged(at, journalBlock, "the journal goes on after its last transaction, but the header of the next is gone").With(effect))
 	}
 }

@@ -93,6 +93,8 @@ func TestLostCommitsAreReported(t *testing.T) {
 		"last header":   {zeroed(transaction9), lastJournal, "fails its hash"},
 		"page count":    {flipped(transaction9 + atPageCount), lastJournal, "cannot be replayed"},
 		"cut":           {func(b []byte) []byte { return b[:transaction9+2*journalBlock] }, lastJournal, "cut short"},
+		"cut between":   {func(b []byte) []byte { return b[:transaction9] }, lastJournal, "was cut here"},
+		"lost rows":     {func(b []byte) []byte { clear(b[transaction9:]); b[transaction9+journalBlock] = 1; return b }, lastJournal, "header of the next is gone"},
 		"inner header":  {zeroed(transaction8), lastJournal, "lack transactions 8 to 8"},
 		"blank journal": {blanked, lastJournal, "starts with no transaction"},
 		"last journal":  {removed, lastJournal, "journal 3 was in use"},
@@ -101,6 +103,43 @@ func TestLostCommitsAreReported(t *testing.T) {
 		"packed size":   {flipped(atPlainSize), journalName(2), "does not unpack"},
 	} {
 		t.Run(name, func(t *testing.T) { mustReport(t, running(t, c.change, c.file), carver.DoubtsState, c.cause) })
+	}
+}
+
+// Whatever happens to a transaction of a real server, the live state is either right or said to be in doubt.
+func TestDamagedJournalsNeverChangeTheStateInSilence(t *testing.T) {
+	folder := enginetest.Unpack(t, "testdata/v7-running")
+	for name, starts := range map[string][]int{journalName(2): {0}, lastJournal: {transaction8, transaction9}} {
+		path := filepath.Join(folder, name)
+		sound := enginetest.Bytes(t, path)
+		for _, at := range starts {
+			for what, change := range map[string]func([]byte) []byte{
+				"cut before it":  func(b []byte) []byte { return b[:at] },
+				"cut in it":      func(b []byte) []byte { return b[:at+1000] },
+				"zeroed header":  zeroed(at),
+				"zeroed body":    zeroed(at + journalBlock),
+				"flipped number": flipped(at + atTransactionID),
+				"flipped root":   flipped(at + atTransactionRoot),
+				"only its end is left": func(b []byte) []byte {
+					whole, _ := parseTransaction(&carver.Image{Bytes: sound}, int64(at))
+					clear(b[at : at+int(whole.length())-1])
+					b[at+int(whole.length())-1] = 1
+					return b
+				},
+			} {
+				overwrite(t, path, change(slices.Clone(sound)))
+				evidence := enginetest.File(t, filepath.Join(folder, dataFile))
+				got := enginetest.Read(t, New(), evidence)
+				doubted := slices.ContainsFunc(got.Damage, func(d carver.Damage) bool { return d.Effect != carver.LosesHistory })
+				if got.Err != nil || !doubted && !slices.Equal(got.Values(carver.Active), wantLive()) {
+					t.Errorf("%s at %d, %s: the live state differs, with error %v and damage %v", name, at, what, got.Err, got.Damage)
+				}
+				if err := evidence.Close(); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+		overwrite(t, path, sound)
 	}
 }
 
@@ -137,7 +176,7 @@ func folderOf(t testing.TB, data []byte, journals map[string][]byte) string {
 	}
 	overwrite(t, filepath.Join(folder, dataFile), data)
 	for name, content := range journals {
-		overwrite(t, filepath.Join(folder, name), content)
+		overwrite(t, filepath.Join(folder, name), append(content, make([]byte, journalBlock)...)) // a journal has room to spare
 	}
 	return folder
 }
