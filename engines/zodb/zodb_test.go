@@ -12,38 +12,16 @@ import (
 	"time"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/objectgraph/graphtest"
 	"radarfs/internal/enginetest"
 )
 
-func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
+var (
+	tested          = graphtest.Reader{Engine: New()}
+	read, readSound = tested.Read, tested.ReadSound
 
-func read(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	return enginetest.Read(t, New(), enginetest.Memory(data))
-}
-
-func readSound(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	result := read(t, data)
-	if result.Err != nil || len(result.Damage) > 0 {
-		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
-	}
-	return result
-}
-
-// past lists the deleted records that are certain, and are not copies of live ones.
-func past(result enginetest.Result) []string {
-	live := result.Values(carver.Active)
-	result.Records = slices.DeleteFunc(slices.Clone(result.Records), func(r carver.Record) bool { return r.Uncertain })
-	return slices.DeleteFunc(result.Values(carver.Deleted), func(value string) bool { return slices.Contains(live, value) })
-}
-
-func same(t *testing.T, got, want []string) {
-	t.Helper()
-	if !slices.Equal(got, want) {
-		t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
-	}
-}
+	fixture, past, same = graphtest.Fixture, graphtest.Past, graphtest.Same
+)
 
 func find(t *testing.T, result enginetest.Result, value string) carver.Record {
 	t.Helper()
@@ -302,17 +280,7 @@ func TestRawImage(t *testing.T) {
 		t.Errorf("a cut file: complete %v, found %v", complete, ok)
 	}
 
-	image := &carver.Image{Bytes: slices.Concat(noise, data[512:], noise)}
-	found := map[string]bool{}
-	sink := &carver.Sink{Emit: func(r *carver.Record) { found[string(r.Key)+"="+string(r.Value)] = true }}
-	recognizer := New().(carver.PageRecognizer)
-	for at := int64(0); at < int64(len(image.Bytes)); {
-		_, length, ok := recognizer.Recognize(image.Bytes[at:])
-		if ok {
-			recognizer.CarveOrphan(carver.Page{Image: image, Offset: at, Length: length}, sink)
-		}
-		at += max(length, 512)
-	}
+	found := tested.Loose(t, slices.Concat(noise, data[512:], noise))
 	known := map[string]bool{}
 	for _, r := range readSound(t, data).Records {
 		pair := string(r.Key) + "=" + string(r.Value)
@@ -331,16 +299,4 @@ func FuzzEngine(f *testing.F) {
 	enginetest.Fuzz(f, New(), "testdata/features.fs.zst", "testdata/packed.fs.zst")
 }
 
-func BenchmarkCarve(b *testing.B) {
-	data := fixture(b, "churn.fs")
-	sink := &carver.Sink{Emit: func(*carver.Record) {}}
-	b.SetBytes(int64(len(data)))
-	for b.Loop() {
-		survey := store{image: &carver.Image{Bytes: data}}.Survey(nil)
-		for i, page := range survey.Pages() {
-			for part := range page.Parts {
-				survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
-			}
-		}
-	}
-}
+func BenchmarkCarve(b *testing.B) { enginetest.Benchmark(b, New(), fixture(b, "churn.fs")) }

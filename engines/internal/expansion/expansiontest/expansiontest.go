@@ -58,8 +58,13 @@ func InEitherOrder(t *testing.T, engine carver.Engine, data []byte) (read, refus
 
 // Loose carves the pages that are recognized in a raw image. It returns the number of records, and of reports of damage.
 func Loose(recognizer carver.PageRecognizer, image *carver.Image) (read, refused int) {
+	Sweep(recognizer, image, &carver.Sink{Emit: func(*carver.Record) { read++ }, Report: func(carver.Damage) { refused++ }})
+	return read, refused
+}
+
+// Sweep carves the pages that are recognized in a raw image.
+func Sweep(recognizer carver.PageRecognizer, image *carver.Image, out *carver.Sink) {
 	const sector = 512
-	out := &carver.Sink{Emit: func(*carver.Record) { read++ }, Report: func(carver.Damage) { refused++ }}
 	for at := int64(0); at < int64(len(image.Bytes)); {
 		id, length, ok := recognizer.Recognize(image.Bytes[at:])
 		if ok {
@@ -67,5 +72,4 @@ func Loose(recognizer carver.PageRecognizer, image *carver.Image) (read, refused
 		}
 		at += (max(length, 1) + sector - 1) / sector * sector
 	}
-	return read, refused
 }
