@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"radarfs/carver"
+	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/javaser"
 )
 
@@ -88,7 +89,7 @@ func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
 		damage := v.image.Damaged(place.start, place.end-place.start, "a leaf of %s cannot be read in full: %v", v.describeMap(l.mapID), err)
 		if l.standing != stale {
 			out.Report(damage)
-		} else if c.listed && named && v.isNitrite {
+		} else if c.listed && named && v.isNitrite || errors.Is(err, expansion.ErrSpent) {
 			out.Report(damage.With(carver.LosesHistory))
 		}
 	}

@@ -68,8 +68,8 @@ func TestLeavesShareOneAllowance(t *testing.T) {
 		t.Errorf("three large leaves add %d records", read-sound)
 	}
 	data := withLeaves(t, 60, padding)
-	if read, _ := expansiontest.InEitherOrder(t, New(), data); read <= sound+2*3 || read > sound+2*10 {
-		t.Errorf("sixty add %d records", read-sound)
+	if read, refused := expansiontest.InEitherOrder(t, New(), data); refused < 50 || refused > 56 || read != sound+2*(60-refused) {
+		t.Errorf("sixty add %d records, and %d are refused", read-sound, refused)
 	}
 	if _, refused := expansiontest.Loose(engine{}, &carver.Image{Bytes: data}); refused < 50 || refused == 60 {
 		t.Errorf("in a raw image, %d of the sixty are refused", refused)

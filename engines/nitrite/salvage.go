@@ -6,6 +6,8 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"radarfs/carver"
 )
 
 // maxOlderTries bounds the search for an earlier version that can still be read.
@@ -43,7 +45,7 @@ func (d *descent) olderRoots() (map[mapID]position, uint64) {
 		if c := sp.chunk; c.isWhole() && c.version < d.head.version && tries < maxOlderTries {
 			tries++
 			roots, quiet := map[mapID]position{}, *d.store
-			quiet.damage = nil // rubbish in an old layout is not damage
+			quiet.keep = func(carver.Damage) {} // rubbish in an old layout is not damage
 			if quiet.readStrings(c.layout, layoutMap, func(key, value string) { takeRoot(roots, key, value) }) {
 				return roots, c.version
 			}

@@ -79,7 +79,7 @@ func (s *survey) carve(part carver.Part, p *packing, out *carver.Sink) {
 			err = s.carveRow(r, sh, stored, out)
 		}
 		// A disputed page has been reported whole.
-		if err != nil && !errors.Is(err, errBookkeeping) && sh.standing != disputed && (sh.standing != stale || sh.edition != nil) {
+		if err != nil && !errors.Is(err, errBookkeeping) && sh.standing != disputed && (sh.standing != stale || sh.edition != nil || isGrowth(err)) {
 			effect := carver.LosesHistory
 			if sh.table.kind == documents && stored.current && sh.standing != stale {
 				effect = carver.LosesRecords

@@ -50,14 +50,14 @@ func (s *store) rehearsal() expansion.Rehearsal[*byte] {
 
 // appendJSON renders the document that was last read. Its strings may be compressed in their turn.
 func (r *reader) appendJSON(dst []byte) ([]byte, error) {
-	text, err := r.decoder.AppendJSONWithin(dst, r.json, r.claim.Ordinary())
+	text, err := r.decoder.AppendJSON(dst, r.json, r.claim.Ordinary())
 	if !errors.Is(err, blittable.ErrTooLarge) {
 		return text, err
 	}
 	most := min(r.claim.Most(), blittable.MostJSON(r.json))
 	limit := r.claim.Limit(most)
 	if limit > r.claim.Ordinary() {
-		text, err = r.decoder.AppendJSONWithin(dst, r.json, limit)
+		text, err = r.decoder.AppendJSON(dst, r.json, limit)
 	}
 	if err == nil {
 		r.claim.Charge(int64(len(text) - len(dst)))

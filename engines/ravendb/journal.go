@@ -30,12 +30,12 @@ type journal struct {
 	spent        bool // it waits to be reused: all that it holds is in the data file
 	encrypted    bool
 	transactions []*transaction
-	torn         []tornTransaction
-	next         tornTransaction // where its own transactions would go on
+	torn         []place // at which one starts that is not whole
+	next         place   // where its own transactions would go on
 }
 
-// A tornTransaction starts where one should, but is not whole.
-type tornTransaction struct {
+// A place is where a transaction should start.
+type place struct {
 	offset int64
 	id     transactionID // the one that belongs there, or zero if that is not known
 }
@@ -96,7 +96,7 @@ func (j *journal) scan() {
 		if ok && patience > 0 && t.isSound() {
 			j.transactions = append(j.transactions, t)
 			if at == j.next.offset && t.id >= j.next.id {
-				j.next = tornTransaction{t.end(), t.id + 1}
+				j.next = place{t.end(), t.id + 1}
 			}
 			at = t.end()
 			continue
@@ -112,7 +112,7 @@ func (j *journal) scan() {
 	switch {
 	case len(j.torn) > 0:
 	case size%journalBlock != 0:
-		j.torn = append(j.torn, tornTransaction{size - size%journalBlock, j.next.id})
+		j.torn = append(j.torn, place{size - size%journalBlock, j.next.id})
 	case j.next.offset < size && j.hasLostHeader():
 		j.torn = append(j.torn, j.next)
 	}

@@ -124,9 +124,8 @@ func (s *survey) inspectFile() []inspection {
 	for i := range found {
 		found[i].table = s.tableOfPage(s.pages[i].Bytes(), pageNumber(s.pages[i].ID))
 	}
-	const batch = 32
-	parallel.For((len(found)+batch-1)/batch, func(_, b int) {
-		for i := b * batch; i < min((b+1)*batch, len(found)); i++ {
+	parallel.ForRuns(len(found), 32, func(_, start, end int) {
+		for i := start; i < end; i++ {
 			found[i].verify(s.pages[i].Bytes())
 		}
 	})

@@ -96,18 +96,13 @@ type document struct {
 	nameWidth int
 }
 
-// AppendJSON appends the document to dst as compact JSON. On an error it returns dst as it was.
-func (d *Decoder) AppendJSON(dst, stored []byte) ([]byte, error) {
-	return d.AppendJSONWithin(dst, stored, carver.MaxValueSize)
-}
-
 // MostJSON is the size beyond which a document is never rendered.
 func MostJSON(stored []byte) int64 {
 	return min(carver.MaxValueSize, freeOfGrowth+maxGrowth*int64(len(stored)))
 }
 
-// AppendJSONWithin is AppendJSON with a lower limit on the size of the JSON.
-func (d *Decoder) AppendJSONWithin(dst, stored []byte, limit int64) ([]byte, error) {
+// AppendJSON appends the document to dst as compact JSON of at most limit bytes. On an error it returns dst as it was.
+func (d *Decoder) AppendJSON(dst, stored []byte, limit int64) ([]byte, error) {
 	d.out, d.members, d.unclaimed = dst, d.members[:0], len(stored)
 	d.limit = len(dst) + int(min(limit, MostJSON(stored)))
 	err := d.document(stored, 0)

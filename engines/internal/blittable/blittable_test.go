@@ -71,7 +71,7 @@ var values = []struct {
 func TestValues(t *testing.T) {
 	var d Decoder
 	for _, c := range values {
-		got, err := d.AppendJSON([]byte("kept"), wrap(c.stored, 0, c.token))
+		got, err := d.AppendJSON([]byte("kept"), wrap(c.stored, 0, c.token), carver.MaxValueSize)
 		want := `kept{"v":` + c.want + `}`
 		if c.want == "" {
 			want = "kept"
@@ -86,11 +86,11 @@ func TestServersDocument(t *testing.T) {
 	var d Decoder
 	const want = `{"bytes":{"@vector":[1,2,200]},"signed":{"@vector":[-1,300]},"floats":{"@vector":[0.5,-1.25,0.1]},"@metadata":{"@collection":"Things"}}`
 	stored := []byte(vectors)
-	got, err := d.AppendJSON(nil, stored)
+	got, err := d.AppendJSON(nil, stored, carver.MaxValueSize)
 	if string(got) != want || err != nil {
 		t.Errorf("got %s, %v", got, err)
 	}
-	if allocations := testing.AllocsPerRun(10, func() { got, _ = d.AppendJSON(got[:0], stored) }); allocations > 0 {
+	if allocations := testing.AllocsPerRun(10, func() { got, _ = d.AppendJSON(got[:0], stored, carver.MaxValueSize) }); allocations > 0 {
 		t.Errorf("%v allocations a document", allocations)
 	}
 	if text, ok := d.Text(stored, "@metadata", "@collection"); string(text) != "Things" || !ok {
@@ -109,7 +109,7 @@ func TestLimits(t *testing.T) {
 		return wrap(strings.Repeat("\x00", len(level))+strings.Repeat(level, levels), levels*len(level), array)
 	}
 	var d Decoder
-	if _, err := d.AppendJSON(nil, nested(carver.MaxDepth-2, "\x01\x03\x12")); err != nil {
+	if _, err := d.AppendJSON(nil, nested(carver.MaxDepth-2, "\x01\x03\x12"), carver.MaxValueSize); err != nil {
 		t.Errorf("at the limit of nesting: %v", err)
 	}
 	for _, c := range []struct {
@@ -121,7 +121,7 @@ func TestLimits(t *testing.T) {
 		{wrap("\x01\x00\x12", 0, array), errShared},      // an array holds itself
 		{nil, errTrailer},
 	} {
-		if _, err := d.AppendJSON(nil, c.stored); !errors.Is(err, c.want) {
+		if _, err := d.AppendJSON(nil, c.stored, carver.MaxValueSize); !errors.Is(err, c.want) {
 			t.Errorf("error %v, want %v", err, c.want)
 		}
 	}
@@ -134,7 +134,7 @@ func Fuzz(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, stored []byte) {
 		var d Decoder
-		if got, err := d.AppendJSON(nil, stored); err == nil && !json.Valid(got) {
+		if got, err := d.AppendJSON(nil, stored, carver.MaxValueSize); err == nil && !json.Valid(got) {
 			t.Errorf("not JSON: %q", got)
 		}
 		d.Text(stored, "@metadata", "@collection")
@@ -148,6 +148,6 @@ func BenchmarkAppendJSON(b *testing.B) {
 	stored := []byte(vectors)
 	b.SetBytes(int64(len(stored)))
 	for b.Loop() {
-		out, _ = d.AppendJSON(out[:0], stored)
+		out, _ = d.AppendJSON(out[:0], stored, carver.MaxValueSize)
 	}
 }
