@@ -14,12 +14,21 @@ import (
 	"radarfs/internal/enginetest"
 )
 
-var (
-	tested          = graphtest.Reader{Engine: New()}
-	read, readSound = tested.Read, tested.ReadSound
+func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
 
-	fixture, past, same = graphtest.Fixture, graphtest.Past, graphtest.Same
-)
+func read(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	return enginetest.Read(t, New(), enginetest.Memory(data))
+}
+
+func readSound(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	result := read(t, data)
+	if result.Err != nil || len(result.Damage) > 0 {
+		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+	}
+	return result
+}
 
 // eachFormat runs a test on the fixture of that name in both formats.
 func eachFormat(t *testing.T, name string, test func(t *testing.T, data []byte)) {
@@ -41,8 +50,8 @@ func features(title string) []string {
 func TestFeatures(t *testing.T) {
 	eachFormat(t, "features", func(t *testing.T, data []byte) {
 		result := readSound(t, data)
-		same(t, result.Values(carver.Active), features("shop"))
-		same(t, past(result), []string{
+		graphtest.Same(t, result.Values(carver.Active), features("shop"))
+		graphtest.Same(t, graphtest.Past(result.Records), []string{
 			`$objects/9={"$class":"__main__.Thing","city":"Oslo"}`,
 			`gone/secret=kept`,
 			`users/ann={"$class":"__main__.Thing","age":30}`,
@@ -54,8 +63,8 @@ func TestFeatures(t *testing.T) {
 func TestPacked(t *testing.T) {
 	eachFormat(t, "packed", func(t *testing.T, data []byte) {
 		result := readSound(t, data)
-		same(t, result.Values(carver.Active), features("store"))
-		same(t, past(result), []string{"/title=shop"})
+		graphtest.Same(t, result.Values(carver.Active), features("store"))
+		graphtest.Same(t, graphtest.Past(result.Records), []string{"/title=shop"})
 	})
 }
 
@@ -66,8 +75,8 @@ func TestChurnAgreesWithDurus(t *testing.T) {
 	}
 	eachFormat(t, "churn", func(t *testing.T, data []byte) {
 		result := readSound(t, data)
-		same(t, result.Values(carver.Active), want.Live)
-		same(t, past(result), want.Past)
+		graphtest.Same(t, result.Values(carver.Active), want.Live)
+		graphtest.Same(t, graphtest.Past(result.Records), want.Past)
 	})
 }
 
@@ -90,7 +99,7 @@ func TestTornTransaction(t *testing.T) {
 			if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
 				t.Fatalf("%d of %d bytes: damage %v", len(torn), len(data), result.Damage)
 			}
-			same(t, result.Values(carver.Active), want)
+			graphtest.Same(t, result.Values(carver.Active), want)
 		}
 	})
 }
@@ -119,7 +128,7 @@ func TestDamagedFramingCostsNoRecord(t *testing.T) {
 			if New().Detect(enginetest.Memory(damaged)) == carver.NoMatch || len(result.Damage) == 0 {
 				t.Errorf("%s: error %v, damage %v", name, result.Err, result.Damage)
 			}
-			same(t, result.Values(carver.Active), features("store"))
+			graphtest.Same(t, result.Values(carver.Active), features("store"))
 		}
 	})
 }
@@ -170,14 +179,14 @@ func TestRawImage(t *testing.T) {
 				t.Errorf("a cut file: complete %v, found %v", complete, ok)
 			}
 
-			found := tested.Loose(t, slices.Concat(noise, data, noise))
+			found := graphtest.Loose(t, New(), slices.Concat(noise, data, noise))
 			want := map[string]bool{}
 			for _, r := range readSound(t, data).Records {
 				if !r.Document {
 					want[string(r.Key)+"="+string(r.Value)] = true
 				}
 			}
-			same(t, slices.Sorted(maps.Keys(found)), slices.Sorted(maps.Keys(want)))
+			graphtest.Same(t, slices.Sorted(maps.Keys(found)), slices.Sorted(maps.Keys(want)))
 		})
 	}
 }

@@ -16,12 +16,21 @@ import (
 	"radarfs/internal/enginetest"
 )
 
-var (
-	tested          = graphtest.Reader{Engine: New()}
-	read, readSound = tested.Read, tested.ReadSound
+func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
 
-	fixture, past, same = graphtest.Fixture, graphtest.Past, graphtest.Same
-)
+func read(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	return enginetest.Read(t, New(), enginetest.Memory(data))
+}
+
+func readSound(t testing.TB, data []byte) enginetest.Result {
+	t.Helper()
+	result := read(t, data)
+	if result.Err != nil || len(result.Damage) > 0 {
+		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+	}
+	return result
+}
 
 func find(t *testing.T, result enginetest.Result, value string) carver.Record {
 	t.Helper()
@@ -52,8 +61,8 @@ var features = []string{
 
 func TestFeatures(t *testing.T) {
 	result := readSound(t, fixture(t, "features.fs"))
-	same(t, result.Values(carver.Active), features)
-	same(t, past(result), []string{
+	graphtest.Same(t, result.Values(carver.Active), features)
+	graphtest.Same(t, graphtest.Past(result.Records), []string{
 		`$objects/0x0f={"$class":"__main__.Thing","city":"Oslo"}`,
 		`/text=first`,
 		`counts/2=99`,
@@ -88,8 +97,8 @@ func TestPacked(t *testing.T) {
 	data := fixture(t, "packed.fs")
 	copy(data, "FS21")
 	result := readSound(t, data)
-	same(t, result.Values(carver.Active), features)
-	same(t, past(result), nil)
+	graphtest.Same(t, result.Values(carver.Active), features)
+	graphtest.Same(t, graphtest.Past(result.Records), nil)
 	if result.Format.Version != "FS21" {
 		t.Errorf("version %q", result.Format.Version)
 	}
@@ -102,8 +111,8 @@ func TestChurnAgreesWithZODB(t *testing.T) {
 	}
 	data := fixture(t, "churn.fs")
 	result := readSound(t, data)
-	same(t, result.Values(carver.Active), want.Live)
-	same(t, past(result), want.Past)
+	graphtest.Same(t, result.Values(carver.Active), want.Live)
+	graphtest.Same(t, graphtest.Past(result.Records), want.Past)
 	active := 0
 	for _, r := range result.Records {
 		if stored := data[r.Offset:][:r.Length]; !r.Document && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
@@ -123,7 +132,7 @@ func TestLargeMappingsHaveManyParts(t *testing.T) {
 	if got := len(result.Values(carver.Active)); got != 2499+1100 {
 		t.Errorf("%d active records", got)
 	}
-	same(t, past(result), []string{"numbers/2400=6", "numbers/3=3"})
+	graphtest.Same(t, graphtest.Past(result.Records), []string{"numbers/2400=6", "numbers/3=3"})
 	if parts := result.Pages[len(result.Pages)-1].Parts; parts != 3 {
 		t.Errorf("2,499 entries make %d parts", parts)
 	}
@@ -148,7 +157,7 @@ func TestTornTransaction(t *testing.T) {
 		if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
 			t.Fatalf("%d bytes: damage %v", len(torn), result.Damage)
 		}
-		same(t, result.Values(carver.Active), want)
+		graphtest.Same(t, result.Values(carver.Active), want)
 	}
 }
 
@@ -176,7 +185,7 @@ func TestDamagedFramingCostsNoOtherRecord(t *testing.T) {
 			if New().Detect(enginetest.Memory(damaged)) == carver.NoMatch || len(result.Damage) == 0 {
 				t.Fatalf("error %v, damage %v", result.Err, result.Damage)
 			}
-			same(t, result.Values(carver.Active), features)
+			graphtest.Same(t, result.Values(carver.Active), features)
 		})
 	}
 }
@@ -280,7 +289,7 @@ func TestRawImage(t *testing.T) {
 		t.Errorf("a cut file: complete %v, found %v", complete, ok)
 	}
 
-	found := tested.Loose(t, slices.Concat(noise, data[512:], noise))
+	found := graphtest.Loose(t, New(), slices.Concat(noise, data[512:], noise))
 	known := map[string]bool{}
 	for _, r := range readSound(t, data).Records {
 		pair := string(r.Key) + "=" + string(r.Value)

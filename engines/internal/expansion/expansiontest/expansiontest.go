@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"radarfs/carver"
-	"radarfs/internal/enginetest"
 	"radarfs/internal/parallel"
 )
 
@@ -17,7 +16,7 @@ func InEitherOrder(t *testing.T, engine carver.Engine, data []byte) (read, refus
 	t.Helper()
 	type outcome struct{ records, damage []string }
 	run := func(each func(n int, carve func(i int))) []outcome {
-		store, err := engine.Open(enginetest.Memory(data))
+		store, err := engine.Open(&carver.Evidence{Data: &carver.Image{Bytes: data}, Alone: true})
 		if err != nil {
 			t.Fatal(err)
 		}
