@@ -1,6 +1,7 @@
 package litedb
 
 import (
+	"bytes"
 	"math"
 
 	"radarfs/carver"
@@ -63,7 +64,7 @@ const (
 type chainCheck struct {
 	*survey
 	losses blockLosses // of the frame in hand
-	budget int64       // bytes left to follow; a sound file's chains hold each byte at most twice, live and past
+	budget int64       // bytes left to follow; a sound file's chains hold each byte at most three times: live, past and as written
 
 	claims map[claim]blockRef // the document that each piece belongs to
 	pieces []blockRef
@@ -75,7 +76,7 @@ type claim struct {
 }
 
 func (v *survey) checkChains(report func(carver.Damage)) {
-	c := chainCheck{survey: v, budget: 4 * v.size(), claims: map[claim]blockRef{}}
+	c := chainCheck{survey: v, budget: 6 * v.size(), claims: map[claim]blockRef{}}
 	for _, role := range [...]role{currentFrame, pastFrame} {
 		for f := range v.frames {
 			state := &v.states[f]
@@ -97,6 +98,10 @@ func (c *chainCheck) check(f frame, first block) bool {
 	}
 	state, document := &c.states[f], blockRef{f, first.position}
 	isLive := state.role == currentFrame
+	if c.isRewritten(f, first) && c.measure(first, state.commit) != "" {
+		c.losses.report(c.damaged(f, "page %d has a long document whose commit lacks some of its pages", state.id).With(carver.DoubtsState))
+		c.chains[document] = doubtedChain
+	}
 	if cause := c.measure(first, state.moment()); cause != "" {
 		c.chains[document] = brokenChain
 		if isLive && state.isSoundData() {
@@ -121,6 +126,16 @@ func (c *chainCheck) check(f frame, first block) bool {
 		}
 	}
 	return true
+}
+
+// isRewritten says that a commit of the log changed the first block of a document, and so wrote all of it.
+func (c *chainCheck) isRewritten(f frame, first block) bool {
+	state := &c.states[f]
+	if c.rolledBack || state.commit == 0 || state.before == noFrame || !c.states[state.before].isSoundData() {
+		return false
+	}
+	old, ok := c.page(state.before).block(first.number)
+	return !ok || old.next != first.next || !bytes.Equal(old.payload, first.payload)
 }
 
 // measure lists a chain's pieces, and returns what is wrong with it, if anything.

@@ -30,12 +30,11 @@ func (s *store) replay() {
 			committed[p.transaction()], lastCommit = true, f
 		}
 	}
-	var count commit
 	pending := map[transactionID][]frame{}
 	finish := func(t transactionID) {
-		count++
+		s.commits = append(s.commits, pending[t])
 		for _, f := range pending[t] {
-			s.revise(f, count)
+			s.revise(f, commit(len(s.commits)))
 		}
 		delete(pending, t)
 	}
@@ -62,6 +61,7 @@ func (s *store) replay() {
 		s.damage = append(s.damage, s.log.Damaged(offset, int64(len(s.log.Bytes))-offset,
 			"the log ends in transaction %d, which has no commit; the state before it is read", open).With(carver.DoubtsState))
 	}
+	s.checkTransactions()
 }
 
 func isLogImage(p page) bool {
@@ -87,7 +87,7 @@ func (s *store) logIsForeign() bool {
 	foreign := false
 	for f := s.dataFrames; f < s.frames; f++ {
 		if logged, ok := s.page(f).header(); ok {
-			if bytes.Equal(logged.created(), own.created()) {
+			if differingBytes(logged.created(), own.created()) <= 1 { // times so alike are one, damaged
 				return false
 			}
 			foreign = true
@@ -98,6 +98,15 @@ func (s *store) logIsForeign() bool {
 			"this log is of a database with another creation time, so it is not applied").With(carver.DoubtsState))
 	}
 	return foreign
+}
+
+func differingBytes(a, b []byte) (count int) {
+	for i := range a {
+		if a[i] != b[i] {
+			count++
+		}
+	}
+	return count
 }
 
 func (s *store) revise(f frame, c commit) {

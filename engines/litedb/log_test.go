@@ -117,3 +117,97 @@ func TestInterruptedCommitIsUndone(t *testing.T) {
 		t.Error("the uncommitted value is no lead")
 	}
 }
+
+// loggedFiles returns the fixtures that have a log, with what is read from them whole.
+func loggedFiles(t *testing.T, visit func(name string, data, log []byte, sound enginetest.Result)) {
+	for _, name := range []string{"history", "churn"} {
+		data, log := fixture(t, name+".db"), fixture(t, name+"-log.db")
+		visit(name, data, log, readAs(t, "a.db", "a-log.db", data, log))
+	}
+}
+
+// isReported says that the damage, if any, would make a finding about the live state uncertain.
+func isReported(result enginetest.Result) bool {
+	return slices.ContainsFunc(result.Damage, func(d carver.Damage) bool { return d.Effect != carver.LosesHistory })
+}
+
+func TestCutOrZeroedLogIsNeverSilent(t *testing.T) {
+	size := fileV8.pageSize()
+	loggedFiles(t, func(name string, data, log []byte, sound enginetest.Result) {
+		live := sound.Values(carver.Active)
+		check := func(what string, at int, damaged []byte) {
+			if got := readAs(t, "a.db", "a-log.db", data, damaged); !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
+				t.Errorf("%s, %s at %d: the live state changed, with damage %v", name, what, at, got.Damage)
+			}
+		}
+		for at := 0; at < len(log); at += size * (1 + len(log)/size/20) {
+			check("cut", at+size/2, log[:at+size/2])
+			if !(page{log[at : at+size], fileV8}).commits() { // a log that ends in a commit is a whole, older one
+				check("cut", at+size, log[:at+size])
+			}
+			for _, sector := range []int{at, at + size - 512} {
+				zeroed := slices.Clone(log)
+				clear(zeroed[sector : sector+512])
+				check("zeroed", sector, zeroed)
+			}
+		}
+	})
+}
+
+// Each live image in turn gets another number, type, transaction or collection.
+func TestFlippedLogHeaderIsNeverSilent(t *testing.T) {
+	loggedFiles(t, func(name string, data, log []byte, sound enginetest.Result) {
+		live := sound.Values(carver.Active)
+		for _, p := range sound.Pages {
+			if !p.Live || !strings.HasSuffix(p.Image.Path, "-log.db") {
+				continue
+			}
+			for _, field := range []int{0, 4, 14, 19} {
+				for _, bit := range []byte{1, 0x40} {
+					at := int(p.Offset) + field
+					log[at] ^= bit
+					got := readAs(t, "a.db", "a-log.db", data, log)
+					log[at] ^= bit
+					if !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
+						t.Errorf("%s, byte %d of the %s page at %d, bit %#x: the live state changed, with damage %v", name, field, p.Type, p.Offset, bit, got.Damage)
+					}
+				}
+			}
+		}
+	})
+}
+
+// Without its flag a commit is like a rollback. At the least, the examiner is told that there was one.
+func TestLostCommitFlagIsPointedOut(t *testing.T) {
+	data, log := fixture(t, "history.db"), fixture(t, "history-log.db")
+	for image := range slices.Chunk(log, fileV8.pageSize()) {
+		if p := (page{image, fileV8}); p.commits() {
+			image[commitFlagAt] = 0
+			got := readAs(t, "a.db", "a-log.db", data, log)
+			image[commitFlagAt] = 1
+			if !isReported(got) && (len(got.Format.Warnings) == 0 || p.statedType() == headerPage || p.statedType() == collectionPage) {
+				t.Errorf("transaction %d: damage %v, warnings %q", p.transaction(), got.Damage, got.Format.Warnings)
+			}
+		}
+	}
+}
+
+func TestLogOutlivesTheDataFilesHeader(t *testing.T) {
+	log := fixture(t, "history-log.db")
+	for name, harm := range map[string]func([]byte){
+		"zeroed":                func(data []byte) { clear(data[:fileV8.pageSize()]) },
+		"another creation time": func(data []byte) { header{page{data, fileV8}}.created()[3] ^= 0xff },
+	} {
+		data := fixture(t, "history.db")
+		harm(data)
+		expect(t, name, readAs(t, "a.db", "a-log.db", data, log).Values(carver.Active), historyLive...)
+	}
+}
+
+func TestADatabaseInsideAnImageNamesNoLog(t *testing.T) {
+	evidence := enginetest.Memory(fixture(t, "shop5.db"))
+	evidence.Data.Path, evidence.Alone = "disk.img", true
+	if got := enginetest.Read(t, New(), evidence).Format.Warnings; len(got) != 1 || strings.Contains(got[0], "disk") || !strings.Contains(got[0], "inside an image") {
+		t.Errorf("warnings: %q", got)
+	}
+}

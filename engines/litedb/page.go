@@ -52,6 +52,8 @@ const (
 	maxItems = 512
 	slotSize = 4
 	noSlot   = math.MaxUint8
+
+	commitFlagAt = 18
 )
 
 // address names a block or an index node.
@@ -142,7 +144,7 @@ func (p page) id() pageID                 { return pageID(u32(p.bytes, 0)) }
 func (p page) statedType() pageType       { return pageType(p.bytes[4]) }
 func (p page) next() pageID               { return pageID(u32(p.bytes, 9)) }
 func (p page) transaction() transactionID { return transactionID(u32(p.bytes, 14)) }
-func (p page) commits() bool              { return p.bytes[18] != 0 }
+func (p page) commits() bool              { return p.bytes[commitFlagAt] != 0 }
 func (p page) collection() pageID         { return pageID(u32(p.bytes, 19)) }
 
 func (p page) itemCount() int {
@@ -195,5 +197,3 @@ func u16(b []byte, at int) int    { return int(binary.LittleEndian.Uint16(b[at:]
 func u32(b []byte, at int) uint32 { return binary.LittleEndian.Uint32(b[at:]) }
 
 var zeros [8192]byte
-
-// isBlank says whether up to a page of bytes are all zero.

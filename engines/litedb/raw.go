@@ -74,7 +74,7 @@ func recognize(rest []byte) (page, bool) {
 func (p page) hasPlausibleHeader() bool {
 	if p.version == fileV8 {
 		used, inHoles, firstFree := u16(p.bytes, 24), u16(p.bytes, 26), u16(p.bytes, 28)
-		return firstFree == p.version.headerSize()+used+inHoles && firstFree <= len(p.bytes) && p.bytes[18] <= 1
+		return firstFree == p.version.headerSize()+used+inHoles && firstFree <= len(p.bytes) && p.bytes[commitFlagAt] <= 1
 	}
 	return p.itemCount() < maxItems && u16(p.bytes, 15) < len(p.bytes) && damage.IsBlank(p.bytes[17:p.version.headerSize()])
 }

@@ -26,6 +26,8 @@ type store struct {
 
 	// revisions holds, in commit order, the images that count of each page that has any besides its own.
 	revisions map[pageID][]revision
+	// commits holds the images of each of the log's transactions that count.
+	commits [][]frame
 	// rolledBack says that the revisions are a journal's, so the pages that they replace were never committed.
 	rolledBack bool
 
@@ -98,6 +100,11 @@ func (s *store) attachLog(e *carver.Evidence) error {
 		s.damage = append(s.damage, s.damaged(0, "this is a LiteDB log, not a data file, and only what it holds is read; "+
 			"name the data file that lies beside it").With(carver.DoubtsState))
 		s.replay()
+		return nil
+	}
+	if e.Alone {
+		s.warnings = append(s.warnings, "a database inside an image is read without its -log file; LiteDB removes that log when it closes, "+
+			"but one that was open is behind without it")
 		return nil
 	}
 	name := filepath.Base(e.Data.Path)

@@ -65,6 +65,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v.assignRoles()
 	directories := v.inspect()
 	v.walkIndexes(directories, report)
+	v.checkSuccession(report)
 	v.placePast()
 	v.checkChains(report)
 	v.pages = make([]carver.Page, s.frames)
