@@ -2,6 +2,9 @@ package realm
 
 import (
 	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -127,6 +130,128 @@ func TestALostSpecIsGuessed(t *testing.T) {
 	clear(file[definition.ref(tableSpec):][:nodeHeaderSize])
 	result := read(t, file)
 	if same(t, "active", result.Values(carver.Active), []string{`A/ann={"$column0":"ann","$column1":7}`}); !result.Records[0].Uncertain {
+		t.Error("the record is certain")
+	}
+}
+
+// The first blocks hold the header and the schema. A row outlives them if its cluster and its leaves do.
+func TestRowsOutliveTheFirstBlocks(t *testing.T) {
+	const lost = 4096
+	// texts returns the strings of a row, which need no schema to be told.
+	texts := func(r carver.Record) (found []string) {
+		var fields map[string]any
+		if err := json.Unmarshal(r.Value, &fields); err != nil {
+			t.Fatal(err)
+		}
+		for _, field := range fields {
+			if text, ok := field.(string); ok && text != "" {
+				found = append(found, text)
+			}
+		}
+		slices.Sort(found)
+		return found
+	}
+	for _, name := range fixtures {
+		file := fixture(t, name)
+		sound := read(t, file)
+		var existed [][]string
+		for _, r := range sound.Records {
+			existed = append(existed, texts(r))
+		}
+		clear(file[:lost])
+		got := read(t, file)
+		rows := map[int64]int{}
+		for _, r := range got.Records {
+			if !r.Uncertain {
+				t.Fatalf("%s: %s/%s is certain", name, r.Collection, r.Key)
+			}
+			if row := texts(r); !slices.ContainsFunc(existed, func(was []string) bool { return len(without(row, was)) == 0 }) {
+				t.Errorf("%s: invented %.200s", name, r.Value)
+			}
+		}
+		for _, p := range got.Pages {
+			rows[p.Offset] = int(p.Parts)
+		}
+		for _, p := range sound.Pages {
+			if p.Type != "cluster" || !p.Live || p.Offset < lost || rows[p.Offset] > 0 {
+				continue
+			}
+			if cluster := nodeAt(t, file, ref(p.Offset)); cluster.ref(clusterKeys+1) >= lost {
+				t.Errorf("%s: the cluster of %s at %d is lost", name, p.Collection, p.Offset)
+			}
+		}
+	}
+}
+
+// twoClusters writes a table whose schema and first leaf lie before an offset, and whose other nodes lie after it.
+func twoClusters(b *builder) (table, schemaEnd int64) {
+	properties := []property{{name: "id", of: typeString}, {name: "city", of: typeString}, {name: "sizes", of: typeDouble, attrs: attrList}}
+	schema := b.table(0, 0, 0, 0, true, properties...)
+	cities := b.short("Oslo", "Rome")
+	schemaEnd = b.next()
+	sizes := b.node(nodeFlags(unitBytes<<3)|4, 2, binary.LittleEndian.AppendUint64(make([]byte, 8), math.Float64bits(1.5)))
+	root := b.inner(0, tag(1), tag(3), b.refs(tag(2), b.short("ann", "bob"), cities, b.refs(0, 0)), b.refs(tag(1), b.short("cy"), b.short("Bern"), b.refs(sizes)))
+	var n node
+	parseNode(b.file, ref(schema), &n)
+	return b.refs(n.get(tableSpec), 0, root, tag(0), 0, tag(0), tag(0), 0, 0, tag(0), 0, n.get(tablePrimaryKey), tag(0), 0), schemaEnd
+}
+
+func TestALeafThatIsLostWithTheSchemaCostsOnlyItself(t *testing.T) {
+	for name, more := range map[string]func(file []byte, table node){
+		"A/ann A/bob A/cy":                   func([]byte, node) {},
+		"$table0/ann $table0/bob $table0/cy": func(file []byte, table node) { clear(file[table.end():parseHeader(file).current]) },
+		"$table@":                            func(file []byte, table node) { clear(file[table.ref(tableClusters):parseHeader(file).current]) },
+	} {
+		b := newBuilder(24)
+		at, schemaEnd := twoClusters(b)
+		file := b.finish([]string{"class_A"}, at)
+		more(file, nodeAt(t, file, ref(at)))
+		clear(file[headerSize:schemaEnd])
+		var keys, values []string
+		for _, r := range read(t, file).Records {
+			keys, values = append(keys, r.Collection+"/"+string(r.Key)), append(values, string(r.Value))
+			if !r.Uncertain || r.Status != carver.Active {
+				t.Errorf("%s: %s is %s, and uncertain is %t", name, r.Key, r.Status, r.Uncertain)
+			}
+		}
+		unreadable := fmt.Sprintf(`"$column1":{"$unreadable":%d}}`, schemaEnd-40)
+		same(t, name, values, []string{`{"$column0":"ann",` + unreadable, `{"$column0":"bob",` + unreadable, `{"$column0":"cy","$column1":"Bern","$column2":[0,1.5]}`})
+		if !strings.HasPrefix(strings.Join(keys, " "), name) {
+			t.Errorf("%s: the keys are %q", name, keys)
+		}
+	}
+}
+
+func TestALostSpecOfFormatNineIsGuessed(t *testing.T) {
+	file := formatNine()
+	clear(file[headerSize:tableOf(t, file, parseHeader(file).current, "Person").ref(tableSpec)])
+	result := read(t, file)
+	same(t, "active", result.Values(carver.Active), []string{
+		`Person/0={"$column0":"ann","$column1":"hi","$column2":1,"$column3":1,"$column4":{"$date":"1970-01-02T00:00:00.000005Z"},"$column5":3,"$column6":0}`,
+		`Person/1={"$column0":"bob","$column2":0,"$column5":0,"$column6":60}`,
+		`Person/2={"$column0":"cy","$column1":"","$column2":1,"$column3":0,"$column4":{"$date":"1969-12-31T23:59:58.5Z"},"$column5":0,"$column6":0}`,
+		`Pet/0={"name":"Rex"}`,
+		`Pet/1={"name":"Tom"}`,
+	})
+	for _, r := range result.Records {
+		if r.Uncertain != (r.Collection == "Person") {
+			t.Errorf("uncertain is %t for %s/%s", r.Uncertain, r.Collection, r.Key)
+		}
+	}
+}
+
+func TestLostNamesAreTakenFromAnotherVersion(t *testing.T) {
+	b := newBuilder(24)
+	id, age := property{name: "id", of: typeString}, property{name: "adult", of: typeBool}
+	older := b.table(0, b.refs(tag(1), b.short("old"), b.ints(0)), 0, 0, true, id, age)
+	b.refs(b.short("class_A"), b.refs(older), tag(1<<20), 0, 0, 0, tag(7))
+	at := b.table(0, b.refs(tag(1), b.short("ann"), b.ints(1), b.short("Oslo")), 0, 0, true, id, age, property{name: "city", of: typeString})
+	file := b.finish([]string{"class_A"}, at)
+	definition, root := nodeAt(t, file, ref(at)), nodeAt(t, file, parseHeader(file).current)
+	clear(file[definition.ref(tableSpec):][:nodeHeaderSize])
+	clear(file[root.ref(topNames):][:nodeHeaderSize])
+	result := read(t, file)
+	if same(t, "active", result.Values(carver.Active), []string{`A/ann={"id":"ann","adult":true,"$column2":"Oslo"}`}); !result.Records[0].Uncertain {
 		t.Error("the record is certain")
 	}
 }

@@ -96,7 +96,7 @@ func openGroup(from source, at ref) (*group, error) {
 		if _, removed := list.tagged(i); removed {
 			continue
 		}
-		t := &table{group: g, name: fmt.Sprintf("$table%d", i), doubtful: names == nil}
+		t := &table{group: g, name: fmt.Sprintf("$table%d", i), doubtful: names == nil, nameless: names == nil}
 		if names != nil {
 			t.name = names[i]
 		}

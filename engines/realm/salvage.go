@@ -19,16 +19,19 @@ func (w *surveyor) salvage(tables []*table, ranges extents, reached nodeSet) {
 			bySlots[t.slots] = append(bySlots[t.slots], t)
 		}
 	}
-	s := salvager{surveyor: w, renderer: new(renderer), budget: 1<<20 + len(w.image.Bytes)}
+	s := w.newSalvager()
 	var found []part
 	for n := range headersIn(w.image.Bytes, ranges) {
 		if !n.hasRefs() || n.isInner() || n.hasContext() {
 			continue
 		}
 		rows, ok := s.place(n, bySlots[n.count])
-		if ok && rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.afford(n) {
+		if !ok {
+			continue
+		}
+		reached.add(n.at) // so that it is not taken for a past cluster, or for another table's
+		if rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.afford(n) {
 			found = append(found, part{run: rows, status: carver.Active, uncertain: true})
-			reached.add(n.at) // so that it is not taken for a past cluster
 		}
 	}
 	if len(found) > 0 {
@@ -42,6 +45,10 @@ type salvager struct {
 	budget   int // of leaves to try and of slots to follow
 }
 
+func (w *surveyor) newSalvager() *salvager {
+	return &salvager{surveyor: w, renderer: new(renderer), budget: 1<<20 + len(w.image.Bytes)}
+}
+
 // place finds the one table of which a node can be a cluster.
 func (s *salvager) place(n *node, candidates []*table) (rows run, ok bool) {
 	for _, t := range candidates {
@@ -49,7 +56,7 @@ func (s *salvager) place(n *node, candidates []*table) (rows run, ok bool) {
 		if s.budget -= t.slots; s.budget < 0 {
 			return rows, false
 		}
-		if t.group.openCluster(&tried) != nil || tried.count == 0 || !tried.fits() {
+		if t.group.openCluster(&tried) != nil || tried.count == 0 || !tried.keysRise() || !tried.fits() {
 			continue
 		}
 		if ok {
@@ -60,13 +67,17 @@ func (s *salvager) place(n *node, candidates []*table) (rows run, ok bool) {
 	return rows, ok
 }
 
-// fits says that the keys rise, and that each leaf has its column's type and the right length.
-func (r *run) fits() bool {
+func (r *run) keysRise() bool {
 	for i := 1; i < r.keys.count; i++ {
 		if r.keys.unsigned(i-1) >= r.keys.unsigned(i) {
 			return false
 		}
 	}
+	return true
+}
+
+// fits says that each leaf has its column's type and the right length.
+func (r *run) fits() bool {
 	var l leaf
 	for _, c := range slices.Concat(r.table.columns, r.table.backlinks) {
 		if r.table.group.openColumn(&l, r, c) != nil || l.dataType == typeSlot && !l.main.hasRefs() {

@@ -37,10 +37,12 @@ type surveyor struct {
 	free    freeList
 	parts   []part
 	tops    []carver.Page
+	// versions returns the newest top nodes that a search of the whole file finds, the newest first.
+	versions func() []top
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
-	w := &surveyor{store: s}
+	w := &surveyor{store: s, versions: sync.OnceValue(func() []top { return newestTops(s.image.Bytes) })}
 	w.report = func(d carver.Damage) {
 		w.damaged = true
 		report(d)
@@ -61,9 +63,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 func (w *surveyor) fault(err error) { w.report(asDamage(err)) }
 
 func (w *surveyor) surveyLive(live *group) {
-	for _, err := range live.faults {
-		w.fault(err)
-	}
+	w.mend(live)
 	c, err := w.account(live)
 	if err != nil {
 		w.report(asDamage(err).With(carver.LosesHistory))
@@ -78,6 +78,9 @@ func (w *surveyor) surveyLive(live *group) {
 	incomplete := w.addRows(live, false)
 	if len(incomplete) > 0 || len(live.unreadable) > 0 {
 		w.salvage(append(incomplete, w.replaceUnreadable(live, c.unclaimed)...), c.unclaimed, c.reached)
+		if err == nil {
+			w.salvageByShape(c.unclaimed, c.reached)
+		}
 	}
 	live.barred, live.frayed = c.contested, c.frayed
 	if err == nil {
@@ -95,7 +98,7 @@ func (w *surveyor) account(g *group) (c *census, err error) {
 // addRows adds a version's rows as live, and returns the tables that lack some.
 func (w *surveyor) addRows(g *group, uncertain bool) (incomplete []*table) {
 	for _, t := range g.tables {
-		if t == nil || t.bookkeeping {
+		if t == nil || t.bookkeeping || t.at == 0 { // a stray spec has no tree
 			continue
 		}
 		whole := true

@@ -59,6 +59,8 @@ type table struct {
 	embedded    bool
 	bookkeeping bool
 	doubtful    bool // part of the definition is lost, and was made up for
+	nameless    bool // that part is its name
+	numbered    bool // that part is its columns' names
 }
 
 // column is one property of a class.
@@ -102,7 +104,12 @@ func (t *table) define() error {
 	g := t.group
 	if t.count <= tableClusters {
 		t.legacy = true
-		return t.defineLegacy(&t.node, tableSpec, 0)
+		err := t.defineLegacy(&t.node, tableSpec, 0)
+		if err != nil && t.guessLegacyColumns() {
+			g.note(err)
+			return nil
+		}
+		return err
 	}
 	if t.ref(tableLegacyColumns) != 0 {
 		return t.defineHalfUpgraded()
@@ -115,7 +122,7 @@ func (t *table) define() error {
 		err = t.defineColumns(&spec)
 	}
 	if err != nil {
-		if !t.guessColumns() {
+		if !t.guessColumns(t.samples()) {
 			return err
 		}
 		g.note(err)
@@ -216,17 +223,27 @@ func (t *table) nameColumns(spec *node) {
 		names, err = t.group.names(spec, specNames, len(t.columns))
 		t.group.note(err)
 	}
-	t.doubtful = t.doubtful || names == nil
+	t.numbered = names == nil
+	t.doubtful = t.doubtful || t.numbered
 	taken := make(map[string]bool, len(t.columns))
 	for i, c := range t.columns {
 		if names == nil {
-			c.name = fmt.Sprintf("$column%d", i)
+			c.name = fmt.Sprintf("$column%d", c.number(i))
 		} else if c.name = names[i]; taken[c.name] { // the core allows it, JSON does not
 			c.name = fmt.Sprintf("%s$column%d", c.name, i)
 		}
 		taken[c.name] = true
 		c.label = jsontext.AppendName(nil, []byte(c.name))
 	}
+}
+
+// number is what a column with no name goes by: its leaf, which is the same whichever of the others are known.
+// In format 9 it is its turn.
+func (c *column) number(turn int) int {
+	if c.legacy {
+		return turn
+	}
+	return c.slot - 1
 }
 
 // defineLinks reads which table and column is at the other end of each link and backlink.

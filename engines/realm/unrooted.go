@@ -6,20 +6,29 @@ import (
 	"slices"
 )
 
-// surveyUnrooted reads a file whose header or current top node is gone. It takes the newest top node
+// surveyUnrooted reads a file whose header, current top node or list of tables is gone. It takes the newest top node
 // that still leads to tables, and then the clusters that this does not reach. All of it is uncertain.
 func (w *surveyor) surveyUnrooted() {
 	file := extents{{headerSize, ref(len(w.image.Bytes))}}
-	g := w.newestGroup(file)
+	current, previous := w.lastTops()
+	g := w.firstGroup(current, previous)
+	// Older versions may have been written over, so what is left of the current one comes before them.
+	if g == nil && current.at != 0 && w.surveyTableless(&current) {
+		return
+	}
+	if g == nil {
+		g = w.firstGroup(w.versions()...)
+	}
 	if g == nil {
 		w.report(w.image.Damaged(0, int64(len(w.image.Bytes)), "no top node is left; rows are salvaged from the clusters that remain"))
-		w.salvage(w.strayTables(file), file, newNodeSet(w.image.Bytes))
+		reached := newNodeSet(w.image.Bytes)
+		if w.salvage(w.strayTables(file).tables, file, reached); w.header.streaming { // that form has no stale nodes
+			w.salvageByShape(file, reached)
+		}
 		return
 	}
 	w.report(w.image.Damaged(int64(g.at), g.node.size(), "version %d is read, the newest that is left; rows may be missing or out of date", g.version))
-	for _, err := range g.faults {
-		w.fault(err)
-	}
+	w.mend(g)
 	c, err := w.account(g)
 	incomplete := w.addRows(g, true)
 	// If only the header is gone, the newest top node is the current one, and its free space holds only the past.
@@ -30,24 +39,26 @@ func (w *surveyor) surveyUnrooted() {
 	}
 	w.salvage(append(tables, w.replaceUnreadable(g, ranges)...), ranges, c.reached)
 	if g.barred = c.contested; isCurrent {
+		w.salvageByShape(ranges, c.reached)
 		w.surveyHistory(g, c.reached)
 	}
 }
 
-// newestGroup prefers the header's other slot, which is one commit behind, to what a search finds.
-func (w *surveyor) newestGroup(file extents) *group {
+// newestTops searches the whole file.
+func newestTops(file []byte) (tops []top) {
 	const maxTried = 16
-	var tops []top
-	for n := range headersIn(w.image.Bytes, file) {
-		if t, ok := parseTop(w.image.Bytes, n.at); ok && (t.version != 0 || t.isExported() || t.count == topFreeLengths+1) {
+	for n := range headersIn(file, extents{{headerSize, ref(len(file))}}) {
+		if t, ok := parseTop(file, n.at); ok && (t.version != 0 || t.isExported() || t.count == topFreeLengths+1) {
 			tops = append(tops, t)
 		}
 	}
 	slices.SortStableFunc(tops, func(a, b top) int { return cmp.Compare(b.version, a.version) })
-	if idle, ok := parseTop(w.image.Bytes, w.header.idle); ok {
-		tops = slices.Insert(tops, 0, idle)
-	}
-	for _, t := range tops[:min(len(tops), maxTried)] {
+	return tops[:min(len(tops), maxTried)]
+}
+
+// firstGroup returns the first of some versions that still leads to tables, or nil.
+func (w *surveyor) firstGroup(tops ...top) *group {
+	for _, t := range tops {
 		if g, err := openGroup(source{image: w.image}, t.at); err == nil && slices.ContainsFunc(g.tables, (*table).holdsRecords) {
 			return g
 		}
@@ -55,15 +66,74 @@ func (w *surveyor) newestGroup(file extents) *group {
 	return nil
 }
 
+// lastTops returns the top nodes of the two versions that no commit has written over. One that is gone is zero.
+// With no header, the newest is taken for the current one if it spans the file.
+func (w *surveyor) lastTops() (current, previous top) {
+	file := w.image.Bytes
+	if hasHeader(file) {
+		if t, ok := parseTop(file, w.header.current); ok {
+			current = t
+		}
+		if t, ok := parseTop(file, w.header.idle); ok {
+			previous = t
+		}
+		return current, previous
+	}
+	tops := w.versions()
+	if len(tops) == 0 || 2*tops[0].size < int64(len(file)) { // the engine may have set aside as much again
+		return current, previous
+	}
+	if len(tops) > 1 && tops[1].version+1 == tops[0].version {
+		previous = tops[1]
+	}
+	return tops[0], previous
+}
+
+// surveyTableless reads a version whose top node leads to no table. Its free list still tells the live
+// nodes from the stale, so that they can be taken as they are found. It answers false if that list is lost too.
+func (w *surveyor) surveyTableless(t *top) bool {
+	from := source{image: w.image}
+	if _, err := from.openFreeList(t); err != nil {
+		return false
+	}
+	w.report(w.image.Damaged(int64(t.at), t.node.size(), "the tables of version %d are gone; rows are salvaged from the nodes that it has in use", t.version))
+	c, _ := w.account(&group{source: from, top: *t})
+	g := w.strayTables(c.unclaimed)
+	w.mend(g)
+	w.addRows(g, true)
+	for at := range g.entered {
+		c.reached.add(at)
+	}
+	w.salvage(g.tables, c.unclaimed, c.reached)
+	w.salvageByShape(c.unclaimed, c.reached)
+	return true
+}
+
+// mend reports the faults in a group's definitions, and makes up for them from other versions where it can.
+func (w *surveyor) mend(g *group) {
+	if slices.ContainsFunc(g.tables, func(t *table) bool { return t != nil && (t.nameless || t.numbered) }) {
+		for _, t := range w.versions() {
+			if other, err := openGroup(source{image: w.image}, t.at); err == nil {
+				g.borrow(other)
+			}
+		}
+		g.nameCollections()
+	}
+	for _, err := range g.faults {
+		w.fault(err)
+	}
+}
+
 // replaceUnreadable finds definitions for the tables whose own nodes are lost: in the previous version, or stray.
 func (w *surveyor) replaceUnreadable(g *group, unclaimed extents) (tables []*table) {
 	if len(g.unreadable) == 0 {
 		return nil
 	}
-	previous, err := openGroup(source{image: w.image}, w.header.idle)
+	_, before := w.lastTops()
+	previous, err := openGroup(source{image: w.image}, before.at)
 	for _, index := range g.unreadable {
 		if err != nil || previous.table(int64(index)) == nil {
-			return w.strayTables(unclaimed)
+			return w.strayTables(unclaimed).tables
 		}
 		tables = append(tables, previous.tables[index])
 	}
@@ -71,7 +141,7 @@ func (w *surveyor) replaceUnreadable(g *group, unclaimed extents) (tables []*tab
 }
 
 // strayTables makes up a group from the tables' nodes and the specs that lie in some ranges.
-func (w *surveyor) strayTables(ranges extents) []*table {
+func (w *surveyor) strayTables(ranges extents) *group {
 	g := &group{source: source{image: w.image}}
 	names, defined := g.firstNames(), map[ref]bool{}
 	var specs []node
@@ -82,11 +152,12 @@ func (w *surveyor) strayTables(ranges extents) []*table {
 		case n.count == specColumnKeys+1:
 			specs = append(specs, *n)
 		case hasKey && n.count > tablePrimaryKey && n.count <= tableTombstones+1 && index < maxSalvageTables && !defined[n.ref(tableSpec)]:
-			t := &table{node: *n, group: g, name: fmt.Sprintf("$table%d", index)}
-			if index < len(names) {
+			t := &table{node: *n, group: g, name: fmt.Sprintf("$table%d", index), nameless: index >= len(names)}
+			if !t.nameless {
 				t.name = names[index]
 			}
-			if t.define() == nil && !t.doubtful {
+			known := g.table(int64(index))
+			if t.define() == nil && (!t.doubtful || known == nil) {
 				g.tables = append(g.tables, make([]*table, max(index+1-len(g.tables), 0))...)
 				g.tables[index], defined[n.ref(tableSpec)] = t, true
 			}
@@ -99,7 +170,7 @@ func (w *surveyor) strayTables(ranges extents) []*table {
 		}
 	}
 	g.nameCollections()
-	return g.tables
+	return g
 }
 
 // firstNames returns the table names if they are the file's first node, as they are until a table is added.
