@@ -27,10 +27,15 @@ func (s *Store) withinBudget(name string, size int64) error {
 
 // makeRoom evicts until next fits the budget. If it never would, nothing is evicted.
 func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
-	// The administrator may have moved snapshots away since.
+	// The administrator may have moved snapshots away since. The latest is remembered even so, for the chain to go on from.
+	latest := s.Latest()
 	s.snapshots = slices.DeleteFunc(s.snapshots, func(old *Snapshot) bool {
 		_, err := os.Lstat(old.Folder)
-		return errors.Is(err, fs.ErrNotExist)
+		isGone := errors.Is(err, fs.ErrNotExist)
+		if isGone {
+			old.size = 0
+		}
+		return isGone && old != latest
 	})
 	used := int64(0)
 	for _, old := range s.snapshots {

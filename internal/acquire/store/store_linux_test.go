@@ -279,6 +279,25 @@ func TestAPinnedSnapshotStays(t *testing.T) {
 	s.refuses(err, "raise snapshots.budget")
 }
 
+// The watcher counts on a baseline, and the error of a spent budget advises moving snapshots away.
+func TestTheLatestSnapshotIsRememberedWhenItIsMovedAway(t *testing.T) {
+	s := newSite(t, t.TempDir(), "budget: 1.5MiB")
+	big := strings.Repeat("x", 1<<20)
+	s.write("db/shop.db", big)
+	first := s.take(info)
+	s.must(os.Rename(first.Folder, filepath.Join(s.dir, "archived")))
+	s.write("audit.jsonl", big)
+	_, _, err := s.try(alarm)
+	s.refuses(err, "is spent")
+	if s.store.Before(time.Now()) != first {
+		t.Error("there is no baseline")
+	}
+	s.write("audit.jsonl", "line\n")
+	if link := s.take(alarm).Manifest.Previous; link == nil || link.Snapshot != filepath.Base(first.Folder) {
+		t.Errorf("the chain goes on from %v", link)
+	}
+}
+
 func TestOnlyRootMayWrite(t *testing.T) {
 	s := newSite(t, t.TempDir(), "")
 	open := filepath.Join(s.dir, "open")
