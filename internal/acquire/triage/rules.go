@@ -2,7 +2,9 @@ package triage
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -45,7 +47,7 @@ func (k ruleKeys) include(keys []string) bool {
 // It looks at this host for the database's side files.
 func AuditRules(p *policy.Policy) (string, error) {
 	if p.Service.UID == nil {
-		return "", fmt.Errorf("the policy has no service.uid, and audit rules are for Linux; on Windows, run: " +
+		return "", errors.New("the policy has no service.uid, and audit rules are for Linux; on Windows, run: " +
 			`AuditPol /set /subcategory:"File System" /success:enable`)
 	}
 	for _, file := range slices.Concat([]string{p.Database, p.AuditLog, p.Service.Exe}, p.Config, p.SideFiles) {
@@ -82,12 +84,17 @@ func AuditRules(p *policy.Policy) (string, error) {
 	return rules.String(), nil
 }
 
-// sidesOnHost lists the side files, and the folders of them, that exist now.
+// sidesOnHost lists the side files, and the folders of them, that exist now. One whose name a rule cannot
+// express is left to the rule on the whole folder.
 func sidesOnHost(p *policy.Policy, folder string) (sides []string) {
 	for _, pattern := range p.SidePatterns(path.Base(p.Database)) {
-		side := path.Join(folder, strings.TrimSuffix(pattern, "/*"))
-		if _, err := os.Stat(filepath.FromSlash(side)); err == nil && side != folder && !slices.Contains(sides, side) {
-			sides = append(sides, side)
+		names, _ := fs.Glob(os.DirFS(filepath.FromSlash(folder)), strings.TrimSuffix(pattern, "/*"))
+		for _, name := range names {
+			side := path.Join(folder, name)
+			if role := p.RoleOf(side); side != p.Database && (role == policy.Database || role == policy.Unrelated) &&
+				!strings.ContainsFunc(name, unicode.IsSpace) && !slices.Contains(sides, side) {
+				sides = append(sides, side)
+			}
 		}
 	}
 	return sides

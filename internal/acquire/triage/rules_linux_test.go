@@ -43,6 +43,19 @@ func TestAuditRulesCoverSideFiles(t *testing.T) {
 	}
 }
 
+func TestAuditRulesExpandPatterns(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{"log.db", "log.001", "log.jsonl", "log.a b"} {
+		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	got, err := AuditRules(parse(t, window+"service: {uid: 1}\nside_files: [log.*]\ndatabase: "+dir+"/log.db\naudit_log: "+dir+"/log.jsonl"))
+	if strings.Count(got, "\n-w ") != 3 || !strings.Contains(got, "-w "+dir+"/log.001 -p wa -k radarfs_db_") {
+		t.Errorf("%v\n%s", err, got)
+	}
+}
+
 func TestAuditRulesRefusals(t *testing.T) {
 	for text, want := range map[string]string{windowsPolicy: "AuditPol", window + "service: {uid: 1}\ndatabase: /a -D": "white space"} {
 		if _, err := AuditRules(parse(t, text)); err == nil || !strings.Contains(err.Error(), want) {

@@ -62,12 +62,13 @@ type triage struct {
 	formats map[string]hostlog.Format // by log
 	records []hostlog.Record
 	inodes  map[string]hostlog.File // the policy's files, by ID
+	ids     map[string]string       // the last ID of each of those, by path
 	report  Report
 	warned  int
 }
 
 func newTriage(p *policy.Policy) *triage {
-	t := &triage{policy: p, keys: keysOf(p), formats: map[string]hostlog.Format{}, inodes: map[string]hostlog.File{}}
+	t := &triage{policy: p, keys: keysOf(p), formats: map[string]hostlog.Format{}, inodes: map[string]hostlog.File{}, ids: map[string]string{}}
 	t.reader.Emit = t.keep
 	t.reader.Unreadable = func(place hostlog.Place, err error) {
 		t.report.Unreadable++
@@ -228,9 +229,10 @@ func (t *triage) identify(r hostlog.Record) (policy.Role, string) {
 
 // remember ties an inode to a path, in place of the one that the path had before.
 func (t *triage) remember(f hostlog.File) {
-	key := "path " + f.Path
-	delete(t.inodes, t.inodes[key].ID)
-	t.inodes[key], t.inodes[f.ID] = f, f
+	if old := t.ids[f.Path]; t.inodes[old].Path == f.Path { // or else it has been renamed to another of the policy's paths
+		delete(t.inodes, old)
+	}
+	t.ids[f.Path], t.inodes[f.ID] = f.ID, f
 }
 
 func unseen(p *policy.Policy, formats []hostlog.Format) (conditions []string) {
