@@ -16,4 +16,7 @@
 //	count.go     find where the directory starts, and the number that says where it ends (end.go)
 //	score.go     carve the sample with each candidate, and keep the best
 //	refine.go    find what tells a page of records, its fixed bytes and further kinds (match.go, fixed.go, variant.go)
+//	explain.go   say what speaks for the result, and what the sample leaves open
+//
+// A profile is defined in profile.go, read by parse.go and check.go, and carves through page.go and engine.go.
 package infer

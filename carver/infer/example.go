@@ -208,32 +208,3 @@ func (c *column) withValuesAt(shift int, examples []example) (kept []example) {
 	}
 	return kept
 }
-
-// commonest returns the number with the most votes; of equals, the one nearest to zero.
-func commonest(votes map[int]int) (value, count int) {
-	for v, n := range votes {
-		if cmp.Or(n-count, abs(value)-abs(v), v-value) > 0 {
-			value, count = v, n
-		}
-	}
-	return value, count
-}
-
-func tally(values []int) map[int]int {
-	votes := map[int]int{}
-	for _, v := range values {
-		votes[v]++
-	}
-	return votes
-}
-
-func mode(values []int) (value, count int) { return commonest(tally(values)) }
-
-// each returns f of each element.
-func each[T any](all []T, f func(i int, element *T) int) []int {
-	values := make([]int, len(all))
-	for i := range all {
-		values[i] = f(i, &all[i])
-	}
-	return values
-}

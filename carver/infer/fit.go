@@ -64,8 +64,6 @@ func cut(examples []example, from, to []int) stretch {
 	return s
 }
 
-func differences(a, b []int) []int { return each(a, func(i int, n *int) int { return *n - b[i] }) }
-
 func pastVarint(examples []example, at []int, skip int) []int {
 	return each(examples, func(i int, e *example) int {
 		_, size := varintLE.read(e.page, at[i]+skip)
@@ -165,29 +163,6 @@ func (s *stretch) readings(index int, examples []example) (readings []reading) {
 		}
 	}
 	return readings
-}
-
-// steady reports whether nine in ten values are the same one.
-func steady(values []int) (usual int, ok bool) {
-	lead := 0
-	for _, v := range values {
-		if lead == 0 {
-			usual = v
-		}
-		if lead--; v == usual {
-			lead += 2
-		}
-	}
-	return usual, countOf(values, usual)*10 >= len(values)*9
-}
-
-func countOf(values []int, value int) (n int) {
-	for _, v := range values {
-		if v == value {
-			n++
-		}
-	}
-	return n
 }
 
 // A fit is a reading that gives a length.

@@ -118,5 +118,3 @@ func allMatch(marks []mark, data []byte) bool {
 func (h hexBytes) isAt(data []byte, at int) bool {
 	return at >= 0 && at+len(h) <= len(data) && string(data[at:at+len(h)]) == string(h)
 }
-
-func abs(n int) int { return max(n, -n) }

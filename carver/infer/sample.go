@@ -3,7 +3,6 @@ package infer
 import (
 	"bytes"
 	"cmp"
-	"math/bits"
 	"slices"
 
 	"radarfs/internal/parallel"
@@ -180,30 +179,7 @@ func newStudy(data []byte, known []Known) *study {
 	return s
 }
 
-// scattered returns the numbers below n in such an order that every prefix is spread over them all.
-func scattered(n int) []int {
-	order := make([]int, 0, n)
-	width := bits.Len(uint(n))
-	for i := uint(0); len(order) < n; i++ {
-		if j := int(bits.Reverse(i) >> (bits.UintSize - width)); j < n {
-			order = append(order, j)
-		}
-	}
-	return order
-}
-
-// spread returns at most n elements, evenly spaced, the first and the last among them.
-func spread[T any](all []T, n int) []T {
-	if len(all) <= n {
-		return all
-	}
-	some := make([]T, n)
-	for i := range some {
-		some[i] = all[i*(len(all)-1)/max(n-1, 1)]
-	}
-	return some
-}
-
+// isBlank says that all the bytes are the same one, as in filler.
 func isBlank(data []byte) bool { return len(data) == 0 || bytes.Equal(data[1:], data[:len(data)-1]) }
 
 // offsets lists the pages of the first windows that are not blank.

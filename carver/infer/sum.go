@@ -211,13 +211,6 @@ func (t *tiling) sums() (sums []sum, single *sum) {
 	return sums[:min(len(sums), mostSums)], single
 }
 
-func btoi(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
-}
-
 func (t *tiling) mayBeKeyLength(m *term) bool {
 	return countOf(each(m.worth, func(i int, n *int) int { return btoi(*n <= t.sizes[i]+12) }), 1)*10 >= len(t.tiles)*9
 }
