@@ -27,7 +27,7 @@ type Snapshot struct {
 
 	layout   func() *layout
 	readers  sync.Pool
-	remnants func() []Remnant
+	remnants func() remnants
 
 	walked  atomic.Bool // every part has been carved once, so all damage is known
 	keyless atomic.Bool // a live document lacks the key field

@@ -51,6 +51,35 @@ func TestRemnantsAreNoCopies(t *testing.T) {
 	}
 }
 
+func TestDamageThatMayHideALiveRecordMakesItsRemnantsUncertain(t *testing.T) {
+	for listing, want := range map[string]string{ // the last line's record
+		"past x k A":                                 "deleted",
+		"live x k A; past x k A":                     "stale",
+		"damage; past x k A":                         "deleted?",
+		"damage; live x k B; past x k A":             "deleted",
+		"damage; live x k B; past ? k A":             "deleted",
+		"damage; live? x k B; past x k A":            "deleted?",
+		"damage; live+ x k B; past x k A":            "deleted?",
+		"damage; live y k B; past x k A":             "deleted?",
+		"damage; live y g G; live x k B; past ? k A": "deleted?",
+	} {
+		s, err := open(t, enginetest.ListingHeader+strings.ReplaceAll(listing, "; ", "\n"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		var got string
+		s.Carve(s.Parts()-1, func(ref carver.Ref, r *carver.Record) {
+			if s.Resolve(ref, r); r.Uncertain {
+				got = "?"
+			}
+			got = r.Status.String() + got
+		})
+		if got != want {
+			t.Errorf("%s: the record is %q, want %q", listing, got, want)
+		}
+	}
+}
+
 func TestARefusalNamesTheFileAndTheTrueCause(t *testing.T) {
 	noise := make([]byte, 8192)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)

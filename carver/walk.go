@@ -94,7 +94,7 @@ func (r *reader) carve(l *layout, part PartNumber) {
 }
 
 // Carve gives visit each record of a part, with its details. Past records come as the engine
-// sees them, all [Deleted]; [Snapshot.Remnants] says which are not stale copies.
+// sees them, all [Deleted]; [Snapshot.Resolve] says which are stale copies.
 func (s *Snapshot) Carve(part PartNumber, visit func(Ref, *Record)) {
 	r := s.readers.Get().(*reader)
 	r.visit, r.sink.WantDetails = visit, true

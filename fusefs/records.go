@@ -3,7 +3,6 @@ package fusefs
 import (
 	"errors"
 	"reflect"
-	"slices"
 	"strconv"
 
 	"radarfs/carver"
@@ -31,23 +30,12 @@ func (t *tree) activeRecords() *catalogTree {
 func (t *tree) pastRecords(status carver.Status) *catalogTree {
 	s := t.Snapshot()
 	return newCatalogTree(func() *catalog {
-		remnants := s.Remnants()
-		var starts []int
-		for i := range remnants {
-			if i == 0 || remnants[i].Part != remnants[i-1].Part {
-				starts = append(starts, i)
-			}
-		}
-		batches := make([]batch, parallel.Workers())
-		parallel.For(len(starts), func(worker, n int) {
-			rest := remnants[starts[n]:]
-			base := s.Pages()[s.PageOf(rest[0].Part)].Image.Base
-			s.Carve(rest[0].Part, func(ref carver.Ref, r *carver.Record) {
-				if len(rest) > 0 && ref == rest[0].Ref {
-					if r.Status == status {
-						batches[worker].add(rest[0].Collection, r.Key, "@"+strconv.FormatInt(base+r.Offset, 10), ref, len(r.Value))
-					}
-					rest = rest[1:]
+		parts, batches := export.RemnantParts(s), make([]batch, parallel.Workers())
+		parallel.For(len(parts), func(worker, n int) {
+			base := s.Pages()[s.PageOf(parts[n])].Image.Base
+			s.Carve(parts[n], func(ref carver.Ref, r *carver.Record) {
+				if s.Resolve(ref, r); r.Status == status {
+					batches[worker].add(r.Collection, r.Key, "@"+strconv.FormatInt(base+r.Offset, 10), ref, len(r.Value))
 				}
 			})
 		})
@@ -92,10 +80,7 @@ func (f recordFile) attributes() []attribute {
 		return nil
 	}
 	s := f.tree.Snapshot()
-	if r.Status != carver.Active {
-		i, _ := slices.BinarySearchFunc(s.Remnants(), f.item.ref, carver.Remnant.Compare)
-		r.Collection = s.Remnants()[i].Collection
-	}
+	s.Resolve(f.item.ref, &r)
 	page := s.PageOf(f.item.ref.Part)
 	return provenance(s, carver.Located{Record: r, Page: s.Pages()[page], PageMD5: s.PageMD5(page)})
 }

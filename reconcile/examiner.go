@@ -12,36 +12,45 @@ import (
 // An examiner applies the rules to one key after another, on one core, and keeps what they give.
 type examiner struct {
 	*join
-	worker int
 	reader *auditlog.Reader
 	hasher *canonical.Hasher
 
 	entrySorter           keytable.Sorter[entry]
 	nowSorter, thenSorter keytable.Sorter[census.Fact]
 	shared                []census.Row
-	ballots               census.Ballots
+	ballot                census.Ballot
 
 	values  map[record][]byte // nil until the records that rules asked for have been read
 	wanting bool              // a rule asked for one too early
-	lenient bool              // an entry that names neither collection nor old value was taken to end a record
+	lenient leniency
 
 	seen    []sighting // the states that the key is known to have had
 	partial []state    // those of them that are known only in part
 
 	drafts     []draft
 	filed      [][]draft         // earlier ones, set aside so that a long list is not copied as it grows
-	ambiguous  int               // keys that were judged leniently
+	lenience   [leniencies]int   // how many keys were judged with each
 	tallies    []tally           // by collection
 	lastAgreed auditlog.Position // after the last entry whose value is live
 }
 
+// A leniency is a way in which a key was given the benefit of the doubt.
+type leniency uint8
+
+const (
+	strict      leniency = iota
+	endedRecord          // an entry that names neither collection nor old value was taken to end a record
+	addedRecord          // one that names no old value was taken to add a record beside another, in one collection
+	leniencies
+)
+
 // A tally counts a collection's records, and those of the live ones that the log speaks of.
 type tally struct{ live, logged, deleted int }
 
-func (j *join) newExaminer(worker int) *examiner {
+func (j *join) newExaminer() *examiner {
 	return &examiner{
-		join: j, worker: worker, reader: j.log.NewReader(), hasher: canonical.NewHasher(j.snapshot.Equality()),
-		ballots: census.NewBallots(), tallies: make([]tally, j.collections.Len()+1),
+		join: j, reader: j.log.NewReader(), hasher: canonical.NewHasher(j.snapshot.Equality()),
+		tallies: make([]tally, j.collections.Len()+1),
 	}
 }
 
@@ -76,23 +85,22 @@ type verdict struct {
 	drafts     []draft
 	tallies    []tally
 	lastAgreed auditlog.Position
-	moment     Moment
-	ambiguous  int
+	lenience   [leniencies]int
 	place      func(*census.Fact) census.CollectionID
 	home       census.CollectionID // where a key that no record names most likely was
 	explains   func(auditlog.Position) bool
 }
 
 func (j *join) judge(moment Moment) *verdict {
-	j.moment = moment.position
-	v := &verdict{tallies: make([]tally, j.collections.Len()+1), moment: moment}
+	j.moment = moment
+	v := &verdict{tallies: make([]tally, j.collections.Len()+1)}
 	rule := (*examiner).followKey
 	var matched marks
 	if j.options.Rules == Paper {
 		matched = newMarks(j.log)
 		rule = func(x *examiner, g *group) { x.matchKey(g, matched) }
 	}
-	var ballots census.Ballots
+	var ballots []census.Ballot
 	var drafts [][]draft
 	for _, x := range j.each(func(x *examiner, g *group) bool { return x.try(g, rule) }) {
 		drafts, v.lastAgreed = append(append(drafts, x.filed...), x.drafts), max(v.lastAgreed, x.lastAgreed)
@@ -101,14 +109,16 @@ func (j *join) judge(moment Moment) *verdict {
 			v.tallies[id].logged += t.logged
 			v.tallies[id].deleted += t.deleted
 		}
-		ballots, v.ambiguous = append(ballots, x.ballots...), v.ambiguous+x.ambiguous
+		for l, keys := range x.lenience {
+			v.lenience[l] += keys
+		}
+		ballots = append(ballots, x.ballot)
 	}
-	if v.drafts = slices.Concat(drafts...); j.stored == 1 && !j.now.Orphans {
-		v.home = 1
-	}
-	v.place = ballots.Result(v.home)
+	v.drafts, v.place = slices.Concat(drafts...), census.Placer(ballots, census.Anywhere)
 	if j.stored > 1 {
 		v.home = soleLogged(v.tallies)
+	} else if j.stored == 1 && !j.now.Orphans {
+		v.home = 1
 	}
 	if v.explains = matched.has; matched == nil {
 		v.explains = authorized(v.drafts, moment.position)
@@ -120,14 +130,12 @@ func (j *join) judge(moment Moment) *verdict {
 func (x *examiner) try(g *group, rule func(*examiner, *group)) (done bool) {
 	if !x.isPlainInsert(g) {
 		first := len(x.drafts)
-		x.wanting, x.lenient, x.seen, x.partial = false, false, x.seen[:0], x.partial[:0]
+		x.wanting, x.lenient, x.seen, x.partial = false, strict, x.seen[:0], x.partial[:0]
 		if rule(x, g); x.wanting {
 			x.drafts = x.drafts[:first]
 			return false
 		}
-		if x.lenient {
-			x.ambiguous++
-		}
+		x.lenience[x.lenient]++
 		if len(x.drafts) > first {
 			x.corroborate(g, x.drafts[first:])
 		}

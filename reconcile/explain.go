@@ -28,13 +28,7 @@ type exhibit struct {
 // Only here are keys and values copied.
 func (j *join) explain(v *verdict, leads bool) []Finding {
 	j.dropTables()
-	v.drafts = slices.DeleteFunc(v.drafts, func(d draft) bool {
-		collection := d.collectionIn(v)
-		if d.collection == census.Anywhere && j.stored == 1 && (d.oldRemnant == nil || d.oldRemnant.Collection == census.Anywhere) {
-			collection = census.Anywhere // it may be in one that was emptied
-		}
-		return d.lead != leads || collection != census.Anywhere && !j.snapshot.Selects(j.collections.Name(collection))
-	})
+	v.drafts = slices.DeleteFunc(v.drafts, func(d draft) bool { return d.lead != leads || !j.selects(&d, v) })
 	drafts := v.drafts
 	var records []record
 	starts := make([]int, len(drafts)+1)
@@ -60,11 +54,22 @@ func (j *join) explain(v *verdict, leads bool) []Finding {
 	return findings
 }
 
-func (d *draft) collectionIn(v *verdict) census.CollectionID {
+// collectionOf returns the collection that the evidence gives a draft, or Anywhere.
+func (v *verdict) collectionOf(d *draft) census.CollectionID {
 	if d.collection == census.Anywhere && d.oldRemnant != nil {
-		return cmp.Or(v.place(d.oldRemnant), v.home)
+		return v.place(d.oldRemnant)
 	}
-	return cmp.Or(d.collection, v.home)
+	return d.collection
+}
+
+// selects reports whether a draft may be of a selected collection. That the file has only one
+// does not rule it out: a key that nothing places may be from another, which was emptied.
+func (j *join) selects(d *draft, v *verdict) bool {
+	collection := v.collectionOf(d)
+	if j.stored > 1 {
+		collection = cmp.Or(collection, v.home)
+	}
+	return collection == census.Anywhere || j.snapshot.Selects(j.collections.Name(collection))
 }
 
 // eachRecord visits the records that bear on a draft. For each side, one that holds the very state comes first.
@@ -97,9 +102,9 @@ func (d *draft) restsOn() (n int) {
 }
 
 func (j *join) finding(d *draft, exhibits []exhibit, reader *auditlog.Reader, v *verdict) Finding {
-	f := Finding{Kind: d.kind(), Collection: j.collections.Name(d.collectionIn(v)), Reason: d.reason(), Uncertain: d.uncertain, Basis: d.basis()}
+	f := Finding{Kind: d.kind(), Collection: j.collections.Name(cmp.Or(v.collectionOf(d), v.home)), Reason: d.reason(), Uncertain: d.uncertain, Basis: d.basis()}
 	if d.old.origin == inBaseline || d.cause == strayRemnant || d.cause == strayTombstone {
-		f.After = cmp.Or(j.options.BaselineTime, v.moment.Time)
+		f.After = cmp.Or(j.options.BaselineTime, j.moment.Time)
 	}
 	if d.history != nil {
 		f.LogLines = append(f.LogLines, j.log.Place(d.history.at))

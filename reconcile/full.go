@@ -18,7 +18,7 @@ type lane struct {
 // followKey applies the full rules.
 func (x *examiner) followKey(g *group) {
 	n := 0
-	for n < len(g.entries) && g.entries[n].Fact.at < x.moment {
+	for n < len(g.entries) && g.entries[n].Fact.at < x.moment.position {
 		n++
 	}
 	history, entries := g.entries[:n], g.entries[n:]
@@ -78,14 +78,15 @@ func (x *examiner) mayBeSeveral(entries []keytable.Row[entry]) bool {
 // A delete of no record counts as one, unless it may be history too, and have ended a record from before the baseline.
 func (x *examiner) preferLanes(g *group, history, entries []keytable.Row[entry], first int) {
 	single := len(x.drafts)
-	idleDeletes := x.followLanes(g, entries, x.now.Rekeyed).idle
-	if len(history) > 1 {
+	t := x.followLanes(g, entries, x.now.Rekeyed)
+	idleDeletes := t.idle
+	if len(history) > 1 || idleDeletes > 0 && x.stored > 1 && t.canExplain(g, entries) {
 		idleDeletes = 0
 	}
 	if len(x.drafts)-single+idleDeletes < single-first {
 		x.drafts = append(x.drafts[:first], x.drafts[single:]...)
 	} else {
-		x.drafts, x.lenient = x.drafts[:single], false
+		x.drafts, x.lenient = x.drafts[:single], strict
 	}
 }
 

@@ -16,22 +16,22 @@ func (j *join) hints(v *verdict, r *Result) []string {
 		return j.absentCollections()
 	}
 	hints := slices.Concat(j.absentCollections(), j.foreignCollections(), j.unloggedCollections(v, r), j.runsPast(v, r))
-	unknown, logged := 0, 0
+	unheard, logged := 0, 0
 	for i := range r.Findings {
 		if f := &r.Findings[i]; f.Kind == Insert && len(f.LogLines) == 0 {
-			unknown++
+			unheard++
 		}
 	}
 	for _, t := range v.tallies {
 		logged += t.logged
 	}
 	switch deletes := r.Count(Delete); {
-	case logged == 0 && unknown > 0 && deletes > 0 && r.Log.Entries > 0:
+	case logged == 0 && unheard > 0 && deletes > 0 && r.Log.Entries > 0:
 		hints = append(hints, "No live key appears in the log. If the log names documents by one of their fields, check that --key-field names it; "+
 			"if it spells keys in another letter case, give --fold-case. Otherwise it may be another database's log.")
-	case j.baseline == nil && unknown >= minHinted && 10*unknown >= r.Active && len(hints) == 0:
+	case j.baseline == nil && unheard >= minHinted && 10*unheard >= r.Active && len(hints) == 0:
 		hints = append(hints, fmt.Sprintf("The log never mentions %d of the %d live records, so it may start after the data. "+
-			"If so, give the earlier logs with --log, or a snapshot from when it starts with --baseline.", unknown, r.Active))
+			"If so, give the earlier logs with --log, or a snapshot from when it starts with --baseline.", unheard, r.Active))
 	}
 	if updates := r.Count(Update); updates >= minHinted && 2*updates >= r.Active && j.typed {
 		hints = append(hints, "Most documents differ from what the log says. If they all differ in a field that the application "+

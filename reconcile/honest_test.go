@@ -20,7 +20,7 @@ type diary struct {
 	collections          []string
 	live                 map[[2]string][2]int // by collection and key: the fields a and b
 	log, past            []string
-	serial               int
+	serial, values       int // after so many values, if not zero, they recur
 }
 
 func document(fields [2]int) string { return fmt.Sprintf(`{"a":%d,"b":%d}`, fields[0], fields[1]) }
@@ -31,7 +31,9 @@ func (d *diary) write() {
 	if d.named {
 		name = place[0] + "/" + name
 	}
-	d.serial++
+	if d.serial++; d.values > 0 {
+		d.serial = rapid.IntRange(1, d.values).Draw(d.t, "value")
+	}
 	old, had := d.live[place]
 	next, claim := [2]int{d.serial, old[1]}, document(old)
 	if d.blind {
@@ -63,6 +65,10 @@ func (d *diary) listing() string {
 	return strings.Join(append(lines, d.past...), "; ")
 }
 
+// isVague reports whether nothing in an entry need tell its collection. The place of a baseline in such a log
+// can be guessed wrong. The findings are then uncertain, unless the log also starts late.
+func (d *diary) isVague() bool { return d.values > 0 && !d.named && len(d.collections) > 1 }
+
 func TestHonestButTerseLogGivesNoFinding(t *testing.T) {
 	folder := t.TempDir()
 	rapid.Check(t, func(t *rapid.T) {
@@ -70,11 +76,14 @@ func TestHonestButTerseLogGivesNoFinding(t *testing.T) {
 			collections: []string{"x", "y", "z"}[:rapid.IntRange(1, 3).Draw(t, "collections")], live: map[[2]string][2]int{},
 			log: []string{"insert other _ {}", "insert another _ {}"}}
 		var s story
+		if rapid.Bool().Draw(t, "recurring") {
+			d.values = 3
+		}
 		for range rapid.IntRange(0, 10).Draw(t, "before") {
 			d.write()
 		}
 		if rapid.Bool().Draw(t, "baseline") {
-			if s.baseline = d.listing(); rapid.Bool().Draw(t, "late log") {
+			if s.baseline = d.listing(); !d.isVague() && rapid.Bool().Draw(t, "late log") {
 				d.log = nil
 			}
 		}
@@ -82,7 +91,8 @@ func TestHonestButTerseLogGivesNoFinding(t *testing.T) {
 			d.write()
 		}
 		s.log, s.snapshot = strings.Join(d.log, "; "), d.listing()
-		if findings := s.open(t, folder).Result().Findings; len(findings) > 0 {
+		findings := s.open(t, folder).Result().Findings
+		if slices.ContainsFunc(findings, func(f reconcile.Finding) bool { return !f.Uncertain || !d.isVague() || s.baseline == "" }) {
 			t.Fatalf("baseline %s\nlog      %s\nsnapshot %s\ngives    %s", s.baseline, s.log, s.snapshot, tell(findings))
 		}
 	})

@@ -46,7 +46,7 @@ type join struct {
 	twinParts []uint32
 	plural    bool // some collection has duplicates
 	typed     bool
-	moment    auditlog.Position // the entries before it are history
+	moment    Moment
 	doubts    doubts
 }
 
@@ -136,7 +136,7 @@ func (j *join) damage() []carver.Damage {
 func (j *join) each(rule func(*examiner, *group) (done bool)) []*examiner {
 	examiners := make([]*examiner, parallel.Workers())
 	for worker := range examiners {
-		examiners[worker] = j.newExaminer(worker)
+		examiners[worker] = j.newExaminer()
 	}
 	var deferred [keytable.Shards][]group
 	parallel.For(keytable.Shards, func(worker, shard int) {
@@ -185,7 +185,7 @@ func (x *examiner) prepare(g *group) {
 	}
 	if len(g.now) > 1 {
 		if x.stored > 1 {
-			x.ballots.Count(x.worker, g.now)
+			x.ballot.Count(g.now)
 		}
 		g.now = census.DropCopies(g.now)
 	}

@@ -19,13 +19,16 @@ type track struct {
 	byCollection map[census.CollectionID]*lane
 	crowded      map[census.CollectionID]bool // it has several values for this key
 	allCrowded   bool
-	onlyPlural   bool                      // the key is found only in collections that have duplicates
-	wanted       map[canonical.Digest]bool // a live record has the value, or an entry replaces it
+	onlyPlural   bool // the key is found only in collections that have duplicates
+	entries      []keytable.Row[entry]
+	ends         []*census.Fact            // the live records at which lanes may end
+	wanted       map[canonical.Digest]bool // made by wants
 
 	blind    []blindEntry
 	standing []*lane                  // since the last delete of all duplicates
 	reputs   map[canonical.Digest]int // puts of a duplicate that was there already, which an engine may or may not keep
 	idle     int                      // blind deletes that ended nothing
+	swept    bool                     // an entry deleted all duplicates
 
 	budget  int  // of lanes that may still be tried, so that the cost stays linear
 	mixed   bool // lanes of different collections may have been swapped
@@ -43,13 +46,23 @@ type blindEntry struct {
 const searchWidth = 64
 
 func (x *examiner) newTrack(g *group, entries []keytable.Row[entry], allCrowded bool) *track {
-	t := &track{examiner: x, allCrowded: allCrowded, budget: searchWidth * (len(entries) + len(g.now) + len(g.then)),
+	return &track{examiner: x, allCrowded: allCrowded, budget: searchWidth * (len(entries) + len(g.now) + len(g.then)),
 		byValue: map[sighting][]*lane{}, byCollection: map[census.CollectionID]*lane{}, crowded: map[census.CollectionID]bool{},
-		wanted: map[canonical.Digest]bool{}, reputs: map[canonical.Digest]int{}, onlyPlural: x.isOnlyPlural(g)}
-	for i := range entries {
-		t.wanted[entries[i].Fact.old] = true
+		entries: entries, reputs: map[canonical.Digest]int{}, onlyPlural: x.isOnlyPlural(g)}
+}
+
+// wants reports whether a live record has the value, or an entry replaces it.
+func (t *track) wants(value canonical.Digest) bool {
+	if t.wanted == nil {
+		t.wanted = make(map[canonical.Digest]bool, len(t.entries)+len(t.ends))
+		for i := range t.entries {
+			t.wanted[t.entries[i].Fact.old] = true
+		}
+		for _, fact := range t.ends {
+			t.wanted[fact.Value] = true
+		}
 	}
-	return t
+	return t.wanted[value]
 }
 
 func (x *examiner) isOnlyPlural(g *group) bool {
@@ -70,34 +83,55 @@ func (x *examiner) isOnlyPlural(g *group) bool {
 func (x *examiner) followLanes(g *group, entries []keytable.Row[entry], allCrowded bool) *track {
 	t, first := x.newTrack(g, entries, allCrowded), len(x.drafts)
 	then, now := t.liveFacts(g.then), t.liveFacts(g.now)
-	for _, fact := range now {
-		t.wanted[fact.Value] = true
-	}
+	t.ends = slices.Clone(now)
 	for _, fact := range then {
 		t.file(t.newLane(fact.Collection, fact))
 	}
 	for i := range entries {
 		if l := t.laneFor(&entries[i].Fact); l != nil {
+			t.unfile(l)
 			x.advance(l, &entries[i].Fact)
 			t.file(l)
 		}
 	}
 	t.finishAll(now, g.now)
-	t.guessed = t.guessed || t.mixed || len(x.drafts) > first && x.stored > 1 && !t.onlyPlural && recurs(g.entries)
+	t.guessed = t.guessed || t.mixed || len(x.drafts) > first && x.stored > 1 && !t.onlyPlural && (recurs(g, entries) || len(t.blind) > 0 && onFields(entries))
+	if len(x.drafts) > first && x.stored > 1 {
+		if t.guessed && t.canExplain(g, entries) {
+			if x.drafts, t.idle = x.drafts[:first], 0; len(t.blind) > 0 {
+				x.lenient = endedRecord
+			}
+		} else {
+			t.guessed = t.guessed || t.restsOnMoment(g, len(g.entries)-len(entries))
+		}
+	}
 	for i := first; i < len(x.drafts); i++ {
 		x.drafts[i].collection, x.drafts[i].uncertain = t.lanes[x.drafts[i].lane].collection, t.guessed
 	}
 	return t
 }
 
-// recurs reports whether entries that name no collection bring one value twice. Values then do not tell records apart.
-func recurs(entries []keytable.Row[entry]) bool {
+// recurs reports whether entries that name no collection bring one value twice, or bring it anew while the
+// baseline holds it. Values then do not tell records apart. later is the entries after the baseline.
+func recurs(g *group, later []keytable.Row[entry]) bool {
 	brought := map[canonical.Digest]bool{}
-	return slices.ContainsFunc(entries, func(row keytable.Row[entry]) bool {
-		again := brought[row.Fact.new]
-		brought[row.Fact.new] = row.Fact.collection == census.Anywhere && row.Fact.new != canonical.Digest{}
+	bringsAgain := func(row keytable.Row[entry]) bool {
+		isNameless := row.Fact.collection == census.Anywhere && row.Fact.new != canonical.Digest{}
+		again := isNameless && brought[row.Fact.new]
+		brought[row.Fact.new] = brought[row.Fact.new] || isNameless
 		return again
-	})
+	}
+	if slices.ContainsFunc(g.entries[:len(g.entries)-len(later)], bringsAgain) {
+		return true
+	}
+	for i := range g.then {
+		brought[g.then[i].Fact.Value] = brought[g.then[i].Fact.Value] || g.then[i].Fact.Kind == census.Live
+	}
+	return slices.ContainsFunc(later, bringsAgain)
+}
+
+func onFields(entries []keytable.Row[entry]) bool {
+	return slices.ContainsFunc(entries, func(row keytable.Row[entry]) bool { return row.Fact.op.OnFields() })
 }
 
 func (t *track) liveFacts(rows []census.Row) (facts []*census.Fact) {
@@ -144,6 +178,15 @@ func (t *track) file(l *lane) {
 	if l.state.present() {
 		for _, s := range []sighting{{l.state.digest, l.collection}, {l.state.digest, anyLane}} {
 			t.byValue[s] = append(t.byValue[s], l)
+		}
+	}
+}
+
+// unfile undoes file for the latest lane of a value, so that a long history leaves no trail. Any other is skipped when it is met.
+func (t *track) unfile(l *lane) {
+	for _, s := range []sighting{{l.state.digest, l.collection}, {l.state.digest, anyLane}, {l.state.digest, census.Anywhere}} {
+		if lanes := t.byValue[s]; len(lanes) == 0 || len(lanes) == 1 && lanes[0] == l {
+			delete(t.byValue, s)
 		}
 	}
 }
@@ -220,7 +263,7 @@ func (t *track) search(collection census.CollectionID, fits func(*lane) fit) (be
 
 // deadEnd fits a lane whose value nothing later accounts for.
 func (t *track) deadEnd(l *lane) fit {
-	if t.wanted[l.state.digest] {
+	if t.wants(l.state.digest) {
 		return unfit
 	}
 	return likely
@@ -235,7 +278,7 @@ func (t *track) laneFor(e *entry) (l *lane) {
 			switch _, after, gap := t.step(&l.state, e); {
 			case gap:
 				return unfit
-			case t.wanted[after.digest]:
+			case t.wants(after.digest):
 				return sure
 			}
 			return max(possible, t.deadEnd(l))
@@ -278,4 +321,5 @@ func (t *track) endAll(e *entry) {
 		return !l.state.present()
 	})
 	clear(t.reputs)
+	t.swept = true
 }

@@ -16,7 +16,7 @@ func (j *join) findMoment() Moment {
 	if moment.Given {
 		from, to = j.entriesAround(j.options.BaselineTime)
 	}
-	if moment.position = from; from < to {
+	if moment.position, moment.earliest = from, from; from < to {
 		scores := scores{newMarks(j.log), newMarks(j.log)}
 		j.each(func(x *examiner, g *group) bool {
 			x.wanting = false
@@ -26,6 +26,9 @@ func (j *join) findMoment() Moment {
 		var sum, best [2]int
 		for slot := from / auditlog.MinEntrySize; slot < to/auditlog.MinEntrySize; slot++ {
 			sum[0], sum[1] = sum[0]+int(scores.gains[slot]), sum[1]+int(scores.confirms[slot])
+			if sum[0] > best[0] {
+				moment.earliest = (slot + 1) * auditlog.MinEntrySize
+			}
 			if sum[0] > best[0] || sum[0] == best[0] && sum[1] > best[1] {
 				best, moment.position = sum, (slot+1)*auditlog.MinEntrySize
 			}

@@ -75,7 +75,7 @@ func (t *track) placeByRemnants(rows []census.Row) {
 		}
 	}
 	for _, l := range t.lanes {
-		if l.collection == census.Anywhere && l.state.present() && !t.wanted[l.state.digest] {
+		if len(places) > 0 && l.collection == census.Anywhere && l.state.present() && !t.wants(l.state.digest) {
 			l.collection = places[l.state.digest]
 		}
 	}
@@ -118,9 +118,14 @@ func (t *track) excuse() []*lane {
 	for _, e := range t.blind {
 		if e.ended != nil {
 			e.ended.end()
-			t.lenient = t.lenient || e.collection == census.Anywhere && t.stored > 1
-		} else if e.began == nil {
+		}
+		switch {
+		case e.ended != nil && e.collection == census.Anywhere && t.stored > 1:
+			t.lenient = endedRecord
+		case e.ended == nil && e.began == nil:
 			t.idle++
+		case e.ended == nil && e.began.number > 0 && t.crowded[e.began.collection] && !t.isPlural(e.began.collection):
+			t.lenient = addedRecord
 		}
 	}
 	return waiting

@@ -34,6 +34,7 @@ type Moment struct {
 	Given bool           // by Options.BaselineTime, rather than worked out
 
 	position auditlog.Position
+	earliest auditlog.Position // at which the log contradicts the baseline as little, if it confirms less
 }
 
 // Clean reports whether something was examined, and there is no finding, no damage and no unreadable line.
@@ -75,12 +76,20 @@ func (c *Case) reconcile() *Result {
 	r.Findings = j.explain(verdict, false)
 	r.Active, r.Deleted = verdict.count(j)
 	r.explains, r.NothingSelected = verdict.explains, len(r.Findings) == 0 && j.selectsNothing()
-	r.Hints, r.Warnings = j.hints(verdict, r), c.warnings()
-	if verdict.ambiguous > 0 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("for %d keys that several collections share, the log gives neither the collection nor the old value, "+
-			"so an unlogged delete could pass for a logged write", verdict.ambiguous))
-	}
+	r.Hints, r.Warnings = j.hints(verdict, r), append(c.warnings(), verdict.warnings()...)
 	return r
+}
+
+func (v *verdict) warnings() (warnings []string) {
+	if keys := v.lenience[endedRecord]; keys > 0 {
+		warnings = append(warnings, fmt.Sprintf("for %d keys that several collections share, the log gives neither the collection nor the old value, "+
+			"so an unlogged delete could pass for a logged write", keys))
+	}
+	if keys := v.lenience[addedRecord]; keys > 0 {
+		warnings = append(warnings, fmt.Sprintf("for %d keys that several records of one collection share, the log gives no old value, "+
+			"so an unlogged copy of an earlier value could pass for a logged write", keys))
+	}
+	return warnings
 }
 
 func (c *Case) findLeads() []Finding {

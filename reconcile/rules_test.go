@@ -123,6 +123,14 @@ func TestSeveralRecordsOfOneKey(t *testing.T) {
 		{"unnamed, deleted just before the baseline", "live x k A; live y g G", twoInserts + "; insert g _ G; delete k B _", "live x k A; live y g G", ""},
 		{"unnamed, brought back after a blind delete", "", "insert k _ A; delete k _ _; insert y/g _ G", "live x k A; live y g G", "insert x/k _ A"},
 		{"unnamed, with one value in two collections", "live x k A; live y k A", "update k A B", "live x k B; live y k A", ""},
+		{"unnamed, one value brought on both sides of the baseline", "live y k A", "insert k _ A; insert k _ A", "live x k A; live y k A", ""},
+		{"unnamed, the baseline's value brought again", "live x k A", "insert k _ A", "live x k A; live y k A", ""},
+		{"unnamed, where only the other choice fits", `live= x k {"a":1}; live= y k {"a":1}`, `update_fields k {"a":1} {"a":2}`, `live= x k {"a":2}; live= y k {"a":1}`, ""},
+		{"unnamed, where a delete must end the baseline's record", "live y k A", "put k _ B; delete k _ _; put k _ A", "live x k B; live y k A", ""},
+		{"unnamed, where the baseline's value is deleted and put again", "live x k B; live y g G", "delete k _ _; put k _ A; put k _ B; delete k _ _", "live x k B; live y g G", ""},
+		{"unnamed, swapped", "live x k A; live y k B", "", "live x k B; live y k A", "update x/k A B; update y/k B A"},
+		{"unnamed, rolled back just after the baseline", "live x k A; live y k G", "insert k _ G; insert k _ A; update k A B", "live x k A; live y k G", "update x/k B A"},
+		{"unnamed, where an earlier baseline would explain it", "live y k A", "put k _ A; delete k _ _; put k _ B", "live x k A; live y k B", "insert x/k _ A ?"},
 		{"one entry explains one record", "", "insert k _ A", "live x k A; live y k A", "insert y/k _ A"},
 		{"duplicates", "", twoInserts + "; insert k _ C; delete k B _", "live+ - k A; live+ - k C", ""},
 		{"a duplicate deleted", "", twoInserts + "; insert k _ C", "live+ - k A; live+ - k C", "delete k B _"},
@@ -132,6 +140,20 @@ func TestSeveralRecordsOfOneKey(t *testing.T) {
 		{"a remnant says which record a put left alone", "", "put k _ A; put k _ B; put k _ C", "past x k A; live y k B; live z k C", "delete x/k A _"},
 		{"all duplicates deleted at once", "", twoInserts + "; delete k _ _; insert g _ G", "live+ - g G", ""},
 	})
+}
+
+func TestTheBenefitOfADoubtIsDeclared(t *testing.T) {
+	for _, c := range []ruleCase{
+		{"two collections", "", "put k _ A; put k _ B", "live x k B; live y g G", ""},
+		{"one of them overwritten", "", "put k _ A; put k _ B; put k _ C", "live x k C; live y k B", "an unlogged delete could pass"},
+		{"two spellings", "", "put k _ A; put k _ B", "live x k B; live x K A", "an unlogged copy"},
+		{"duplicates", "", "put k _ A; put k _ B", "live+ x k B; live+ x k A", ""},
+	} {
+		s := story{log: c.log, snapshot: c.snapshot, options: reconcile.Options{Carver: carver.Options{FoldCase: true}}}
+		if warnings := strings.Join(s.open(t, t.TempDir()).Result().Warnings, "\n"); !strings.Contains(warnings, c.want) || c.want == "" && warnings != "" {
+			t.Errorf("%s: the warnings are %q, want %q", c.name, warnings, c.want)
+		}
+	}
 }
 
 func TestDoubt(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"radarfs/internal/canonical"
 	"radarfs/internal/census"
 	"radarfs/internal/keytable"
 )
@@ -27,7 +26,7 @@ func (x *examiner) scoreKey(g *group, s scores) {
 	if len(g.entries) == 0 {
 		return
 	}
-	then, _, _, sole := soleRecord(&group{then: g.then}, g.entries)
+	then, _, _, sole := soleRecord(g, g.entries)
 	if sole && !x.putsDuplicates(g, g.entries) && x.scoreRecord(then, g.entries, s) || !sole && x.scoreEachCollection(g, s) {
 		return
 	}
@@ -81,62 +80,4 @@ func (x *examiner) scoreEachCollection(g *group, s scores) (ok bool) {
 		entries = entries[n:]
 	}
 	return true
-}
-
-// scoreSeveral scores a key with several records. A value of the baseline's is a gain from when it is brought until it is
-// removed. Any other is a loss for as long as it surely stood: until an entry removed it, or for ever if it is
-// still live or no blind entry could have removed it.
-func (x *examiner) scoreSeveral(g *group, s scores) {
-	t := x.newTrack(g, g.entries, x.now.Rekeyed)
-	then, lasting := t.liveFacts(g.then), map[canonical.Digest]bool{}
-	x.seen = x.seen[:0]
-	for _, fact := range then {
-		x.seen, t.wanted[fact.Value] = append(x.seen, sighting{fact.Value, fact.Collection}), true
-	}
-	slices.SortFunc(x.seen, compareSightings)
-	for _, fact := range t.liveFacts(g.now) {
-		lasting[fact.Value] = true
-	}
-	held := func(value *state, l *lane) bool {
-		return sighted(x.seen, &census.Fact{Value: value.digest, Collection: l.collection})
-	}
-	brought := map[sighting]bool{}
-	for i := range g.entries {
-		e := &g.entries[i].Fact
-		s.gains.set(e.at, 0)
-		s.confirms.set(e.at, 0)
-		l := t.laneFor(e)
-		if l == nil {
-			continue
-		}
-		claimed, after, gap := x.step(&l.state, e)
-		for n := 0; claimed.partial && n < min(len(then), searchWidth); n++ { // the log may start at the baseline
-			if whole := stateOf(then[n], inBaseline); meet(then[n].Collection, l.collection) && x.same(&claimed, &whole) {
-				claimed, after, _ = x.step(&whole, e)
-			}
-		}
-		if value := (sighting{after.digest, l.collection}); e.isBlind() {
-			s.confirms.set(e.at, score(held(&after, l) && !brought[value]))
-			brought[value] = true
-		} else {
-			s.gains.set(e.at, score(held(&after, l)))
-		}
-		switch {
-		case !claimed.present() || claimed.partial || e.isBlind() && claimed.digest == after.digest && held(&after, l):
-		case held(&claimed, l):
-			s.gains.add(e.at, -1)
-		case gap: // it was there from before the log
-			s.gains.add(e.at, 1)
-		default:
-			s.gains.add(l.state.at, -1)
-			s.gains.add(e.at, 1)
-		}
-		l.state = after
-		t.file(l)
-	}
-	for _, l := range t.lanes {
-		if l.state.present() && !l.state.partial && !held(&l.state, l) && (len(t.blind) == 0 || lasting[l.state.digest]) {
-			s.gains.add(l.state.at, -1)
-		}
-	}
 }

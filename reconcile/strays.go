@@ -105,7 +105,7 @@ func (x *examiner) draftStray(fact *census.Fact, why cause, lead bool) {
 func (x *examiner) corroborate(g *group, drafts []draft) {
 	remnants, inThen, inLog := map[canonical.Digest]*census.Fact{}, map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
 	history := map[canonical.Digest]*entry{}
-	onFields := false // so some of the key's states have no digest here
+	composed := onFields(g.entries) // so some of the key's states have no digest here
 	for i := range slices.Backward(g.now) {
 		if fact := g.now[i].Fact; fact.Kind == census.Past && fact.Flags == 0 {
 			remnants[fact.Value] = &fact
@@ -118,8 +118,8 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 	}
 	for i := range g.entries {
 		e := g.entries[i].Fact
-		inLog[e.new], inLog[e.old], onFields = true, true, onFields || e.op.OnFields()
-		if e.at < x.moment {
+		inLog[e.new], inLog[e.old] = true, true
+		if e.at < x.moment.position {
 			history[e.new] = &e
 		}
 	}
@@ -138,6 +138,6 @@ func (x *examiner) corroborate(g *group, drafts []draft) {
 		d.inBaseline = d.old.origin == inBaseline || inThen[d.old.digest]
 		d.inLog = d.old.origin == afterEntry || d.old.origin == atStart || inLog[d.old.digest]
 		d.reverted = inLog[d.new.digest] || inThen[d.new.digest] || d.new.digest == d.old.before
-		d.uncertain = d.uncertain || d.lead || x.doubts.cover(g.key, d, d.reverted || onFields)
+		d.uncertain = d.uncertain || d.lead || x.doubts.cover(g.key, d, d.reverted || composed)
 	}
 }

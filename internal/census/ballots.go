@@ -1,32 +1,22 @@
 package census
 
-import (
-	"slices"
+import "slices"
 
-	"radarfs/internal/parallel"
-)
-
-// Ballots work out the collection of a part that no tree reaches, from where its keys live now. There is one a worker.
-type Ballots []map[vote]int
+// Ballot works out the collection of a part that no tree reaches, from where its keys live now. Each worker has its own.
+type Ballot struct{ votes map[vote]int }
 
 type vote struct {
 	part       uint32
 	collection CollectionID
 }
 
-// NewBallots returns empty ballots.
-func NewBallots() Ballots {
-	ballots := make(Ballots, parallel.Workers())
-	for i := range ballots {
-		ballots[i] = map[vote]int{}
-	}
-	return ballots
-}
-
 // Count adds the votes of one key's rows.
-func (b Ballots) Count(worker int, rows []Row) {
+func (b *Ballot) Count(rows []Row) {
 	if len(rows) < 2 || !slices.ContainsFunc(rows, func(r Row) bool { return r.Fact.Collection == Anywhere }) {
 		return
+	}
+	if b.votes == nil {
+		b.votes = map[vote]int{}
 	}
 	const maxHomes = 16 // a key that lives in more places says nothing
 	var room [maxHomes]*Fact
@@ -46,18 +36,18 @@ func (b Ballots) Count(worker int, rows []Row) {
 				if home.Value == fact.Value {
 					weight = 4
 				}
-				b[worker][vote{fact.Part, home.Collection}] += weight
+				b.votes[vote{fact.Part, home.Collection}] += weight
 			}
 		}
 	}
 }
 
-// Result returns a function that gives a fact's collection: its own, or the one with the most
+// Placer returns a function that gives a fact's collection: its own, or the one with the most
 // votes in its part, or the fallback.
-func (b Ballots) Result(fallback CollectionID) func(*Fact) CollectionID {
+func Placer(ballots []Ballot, fallback CollectionID) func(*Fact) CollectionID {
 	total := map[vote]int{}
-	for _, ballot := range b {
-		for v, count := range ballot {
+	for _, ballot := range ballots {
+		for v, count := range ballot.votes {
 			total[v] += count
 		}
 	}

@@ -22,12 +22,7 @@ func Active(s *carver.Snapshot) Stream {
 	return Stream{int(parts+partsPerBlock-1) / partsPerBlock, func(dst []byte, block int) []byte {
 		first := carver.PartNumber(block * partsPerBlock)
 		for part := first; part < min(first+partsPerBlock, parts); part++ {
-			line := newRecordWriter(s, part)
-			s.Carve(part, func(_ carver.Ref, r *carver.Record) {
-				if r.Status == carver.Active && s.Selects(r.Collection) {
-					dst = line.append(dst, r)
-				}
-			})
+			dst = appendRecords(dst, s, part, func(_ carver.Ref, r *carver.Record) bool { return r.Status == carver.Active })
 		}
 		return dst
 	}}
@@ -35,56 +30,47 @@ func Active(s *carver.Snapshot) Stream {
 
 // Remnants lists the records that are deleted, or those that are orphans, as JSON Lines.
 func Remnants(s *carver.Snapshot, status carver.Status) Stream {
-	remnants := s.Remnants()
-	starts := []int{0}
-	for i, parts := 1, 1; i < len(remnants); i++ {
-		if remnants[i].Part != remnants[i-1].Part {
-			if parts%partsPerBlock == 0 {
-				starts = append(starts, i)
-			}
-			parts++
-		}
-	}
-	starts = append(starts, len(remnants))
-	return Stream{len(starts) - 1, func(dst []byte, block int) []byte {
-		for rest := remnants[starts[block]:starts[block+1]]; len(rest) > 0; {
-			part := rest[0].Part
-			line := newRecordWriter(s, part)
-			s.Carve(part, func(ref carver.Ref, r *carver.Record) {
-				if len(rest) > 0 && ref == rest[0].Ref {
-					if r.Collection = rest[0].Collection; r.Status == status {
-						dst = line.append(dst, r)
-					}
-					rest = rest[1:]
-				}
+	blocks := slices.Collect(slices.Chunk(RemnantParts(s), partsPerBlock))
+	return Stream{len(blocks), func(dst []byte, block int) []byte {
+		for _, part := range blocks[block] {
+			dst = appendRecords(dst, s, part, func(ref carver.Ref, r *carver.Record) bool {
+				s.Resolve(ref, r)
+				return r.Status == status
 			})
-			for len(rest) > 0 && rest[0].Part == part { // only if the file has changed meanwhile
-				rest = rest[1:]
-			}
 		}
 		return dst
 	}}
 }
 
+// RemnantParts lists the parts that hold any remnant, in order.
+func RemnantParts(s *carver.Snapshot) (parts []carver.PartNumber) {
+	for _, remnant := range s.Remnants() {
+		if len(parts) == 0 || parts[len(parts)-1] != remnant.Part {
+			parts = append(parts, remnant.Part)
+		}
+	}
+	return parts
+}
+
 // PageRecords lists all that a page holds as JSON Lines, stale copies and tombstones included.
-func PageRecords(s *carver.Snapshot, page carver.PageIndex) []byte {
-	var dst []byte
+func PageRecords(s *carver.Snapshot, page carver.PageIndex) (dst []byte) {
 	for _, part := range s.PartsOf(page) {
-		line := newRecordWriter(s, part)
-		s.Carve(part, func(ref carver.Ref, r *carver.Record) {
-			if r.Status == carver.Deleted || r.Status == carver.Orphan {
-				remnants := s.Remnants()
-				if i, ok := slices.BinarySearchFunc(remnants, ref, carver.Remnant.Compare); ok {
-					r.Collection = remnants[i].Collection
-				} else {
-					r.Status = carver.Stale
-				}
-			}
-			if s.Selects(r.Collection) {
-				dst = line.append(dst, r)
-			}
+		dst = appendRecords(dst, s, part, func(ref carver.Ref, r *carver.Record) bool {
+			s.Resolve(ref, r)
+			return true
 		})
 	}
+	return dst
+}
+
+// appendRecords appends those of a part's records that keep accepts, if their collection is selected.
+func appendRecords(dst []byte, s *carver.Snapshot, part carver.PartNumber, keep func(carver.Ref, *carver.Record) bool) []byte {
+	line := recordWriter{snapshot: s, page: s.PageOf(part)}
+	s.Carve(part, func(ref carver.Ref, r *carver.Record) {
+		if keep(ref, r) && s.Selects(r.Collection) {
+			dst = line.append(dst, r)
+		}
+	})
 	return dst
 }
 
@@ -94,10 +80,6 @@ type recordWriter struct {
 	page     carver.PageIndex
 	base     int64
 	shared   []byte
-}
-
-func newRecordWriter(s *carver.Snapshot, part carver.PartNumber) *recordWriter {
-	return &recordWriter{snapshot: s, page: s.PageOf(part)}
 }
 
 func (w *recordWriter) setPage(page carver.Page, sum [md5.Size]byte) {

@@ -1,0 +1,35 @@
+package carver
+
+import (
+	"bytes"
+
+	"radarfs/internal/parallel"
+)
+
+// Twins returns, for each page, the page of an earlier snapshot that has the same bytes at the same place, or [NoPage].
+// Comparing the bytes gives the answer that the paper gets from their MD5s, and cannot be fooled by a collision.
+func (s *Snapshot) Twins(earlier *Snapshot) []PageIndex {
+	type place struct {
+		side   bool
+		offset int64
+	}
+	pages, others := s.Pages(), earlier.Pages()
+	at := make(map[place]PageIndex, len(others))
+	for i, page := range others {
+		at[place{page.Image != earlier.evidence.Data, page.Offset}] = PageIndex(i)
+	}
+	twins := make([]PageIndex, len(pages))
+	parallel.ForRuns(len(pages), 256, func(_, start, end int) {
+		for i := start; i < end; i++ {
+			other, ok := at[place{pages[i].Image != s.evidence.Data, pages[i].Offset}]
+			if !ok || others[other].ID != pages[i].ID || !bytes.Equal(others[other].Bytes(), pages[i].Bytes()) {
+				other = NoPage
+			}
+			twins[i] = other
+		}
+	})
+	return twins
+}
+
+// NoPage stands where there is no page.
+const NoPage = ^PageIndex(0)
