@@ -11,8 +11,8 @@ import (
 
 const tryScan = "radarfs scan finds the databases inside it, and --offset opens one"
 
-// wrappers are the containers in which evidence often arrives.
-var wrappers = []struct {
+// packings are the containers in which evidence often arrives, and which hide its bytes.
+var packings = []struct {
 	offset      int
 	magic, says string
 }{
@@ -23,7 +23,6 @@ var wrappers = []struct {
 	{0, "\x04\x22\x4d\x18", "this file is compressed with lz4; unpack a copy with lz4 -d"},
 	{0, "PK\x03\x04", "this is a compressed zip archive; unpack it with unzip"},
 	{0, "7z\xbc\xaf\x27\x1c", "this is a compressed 7-Zip archive; unpack it with 7z x"},
-	{257, "ustar", "this is a tar archive; unpack it with tar -xf"},
 	{0, "EVF\x09\x0d\x0a\xff\x00", "this is an E01 (EWF) image; expose its raw bytes with ewfmount, then run radarfs scan on the ewf1 file"},
 	{0, "EVF2\x0d\x0a\x81", "this is an Ex01 (EWF) image; expose its raw bytes with ewfmount, then run radarfs scan on the ewf1 file"},
 	{0, "QFI\xfb", "this is a QCOW disk image; unpack it with qemu-img convert -O raw, then run radarfs scan"},
@@ -34,9 +33,9 @@ var wrappers = []struct {
 
 // Packed returns an error that says how to unpack data, if it is compressed or an archive of a kind that hides its bytes.
 func Packed(data []byte) error {
-	for _, w := range wrappers {
-		if w.magic != "ustar" && hasAt(data, w.offset, w.magic) {
-			return errors.New(w.says)
+	for _, p := range packings {
+		if hasAt(data, p.offset, p.magic) {
+			return errors.New(p.says)
 		}
 	}
 	return nil
@@ -44,12 +43,11 @@ func Packed(data []byte) error {
 
 // wrapperError names the container that data is, if it is one.
 func wrapperError(data []byte) error {
-	for _, w := range wrappers {
-		if hasAt(data, w.offset, w.magic) {
-			return errors.New(w.says)
-		}
-	}
-	switch {
+	switch packed := Packed(data); {
+	case packed != nil:
+		return packed
+	case hasAt(data, 257, "ustar"):
+		return errors.New("this is a tar archive; unpack it with tar -xf")
 	case hasAt(data, 0, "\x7fELF"):
 		return errors.New("this is a program or a memory dump; " + tryScan)
 	case hasAt(data, 1080, "\x53\xef") && isBlank(data[:1024]), hasAt(data, 0, "XFSB"), hasAt(data, 3, "NTFS    "),
