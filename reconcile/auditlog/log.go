@@ -1,6 +1,6 @@
 // Package auditlog reads an application's audit log, in the forms in which logs really come, as one sequence of entries.
 //
-//	source.go   a file's bytes become UTF-8 text: unpacked, decoded, unwrapped
+//	source.go   a file's bytes become UTF-8 text: unpacked and decoded (decode.go), and unwrapped (docker.go)
 //	frame.go    the text is cut into the objects that it holds, and into spans for parallel work
 //	merge.go    several files' spans are put in order of time, their overlap counted once
 //	parse.go    an object becomes an Entry

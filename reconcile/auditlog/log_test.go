@@ -143,6 +143,16 @@ func TestEveryFormGivesTheCleanEntries(t *testing.T) {
 	}
 }
 
+func TestDockersTimeServesAnEntryThatHasNone(t *testing.T) {
+	log, err := openFiles(t, Options{}, docker(first+"\n", `{"op":"put",`, `"key":"k","new_value":1}`+"\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if facts := log.Facts(); facts.Earliest.UTC().Year() != 2026 || facts.Latest.UTC().Year() != 2030 || len(facts.Anomalies) > 0 {
+		t.Errorf("got %+v, want one entry of 2026 and one of 2030", facts)
+	}
+}
+
 func TestLongOverlappingFiles(t *testing.T) {
 	var lines []string
 	for n := range 30_000 {

@@ -12,7 +12,6 @@ import (
 	"sync"
 
 	"radarfs/carver"
-	"radarfs/internal/jsontext"
 )
 
 // A source is one file as UTF-8 text, with the lines that the file has once it is unpacked.
@@ -127,34 +126,4 @@ func (s *source) isLostEnd(f frame) bool { return s.lost != "" && f.end == len(s
 func (s *source) isBinary() bool {
 	head := s.text[skipFiller(s.text, 0):]
 	return bytes.IndexByte(bytes.TrimRight(head[:min(len(head), 8<<10)], "\x00"), 0) >= 0
-}
-
-// unwrapDocker undoes Docker's json-file driver, which wraps each line and splits long ones. A line
-// that was split is put where it began, and blank lines stand for the rest of it.
-func unwrapDocker(text []byte) []byte {
-	isWrapped := func(line []byte) bool {
-		return jsontext.At(jsontext.Lookup(line, "log"), 0) == '"' && jsontext.Lookup(line, "stream") != nil &&
-			jsontext.Lookup(line, "op") == nil && jsontext.IsObject(line)
-	}
-	wrapped := false
-	for start, end := range firstLines(text) {
-		wrapped = wrapped || isWrapped(text[start:end])
-	}
-	if !wrapped {
-		return text
-	}
-	var out, scratch []byte
-	owed := 0
-	for line := range bytes.Lines(text) {
-		owed++
-		if trimmed := line[skipFiller(line, 0):]; isWrapped(trimmed) {
-			line = jsontext.Text(jsontext.Lookup(trimmed, "log"), &scratch)
-		}
-		body, ended := bytes.CutSuffix(line, newline)
-		out = append(out, bytes.ReplaceAll(body, newline, []byte{' '})...)
-		for ; ended && owed > 0; owed-- {
-			out = append(out, '\n')
-		}
-	}
-	return out
 }
