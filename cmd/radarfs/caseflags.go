@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -92,7 +93,9 @@ func (f *caseFlags) resolveLog(_ *cobra.Command, options *reconcile.Options) err
 	return nil
 }
 
-func (f *caseFlags) resolveTimes(_ *cobra.Command, options *reconcile.Options) (err error) {
+var bareDate = regexp.MustCompile(`^(19|20)\d\d([01]\d[0-3]\d)?$`)
+
+func (f *caseFlags) resolveTimes(cmd *cobra.Command, options *reconcile.Options) (err error) {
 	for _, flag := range []struct {
 		name, text string
 		time       *time.Time
@@ -100,6 +103,9 @@ func (f *caseFlags) resolveTimes(_ *cobra.Command, options *reconcile.Options) (
 		if flag.text != "" {
 			if *flag.time, err = auditlog.ParseTime(flag.text, options.Log.Zone); err != nil {
 				return fmt.Errorf("--%s %q: %w", flag.name, flag.text, err)
+			}
+			if bareDate.MatchString(flag.text) {
+				warn(cmd, fmt.Sprintf("--%s %s is read as seconds since 1970; write a date as 2026-03-01", flag.name, flag.text))
 			}
 		}
 	}
