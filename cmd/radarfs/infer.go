@@ -52,10 +52,8 @@ Records that the sample is known to hold make the result far surer. If no layout
 		if result.Known > 0 {
 			complain(cmd.ErrOrStderr(), fmt.Sprintf("The profile reproduces %d of %d known records.", result.Reproduced, result.Known))
 		}
-		if _, err := cmd.OutOrStdout().Write(result.Profile.JSON()); err != nil {
-			return fmt.Errorf("cannot write the result: %w", err)
-		}
-		return nil
+		_, err = cmd.OutOrStdout().Write(result.Profile.JSON())
+		return writeError(err)
 	}
 	return cmd
 }

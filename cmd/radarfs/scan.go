@@ -1,11 +1,8 @@
 package main
 
 import (
-	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
@@ -47,7 +44,7 @@ func scan(cmd *cobra.Command, image *carver.Image) error {
 	if progress.stop(); err != nil {
 		return fmt.Errorf("%s: %w", image.Path, err)
 	}
-	if err := errors.Join(writeFinds(cmd.OutOrStdout(), finds), image.Verify()); err != nil {
+	if err := errors.Join(writeLines(cmd.OutOrStdout(), finds), image.Verify()); err != nil {
 		return err
 	}
 	if len(finds) == 0 {
@@ -55,18 +52,6 @@ func scan(cmd *cobra.Command, image *carver.Image) error {
 	}
 	if complainOfEach(cmd, damage, "findings/damage.jsonl under --raw"); len(damage) > 0 {
 		return errFindings
-	}
-	return nil
-}
-
-func writeFinds(w io.Writer, finds []rawimage.Find) error {
-	out := bufio.NewWriter(w)
-	lines := json.NewEncoder(out)
-	for _, find := range finds {
-		_ = lines.Encode(find) // Flush returns the first error
-	}
-	if err := out.Flush(); err != nil {
-		return fmt.Errorf("cannot write the result: %w", err)
 	}
 	return nil
 }

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bufio"
-	"encoding/json"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -42,22 +40,14 @@ Exit status: 0 nothing suspicious; 1 something suspicious, or unreadable lines; 
 }
 
 func printTriage(cmd *cobra.Command, report *triage.Report) error {
-	out := bufio.NewWriter(cmd.OutOrStdout())
-	encoder := json.NewEncoder(out)
-	encoder.SetEscapeHTML(false)
+	if err := writeLines(cmd.OutOrStdout(), report.Decisions); err != nil {
+		return err
+	}
 	count := map[classify.Class]int{}
 	for _, decision := range report.Decisions {
 		count[decision.Class]++
-		if err := encoder.Encode(decision); err != nil {
-			return fmt.Errorf("writing: %w", err)
-		}
 	}
-	if err := out.Flush(); err != nil {
-		return fmt.Errorf("writing: %w", err)
-	}
-	for _, warning := range report.Warnings {
-		complain(cmd.ErrOrStderr(), "warning: "+warning)
-	}
+	warn(cmd, report.Warnings...)
 	for _, condition := range report.Unseen {
 		complain(cmd.ErrOrStderr(), "these logs cannot show "+condition)
 	}

@@ -2,52 +2,16 @@ package main
 
 import (
 	"fmt"
-	"io"
 	"os"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"radarfs/internal/export"
 	"radarfs/internal/parallel"
 )
-
-// complain prints a message, which may quote evidence, safely on a terminal.
-func complain(w io.Writer, message string) {
-	for line := range strings.SplitSeq(message, "\n") {
-		_, _ = fmt.Fprintln(w, "radarfs:", export.Printable(line)) // there is nowhere else to say it
-	}
-}
-
-func warn(cmd *cobra.Command, warnings ...string) {
-	for _, warning := range warnings {
-		complain(cmd.ErrOrStderr(), "warning: "+export.Printable(warning))
-	}
-}
-
-// complainOfEach prints problems, until there are so many that no one would read them.
-func complainOfEach[E error](cmd *cobra.Command, problems []E, listedIn string) {
-	const most = 200
-	for _, problem := range problems[:min(len(problems), most)] {
-		complain(cmd.ErrOrStderr(), export.Printable(problem.Error()))
-	}
-	if len(problems) > most {
-		complain(cmd.ErrOrStderr(), fmt.Sprintf("and %d more, which a mount lists in %s", len(problems)-most, listedIn))
-	}
-}
-
-func isTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
-
-func wantsColor(w io.Writer) bool {
-	return isTerminal(w) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
-}
 
 // progress is a line on standard error that says how far long work is. It shows only on a terminal.
 type progress struct {
@@ -97,8 +61,6 @@ func (p *progress) write(cmd *cobra.Command, result export.Stream) (written int6
 		}
 	}
 	p.stage("writing")
-	if written, err = result.WriteTo(cmd.OutOrStdout()); err != nil {
-		err = fmt.Errorf("cannot write the result: %w", err)
-	}
-	return written, err
+	written, err = result.WriteTo(cmd.OutOrStdout())
+	return written, writeError(err)
 }
