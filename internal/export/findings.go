@@ -80,7 +80,7 @@ func appendKnownTime(dst []byte, name string, t time.Time) []byte {
 // Authorized lists the changes that the log explains as JSON Lines, in the log's order.
 func (r *Report) Authorized() Stream {
 	result, log := r.Case.Result(), r.Case.Log()
-	return Stream{log.Blocks(), func(dst []byte, block int) []byte {
+	return Stream{Blocks: log.Blocks(), Append: func(dst []byte, block int) []byte {
 		log.ScanBlock(block, func(e *auditlog.Entry) {
 			if result.Authorizes(e) && (!e.HasCollection || r.Case.Snapshot().Selects(string(e.Collection))) {
 				dst = appendAuthorized(dst, e, log.Place(e.Position))

@@ -17,7 +17,7 @@ const maxHexBytes = 256
 func (r *Report) htmlFindings() Stream {
 	findings := r.Case.Result().Findings
 	rows := Each(len(findings), func(dst []byte, i int) []byte { return append(r.appendHTMLFinding(dst, &findings[i]), ",\n"...) })
-	return Stream{rows.Blocks, func(dst []byte, block int) []byte {
+	return Stream{Blocks: rows.Blocks, Append: func(dst []byte, block int) []byte {
 		text := bytes.TrimSuffix(rows.Append(nil, block), []byte(",\n"))
 		text = bytes.ReplaceAll(text, []byte("<"), []byte(`\u003c`)) // nothing else can end the element
 		return append(append(append(dst, `<script type="application/json">[`...), text...), "]</script>\n"...)

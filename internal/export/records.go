@@ -19,27 +19,27 @@ const partsPerBlock = 8
 // Active lists the live records as JSON Lines.
 func Active(s *carver.Snapshot) Stream {
 	parts := s.Parts()
-	return Stream{int(parts+partsPerBlock-1) / partsPerBlock, func(dst []byte, block int) []byte {
+	return poured(int(parts+partsPerBlock-1)/partsPerBlock, func(dst []byte, block int, drain drain) []byte {
 		first := carver.PartNumber(block * partsPerBlock)
 		for part := first; part < min(first+partsPerBlock, parts); part++ {
-			dst = appendRecords(dst, s, part, func(_ carver.Ref, r *carver.Record) bool { return r.Status == carver.Active })
+			dst = appendRecords(dst, s, part, drain, func(_ carver.Ref, r *carver.Record) bool { return r.Status == carver.Active })
 		}
 		return dst
-	}}
+	})
 }
 
 // Remnants lists the records that are deleted, or those that are orphans, as JSON Lines.
 func Remnants(s *carver.Snapshot, status carver.Status) Stream {
 	blocks := slices.Collect(slices.Chunk(RemnantParts(s), partsPerBlock))
-	return Stream{len(blocks), func(dst []byte, block int) []byte {
+	return poured(len(blocks), func(dst []byte, block int, drain drain) []byte {
 		for _, part := range blocks[block] {
-			dst = appendRecords(dst, s, part, func(ref carver.Ref, r *carver.Record) bool {
+			dst = appendRecords(dst, s, part, drain, func(ref carver.Ref, r *carver.Record) bool {
 				s.Resolve(ref, r)
 				return r.Status == status
 			})
 		}
 		return dst
-	}}
+	})
 }
 
 // RemnantParts lists the parts that hold any remnant, in order.
@@ -55,7 +55,7 @@ func RemnantParts(s *carver.Snapshot) (parts []carver.PartNumber) {
 // PageRecords lists all that a page holds as JSON Lines, stale copies and tombstones included.
 func PageRecords(s *carver.Snapshot, page carver.PageIndex) (dst []byte) {
 	for _, part := range s.PartsOf(page) {
-		dst = appendRecords(dst, s, part, func(ref carver.Ref, r *carver.Record) bool {
+		dst = appendRecords(dst, s, part, keepAll, func(ref carver.Ref, r *carver.Record) bool {
 			s.Resolve(ref, r)
 			return true
 		})
@@ -64,8 +64,8 @@ func PageRecords(s *carver.Snapshot, page carver.PageIndex) (dst []byte) {
 }
 
 // appendRecords appends those of a part's records that keep accepts, if their collection is selected.
-func appendRecords(dst []byte, s *carver.Snapshot, part carver.PartNumber, keep func(carver.Ref, *carver.Record) bool) []byte {
-	line := recordWriter{snapshot: s, page: s.PageOf(part)}
+func appendRecords(dst []byte, s *carver.Snapshot, part carver.PartNumber, drain drain, keep func(carver.Ref, *carver.Record) bool) []byte {
+	line := recordWriter{snapshot: s, page: s.PageOf(part), drain: drain}
 	s.Carve(part, func(ref carver.Ref, r *carver.Record) {
 		if keep(ref, r) && s.Selects(r.Collection) {
 			dst = line.append(dst, r)
@@ -80,6 +80,7 @@ type recordWriter struct {
 	page     carver.PageIndex
 	base     int64
 	shared   []byte
+	drain    drain
 }
 
 func (w *recordWriter) setPage(page carver.Page, sum [md5.Size]byte) {
@@ -92,7 +93,7 @@ func (w *recordWriter) setPage(page carver.Page, sum [md5.Size]byte) {
 
 // Provenance yields the name and the text of each member of a record's JSON, but for its value.
 func Provenance(s *carver.Snapshot, r carver.Located) iter.Seq2[string, []byte] {
-	w := recordWriter{snapshot: s}
+	w := recordWriter{snapshot: s, drain: keepAll}
 	w.setPage(r.Page, r.PageMD5)
 	r.Value, r.Document = nil, false
 	return func(yield func(string, []byte) bool) {
@@ -113,7 +114,12 @@ func (w *recordWriter) append(dst []byte, r *carver.Record) []byte {
 	case r.Status == carver.Tombstone:
 		dst = append(dst, `"value":null`...)
 	case r.Document:
-		dst = append(append(dst, `"value":`...), r.Value...)
+		dst = append(dst, `"value":`...)
+		for piece := range slices.Chunk(r.Value, pieceSize) {
+			dst = w.drain(append(dst, piece...))
+		}
+	case len(r.Value) > pieceSize && utf8.Valid(r.Value):
+		dst = w.appendLongText(append(dst, `"value":`...), r.Value)
 	default:
 		dst = appendBytes(dst, "value", r.Value)
 	}
@@ -136,7 +142,23 @@ func (w *recordWriter) append(dst []byte, r *carver.Record) []byte {
 	if r.Uncertain {
 		dst = append(dst, `,"uncertain":true`...)
 	}
-	return append(dst, '}', '\n')
+	return w.drain(append(dst, '}', '\n'))
+}
+
+const pieceSize = 256 << 10
+
+// appendLongText appends a string in pieces, since escapes can make it six times as long.
+func (w *recordWriter) appendLongText(dst, text []byte) []byte {
+	var quoted []byte
+	for dst = append(dst, '"'); len(text) > 0; {
+		end := min(pieceSize, len(text))
+		for end < len(text) && !utf8.RuneStart(text[end]) {
+			end++
+		}
+		quoted = jsontext.AppendString(quoted[:0], text[:end])
+		dst, text = w.drain(append(dst, quoted[1:len(quoted)-1]...)), text[end:]
+	}
+	return append(dst, '"')
 }
 
 // appendBytes appends a member that holds data as text, or as name_base64 if it is not UTF-8.

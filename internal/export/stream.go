@@ -13,17 +13,39 @@ import (
 type Stream struct {
 	Blocks int
 	Append func(dst []byte, block int) []byte
+
+	pour func(dst []byte, block int, drain drain) []byte // if set, it is Append for a block that may be vast
+}
+
+// A drain may write out the start of a block, and returns what it has not written.
+type drain func(text []byte) []byte
+
+// drainAt is how much of a block is held before it is written.
+const drainAt = 8 << 20
+
+func keepAll(text []byte) []byte { return text }
+
+// poured returns a stream whose blocks need not be held whole to be written.
+func poured(blocks int, pour func(dst []byte, block int, drain drain) []byte) Stream {
+	return Stream{blocks, func(dst []byte, block int) []byte { return pour(dst, block, keepAll) }, pour}
+}
+
+func (s Stream) render(dst []byte, block int, drain drain) []byte {
+	if s.pour == nil {
+		return s.Append(dst, block)
+	}
+	return s.pour(dst, block, drain)
 }
 
 // Text returns a stream of one block.
 func Text(text []byte) Stream {
-	return Stream{1, func(dst []byte, _ int) []byte { return append(dst, text...) }}
+	return Stream{Blocks: 1, Append: func(dst []byte, _ int) []byte { return append(dst, text...) }}
 }
 
 // Each returns a stream that renders n items, a few hundred to the block.
 func Each(n int, appendItem func(dst []byte, i int) []byte) Stream {
 	const perBlock = 256
-	return Stream{(n + perBlock - 1) / perBlock, func(dst []byte, block int) []byte {
+	return Stream{Blocks: (n + perBlock - 1) / perBlock, Append: func(dst []byte, block int) []byte {
 		for i := block * perBlock; i < min((block+1)*perBlock, n); i++ {
 			dst = appendItem(dst, i)
 		}
@@ -37,13 +59,13 @@ func Join(streams ...Stream) Stream {
 	for _, s := range streams {
 		blocks += s.Blocks
 	}
-	return Stream{blocks, func(dst []byte, block int) []byte {
+	return poured(blocks, func(dst []byte, block int, drain drain) []byte {
 		i := 0
 		for ; block >= streams[i].Blocks; i++ {
 			block -= streams[i].Blocks
 		}
-		return streams[i].Append(dst, block)
-	}}
+		return streams[i].render(dst, block, drain)
+	})
 }
 
 // Bytes renders the whole stream.
@@ -69,7 +91,7 @@ func (s Stream) WriteTo(w io.Writer) (written int64, err error) {
 		stopped = true
 		changed.Broadcast()
 	}
-	inTurn := func(block int, text []byte) (goOn bool) {
+	inTurn := func(block int, text []byte, isEnd bool) (goOn bool) {
 		mu.Lock()
 		defer mu.Unlock()
 		for turn != block && !stopped {
@@ -80,7 +102,10 @@ func (s Stream) WriteTo(w io.Writer) (written int64, err error) {
 		}
 		var n int
 		n, err = w.Write(text)
-		written, turn = written+int64(n), turn+1
+		if written += int64(n); isEnd {
+			turn++
+		}
+		stopped = err != nil
 		changed.Broadcast()
 		return err == nil
 	}
@@ -96,8 +121,14 @@ func (s Stream) WriteTo(w io.Writer) (written int64, err error) {
 				stop()
 			}
 		}()
-		buffers[worker] = s.Append(buffers[worker][:0], block)
-		halted[worker] = !inTurn(block, buffers[worker])
+		buffers[worker] = s.render(buffers[worker][:0], block, func(text []byte) []byte {
+			if len(text) < drainAt {
+				return text
+			}
+			inTurn(block, text, false) // a failure is met again at the block's end
+			return text[:0]
+		})
+		halted[worker] = !inTurn(block, buffers[worker], true)
 	})
 	return written, err
 }

@@ -21,7 +21,7 @@ func useWorkers(t *testing.T, n int) {
 func TestWriteToKeepsOrderWhenALaterBlockIsReadyFirst(t *testing.T) {
 	useWorkers(t, 4)
 	third := make(chan struct{})
-	s := Stream{50, func(dst []byte, block int) []byte {
+	s := Stream{Blocks: 50, Append: func(dst []byte, block int) []byte {
 		switch block {
 		case 0:
 			<-third
@@ -56,7 +56,7 @@ func TestWriteToStopsAtTheFirstFailure(t *testing.T) {
 	useWorkers(t, 4)
 	var rendered atomic.Int64
 	disk := &fullDisk{room: 10}
-	n, err := Stream{1000, func(dst []byte, _ int) []byte { rendered.Add(1); return append(dst, "four"...) }}.WriteTo(disk)
+	n, err := Stream{Blocks: 1000, Append: func(dst []byte, _ int) []byte { rendered.Add(1); return append(dst, "four"...) }}.WriteTo(disk)
 	if n != 10 || !errors.Is(err, io.ErrShortWrite) || disk.refused != 1 || rendered.Load() > 3+4 {
 		t.Errorf("wrote %d bytes and gave %v, after %d failed writes and %d blocks", n, err, disk.refused, rendered.Load())
 	}
@@ -66,7 +66,7 @@ func TestWriteToWritesNothingPastABlockThatPanics(t *testing.T) {
 	useWorkers(t, 4)
 	var got strings.Builder
 	err := parallel.Guard(func() {
-		_, _ = Stream{1000, func(dst []byte, block int) []byte {
+		_, _ = Stream{Blocks: 1000, Append: func(dst []byte, block int) []byte {
 			if block == 5 {
 				panic("torn")
 			}
