@@ -49,6 +49,16 @@ func TestOrphans(t *testing.T) {
 	}
 }
 
+func TestPackedTransactionOfNoLength(t *testing.T) {
+	transaction := buildTransaction(2, 1, slices.Repeat(noise(9), 30), true)
+	le.PutUint64(transaction[atPlainSize:], 0)
+	if got := orphans(transaction); len(got.Records) > 0 {
+		t.Errorf("it holds %+v", got.Records)
+	}
+	got := readFolder(t, folderOf(t, states("x")[0], map[string][]byte{journalName(0): transaction}))
+	mustReport(t, got, carver.DoubtsState, "cannot unpack to 0")
+}
+
 func TestSlack(t *testing.T) {
 	d := newDatabase()
 	d.finish(d.document("a", "live"))

@@ -84,7 +84,7 @@ func (t *transaction) damaged(format string, args ...any) carver.Damage {
 // unpack returns the body of a packed transaction, in buffer if that is large enough.
 func (t *transaction) unpack(buffer []byte) ([]byte, error) {
 	size := t.plainSize()
-	if size < 0 || size/maxLZ4Growth > int64(len(t.body)) {
+	if size <= 0 || size/maxLZ4Growth > int64(len(t.body)) { // the decoder faults on a buffer of no length
 		return nil, fmt.Errorf("its %d bytes cannot unpack to %d", len(t.body), size)
 	}
 	buffer = slices.Grow(buffer[:0], int(size))[:size]
