@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"radarfs/internal/jsontext"
 	"radarfs/internal/parallel"
 )
 
@@ -50,6 +51,25 @@ func (d *fullDisk) Write(text []byte) (int, error) {
 		return n, io.ErrShortWrite
 	}
 	return n, nil
+}
+
+func TestALongValueIsWrittenInPiecesAndWhole(t *testing.T) {
+	value := "v" + strings.Repeat("\x00€", drainAt/8) // some pieces would end inside a character
+	stream := Active(story{snapshot: "live - k " + value}.report(t).Case.Snapshot())
+	var got pieces
+	if _, err := stream.WriteTo(&got); err != nil || len(got) < 2 {
+		t.Fatalf("%d writes, %v", len(got), err)
+	}
+	text := bytes.Join(got, nil)
+	equal(t, "the same as the mount's", bytes.Equal(text, stream.Bytes()), true)
+	equal(t, "the value is whole", string(jsontext.Text(jsontext.Lookup(text, "value"), new([]byte))) == value, true)
+}
+
+type pieces [][]byte
+
+func (p *pieces) Write(text []byte) (int, error) {
+	*p = append(*p, bytes.Clone(text))
+	return len(text), nil
 }
 
 func TestWriteToStopsAtTheFirstFailure(t *testing.T) {
