@@ -1,0 +1,149 @@
+package damage
+
+import (
+	"bytes"
+	"slices"
+	"sort"
+	"unicode/utf8"
+
+	"radarfs/internal/parallel"
+)
+
+// Leaves are the sound leaves of one tree, in the tree's order. None is empty, and the tree holds each key once.
+type Leaves interface {
+	Len() int
+	Count(leaf int) int
+	// Key returns nil for a key that is not on its page.
+	Key(leaf, i int) []byte
+	// Compare is the engine's built-in order.
+	Compare(a, b []byte) int
+	// Rises is true only if a leaf's keys are in that order. It spares most leaves a second look.
+	Rises(leaf int) bool
+}
+
+const (
+	// mostFalls is how often the keys may fall before that is taken for an order of the application's own.
+	mostFalls = 16
+	// keysPerStray is how many keys must be in the built-in order for each that is taken for a stray.
+	keysPerStray = 64
+)
+
+// Strays returns the leaves that hold a key which cannot have been written there.
+//
+// An application may install an order of its own, of which the file says nothing, so a key out of order proves
+// little. It counts if it repeats another, which no order allows. It also counts if the tree is in the built-in
+// order but for lone keys that are far out of place, and that neither their case nor their length would explain.
+func Strays(tree Leaves) []int {
+	o := order{tree}
+	falls := o.falls()
+	if len(falls) == 0 || len(falls) > mostFalls {
+		return nil
+	}
+	var repeats, lone []int
+	explained := false
+	for _, after := range falls {
+		before := o.step(after, -1)
+		if twin, at, ok := o.repeated(before, after); ok {
+			repeats = append(repeats, at.leaf, twin.leaf)
+		} else if at, ok := o.lone(before, after); ok {
+			lone = append(lone, at.leaf)
+		} else {
+			explained = true
+		}
+	}
+	if !explained && o.holds(keysPerStray*len(falls)) {
+		repeats = append(repeats, lone...)
+	}
+	slices.Sort(repeats)
+	return slices.Compact(repeats)
+}
+
+type order struct{ Leaves }
+
+// place is that of a key. Its leaf is out of range beyond either end of the tree.
+type place struct{ leaf, i int }
+
+func (o order) has(p place) bool { return p.leaf >= 0 && p.leaf < o.Len() }
+
+func (o order) key(p place) []byte {
+	if !o.has(p) {
+		return nil
+	}
+	return o.Key(p.leaf, p.i)
+}
+
+// step moves from a key to the next or, by -1, to the one before.
+func (o order) step(p place, by int) place {
+	if p.i += by; p.i >= 0 && p.i < o.Count(p.leaf) {
+		return p
+	}
+	if p = (place{leaf: p.leaf + by}); by < 0 && o.has(p) {
+		p.i = o.Count(p.leaf) - 1
+	}
+	return p
+}
+
+func (o order) holds(keys int) bool {
+	for leaf := 0; leaf < o.Len() && keys > 0; leaf++ {
+		keys -= o.Count(leaf)
+	}
+	return keys <= 0
+}
+
+// falls returns the keys that are not above the one before them: all, or more than mostFalls.
+func (o order) falls() []place {
+	const run = 256
+	found := make([][]place, (o.Len()+run-1)/run)
+	parallel.ForRuns(o.Len(), run, func(_, start, end int) {
+		falls := &found[start/run]
+		for leaf := start; leaf < end && len(*falls) <= mostFalls; leaf++ {
+			count, last := 1, o.key(o.step(place{leaf: leaf}, -1))
+			if !o.Rises(leaf) {
+				count = o.Count(leaf)
+			}
+			for i := range count {
+				key := o.Key(leaf, i)
+				if last != nil && key != nil && o.Compare(last, key) >= 0 {
+					*falls = append(*falls, place{leaf, i})
+				}
+				last = key
+			}
+		}
+	})
+	return slices.Concat(found...)
+}
+
+// repeated looks for a second copy of either key of a fall, around the fall and where the built-in order would have it.
+func (o order) repeated(before, after place) (twin, at place, ok bool) {
+	for _, at := range []place{before, after} {
+		key := o.key(at)
+		home := sort.Search(o.Len(), func(leaf int) bool { return o.Compare(o.Key(leaf, 0), key) > 0 }) - 1
+		for _, leaf := range []int{before.leaf, after.leaf, max(home, 0)} {
+			for i := range o.Count(leaf) {
+				if twin := (place{leaf, i}); twin != at && len(key) > 0 && bytes.Equal(o.key(twin), key) {
+					return twin, at, true
+				}
+			}
+		}
+	}
+	return place{}, place{}, false
+}
+
+// lone returns the key of a fall without which there would be none, if it is at least two places from its own.
+func (o order) lone(before, after place) (place, bool) {
+	w, x, y, z := o.key(o.step(before, -1)), o.key(before), o.key(after), o.key(o.step(after, 1))
+	// A sign bit would put a key at one end, so those at the ends are not judged.
+	if w == nil || z == nil || len(x) < len(y) || o.risesInOneCase(x, y) {
+		return place{}, false
+	}
+	high, low := o.Compare(x, z) > 0, o.Compare(y, w) < 0
+	if high {
+		return before, !low
+	}
+	return after, low
+}
+
+func (o order) risesInOneCase(a, b []byte) bool {
+	return utf8.Valid(a) && utf8.Valid(b) &&
+		(o.Compare(bytes.ToLower(a), bytes.ToLower(b)) < 0 || o.Compare(bytes.ToUpper(a), bytes.ToUpper(b)) < 0)
+}
