@@ -25,7 +25,7 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 		e.duplicates(&p, at.traits, o.key)
 		return
 	}
-	if at.traits&^hasValueBytes == hasPlain && s.holes.none() {
+	if at.traits&^(hasValueBytes|isUnsorted) == hasPlain && s.holes.none() {
 		e.plainLeaf(&p)
 		return
 	}

@@ -1,6 +1,7 @@
 package mdb
 
 import (
+	"bytes"
 	"iter"
 	"slices"
 )
@@ -47,7 +48,8 @@ const (
 	hasDatabase
 	hasDuplicatesPage
 	hasDuplicatesTree
-	isTorn // the nodes do not fill the space from upper to the end, each byte once
+	isTorn     // the nodes do not fill the space from upper to the end, each byte once
+	isUnsorted // by the bytes of its keys, which is not every tree's order
 
 	hasDuplicates = hasDuplicatesPage | hasDuplicatesTree
 	hasRecords    = hasPlain | hasLarge | hasDuplicatesPage
@@ -90,30 +92,39 @@ func (p *page) inspectBranch() traits {
 
 func (p *page) inspectLeaf() (found traits) {
 	upper, size := p.upper(), len(p.bytes)
-	filled := upper
+	// An entry that has strayed to another node of the same length spoils only the sum of the squares.
+	filled, squares := upper, upper*upper
+	var last []byte
 	for i := range p.count() {
 		at := p.directory(i)
 		if at < upper || at > size-nodeHeaderSize {
 			return isTorn
 		}
+		h, next := p.nodeHeader(p.bytes[at:]), 0
 		// Nearly every node of a file is a small value, and needs no more than its lengths.
-		if h := p.nodeHeader(p.bytes[at:]); h.flags() == nodePlain && h.valueSize() > 0 && h.valueSize() < maxPageSize {
+		if h.flags() == nodePlain && h.valueSize() > 0 && h.valueSize() < maxPageSize {
 			length := p.dataOffset(h) + int(h.valueSize())
 			if at+length > size {
 				return isTorn
 			}
-			found, filled = found|hasPlain|hasValueBytes, filled+length+length&1
-			continue
+			found, next = found|hasPlain|hasValueBytes, at+length+length&1
+		} else {
+			n, ok := p.leafNode(at)
+			if next = n.next(); !ok || filled+next-at > size {
+				return isTorn
+			}
+			if found |= p.nodeTraits(n); found.has(isTorn) {
+				return isTorn
+			}
 		}
-		n, ok := p.leafNode(at)
-		if filled += n.next() - n.at; !ok || filled > size {
-			return isTorn
+		filled, squares = filled+next-at, squares+next*next-at*at
+		key := p.bytes[at+nodeHeaderSize:][:h.keySize()]
+		if i > 0 && bytes.Compare(last, key) >= 0 {
+			found |= isUnsorted
 		}
-		if found |= p.nodeTraits(n); found.has(isTorn) {
-			return isTorn
-		}
+		last = key
 	}
-	if filled != size {
+	if filled != size || squares != size*size {
 		return isTorn
 	}
 	return found
@@ -134,13 +145,17 @@ func (p *page) nodeTraits(n node) traits {
 		return hasDatabase | hasValueBytes
 	case flags == nodeDuplicatesTree && size == p.treeSize:
 		return hasDuplicatesTree | hasValueBytes
-	case flags == nodeDuplicatesPage && size >= p.HeaderSize:
-		inner := p.inline(n)
-		if inner.flags()&pageInline != 0 && inner.form()&^pageFixed == pageLeaf && inner.inspect(size) == hasPlain {
-			return hasDuplicatesPage | hasValueBytes
-		}
+	case flags == nodeDuplicatesPage && p.holdsLeaf(n):
+		return hasDuplicatesPage | hasValueBytes
 	}
 	return isTorn
+}
+
+// holdsLeaf reports whether a node's data is a sound small leaf of duplicates.
+func (p *page) holdsLeaf(n node) bool {
+	inner := p.inline(n)
+	return len(inner.bytes) >= p.HeaderSize && inner.flags()&pageInline != 0 && inner.form()&^pageFixed == pageLeaf &&
+		inner.inspect(len(inner.bytes))&^isUnsorted == hasPlain
 }
 
 // nodes yields the nodes of a branch or leaf: all of them, or on a torn page those that are still whole.

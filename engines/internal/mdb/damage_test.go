@@ -1,9 +1,11 @@
 package mdb_test
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -229,5 +231,89 @@ func TestForgedTransactionDoesNotRollBack(t *testing.T) {
 		if !reports(got, "do not follow") || !maps.Equal(active(got), f.live) {
 			t.Errorf("header %d: %d of %d records; damage %v", header, len(active(got)), len(f.live), got.Damage)
 		}
+	}
+}
+
+func TestSwappedHeadersDoNotRollBack(t *testing.T) {
+	f := load(t, "lmdb/churn")
+	const txnAt = 144
+	got := f.altered(t, func(data []byte) {
+		first, second := data[txnAt:], data[4096+txnAt:]
+		first[0], second[0] = second[0], first[0]
+	})
+	if !reports(got, "do not follow") || !maps.Equal(active(got), f.live) {
+		t.Errorf("%d of %d records; damage %v", len(active(got)), len(f.live), got.Damage)
+	}
+}
+
+func TestGarbledFreeListIsNoRecord(t *testing.T) {
+	for _, name := range []string{"lmdb/churn", "lmdb/be32", "lmdb/v3", "mdbx/churn", "mdbx/features"} {
+		f := load(t, name)
+		random := rand.New(rand.NewPCG(1, 1))
+		stale := slices.DeleteFunc(f.read(t, f.data).Pages, func(p carver.Page) bool { return p.Live || p.Type != "free-list leaf" })
+		for range 12 {
+			got := f.altered(t, func(data []byte) {
+				for _, p := range stale {
+					for range 3 {
+						data[p.Offset+p.Length-1-random.Int64N(96)] = byte(random.Uint32())
+					}
+				}
+			})
+			f.checkCertain(t, name, got)
+		}
+	}
+}
+
+func TestDatabaseWithoutItsFlag(t *testing.T) {
+	f := load(t, "lmdb/features")
+	pages, tried := f.read(t, f.data).Pages, map[bool]bool{}
+	header := []byte("\x30\x00\x00\x00\x02\x00\x05\x00plain")
+	for _, p := range pages {
+		at := bytes.Index(p.Bytes(), header)
+		if at < 0 {
+			continue
+		}
+		tried[p.Live] = true
+		got := f.altered(t, func(data []byte) { data[p.Offset+int64(at)+4] = 0 })
+		if reports(got, "describes a database") != p.Live || len(active(got)) < len(f.live) {
+			t.Errorf("page %d: %d of %d records; damage %v", p.ID, len(active(got)), len(f.live), got.Damage)
+		}
+		f.checkCertain(t, fmt.Sprint("page ", p.ID), got)
+	}
+	if len(tried) != 2 {
+		t.Error("the fixture lacks a live or a stale copy of the node")
+	}
+}
+
+func TestStaleDuplicatesWithoutTheirFlag(t *testing.T) {
+	f := load(t, "lmdb/duplicates")
+	pages, changed := f.read(t, f.data).Pages, 0
+	got := f.altered(t, func(data []byte) {
+		for _, p := range pages {
+			if !p.Live && p.Type == "leaf" && p.Parts > 0 && data[node(data, p, 0)+4] >= 4 {
+				data[node(data, p, 0)+4] = 0
+				changed++
+			}
+		}
+	})
+	if f.checkCertain(t, "no flag", got); changed == 0 {
+		t.Error("the fixture has no such node")
+	}
+}
+
+func TestChangedKey(t *testing.T) {
+	f := load(t, "lmdb/churn")
+	for _, p := range f.read(t, f.data).Pages {
+		if p.Parts == 0 || p.ID%3 != 0 || binary.LittleEndian.Uint16(p.Bytes()[12:]) < 16+2*6 {
+			continue
+		}
+		if keySize := func(i int64) byte { return f.data[node(f.data, p, i)+6] }; keySize(3) < keySize(4) {
+			continue // an application may put shorter keys first
+		}
+		got := f.altered(t, func(data []byte) { data[node(data, p, 3)+8] ^= 0x10 })
+		if reports(got, "out of order") != p.Live {
+			t.Errorf("page %d: damage %v", p.ID, got.Damage)
+		}
+		f.checkCertain(t, fmt.Sprint("page ", p.ID), got)
 	}
 }

@@ -95,12 +95,21 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 		}
 		return 1
 	})
-	// LMDB's headers take turns, so a wrong number here could pass an earlier state off as the current one.
-	if s.Dialect != MDBX && len(s.headers) == 2 && s.headers[1].Txn > 1 && s.headers[0].Txn != s.headers[1].Txn+1 {
+	if s.Dialect != MDBX && len(s.headers) == 2 && !s.follows(s.headers[0], s.headers[1]) {
 		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other", s.headers[1].Txn, s.headers[0].Txn)
 		s.damage = append(s.damage, damage.With(carver.DoubtsState))
 	}
 	return s
+}
+
+// follows checks that LMDB's two headers took turns, since a wrong number could pass an earlier state off as the
+// current one. Each commit also leaves its number in its free list, which shows when the two have changed places.
+func (f *file) follows(newer, older Header) bool {
+	if older.Txn <= 1 {
+		return true
+	}
+	last := f.lastFreed(newer.Free)
+	return newer.Txn == older.Txn+1 && (last == 0 || f.lastFreed(older.Free) != last+1)
 }
 
 // header reads the header page with that number, supposing that it lies at offset.

@@ -1,6 +1,10 @@
 package mdb
 
-import "radarfs/carver"
+import (
+	"bytes"
+
+	"radarfs/carver"
+)
 
 // The free list is a tree like any other. A key is a transaction, and its value lists the pages which that transaction released.
 //
@@ -80,6 +84,15 @@ func (s *survey) isFreeLeaf(id carver.PageID, latest Txn) (last Txn, ok bool) {
 	return last, !foreign
 }
 
+// lastFreed returns the last transaction that a free list names, or zero.
+func (f *file) lastFreed(list Tree) Txn {
+	p, n, _, _ := f.search(Tree{root: list.root, flags: treeIntegerKeys}, bytes.Repeat([]byte{0xff}, f.txnSize), f.examine)
+	if n.keySize() != f.txnSize {
+		return 0
+	}
+	return Txn(f.Uint(p.key(n), 0, f.txnSize))
+}
+
 // eachFree calls visit with each page on a free list, and reports whether all of the list could be read.
 func (f *file) eachFree(list Tree, visit func(carver.PageID)) bool {
 	left := len(f.image.Bytes) // many nodes may name one large value
@@ -112,29 +125,4 @@ func (s *survey) freePages() (free []bool, exact bool) {
 			free[id] = true
 		}
 	})
-}
-
-// auditFreeList looks for a pointer that has been turned to a stale page. A tree then reaches a free page, and leaves
-// out one that is not free. Either sign alone may be no more than a wrong free list, which says nothing of the records.
-func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
-	var both []carver.PageID
-	neither := false
-	for id, at := range s.slots[:min(uint64(len(s.slots)), s.head.Allocated)] {
-		switch {
-		case !at.kind.hasDirectory():
-		case at.state == live && free[id] && at.owner != freeList:
-			both = append(both, carver.PageID(id))
-		case at.state != live && !free[id]:
-			neither = true
-		}
-	}
-	if len(both) == 0 || !neither && s.holes.none() {
-		return
-	}
-	for _, id := range both {
-		at := &s.slots[id]
-		at.doubted = true
-		s.holes.add(at.owner, &s.owners[at.owner], keyRange{})
-	}
-	report(s.damaged(both[0], "%d pages of the live tree, from page %d on, are also on the free list", len(both), both[0]))
 }

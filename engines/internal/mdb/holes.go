@@ -22,7 +22,7 @@ func (h *holes) add(index ownerIndex, o *owner, keys keyRange) {
 		h.owner = someTree
 	}
 	reversed := keys.to != nil && bytes.Compare(keys.from, keys.to) > 0
-	if reversed || len(h.ranges) == maxRanges || o.flags&(treeIntegerKeys|treeReverseKeys) != 0 {
+	if reversed || len(h.ranges) == maxRanges || !o.flags.sortsByBytes() {
 		h.all = true
 	} else {
 		h.ranges = append(h.ranges, keys)

@@ -161,5 +161,5 @@ func (p *page) overflowID(n node) carver.PageID {
 	return carver.PageID(p.Uint(p.bytes, n.dataAt, p.Word))
 }
 
-// inline returns the small leaf in a node of duplicates. The node has passed nodeTraits.
+// inline returns a node's data as a small leaf, which it is only if holdsLeaf says so.
 func (p *page) inline(n node) page { return page{p.Layout, p.data(n), p.offset + int64(n.dataAt)} }

@@ -79,8 +79,8 @@ func (e *Engine) CarveOrphan(entry carver.Page, out *carver.Sink) {
 	t := p.inspect(len(p.bytes))
 	emit := emitter{out: out, record: carver.Record{
 		Status: carver.Deleted, Unplaced: true, Duplicates: t.has(hasDuplicates),
-		// With no value on the page, its keys may be the values of some other key.
-		Uncertain: !t.has(hasValueBytes) || p.flags()&pageUnsettled != 0,
+		// With no value on the page, its keys may be the values of some other key. It may also be a garbled leaf of the free list.
+		Uncertain: !t.has(hasValueBytes) || p.flags()&pageUnsettled != 0 || p.hasFreeOutline() && p.hasFreeEntry(anyTxn),
 	}}
 	for n := range p.nodes(t) {
 		switch n.flags() {

@@ -46,7 +46,8 @@ type owner struct {
 	flags      treeFlags
 	unplaced   bool
 	collection string
-	key        []byte // for roleDuplicates
+	key        []byte          // for roleDuplicates
+	leaves     []carver.PageID // the sound ones of a live tree of keys, in its order
 }
 
 func (o *owner) record() carver.Record {
@@ -55,7 +56,7 @@ func (o *owner) record() carver.Record {
 
 // duplicatesOf returns the owner of the tree that holds one key's values.
 func (o owner) duplicatesOf(key []byte) owner {
-	o.role, o.key, o.flags = roleDuplicates, key, o.flags|treeDuplicates
+	o.role, o.key, o.flags, o.leaves = roleDuplicates, key, o.flags|treeDuplicates, nil
 	return o
 }
 
@@ -121,8 +122,11 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	free, exact := s.freePages()
 	if exact && !rebuilt {
 		s.auditFreeList(free, report)
+		s.auditDescriptions(free, report)
 	}
+	s.auditOrder(report)
 	s.placePast(earlier)
+	s.doubtGarbled()
 	if !s.holes.none() {
 		s.salvage(free, exact, report)
 	}

@@ -18,12 +18,15 @@ const (
 	treeIntegerKeys treeFlags = 0x08
 )
 
+func (f treeFlags) sortsByBytes() bool { return f&(treeIntegerKeys|treeReverseKeys) == 0 }
+
 // Tree is the description of one B+tree, as a header or a node holds it.
 type Tree struct {
 	// Spare is the size of fixed-size duplicates. In the free list's description it is the page size.
 	Spare uint32
 
 	flags   treeFlags
+	height  int
 	root    carver.PageID
 	empty   bool
 	entries uint64
@@ -46,6 +49,7 @@ func (l *Layout) Tree(b []byte) Tree {
 	return Tree{
 		Spare:   uint32(l.Uint(b, spareAt, 4)),
 		flags:   treeFlags(l.u16(b, flagsAt)),
+		height:  l.u16(b, flagsAt+2),
 		root:    carver.PageID(root),
 		empty:   root == ^uint64(0)>>(64-8*l.Word),
 		entries: l.Uint(b, entriesAt, l.txnSize),

@@ -56,8 +56,11 @@ func (w *walk) descend(id carver.PageID, via reach) (entries uint64) {
 		at.doubted = true
 		w.reportLate(id, p.txn())
 	}
-	if at.kind == kindLeaf && !at.traits.has(hasValueBytes) && w.owners[via.owner].role.holdsKeys() {
-		w.holdsBareKeys = true
+	if o := &w.owners[via.owner]; at.kind == kindLeaf && o.role.holdsKeys() {
+		w.holdsBareKeys = w.holdsBareKeys || !at.traits.has(hasValueBytes)
+		if w.state == live && !at.traits.has(isTorn) {
+			o.leaves = append(o.leaves, id)
+		}
 	}
 	via.txn = p.txn()
 	switch {
