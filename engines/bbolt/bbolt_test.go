@@ -278,6 +278,51 @@ func TestBucketWithoutItsFlagIsReported(t *testing.T) {
 	}
 }
 
+func TestStaleBucketWithoutItsFlagIsNoRecord(t *testing.T) {
+	for _, records := range []int{0, 1, 500} {
+		w := write(t, bolt.Options{PageSize: 4096}, 2, func(commit int, tx *bolt.Tx) {
+			b := bucket(t, tx, "outer", "hidden")
+			for i := range records + commit {
+				must(t, b.Put(fmt.Appendf(nil, "key#%d", i), nil))
+			}
+		})
+		for _, page := range read(t, w.data).Pages {
+			if !page.Live && page.Parts > 0 {
+				page.Bytes()[16] = 0
+			}
+		}
+		certain := slices.DeleteFunc(read(t, w.data).Records, func(r carver.Record) bool { return r.Uncertain })
+		if wrong := w.invented(certain); len(wrong) > 0 {
+			t.Errorf("%d records: invented %q", records, wrong)
+		}
+	}
+}
+
+func TestLeafThatDoesNotSuitItsPlace(t *testing.T) {
+	w := write(t, bolt.Options{PageSize: 4096}, 2, func(commit int, tx *bolt.Tx) {
+		for i := range 500 - 499*commit {
+			must(t, bucket(t, tx, "data").Put(fmt.Appendf(nil, "key#%04d%.*s", i, commit, "+"), nil))
+		}
+	})
+	pages := read(t, w.data).Pages
+	find := func(live bool, kind, text string) carver.Page {
+		return pages[slices.IndexFunc(pages, func(p carver.Page) bool {
+			return p.Live == live && p.Type == kind && bytes.Contains(p.Bytes(), []byte(text))
+		})]
+	}
+	first := find(true, "leaf", "key#0001")
+	for cause, harm := range map[string]func([]byte){
+		"on the free list":  func(b []byte) { b[find(true, "branch", "").Offset+24] = byte(find(false, "leaf", "key#0001").ID) },
+		"outside the range": func(b []byte) { b[first.Offset+int64(bytes.LastIndexByte(first.Bytes(), '#'))]++ },
+	} {
+		damaged := slices.Clone(w.data)
+		harm(damaged)
+		if got := read(t, damaged).Damage; !strings.Contains(fmt.Sprint(got), cause) {
+			t.Errorf("damage %v, want %q", got, cause)
+		}
+	}
+}
+
 func TestRawImage(t *testing.T) {
 	w, noise := churn(t, 5, bolt.Options{PageSize: 4096}), make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)

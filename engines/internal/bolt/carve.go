@@ -35,7 +35,7 @@ func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record
 		return
 	}
 	r.status = carver.Deleted
-	r.uncertain = m.MayBeBehind() || pageID(page.ID) >= m.highWater() || !m.looksUnharmed(&n)
+	r.uncertain = m.MayBeBehind() || pageID(page.ID) >= m.highWater() || !m.looksUnharmed(&n) || m.losesBucket(&n, s.bucket, from, to)
 	if m.HasHoles() {
 		r.holes = m
 	}
@@ -52,6 +52,20 @@ func (m *Map) looksUnharmed(n *node) bool {
 		}
 	}
 	return damage.IsBlank(n.bytes[end:])
+}
+
+// losesBucket reports whether some plain element of a stale leaf seems to be a bucket that has lost its flag.
+func (m *Map) losesBucket(n *node, of bucketID, from, to int) bool {
+	for i := from; i < to; i++ {
+		e := n.element(i)
+		if e.isBucket() || e.end > n.size() {
+			continue
+		}
+		if of == rootBucket || n.hidesBucket(e) || e.end-e.value == bucketHeaderSize && m.isBucketName(n.bytes[e.key:e.value]) {
+			return true
+		}
+	}
+	return false
 }
 
 // whole emits those elements of a packed node that lie within its bytes.
@@ -76,7 +90,7 @@ func (r *reader) staleBucket(n *node, e element) {
 	}
 	inner := *r
 	inner.bucket = r.bucket.child(n.bytes[e.key:e.value])
-	inner.uncertain = r.uncertain || (r.holes != nil && r.holes.mayBeLive(n.bytes[e.key:e.value]))
+	inner.uncertain = r.uncertain || inline.dataEnd() != inline.size() || (r.holes != nil && r.holes.mayBeLive(n.bytes[e.key:e.value]))
 	inner.whole(&inline, 0, inline.count)
 }
 

@@ -1,6 +1,8 @@
 package bolt
 
 import (
+	"bytes"
+
 	"radarfs/carver"
 )
 
@@ -22,7 +24,9 @@ type Map struct {
 	buckets []bucket // by bucketID
 	holes   []hole
 
-	hasNesting bool // some bucket holds, or once held, another
+	topNames    map[string]struct{} // of the live buckets in the root bucket
+	nestedNames map[string]struct{} // and of the others
+	hasNesting  bool                // some bucket holds, or once held, another
 }
 
 // slot is what is known of one page.
@@ -30,7 +34,7 @@ type slot struct {
 	bucket   bucketID
 	span     uint32 // of a live page, on its first slot
 	live     bool
-	salvaged bool // no sound path leads to it from a valid meta page
+	salvaged bool // no sound path leads to it from a valid meta page, or it does not suit that path
 }
 
 type bucketID uint32
@@ -55,7 +59,10 @@ type hole struct {
 
 // Map walks the live tree from the newest valid meta page. The free list has no say in a sound file.
 func (f *File) Map(report func(carver.Damage)) *Map {
-	m := &Map{File: f, buckets: []bucket{unknownBucket: {}, rootBucket: {placed: true}}}
+	m := &Map{
+		File: f, buckets: []bucket{unknownBucket: {}, rootBucket: {placed: true}},
+		topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
+	}
 	m.slots = make([]slot, min(f.pageCount(), m.highWater()+uncommittedPages))
 	for _, d := range f.damage {
 		report(d)
@@ -148,6 +155,17 @@ func (m *Map) unclaimedRun(id, limit pageID) pageID {
 func (m *Map) leaf(page *carver.Page) node {
 	n, _ := readNode(page.Bytes(), page.Offset, m.order)
 	return n
+}
+
+// Lookup returns the value of a key on one leaf, not counting its inline buckets.
+func (m *Map) Lookup(leaf carver.PageIndex, key []byte) ([]byte, bool) {
+	n := m.leaf(&m.pages[leaf])
+	i := n.floor(key)
+	if i < 0 || !bytes.Equal(n.key(i), key) || n.element(i).end > n.size() {
+		return nil, false
+	}
+	e := n.element(i)
+	return n.bytes[e.value:e.end], true
 }
 
 // HasHoles reports whether a part of the live tree could not be read.

@@ -192,7 +192,7 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 		return 0, node{}, false
 	}
 	if root = pageID(n.order.Uint64(n.bytes[e.value:])); root != 0 {
-		return root, node{}, true
+		return root, node{}, e.end-e.value == bucketHeaderSize
 	}
 	at := e.value + bucketHeaderSize
 	inline, ok = readNode(n.bytes[at:e.end], n.offset+at, n.order)
@@ -202,7 +202,7 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 // hidesBucket reports whether a plain value is, to the byte, an inline bucket that has lost its flag.
 func (n *node) hidesBucket(e element) bool {
 	const kindAt = bucketHeaderSize + 8
-	if e.end-e.value <= bucketHeaderSize+headerSize+elementSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
+	if e.end-e.value < bucketHeaderSize+headerSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
 		return false
 	}
 	root, inline, ok := n.bucketRoot(e)

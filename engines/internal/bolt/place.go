@@ -37,6 +37,12 @@ func (w *walker) noteName(name []byte, parent bucketID) {
 	}
 }
 
+func (m *Map) isBucketName(name []byte) bool {
+	_, top := m.topNames[string(name)]
+	_, nested := m.nestedNames[string(name)]
+	return top || nested
+}
+
 // placeByBuckets finds the bucket of a stale leaf from the buckets that it holds: one of them has the name and
 // the root page of a live bucket, or it holds nothing but names that the live tree has at its top level alone.
 func (w *walker) placeByBuckets(n node) bucketID {

@@ -97,7 +97,7 @@ func (w *walker) walkLikeliestTree() {
 	w.salvage(nil)
 }
 
-// freePages reads the free list. It returns nil if the list is unsound or names a live page.
+// freePages reads the free list. It returns nil if the list is unsound.
 func (m *Map) freePages(n node) []bool {
 	const idSize, longList = 8, 0xFFFF
 	ids, count := n.bytes[headerSize:], uint64(n.count)
@@ -114,9 +114,6 @@ func (m *Map) freePages(n node) []bool {
 			return nil
 		}
 		if last = id; id < pageID(len(free)) {
-			if m.slots[id].live && !m.slots[id].salvaged {
-				return nil
-			}
 			free[id] = true
 		}
 	}

@@ -17,11 +17,9 @@ type walker struct {
 	*Map
 	report func(carver.Damage)
 
-	strays      []place             // pages whose keys do not suit the branch that points to them
-	roots       map[pageID]rootage  // of the live buckets that are not inline
-	topNames    map[string]struct{} // of the live buckets in the root bucket
-	nestedNames map[string]struct{} // and of the others
-	pathBudget  int64               // bytes; long names in deep buckets must not cost the square of the file's size
+	strays     []place            // pages whose keys do not suit the branch that points to them
+	roots      map[pageID]rootage // of the live buckets that are not inline
+	pathBudget int64              // bytes; long names in deep buckets must not cost the square of the file's size
 }
 
 // place is a pointer to a page, with what the path to it says of the page.
@@ -40,7 +38,7 @@ type rootage struct {
 
 func newWalker(m *Map, report func(carver.Damage)) *walker {
 	return &walker{
-		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]rootage{}, topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
+		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]rootage{},
 		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
 	}
 }
@@ -60,15 +58,33 @@ func (w *walker) walkLiveTree(newest meta) {
 	if hasFreelist {
 		free = w.freePages(freelist)
 	}
-	if w.HasHoles() {
+	reached, isReached := w.firstReached(free)
+	switch {
+	case w.HasHoles() && isReached:
+		w.salvage(nil)
+	case w.HasHoles():
 		w.salvage(free)
-	} else if free != nil {
+	case free != nil:
 		w.reportLeaks(free)
+		// Without a leak as well, this may be no more than a wrong free list, which says nothing of the records.
+		if isReached && w.HasHoles() {
+			w.report(w.damaged(reached, "page %d is both in the tree and on the free list", reached).With(carver.DoubtsState))
+		}
 	}
 }
 
+// firstReached returns a free page to which a sound path leads.
+func (m *Map) firstReached(free []bool) (pageID, bool) {
+	for id, isFree := range free {
+		if isFree && m.slots[id].live && !m.slots[id].salvaged {
+			return pageID(id), true
+		}
+	}
+	return 0, false
+}
+
 // reportLeaks looks for records that are neither in the tree nor freed. Either bbolt lost track of their
-// page, or something has cut their bucket out of the tree.
+// page, or something has cut it out of the tree.
 func (w *walker) reportLeaks(free []bool) {
 	for id := pageID(2); id < min(w.highWater(), pageID(len(free))); id++ {
 		if free[id] || w.slots[id].live {
@@ -178,6 +194,15 @@ func (w *walker) walkLeaf(n node, at place) {
 		if n.listed() == 0 {
 			return
 		}
+	}
+	if last := n.key(n.count - 1); last != nil && n.key(0) != nil && (!at.keys.contains(n.key(0)) || !at.keys.contains(last)) {
+		w.report(w.damaged(at.id, "leaf page %d of %s has a key outside the range that its parent gives it", at.id, w.buckets[at.bucket]))
+		w.slots[at.id].salvaged = true
+	}
+	if at.bucket == rootBucket && n.count > 0 && !n.holdsOnlyBuckets() {
+		w.report(w.damaged(at.id, "leaf page %d of the root bucket holds something other than buckets", at.id))
+		w.addHole(hole{bucket: rootBucket, keys: at.keys})
+		w.slots[at.id].salvaged = true
 	}
 	spent := int64(0)
 	for i := range n.listed() {
