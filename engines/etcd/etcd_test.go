@@ -202,7 +202,7 @@ func FuzzRevision(f *testing.F) {
 		}
 		if size, ok := unlisted.readUnlisted(b); ok {
 			unlisted.details()
-			if (entry{length: uint32(size)}).read(b, &listed); !bytes.Equal(listed.key, unlisted.key) || !bytes.Equal(listed.value, unlisted.value) {
+			if (entry{size: uint32(size)}).read(b, &listed); !bytes.Equal(listed.key, unlisted.key) || !bytes.Equal(listed.value, unlisted.value) {
 				t.Fatalf("with its length %+v, without it %+v", listed, unlisted)
 			}
 		}

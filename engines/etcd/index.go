@@ -2,96 +2,149 @@ package etcd
 
 import (
 	"bytes"
+	"cmp"
 	"hash/maphash"
+	"math"
 	"math/bits"
+	"slices"
 
 	"radarfs/carver"
 	"radarfs/internal/parallel"
 )
 
-// batch lists the revisions of a run of pages.
-type batch struct {
-	entries   []entry
-	spans     []span // one for each leaf
+// listing is the revisions of some pages.
+type listing struct {
+	leaves    []leaf
+	gaps      []gap  // within the leaves
 	lostBelow number // the newest revision that could not be read
+	native    uint64 // the first transaction that did more than create one key
 }
 
-// entry locates a revision in the file.
+// leaf lists the revisions of one page.
+type leaf struct {
+	page        carver.PageIndex
+	first, last number
+	entries     []entry
+}
+
+// gap lies between two revisions that do not follow each other.
+type gap struct {
+	before, after number
+	at            entry // of the later
+}
+
+// entry locates a revision in the file. There is one for each, so it is kept small.
 type entry struct {
 	offset int64
-	length uint32
+	size   uint32 // in bytes, and the flag needsEarlier
 	hash   uint32 // of its key
 }
 
-type span struct{ first, last number }
+// needsEarlier marks a change, since the last compaction, to a key that was there. The key's last revision must be there too.
+const needsEarlier = 1 << 31
+
+func (e entry) length() int64 { return int64(e.size &^ needsEarlier) }
 
 // The keys are the adversary's to choose, so their hash is seeded. No result depends on the seed.
 var seed = maphash.MakeSeed()
 
-// collect lists the wanted revisions of the stale pages, or if wanted is nil all those of the live pages.
-func (v *survey) collect(wanted func(n number, key []byte) bool) []batch {
+// collect lists the wanted revisions of the stale pages, or if wanted is nil all those of the live pages. The leaves come in order.
+func (v *survey) collect(wanted func(n number, key []byte) bool) (all listing) {
 	const batchPages = 256
-	live := wanted == nil
-	batches := make([]batch, (len(v.pages)+batchPages-1)/batchPages)
+	batches := make([]listing, (len(v.pages)+batchPages-1)/batchPages)
 	scratch := make([][]entry, parallel.Workers())
-	parallel.For(len(batches), func(worker, index int) {
-		var (
-			b     = batch{entries: scratch[worker][:0]}
-			out   = &carver.Sink{Report: func(carver.Damage) {}} // it is reported when the page is carved for its records
-			rev   revision
-			fresh bool
-		)
-		add := func(r *carver.Record) {
-			if !inKeyBucket(r) || !isRevisionKey(r.Key) || (!live && !wanted(readNumber(r.Key), r.Key)) {
-				return
-			}
-			if !rev.read(r.Key, r.Value) || r.Length > 1<<31 {
-				b.lostBelow = later(b.lostBelow, readNumber(r.Key))
-				return
-			}
-			if !live && !rev.isConsistent() {
-				return
-			}
-			if fresh {
-				b.spans, fresh = append(b.spans, span{first: rev.number}), false
-			}
-			b.spans[len(b.spans)-1].last = rev.number
-			b.entries = append(b.entries, entry{offset: r.Offset, length: uint32(r.Length), hash: uint32(maphash.Bytes(seed, rev.key))})
-		}
-		for i := index * batchPages; i < min((index+1)*batchPages, len(v.pages)); i++ {
-			fresh = true
-			for part := uint32(0); part < v.pages[i].Parts && v.pages[i].Live == live; part++ {
-				v.tree.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, out, add)
-			}
-		}
-		scratch[worker], b.entries = b.entries, append([]entry(nil), b.entries...)
-		batches[index] = b
+	parallel.ForRuns(len(v.pages), batchPages, func(worker, start, end int) {
+		batches[start/batchPages] = v.collectRun(start, end, wanted, &scratch[worker])
 	})
-	return batches
+	all.native = math.MaxUint64
+	for _, b := range batches {
+		all.leaves, all.gaps = append(all.leaves, b.leaves...), append(all.gaps, b.gaps...)
+		all.lostBelow, all.native = later(all.lostBelow, b.lostBelow), min(all.native, b.native)
+	}
+	slices.SortFunc(all.leaves, func(a, b leaf) int {
+		if order := a.first.compare(b.first); order != 0 {
+			return order
+		}
+		return cmp.Compare(a.page, b.page)
+	})
+	return all
+}
+
+func (v *survey) collectRun(start, end int, wanted func(n number, key []byte) bool, scratch *[]entry) (found listing) {
+	var (
+		live    = wanted == nil
+		out     = &carver.Sink{Report: func(carver.Damage) {}} // it is reported when the page is carved for its records
+		entries = (*scratch)[:0]
+		starts  []int // of each leaf among the entries
+		rev     revision
+		current leaf
+		from    int
+	)
+	found.native = math.MaxUint64
+	add := func(r *carver.Record) {
+		if !inKeyBucket(r) || !isRevisionKey(r.Key) || v.isBump(r) || (!live && !wanted(readNumber(r.Key), r.Key)) {
+			return
+		}
+		if !rev.read(r.Key, r.Value) || r.Length >= needsEarlier {
+			found.lostBelow = later(found.lostBelow, readNumber(r.Key))
+			return
+		}
+		if !live && !rev.isConsistent() {
+			return
+		}
+		e := entry{offset: r.Offset, size: uint32(r.Length), hash: uint32(maphash.Bytes(seed, rev.key))}
+		if rev.main > v.compacted && !rev.creates() {
+			e.size |= needsEarlier
+		}
+		if rev.sub > 0 || !rev.creates() {
+			found.native = min(found.native, rev.main)
+		}
+		if len(entries) == from {
+			current.first = rev.number
+		} else if v.isGap(current.last, rev.number) {
+			found.gaps = append(found.gaps, gap{current.last, rev.number, e})
+		}
+		current.last, entries = rev.number, append(entries, e)
+	}
+	for i := start; i < end; i++ {
+		current.page, from = carver.PageIndex(i), len(entries)
+		for part := uint32(0); part < v.pages[i].Parts && v.pages[i].Live == live; part++ {
+			v.tree.Carve(carver.Part{Page: current.page, Index: part}, out, add)
+		}
+		if len(entries) > from {
+			found.leaves, starts = append(found.leaves, current), append(starts, from)
+		}
+	}
+	*scratch, entries = entries, slices.Clone(entries)
+	for i, from := range slices.Backward(starts) {
+		found.leaves[i].entries, entries = entries[from:], entries[:from]
+	}
+	return found
 }
 
 // read decodes the revision that an entry was made from. No protobuf message starts with the tombstone's
 // mark, which would close a group that was never opened.
 func (e entry) read(file []byte, r *revision) {
-	stored, keySize := file[e.offset:e.offset+int64(e.length)], numberSize
+	stored, keySize := file[e.offset:e.offset+e.length()], numberSize
 	if stored[keySize] == tombstoneMark {
 		keySize++
 	}
 	r.read(stored[:keySize], stored[keySize:])
 }
 
-// newestOfEachKey returns the offsets of the revisions that no later one of the same key follows.
+// newestOfEachKey returns the offsets of the revisions that no later one of the same key follows, and, if the
+// leaves are in order, the revisions that do not continue their key's history.
 // It splits the keys by hash into shards whose tables fit the processor's cache.
-func newestOfEachKey(file []byte, batches []batch) offsetSet {
+func newestOfEachKey(file []byte, leaves []leaf) (current offsetSet, broken []entry) {
 	const shardSize = 1 << 14
 	total := 0
-	for _, b := range batches {
-		total += len(b.entries)
+	for _, l := range leaves {
+		total += len(l.entries)
 	}
 	shift := 32 - bits.Len(uint(total/shardSize))
 	starts := make([]int, 1<<(32-shift)+1)
-	for _, b := range batches {
-		for _, e := range b.entries {
+	for _, l := range leaves {
+		for _, e := range l.entries {
 			starts[e.hash>>shift+1]++
 		}
 	}
@@ -100,23 +153,26 @@ func newestOfEachKey(file []byte, batches []batch) offsetSet {
 		starts[i+1] += starts[i]
 		shards[i] = all[starts[i]:starts[i]:starts[i+1]]
 	}
-	for _, b := range batches {
-		for _, e := range b.entries {
+	for _, l := range leaves {
+		for _, e := range l.entries {
 			shards[e.hash>>shift] = append(shards[e.hash>>shift], e)
 		}
 	}
-	parallel.For(len(shards), func(_, i int) { shards[i] = keepNewest(file, shards[i]) })
-	current := make(offsetSet, len(file)/offsetGrain/64+1)
+	breaks := make([][]entry, len(shards))
+	parallel.For(len(shards), func(_, i int) { shards[i], breaks[i] = keepNewest(file, shards[i]) })
+	current = make(offsetSet, len(file)/offsetGrain/64+1)
 	for _, shard := range shards {
 		for _, e := range shard {
 			current.add(e.offset)
 		}
 	}
-	return current
+	broken = slices.Concat(breaks...)
+	slices.SortFunc(broken, func(a, b entry) int { return cmp.Compare(a.offset, b.offset) })
+	return current, slices.Compact(broken)
 }
 
-// keepNewest drops, in place, each entry that another of the same key supersedes.
-func keepNewest(file []byte, entries []entry) []entry {
+// keepNewest drops, in place, each entry that another of the same key supersedes. It also returns those that do not fit together.
+func keepNewest(file []byte, entries []entry) (kept, broken []entry) {
 	table := make([]uint32, 2<<bits.Len(uint(len(entries)))) // 1 + an index into kept
 	mask, kept := uint32(len(table)-1), entries[:0]
 	var have, candidate revision
@@ -125,12 +181,18 @@ func keepNewest(file []byte, entries []entry) []entry {
 			if table[at] == 0 {
 				kept = append(kept, e)
 				table[at] = uint32(len(kept))
+				if e.size&needsEarlier != 0 {
+					broken = append(broken, e)
+				}
 				break
 			}
 			if rival := &kept[table[at]-1]; rival.hash == e.hash {
 				rival.read(file, &have)
 				e.read(file, &candidate)
 				if bytes.Equal(have.key, candidate.key) {
+					if !candidate.continues(&have) {
+						broken = append(broken, *rival, e) // either may be the one that was changed
+					}
 					if have.compare(candidate.number) < 0 {
 						*rival = e
 					}
@@ -139,7 +201,7 @@ func keepNewest(file []byte, entries []entry) []entry {
 			}
 		}
 	}
-	return kept
+	return kept, broken
 }
 
 // offsetSet has a bit for each offsetGrain bytes of the file, which is less than any revision takes.

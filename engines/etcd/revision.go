@@ -3,6 +3,7 @@ package etcd
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"strconv"
 
@@ -28,6 +29,8 @@ func (n number) key() []byte {
 	return binary.BigEndian.AppendUint64(append(binary.BigEndian.AppendUint64(nil, n.main), '_'), n.sub)
 }
 
+func (n number) String() string { return fmt.Sprintf("%d_%d", n.main, n.sub) }
+
 func (n number) previous() number {
 	if n.sub == 0 {
 		return number{n.main - 1, math.MaxUint64}
@@ -42,6 +45,11 @@ func (n number) compare(other number) int {
 	return cmp.Compare(n.sub, other.sub)
 }
 
+// follows reports whether n is the very next change after another.
+func (n number) follows(other number) bool {
+	return n == number{other.main, other.sub + 1} || n == number{other.main + 1, 0}
+}
+
 // revision is one element of the bucket "key".
 type revision struct {
 	number
@@ -50,6 +58,9 @@ type revision struct {
 	key, value                 []byte
 	created, modified, version uint64
 	lease                      int64
+
+	rekeyed bool // a second key has replaced the first
+	unknown bool // there is a field that no release writes
 }
 
 // The fields of a KeyValue.
@@ -117,6 +128,7 @@ func (r *revision) readField(b []byte) int {
 		}
 	}
 	if field > leaseField {
+		r.unknown = true
 		if size := protowire.ConsumeFieldValue(field, wire, b[at:]); size >= 0 {
 			return at + size
 		}
@@ -132,7 +144,7 @@ func (r *revision) readField(b []byte) int {
 		}
 		end := at + int(v)
 		if field == keyField {
-			r.key = b[at:end:end]
+			r.key, r.rekeyed = b[at:end:end], r.key != nil
 		} else {
 			r.value = b[at:end:end]
 		}
@@ -155,10 +167,27 @@ func (r *revision) readField(b []byte) int {
 
 // isConsistent reports whether the message agrees with the number that it is stored under, as all do that etcd writes.
 func (r *revision) isConsistent() bool {
-	if r.tombstone {
+	switch {
+	case r.rekeyed, r.unknown && r.value == nil: // the value's tag has been changed
+		return false
+	case r.tombstone:
 		return r.value == nil && r.version == 0 && r.main > 0
 	}
 	return r.modified == r.main && r.created > 0 && r.created <= r.main && r.version > 0
+}
+
+// creates reports whether the key was absent before.
+func (r *revision) creates() bool { return !r.tombstone && r.version == 1 }
+
+// continues reports whether a revision can be the next of its key after another.
+func (r *revision) continues(last *revision) bool {
+	switch {
+	case last.tombstone:
+		return r.creates()
+	case r.tombstone:
+		return true
+	}
+	return r.version == last.version+1 && r.created == last.created
 }
 
 // emit turns bbolt's record, whose status and place it keeps, into etcd's.

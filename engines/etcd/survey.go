@@ -1,8 +1,10 @@
 package etcd
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"slices"
+	"sort"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/bolt"
@@ -15,6 +17,7 @@ type survey struct {
 	pages []carver.Page
 
 	current   offsetSet // of each key's newest revision
+	leaves    []leaf    // of the live tree, in order and without their entries
 	newest    number    // in the live tree
 	compacted uint64    // the main revision of the last compaction
 	// A revision older than lostBelow may have been followed by one that cannot be read.
@@ -31,13 +34,17 @@ func (s store) Survey(report func(carver.Damage)) carver.Survey {
 		report(s.image.Damaged(0, int64(len(s.image.Bytes)), "the file holds etcd's revisions, but no bucket %q", keyBucket))
 	}
 	intact := true
+	var faults []carver.Damage
 	parallel.For(2, func(_, job int) {
 		if job == 0 {
-			v.findCurrent()
+			faults = v.findCurrent()
 		} else if hasTrailer(s.image.Bytes) {
 			intact = matchesTrailer(s.image.Bytes)
 		}
 	})
+	for _, fault := range faults {
+		report(fault)
+	}
 	if !intact {
 		report(s.image.Damaged(int64(len(s.image.Bytes))-sha256.Size, sha256.Size,
 			"the SHA-256 at the end of the saved snapshot does not match: the file was written to after it was saved").With(carver.DoubtsState))
@@ -53,7 +60,7 @@ func inKeyBucket(r *carver.Record) bool { return r.Collection == keyBucket || r.
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 	var rev revision
 	v.tree.Carve(part, out, func(r *carver.Record) {
-		if !inKeyBucket(r) {
+		if !inKeyBucket(r) || v.isBump(r) {
 			return
 		}
 		live := r.Status == carver.Active
@@ -77,7 +84,7 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 		} else {
 			// A revision on a freed page that is newer than the tree's was never committed, or was cut out of it.
 			r.Status = carver.Deleted
-			r.Uncertain = r.Uncertain || (!live && v.isUncommitted(rev.number))
+			r.Uncertain = r.Uncertain || (!live && (v.isUncommitted(rev.number) || v.differsInTree(rev.number, r)))
 		}
 		rev.emit(r, out)
 	})
@@ -85,40 +92,70 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 
 func (v *survey) isUncommitted(n number) bool { return n.compare(v.newest) > 0 && n.main > v.compacted }
 
+// differsInTree reports whether the live tree has other bytes under a stale revision's number. A revision never changes.
+func (v *survey) differsInTree(n number, stale *carver.Record) bool {
+	l, ok := v.leafOf(n)
+	if !ok {
+		return false
+	}
+	message, ok := v.tree.Lookup(l.page, stale.Key)
+	return ok && !bytes.Equal(message, stale.Value)
+}
+
+// leafOf returns the live leaf whose revisions span a number.
+func (v *survey) leafOf(n number) (*leaf, bool) {
+	i := sort.Search(len(v.leaves), func(i int) bool { return v.leaves[i].first.compare(n) > 0 })
+	if i == 0 || v.leaves[i-1].last.compare(n) < 0 {
+		return nil, false
+	}
+	return &v.leaves[i-1], true
+}
+
+// isBump knows the empty element by which etcdutl snapshot restore --bump-revision raises the revision. It marks that one compacted.
+func (v *survey) isBump(r *carver.Record) bool {
+	return len(r.Value) == 0 && len(r.Key) == numberSize && isRevisionKey(r.Key) && readNumber(r.Key).main <= v.compacted
+}
+
 // compactedUpTo returns the revision of the last compaction, which may have dropped the newest changes too.
 func (s store) compactedUpTo() (main uint64) {
-	s.file.Find("meta", []byte("scheduledCompactRev"), &carver.Sink{Emit: func(r *carver.Record) {
-		if isRevisionKey(r.Value) {
-			main = readNumber(r.Value).main
-		}
-	}})
+	for _, name := range []string{"scheduledCompactRev", "finishedCompactRev"} {
+		s.file.Find("meta", []byte(name), &carver.Sink{Emit: func(r *carver.Record) {
+			if isRevisionKey(r.Value) {
+				main = max(main, readNumber(r.Value).main)
+			}
+		}})
+	}
 	return main
 }
 
-// findCurrent marks the newest revision of each key.
-func (v *survey) findCurrent() {
-	batches := v.collect(nil)
-	var covered []span
-	for _, b := range batches {
-		covered = append(covered, b.spans...)
-		v.lostBelow = later(v.lostBelow, b.lostBelow)
-	}
-	for _, s := range covered {
-		v.newest = later(v.newest, s.last)
+// findCurrent marks the newest revision of each key, and returns the places where the history does not add up.
+func (v *survey) findCurrent() (faults []carver.Damage) {
+	live := v.collect(nil)
+	v.leaves, v.lostBelow = live.leaves, live.lostBelow
+	for _, l := range v.leaves {
+		v.newest = later(v.newest, l.last)
 	}
 	if v.tree.HasHoles() || v.tree.MayBeBehind() {
-		batches = append(batches, v.collectLost(covered)...)
+		v.current, _ = newestOfEachKey(v.image.Bytes, slices.Concat(v.leaves, v.collectLost()))
+	} else {
+		var broken []entry
+		// The loss of a revision that cannot be read is reported where it lies.
+		if v.current, broken = newestOfEachKey(v.image.Bytes, v.leaves); v.lostBelow == (number{}) {
+			faults = v.audit(live, broken)
+		}
 	}
-	v.current = newestOfEachKey(v.image.Bytes, batches)
+	for i := range v.leaves {
+		v.leaves[i].entries = nil
+	}
+	return faults
 }
 
 // collectLost looks on freed pages for the revisions that damage took from the tree. A revision never
 // changes, so any copy of it will do.
-func (v *survey) collectLost(covered []span) []batch {
-	slices.SortFunc(covered, func(a, b span) int { return a.first.compare(b.first) })
-	for _, s := range covered {
-		if v.tree.InHole(keyBucket, s.first.previous().key()) {
-			v.lostBelow = later(v.lostBelow, s.first)
+func (v *survey) collectLost() []leaf {
+	for _, l := range v.leaves {
+		if v.tree.InHole(keyBucket, l.first.previous().key()) {
+			v.lostBelow = later(v.lostBelow, l.first)
 		}
 	}
 	if beyond := (number{main: 1 << 62}); v.tree.InHole(keyBucket, beyond.key()) {
@@ -128,9 +165,9 @@ func (v *survey) collectLost(covered []span) []batch {
 		if v.tree.MayBeBehind() && n.compare(v.newest) > 0 {
 			return true
 		}
-		i, found := slices.BinarySearchFunc(covered, n, func(s span, n number) int { return s.first.compare(n) })
-		return !found && (i == 0 || covered[i-1].last.compare(n) < 0) && v.tree.InHole(keyBucket, key)
-	})
+		_, covered := v.leafOf(n)
+		return !covered && v.tree.InHole(keyBucket, key)
+	}).leaves
 }
 
 func later(a, b number) number {
