@@ -21,9 +21,7 @@
 // Recno, queue and heap databases, partitioned and encrypted ones, and older versions are refused.
 package bdb
 
-import (
-	"radarfs/carver"
-)
+import "radarfs/carver"
 
 // New returns the engine.
 func New() carver.Engine { return engine{} }

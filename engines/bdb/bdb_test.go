@@ -228,6 +228,17 @@ func TestChecksumShowsAChangedValue(t *testing.T) {
 	}
 }
 
+func TestChangedKeyIsReported(t *testing.T) {
+	for name, cause := range map[string]string{"btree": "out of order", "hash": "another bucket"} {
+		data := bytes.ReplaceAll(fixture(t, name), []byte("item#00200"), []byte("item#01200"))
+		got := read(t, data)
+		i := slices.IndexFunc(got.Records, func(r carver.Record) bool { return string(r.Key) == "item#01200" })
+		if len(got.Damage) != 1 || !strings.Contains(got.Damage[0].Cause, cause) || !got.Records[i].Uncertain {
+			t.Errorf("%s: damage %v, record %+v", name, got.Damage, got.Records[i])
+		}
+	}
+}
+
 func TestRawImage(t *testing.T) {
 	for _, name := range []string{"btree", "hash", "btree-be", "hash-be"} {
 		file, noise := fixture(t, name), make([]byte, 1<<20)

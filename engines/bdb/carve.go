@@ -37,7 +37,7 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 
 func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 	s := &v.slots[p.id()]
-	r := reader{store: v.store, tree: s.tree, out: out, mayFollow: v.owns, uncertain: s.salvaged || s.unsound || s.badSum}
+	r := reader{store: v.store, tree: s.tree, out: out, mayFollow: v.owns, uncertain: s.isDoubted()}
 	if s.plain && !s.tree.compressed {
 		r.plainPairs(p, from, to)
 		return

@@ -121,6 +121,7 @@ func (p *page) isSound() bool { return !p.inspect().unsound }
 type condition struct {
 	unsound bool
 	plain   bool // see isPlain
+	rises   bool // it is a plain leaf, and see keysRise
 	refers  bool // one of its items leads to another page
 }
 
@@ -133,7 +134,7 @@ func (p *page) inspect() condition {
 		return condition{unsound: true}
 	}
 	if kind.holdsPairs() && p.isPlain() {
-		return condition{plain: true}
+		return condition{plain: true, rises: kind == leafPage && p.keysRise()}
 	}
 	var (
 		refers bool

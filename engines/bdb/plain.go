@@ -1,8 +1,12 @@
 package bdb
 
-import "radarfs/carver"
+import (
+	"bytes"
 
-// Most pages hold nothing but keys and values that lie whole on the page. The two loops here read those without
+	"radarfs/carver"
+)
+
+// Most pages hold nothing but keys and values that lie whole on the page. The loops here read those without
 // building an item for each entry; whatever else they meet is left to the general code.
 
 // isPlain reports whether a page of pairs, whose header is sound, is itself sound and has only plain, live items.
@@ -33,6 +37,20 @@ func (p *page) isPlain() bool {
 		}
 	}
 	return filled == len(b)-upper
+}
+
+// keysRise reports whether the keys of a plain btree leaf are in the default order.
+func (p *page) keysRise() bool {
+	var last []byte
+	for i, count := 0, p.entries(); i < count; i += 2 {
+		at := p.entry(i)
+		key := p.bytes[at+btreeItemHeader:][:p.order.Uint16(p.bytes[at:])]
+		if i > 0 && bytes.Compare(last, key) >= 0 {
+			return false
+		}
+		last = key
+	}
+	return true
 }
 
 // plainPairs is pairs for a page of which isPlain is true.

@@ -52,8 +52,11 @@ type slot struct {
 	bucket uint32 // of a hash page
 	condition
 	badSum   bool // for the first page of an overflow item, anywhere in the item
+	strayKey bool // one of its keys cannot have been written there
 	salvaged bool // no sound path leads to it from the meta page
 }
+
+func (s *slot) isDoubted() bool { return s.salvaged || s.unsound || s.badSum || s.strayKey }
 
 type survey struct {
 	*store
@@ -70,6 +73,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v.inspect()
 	w := &walker{survey: v, report: damage.Capped(v.image, report)}
 	w.walkFile()
+	w.auditBuckets()
 	w.salvage()
 	v.list()
 	return v
@@ -109,7 +113,7 @@ func (v *survey) list() {
 				page.Collection = t.name
 				if p.kind().holdsPairs() || p.kind().holdsValues() {
 					page.Parts = uint32((p.listed() + partEntries - 1) / partEntries)
-					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.unsound && !s.salvaged && !t.compressed
+					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.isDoubted() && !t.compressed
 				}
 			}
 		case int64(id) >= v.counted() && id > v.lastReached:

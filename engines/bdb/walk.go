@@ -31,6 +31,7 @@ type descent struct {
 	// The last leaf and the one that it names as its next. Both are zero at the start, and unknown after a loss.
 	last, expected pageID
 	lost           bool
+	leaves         []pageID // the sound ones, if each key is in the tree once
 }
 
 func (w *walker) walkFile() {
@@ -148,6 +149,9 @@ func (w *walker) walkTree(root pageID, t *tree, salvaged bool) {
 	if w.descend(&d, root, math.MaxUint8+1); !d.lost && d.expected != 0 {
 		w.lose(d.last, t, "is the last leaf, but names another after it")
 	}
+	if len(d.leaves) > 0 {
+		w.auditOrder(t, d.leaves)
+	}
 }
 
 // descend claims a page and all below it. Levels fall on the way down, which bounds the depth.
@@ -168,6 +172,9 @@ func (w *walker) descend(d *descent, id pageID, above int) {
 		}
 		d.last, d.expected, d.lost = id, p.next(), false
 		w.claimLeaf(&p, d.tree, d.salvaged)
+		if p.kind() == leafPage && !d.tree.duplicates && !w.slots[id].unsound && p.entries() > 0 {
+			d.leaves = append(d.leaves, id)
+		}
 		return
 	}
 	w.claim(id, d.tree, d.salvaged)
