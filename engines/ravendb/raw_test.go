@@ -27,6 +27,7 @@ func TestLocate(t *testing.T) {
 func orphans(data []byte) (found enginetest.Result) {
 	image, recognizer := &carver.Image{Bytes: data}, New().(carver.PageRecognizer)
 	sink := &carver.Sink{Emit: func(r *carver.Record) { found.Records = append(found.Records, r.Clone()) }}
+	sink.Report = func(d carver.Damage) { found.Damage = append(found.Damage, d) }
 	for at := 0; at < len(data); at += 512 {
 		if id, length, ok := recognizer.Recognize(data[at:]); ok {
 			found.Pages = append(found.Pages, carver.Page{ID: id, Image: image, Offset: int64(at), Length: length})
