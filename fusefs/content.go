@@ -5,7 +5,6 @@ import (
 
 	"radarfs/cache"
 	"radarfs/internal/export"
-	"radarfs/internal/parallel"
 )
 
 // content is an open file.
@@ -59,13 +58,8 @@ func (t *tree) stream(render func() export.Stream) lazyFile {
 	return lazyFile{newLazy(func() content {
 		stream := render()
 		c := &streamContent{starts: make([]int64, stream.Blocks+1)}
-		buffers := make([][]byte, parallel.Workers())
-		parallel.For(stream.Blocks, func(worker, block int) {
-			buffers[worker] = stream.Append(buffers[worker][:0], block)
-			c.starts[block+1] = int64(len(buffers[worker]))
-		})
-		for block := range stream.Blocks {
-			c.starts[block+1] += c.starts[block]
+		for block, size := range stream.Sizes() {
+			c.starts[block+1] = c.starts[block] + size
 		}
 		c.blocks = cache.NewShelf(t.cache, func(block uint32) ([]byte, int) {
 			text := stream.Append(make([]byte, 0, c.starts[block+1]-c.starts[block]), int(block))

@@ -16,12 +16,19 @@ const maxHexBytes = 256
 // Keys and values are whole: a string, or {"$binary":…}.
 func (r *Report) htmlFindings() Stream {
 	findings := r.Case.Result().Findings
-	rows := Each(len(findings), func(dst []byte, i int) []byte { return append(r.appendHTMLFinding(dst, &findings[i]), ",\n"...) })
-	return Stream{Blocks: rows.Blocks, Append: func(dst []byte, block int) []byte {
-		text := bytes.TrimSuffix(rows.Append(nil, block), []byte(",\n"))
-		text = bytes.ReplaceAll(text, []byte("<"), []byte(`\u003c`)) // nothing else can end the element
-		return append(append(append(dst, `<script type="application/json">[`...), text...), "]</script>\n"...)
-	}}
+	return Each(len(findings), func(dst []byte, i int) []byte {
+		if i%itemsPerBlock == 0 {
+			dst = append(dst, `<script type="application/json">[`...)
+		}
+		start := len(dst)
+		if dst = r.appendHTMLFinding(dst, &findings[i]); bytes.IndexByte(dst[start:], '<') >= 0 { // nothing else can end the element
+			dst = append(dst[:start], bytes.ReplaceAll(dst[start:], []byte("<"), []byte(`\u003c`))...)
+		}
+		if (i+1)%itemsPerBlock == 0 || i+1 == len(findings) {
+			return append(dst, "]</script>\n"...)
+		}
+		return append(dst, ",\n"...)
+	})
 }
 
 func (r *Report) appendHTMLFinding(dst []byte, f *reconcile.Finding) []byte {

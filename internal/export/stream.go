@@ -42,15 +42,16 @@ func Text(text []byte) Stream {
 	return Stream{Blocks: 1, Append: func(dst []byte, _ int) []byte { return append(dst, text...) }}
 }
 
+const itemsPerBlock = 256
+
 // Each returns a stream that renders n items, a few hundred to the block.
 func Each(n int, appendItem func(dst []byte, i int) []byte) Stream {
-	const perBlock = 256
-	return Stream{Blocks: (n + perBlock - 1) / perBlock, Append: func(dst []byte, block int) []byte {
-		for i := block * perBlock; i < min((block+1)*perBlock, n); i++ {
-			dst = appendItem(dst, i)
+	return poured((n+itemsPerBlock-1)/itemsPerBlock, func(dst []byte, block int, drain drain) []byte {
+		for i := block * itemsPerBlock; i < min((block+1)*itemsPerBlock, n); i++ {
+			dst = drain(appendItem(dst, i))
 		}
 		return dst
-	}}
+	})
 }
 
 // Join returns the streams one after another.
@@ -75,6 +76,21 @@ func (s Stream) Bytes() []byte {
 		all = s.Append(all, block)
 	}
 	return all
+}
+
+// Sizes renders the blocks on all cores, and returns only the length of each.
+func (s Stream) Sizes() []int64 {
+	sizes, buffers := make([]int64, s.Blocks), make([][]byte, parallel.Workers())
+	parallel.For(s.Blocks, func(worker, block int) {
+		var size int64
+		count := func(text []byte) []byte {
+			size += int64(len(text))
+			return text[:0]
+		}
+		buffers[worker] = count(s.render(buffers[worker], block, count))
+		sizes[block] = size
+	})
+	return sizes
 }
 
 // WriteTo renders the blocks on all cores and writes them in order.

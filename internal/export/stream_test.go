@@ -62,6 +62,7 @@ func TestALongValueIsWrittenInPiecesAndWhole(t *testing.T) {
 	}
 	text := bytes.Join(got, nil)
 	equal(t, "the same as the mount's", bytes.Equal(text, stream.Bytes()), true)
+	equal(t, "its size", stream.Sizes()[0], int64(len(text)))
 	equal(t, "the value is whole", string(jsontext.Text(jsontext.Lookup(text, "value"), new([]byte))) == value, true)
 }
 

@@ -7,6 +7,7 @@ package jsontext
 import (
 	"encoding/base64"
 	"math"
+	"slices"
 	"strconv"
 	"unicode/utf8"
 )
@@ -16,6 +17,9 @@ const hexDigits = "0123456789abcdef"
 // AppendString appends text as a JSON string. It must be UTF-8; see AppendText otherwise.
 // Control characters are escaped, C1 and DEL too, so that the result is safe on a terminal.
 func AppendString[T string | []byte](dst []byte, text T) []byte {
+	if len(text) > 1<<20 { // growing step by step would leave several times its length as garbage
+		dst = slices.Grow(dst, mostQuoted(text))
+	}
 	dst = append(dst, '"')
 	from := 0
 	for i := 0; i < len(text); i++ {
@@ -47,6 +51,17 @@ func AppendString[T string | []byte](dst []byte, text T) []byte {
 		}
 	}
 	return append(append(dst, text[from:]...), '"')
+}
+
+// mostQuoted returns a length that text does not pass once it is escaped, with room for what follows it in a line.
+func mostQuoted[T string | []byte](text T) int {
+	n := len(text) + 4<<10
+	for i := range len(text) {
+		if needsLook[text[i]] {
+			n += len(`\u0000`) - 1
+		}
+	}
+	return n
 }
 
 var needsLook = func() (table [256]bool) {
