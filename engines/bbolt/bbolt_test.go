@@ -298,6 +298,15 @@ func TestStaleBucketWithoutItsFlagIsNoRecord(t *testing.T) {
 	}
 }
 
+func TestIntegersThatLookLikeAnEmptyBucket(t *testing.T) {
+	w := write(t, bolt.Options{}, 1, func(_ int, tx *bolt.Tx) {
+		must(t, bucket(t, tx, "data").Put([]byte("counters"), binary.LittleEndian.AppendUint64(make([]byte, 24), 2)))
+	})
+	if got := read(t, w.data); len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), w.live) {
+		t.Errorf("damage %v, records %q", got.Damage, got.Values(carver.Active))
+	}
+}
+
 func TestLeafThatDoesNotSuitItsPlace(t *testing.T) {
 	w := write(t, bolt.Options{PageSize: 4096}, 2, func(commit int, tx *bolt.Tx) {
 		for i := range 500 - 499*commit {

@@ -9,6 +9,8 @@
 // it is a tombstone. Compaction drops the others from the tree, and they then lie on freed pages until those are
 // reused or the file is defragmented. The other buckets (leases, members, users, alarms) are the server's own.
 //
+// Since the last compaction no number is skipped, and a key's version counts up from 1 until its tombstone.
+//
 // The layout is the same in every release from 3.0 on. A saved snapshot ends in the SHA-256 of all before it.
 package etcd
 

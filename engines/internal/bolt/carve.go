@@ -61,8 +61,14 @@ func (m *Map) losesBucket(n *node, of bucketID, from, to int) bool {
 		if e.isBucket() || e.end > n.size() {
 			continue
 		}
-		if of == rootBucket || n.hidesBucket(e) || e.end-e.value == bucketHeaderSize && m.isBucketName(n.bytes[e.key:e.value]) {
+		if of == rootBucket || n.hidesBucket(e) {
 			return true
+		}
+		// A bucket with pages of its own, or an empty one, is so short that its name must bear it out.
+		if e.end-e.value <= bucketHeaderSize+headerSize {
+			if root, _, ok := n.bucketRoot(e); ok && root < m.pageCount() && m.isBucketName(n.bytes[e.key:e.value]) {
+				return true
+			}
 		}
 	}
 	return false

@@ -200,9 +200,10 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 }
 
 // hidesBucket reports whether a plain value is, to the byte, an inline bucket that has lost its flag.
+// An empty one is too like a few small integers to count.
 func (n *node) hidesBucket(e element) bool {
 	const kindAt = bucketHeaderSize + 8
-	if e.end-e.value < bucketHeaderSize+headerSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
+	if e.end-e.value <= bucketHeaderSize+headerSize+elementSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
 		return false
 	}
 	root, inline, ok := n.bucketRoot(e)

@@ -182,28 +182,37 @@ func (w *walker) walkBranch(n node, at place) {
 	}
 }
 
-// walkLeaf follows the leaf's buckets. Faults in its records are found when it is carved.
-func (w *walker) walkLeaf(n node, at place) {
-	if n.count == 0 && !damage.IsBlank(n.cut(headerSize + elementSize).bytes[headerSize:]) {
-		w.report(w.damaged(at.id, "leaf page %d of %s lists nothing, but is not empty", at.id, w.buckets[at.bucket]))
+// checkLeaf holds a leaf's two ends against its header and its parent. Faults in its records are found when it is carved.
+func (w *walker) checkLeaf(n node, at place) {
+	fault := func(what string) {
+		w.report(w.damaged(at.id, "leaf page %d of %s %s", at.id, w.buckets[at.bucket], what))
+	}
+	lose := func(what string) {
+		fault(what)
 		w.addHole(hole{bucket: at.bucket, keys: at.keys})
 	}
-	if n.dataEnd() > n.size() || (n.count > 0 && n.element(0).key != n.dataStart()) {
-		w.report(w.damaged(at.id, "leaf page %d of %s is cut short or miscounts its elements", at.id, w.buckets[at.bucket]))
-		w.addHole(hole{bucket: at.bucket, keys: at.keys})
-		if n.listed() == 0 {
-			return
+	if n.count == 0 {
+		if !damage.IsBlank(n.cut(headerSize + elementSize).bytes[headerSize:]) {
+			lose("lists nothing, but is not empty")
 		}
+		return
 	}
-	if last := n.key(n.count - 1); last != nil && n.key(0) != nil && (!at.keys.contains(n.key(0)) || !at.keys.contains(last)) {
-		w.report(w.damaged(at.id, "leaf page %d of %s has a key outside the range that its parent gives it", at.id, w.buckets[at.bucket]))
+	if n.dataEnd() > n.size() || n.element(0).key != n.dataStart() {
+		lose("is cut short or miscounts its elements")
+	}
+	if first, last := n.key(0), n.key(n.count-1); first != nil && last != nil && (!at.keys.contains(first) || !at.keys.contains(last)) {
+		fault("has a key outside the range that its parent gives it")
 		w.slots[at.id].salvaged = true
 	}
-	if at.bucket == rootBucket && n.count > 0 && !n.holdsOnlyBuckets() {
-		w.report(w.damaged(at.id, "leaf page %d of the root bucket holds something other than buckets", at.id))
-		w.addHole(hole{bucket: rootBucket, keys: at.keys})
+	if at.bucket == rootBucket && !n.holdsOnlyBuckets() {
+		lose("holds something other than buckets")
 		w.slots[at.id].salvaged = true
 	}
+}
+
+// walkLeaf follows the leaf's buckets.
+func (w *walker) walkLeaf(n node, at place) {
+	w.checkLeaf(n, at)
 	spent := int64(0)
 	for i := range n.listed() {
 		if !n.holdsBucket(i) {
