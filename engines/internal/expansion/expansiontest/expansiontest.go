@@ -32,7 +32,9 @@ func InEitherOrder(t *testing.T, engine carver.Engine, data []byte) (read, refus
 		each(len(parts), func(i int) {
 			o := &outcomes[i]
 			survey.Carve(parts[i], &carver.Sink{
-				Emit:   func(r *carver.Record) { o.records = append(o.records, fmt.Sprint(r.Offset, string(r.Key), len(r.Value))) },
+				Emit: func(r *carver.Record) {
+					o.records = append(o.records, fmt.Sprint(r.Offset, string(r.Key), len(r.Value)))
+				},
 				Report: func(d carver.Damage) { o.damage = append(o.damage, d.Error()) },
 			})
 		})
