@@ -14,7 +14,7 @@ import (
 )
 
 // edited returns a fixture after the real bbolt has changed it.
-func edited(t *testing.T, name string, change func(revisions, meta *bbolt.Bucket) error) []byte {
+func edited(t *testing.T, name string, change func(revisions *bbolt.Bucket) error) []byte {
 	t.Helper()
 	must := func(err error) {
 		if err != nil {
@@ -25,7 +25,7 @@ func edited(t *testing.T, name string, change func(revisions, meta *bbolt.Bucket
 	must(os.WriteFile(path, fixture(t, name), 0o600))
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{NoSync: true, NoGrowSync: true})
 	must(err)
-	must(db.Update(func(tx *bbolt.Tx) error { return change(tx.Bucket([]byte(keyBucket)), tx.Bucket([]byte("meta"))) }))
+	must(db.Update(func(tx *bbolt.Tx) error { return change(tx.Bucket([]byte(keyBucket))) }))
 	must(db.Close())
 	data, err := os.ReadFile(path)
 	must(err)
@@ -51,7 +51,7 @@ func TestChangedKeyBreaksItsHistory(t *testing.T) {
 }
 
 func TestRevisionThatWasCutOut(t *testing.T) {
-	got := read(t, edited(t, "history", func(revisions, _ *bbolt.Bucket) error {
+	got := read(t, edited(t, "history", func(revisions *bbolt.Bucket) error {
 		c := revisions.Cursor()
 		c.Last()
 		c.Prev()
@@ -63,28 +63,14 @@ func TestRevisionThatWasCutOut(t *testing.T) {
 }
 
 func TestGapsThatEtcdsToolsLeave(t *testing.T) {
-	live, _, _ := history()
-	bumped := number{main: 1_000_000}.key()
-	got := read(t, edited(t, "history", func(revisions, meta *bbolt.Bucket) error {
-		if err := revisions.Put(bumped, nil); err != nil {
-			return err
+	for name, live := range map[string][]string{
+		"migrated": {"//a=three", "//b=eight", "//c=six"},
+		"bumped":   {"//a=three", "//b=four", "//c=five"},
+	} {
+		got := read(t, fixture(t, name))
+		if len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), live) || !slices.Contains(got.Values(carver.Deleted), "//b=two") {
+			t.Errorf("%s: live %q, deleted %q, damage %v", name, got.Values(carver.Active), got.Values(carver.Deleted), got.Damage)
 		}
-		return meta.Put([]byte("scheduledCompactRev"), bumped)
-	}))
-	if len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), live) {
-		t.Errorf("bumped: %d of %d records, damage %v", len(got.Values(carver.Active)), len(live), got.Damage)
-	}
-	got = read(t, edited(t, "history", func(revisions, _ *bbolt.Bucket) (err error) {
-		for key, _ := revisions.Cursor().First(); key != nil && err == nil; key, _ = revisions.Cursor().First() {
-			err = revisions.Delete(key)
-		}
-		for main := byte(7); main < 40 && err == nil; main += 9 {
-			err = revisions.Put(number{main: uint64(main)}.key(), []byte{0x0A, 1, main, 0x10, 4, 0x18, main, 0x20, 1})
-		}
-		return err
-	}))
-	if len(got.Damage) > 0 || len(got.Values(carver.Active)) != 4 {
-		t.Errorf("migrated: %d records, damage %v", len(got.Values(carver.Active)), got.Damage)
 	}
 }
 

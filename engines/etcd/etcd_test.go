@@ -189,7 +189,7 @@ func TestScatteredPages(t *testing.T) {
 }
 
 func FuzzEdits(f *testing.F) {
-	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "saved", "history", "compacted")...)
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "saved", "history", "compacted", "migrated", "bumped")...)
 }
 
 func FuzzRevision(f *testing.F) {
