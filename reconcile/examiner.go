@@ -219,5 +219,4 @@ type marks []int8
 func newMarks(log *auditlog.Log) marks { return make(marks, log.End()/auditlog.MinEntrySize+1) }
 
 func (m marks) set(at auditlog.Position, n int8) { m[at/auditlog.MinEntrySize] = n }
-func (m marks) add(at auditlog.Position, n int8) { m[at/auditlog.MinEntrySize] += n }
 func (m marks) has(at auditlog.Position) bool    { return m[at/auditlog.MinEntrySize] != 0 }
