@@ -192,8 +192,12 @@ func FuzzStored(f *testing.F) {
 	hasher := NewHasher(Rules{Ignore: []string{"a.b"}, NullIsAbsent: true})
 	f.Fuzz(func(t *testing.T, text []byte) {
 		first := jsontext.At(text, jsontext.SkipSpace(text, 0))
-		if _, structured := hasher.Stored(text); structured != (jsontext.Valid(text) && (first == '{' || first == '[')) {
+		stored, structured := hasher.Stored(text)
+		if structured != (jsontext.Valid(text) && (first == '{' || first == '[')) {
 			t.Fatalf("%q is taken as structured: %t", text, structured)
+		}
+		if document := hasher.JSON(text); structured && document != stored {
+			t.Fatalf("%q has another digest as a document", text)
 		}
 	})
 }

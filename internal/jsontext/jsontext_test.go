@@ -22,10 +22,13 @@ func FuzzScan(f *testing.F) {
 		if Valid(text) != json.Valid(text) {
 			t.Fatalf("Valid(%q) is %t", text, Valid(text))
 		}
+		compact, meant := AppendCompact(nil, text), Text(text, new([]byte))
+		if len(meant) > len(text) {
+			t.Fatalf("%q stands for the longer %q", text, meant)
+		}
 		if !Valid(text) || !utf8.Valid(text) {
 			return
 		}
-		compact := AppendCompact(nil, text)
 		if !json.Valid(compact) || bytes.ContainsFunc(compact, unicode.IsControl) {
 			t.Fatalf("%q is compacted to %q", text, compact)
 		}
@@ -40,6 +43,17 @@ func FuzzScan(f *testing.F) {
 			t.Fatalf("%q is written so that it reads as %q", want, again)
 		}
 	})
+}
+
+func TestBrokenStringsKeepTheirBytes(t *testing.T) {
+	for text, want := range map[string]string{`"`: `"`, `"a`: `"a`, `"a\`: `"a\`, `"a\"`: `a\`, `"\u1"`: `\u1`, `"\q\n"`: "\\q\n"} {
+		if got := Text([]byte(text), new([]byte)); string(got) != want {
+			t.Errorf("%s stands for %q, want %q", text, got, want)
+		}
+		if got := AppendCompact(nil, []byte(text)); string(got) != text {
+			t.Errorf("%s is compacted to %s", text, got)
+		}
+	}
 }
 
 func TestDepthIsLimited(t *testing.T) {

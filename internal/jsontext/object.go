@@ -69,7 +69,7 @@ func lookup(object []byte, path string, fold bool) []byte {
 // Text returns the bytes that a sound string stands for, and any other value as it is spelt.
 // It uses *scratch only if the string has escapes.
 func Text(value []byte, scratch *[]byte) []byte {
-	if At(value, 0) != '"' {
+	if len(value) < 2 || value[0] != '"' || value[len(value)-1] != '"' {
 		return value
 	}
 	body := value[1 : len(value)-1]
@@ -86,7 +86,7 @@ func AppendCompact(dst, text []byte) []byte {
 	inString := false
 	for i := 0; i < len(text); i++ {
 		switch c := text[i]; {
-		case c == '\\':
+		case c == '\\' && i+1 < len(text):
 			dst = append(dst, c, text[i+1])
 			i++
 		case c == 0x7f:

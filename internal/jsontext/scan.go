@@ -96,12 +96,12 @@ func hex4(text []byte) rune {
 	return r
 }
 
-// Unescape appends the bytes that a string stands for. body lies between quotes that StringEnd accepted.
+// Unescape appends the bytes that the body of a string stands for. A broken escape stands for itself.
 // Half a surrogate pair keeps its own three bytes, so that different strings stay different.
 func Unescape(dst, body []byte) []byte {
 	for i := 0; i < len(body); i++ {
 		c := body[i]
-		if c != '\\' {
+		if c != '\\' || escapeLength(body[i:]) == 0 {
 			dst = append(dst, c)
 			continue
 		}
