@@ -97,13 +97,13 @@ func narrow(image *Image, options Options) error {
 	return nil
 }
 
-// detect returns the engine with the strongest claim, or nil. It leaves no side file counted as an input.
+// detect returns the engine with the strongest claim, or nil. It leaves no other file counted as an input.
 func detect(evidence *Evidence, engines []Engine) (best Engine, match Match) {
 	for _, engine := range engines {
 		if claim := engine.Detect(evidence); claim > match {
 			best, match = engine, claim
 		}
-		_ = evidence.closeSides() // nothing was written, so nothing can be lost
+		_ = evidence.closeOpened() // nothing was written, so nothing can be lost
 	}
 	return best, match
 }
@@ -140,9 +140,9 @@ func DataFile(path string, engines []Engine) (string, error) {
 	return "", fmt.Errorf("%s: this folder holds several databases; name one of %s", path, strings.Join(found, ", "))
 }
 
-// databasesAmong returns the files that an engine claims, less those that are another's side files.
+// databasesAmong returns the files that an engine claims, less those that belong to another one's database.
 func databasesAmong(folder string, entries []os.DirEntry, engines []Engine) []string {
-	var found, sides []string
+	var found, members []string
 	for _, entry := range entries {
 		image, err := OpenImage(filepath.Join(folder, entry.Name()))
 		if err != nil {
@@ -153,12 +153,12 @@ func databasesAmong(folder string, entries []os.DirEntry, engines []Engine) []st
 			if engine, match := detect(evidence, engines); match >= MatchHeader {
 				found = append(found, image.Path)
 				_, _ = engine.Open(evidence)
-				for _, side := range evidence.sides {
-					sides = append(sides, side.Path)
+				for _, file := range evidence.opened {
+					members = append(members, file.image.Path)
 				}
 			}
 		})
 		_ = evidence.Close()
 	}
-	return slices.DeleteFunc(found, func(path string) bool { return slices.Contains(sides, path) })
+	return slices.DeleteFunc(found, func(path string) bool { return slices.Contains(members, path) })
 }

@@ -78,7 +78,7 @@ func (s *Snapshot) Format() Format { return s.format }
 // Path is the data file's.
 func (s *Snapshot) Path() string { return s.evidence.Data.Path }
 
-// Images lists the data file, then each side file.
+// Images lists the data file, then the other files that the engine reads.
 func (s *Snapshot) Images() []*Image { return s.evidence.Images() }
 
 // Pages lists the pages. The caller must not change them.
@@ -147,8 +147,8 @@ func (s *Snapshot) DamageSoFar() []Damage {
 // Verify returns an error if any of the snapshot's files has changed since it was opened.
 func (s *Snapshot) Verify() error {
 	err := s.evidence.Data.Verify()
-	for _, side := range s.evidence.sides {
-		err = errors.Join(err, side.Verify())
+	for _, file := range s.evidence.opened {
+		err = errors.Join(err, file.image.Verify())
 	}
 	return err
 }

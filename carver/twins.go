@@ -10,18 +10,19 @@ import (
 // Comparing the bytes gives the answer that the paper gets from their MD5s, and cannot be fooled by a collision.
 func (s *Snapshot) Twins(earlier *Snapshot) []PageIndex {
 	type place struct {
-		side   bool
+		file   string
 		offset int64
 	}
 	pages, others := s.Pages(), earlier.Pages()
+	names, otherNames := s.evidence.portableNames(), earlier.evidence.portableNames()
 	at := make(map[place]PageIndex, len(others))
 	for i, page := range others {
-		at[place{page.Image != earlier.evidence.Data, page.Offset}] = PageIndex(i)
+		at[place{otherNames[page.Image], page.Offset}] = PageIndex(i)
 	}
 	twins := make([]PageIndex, len(pages))
 	parallel.ForRuns(len(pages), 256, func(_, start, end int) {
 		for i := start; i < end; i++ {
-			other, ok := at[place{pages[i].Image != s.evidence.Data, pages[i].Offset}]
+			other, ok := at[place{names[pages[i].Image], pages[i].Offset}]
 			if !ok || others[other].ID != pages[i].ID || !bytes.Equal(others[other].Bytes(), pages[i].Bytes()) {
 				other = NoPage
 			}

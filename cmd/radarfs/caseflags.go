@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/acquire/manifest"
+	"radarfs/cmd/radarfs/internal/acquire/manifest"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"
 )

@@ -12,11 +12,11 @@ var mayImport = []struct {
 	part   string
 	others []string
 }{
+	{"cmd/radarfs/internal/acquire", []string{"reconcile/auditlog", "carver", "internal/jsontext"}},
 	{"cmd", []string{""}},
 	{"scripts", []string{""}},
 	{"fusefs", []string{"reconcile", "carver", "cache", "internal/export", "internal/parallel"}},
 	{"internal/export", []string{"reconcile", "carver", "internal/canonical", "internal/jsontext", "internal/parallel"}},
-	{"internal/acquire", []string{"reconcile/auditlog", "carver", "internal/jsontext"}},
 	{"internal/enginetest", []string{"carver"}},
 	{"reconcile", []string{"carver", "internal/canonical", "internal/census", "internal/jsontext", "internal/keytable", "internal/parallel"}},
 	{"engines", []string{"carver", "internal/jsontext", "internal/parallel"}},

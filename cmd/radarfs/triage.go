@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/acquire/classify"
-	"radarfs/internal/acquire/policy"
-	"radarfs/internal/acquire/triage"
+	"radarfs/cmd/radarfs/internal/acquire/classify"
+	"radarfs/cmd/radarfs/internal/acquire/policy"
+	"radarfs/cmd/radarfs/internal/acquire/triage"
 )
 
 func init() { commands = append(commands, newTriageCommand) }

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/acquire/policy"
-	"radarfs/internal/acquire/triage"
-	"radarfs/internal/acquire/watch"
+	"radarfs/cmd/radarfs/internal/acquire/policy"
+	"radarfs/cmd/radarfs/internal/acquire/triage"
+	"radarfs/cmd/radarfs/internal/acquire/watch"
 )
 
 func init() { commands = append(commands, newWatchCommand) }

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"radarfs/internal/acquire/manifest"
+	"radarfs/cmd/radarfs/internal/acquire/manifest"
 )
 
 func TestWatchHonestTraffic(t *testing.T) {

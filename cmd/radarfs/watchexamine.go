@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"radarfs/carver"
-	"radarfs/internal/acquire/policy"
-	"radarfs/internal/acquire/watch"
+	"radarfs/cmd/radarfs/internal/acquire/policy"
+	"radarfs/cmd/radarfs/internal/acquire/watch"
 	"radarfs/internal/parallel"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"

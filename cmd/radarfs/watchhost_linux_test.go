@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"radarfs/internal/acquire/fanotify"
-	"radarfs/internal/acquire/manifest"
+	"radarfs/cmd/radarfs/internal/acquire/fanotify"
+	"radarfs/cmd/radarfs/internal/acquire/manifest"
 )
 
 const (

@@ -114,7 +114,7 @@ func (s *store) attachLog(e *carver.Evidence) error {
 		names = append(names, stem+"-log-backup"+extension)
 	}
 	for _, name := range names {
-		log, err := e.Side(name)
+		log, err := e.File(name)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		}

@@ -45,7 +45,7 @@ func (s *store) readHeader(e *carver.Evidence) (*header, error) {
 	var newest *header
 	var refusal error
 	for _, name := range headerNames {
-		image, err := e.Side(name)
+		image, err := e.File(name)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		} else if err != nil {
@@ -79,7 +79,7 @@ func isGuest(e *carver.Evidence) bool {
 	if e.Guest || strings.EqualFold(filepath.Base(e.Data.Path), dataFile) {
 		return e.Guest
 	}
-	names, _ := e.SideNames(".")
+	names, _, _ := e.List(".")
 	return slices.Contains(names, dataFile)
 }
 
@@ -89,13 +89,13 @@ func hasSideFiles(e *carver.Evidence) bool {
 		return false
 	}
 	for _, name := range headerNames {
-		if image, err := e.Side(name); err == nil && hasHeaderMagic(image.Bytes) {
+		if image, err := e.File(name); err == nil && hasHeaderMagic(image.Bytes) {
 			return true
 		}
 	}
 	names, _ := journalNames(e)
 	for _, name := range names {
-		if image, err := e.Side(name); err == nil && hasTransactionMarker(image.Bytes) {
+		if image, err := e.File(name); err == nil && hasTransactionMarker(image.Bytes) {
 			return true
 		}
 	}

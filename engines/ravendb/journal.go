@@ -53,7 +53,7 @@ func parseJournalName(name string) (number int64, spent, ok bool) {
 }
 
 func journalNames(e *carver.Evidence) ([]string, error) {
-	names, err := e.SideNames(journalFolder)
+	names, _, err := e.List(journalFolder)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -72,7 +72,7 @@ func readJournals(e *carver.Evidence) ([]*journal, error) {
 	for i, name := range names {
 		j := new(journal)
 		j.number, j.spent, _ = parseJournalName(name)
-		if j.image, err = e.Side(name); err != nil {
+		if j.image, err = e.File(name); err != nil {
 			return nil, err
 		}
 		journals[i] = j
