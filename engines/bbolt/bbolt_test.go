@@ -44,7 +44,9 @@ func TestChurnAgreesWithBboltAndInventsNothing(t *testing.T) {
 		}
 		w := churn(t, seed, options)
 		got := read(t, w.data)
-		active := slices.DeleteFunc(slices.Clone(got.Records), func(r carver.Record) bool { return r.Status != carver.Active || r.Uncertain })
+		active := slices.DeleteFunc(slices.Clone(got.Records), func(r carver.Record) bool {
+			return r.Status != carver.Active || r.Uncertain
+		})
 		if len(got.Damage) > 0 || len(active) != len(w.live) || !slices.Equal(got.Values(carver.Active), w.live) {
 			t.Errorf("seed %d: %d live records, want %d; damage %v", seed, len(active), len(w.live), got.Damage)
 		}
@@ -70,7 +72,8 @@ func TestLastDeleteKeepsItsBucket(t *testing.T) {
 			}
 		}
 	})
-	got := slices.DeleteFunc(read(t, w.data).Values(carver.Deleted), func(v string) bool { return slices.Contains(w.live, v) })
+	deleted := read(t, w.data).Values(carver.Deleted)
+	got := slices.DeleteFunc(deleted, func(v string) bool { return slices.Contains(w.live, v) })
 	if want := []string{"inline/key#0=inline", "outer/paged/key#0=outer"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
@@ -113,7 +116,9 @@ func TestBigEndian(t *testing.T) {
 func TestFinder(t *testing.T) {
 	w := churn(t, 2, bolt.Options{PageSize: 1024})
 	opened, _ := New().Open(enginetest.Memory(w.data))
-	finder, all, names := opened.(carver.Finder), read(t, w.data), map[string]bool{}
+	finder := opened.(carver.Finder)
+	all := read(t, w.data)
+	names := map[string]bool{}
 	for _, r := range all.Records {
 		if r.Status != carver.Active {
 			continue
@@ -154,7 +159,8 @@ func TestLimitsAndRefusals(t *testing.T) {
 	if got := read(t, nested(carver.MaxDepth)); len(got.Damage) > 0 || len(got.Records) != 1 {
 		t.Errorf("at the limit: %d records, damage %v", len(got.Records), got.Damage)
 	}
-	if got := read(t, nested(carver.MaxDepth+9)); len(got.Damage) == 0 || !strings.Contains(got.Damage[0].Cause, "nested too deeply") {
+	got := read(t, nested(carver.MaxDepth+9))
+	if len(got.Damage) == 0 || !strings.Contains(got.Damage[0].Cause, "nested too deeply") {
 		t.Errorf("past the limit: damage %v", got.Damage)
 	}
 	old := nested(1)
@@ -190,7 +196,8 @@ func TestLosingOnePageLosesOnlyItsRecords(t *testing.T) {
 				// Without a free list, a live leaf that nothing leads to cannot be told from a stale one.
 				kept := found && (now.Status == carver.Active || (options.NoFreelistSync && now.Uncertain))
 				if r.Status == carver.Active && !kept && (r.Offset < page.Offset || r.Offset >= page.Offset+page.Length) {
-					t.Fatalf("page size %d: without %s page %d, %s/%s is %+v", options.PageSize, page.Type, page.ID, r.Collection, r.Key, now)
+					t.Fatalf("page size %d: without %s page %d, %s/%s is %+v",
+						options.PageSize, page.Type, page.ID, r.Collection, r.Key, now)
 				}
 			}
 			certain := slices.DeleteFunc(got.Records, func(r carver.Record) bool { return r.Uncertain })
@@ -228,8 +235,11 @@ func TestDestroyedMetaPagesAndBadPointers(t *testing.T) {
 			damaged := slices.Clone(w.data)
 			harm(damaged)
 			got := read(t, damaged)
-			if New().Detect(enginetest.Memory(damaged)) == carver.NoMatch || len(got.Damage) == 0 || !slices.Equal(got.Values(carver.Active), w.live) {
-				t.Errorf("%s, free list %v: %d of %d records, damage %v", what, !options.NoFreelistSync, len(got.Values(carver.Active)), len(w.live), got.Damage)
+			match := New().Detect(enginetest.Memory(damaged))
+			active := got.Values(carver.Active)
+			if match == carver.NoMatch || len(got.Damage) == 0 || !slices.Equal(active, w.live) {
+				t.Errorf("%s, free list %v: %d of %d records, damage %v",
+					what, !options.NoFreelistSync, len(active), len(w.live), got.Damage)
 			}
 		}
 	}
@@ -259,7 +269,8 @@ func TestLoweredCountIsReportedAndTheHiddenRecordCarved(t *testing.T) {
 	w := flat(t, bolt.Options{PageSize: 4096})
 	w.data[bytes.Index(w.data, []byte("key#1999value"))/4096*4096+10]--
 	got := read(t, w.data)
-	if len(got.Damage) == 0 || !slices.Contains(enginetest.Result{Records: got.Slack}.Values(carver.Deleted), "data/key#1999=value 1999") {
+	slack := enginetest.Result{Records: got.Slack}.Values(carver.Deleted)
+	if len(got.Damage) == 0 || !slices.Contains(slack, "data/key#1999=value 1999") {
 		t.Errorf("damage %v, %d records in slack", got.Damage, len(got.Slack))
 	}
 }
@@ -307,7 +318,7 @@ func TestIntegersThatLookLikeAnEmptyBucket(t *testing.T) {
 	}
 }
 
-func TestLeafThatDoesNotSuitItsPlace(t *testing.T) {
+func TestLeafThatDoesNotFitItsPlace(t *testing.T) {
 	w := write(t, bolt.Options{PageSize: 4096}, 2, func(commit int, tx *bolt.Tx) {
 		for i := range 500 - 499*commit {
 			must(t, bucket(t, tx, "data").Put(fmt.Appendf(nil, "key#%04d%.*s", i, commit, "+"), nil))
@@ -320,8 +331,9 @@ func TestLeafThatDoesNotSuitItsPlace(t *testing.T) {
 		})]
 	}
 	first := find(true, "leaf", "key#0001")
+	stale := find(false, "leaf", "key#0001")
 	for cause, harm := range map[string]func([]byte){
-		"on the free list":  func(b []byte) { b[find(true, "branch", "").Offset+24] = byte(find(false, "leaf", "key#0001").ID) },
+		"on the free list":  func(b []byte) { b[find(true, "branch", "").Offset+24] = byte(stale.ID) },
 		"outside the range": func(b []byte) { b[first.Offset+int64(bytes.LastIndexByte(first.Bytes(), '#'))]++ },
 	} {
 		damaged := slices.Clone(w.data)
@@ -333,9 +345,11 @@ func TestLeafThatDoesNotSuitItsPlace(t *testing.T) {
 }
 
 func TestRawImage(t *testing.T) {
-	w, noise := churn(t, 5, bolt.Options{PageSize: 4096}), make([]byte, 1<<20)
+	w := churn(t, 5, bolt.Options{PageSize: 4096})
+	noise := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	if length, complete, ok := (engine{}).Locate(slices.Concat(w.data, noise)); length != int64(len(w.data)) || !complete || !ok {
+	length, complete, ok := engine{}.Locate(slices.Concat(w.data, noise))
+	if length != int64(len(w.data)) || !complete || !ok {
 		t.Errorf("Locate gives %d of %d bytes, %v, %v", length, len(w.data), complete, ok)
 	}
 	if _, complete, ok := (engine{}).Locate(slices.Concat(w.data[:len(w.data)/2], noise)); complete || !ok {
@@ -368,7 +382,8 @@ func TestEtcdInARawImageIsLeftToItsOwnEngine(t *testing.T) {
 
 func smallFiles(f *testing.F) (files [][]byte) {
 	for _, noFreelist := range []bool{false, true} {
-		files = append(files, write(f, bolt.Options{PageSize: 512, NoFreelistSync: noFreelist}, 3, func(commit int, tx *bolt.Tx) {
+		options := bolt.Options{PageSize: 512, NoFreelistSync: noFreelist}
+		files = append(files, write(f, options, 3, func(commit int, tx *bolt.Tx) {
 			for i := range 12 {
 				must(f, bucket(f, tx, "a", "b").Put([]byte{byte(1 + i*(commit+1))}, bytes.Repeat([]byte{'v'}, i*i*3/(commit+1))))
 			}

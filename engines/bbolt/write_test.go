@@ -34,7 +34,8 @@ func write(t testing.TB, options bolt.Options, commits int, change func(commit i
 	options.NoSync, options.NoGrowSync = true, true
 	db, err := bolt.Open(path, 0o600, &options)
 	must(t, err)
-	w, live := written{ever: map[string]bool{}}, map[string]bool{}
+	w := written{ever: map[string]bool{}}
+	live := map[string]bool{}
 	for commit := range commits {
 		must(t, db.Update(func(tx *bolt.Tx) error {
 			change(commit, tx)
@@ -77,7 +78,9 @@ func churn(t testing.TB, seed uint64, options bolt.Options) written {
 	return write(t, options, 30, func(commit int, tx *bolt.Tx) {
 		for range 1 + random.IntN(600/(commit+1)) {
 			path := paths[random.IntN(len(paths))]
-			b, keys, repeat := bucket(t, tx, path...), 400, 1
+			b := bucket(t, tx, path...)
+			keys := 400
+			repeat := 1
 			if path[len(path)-1] == "small" {
 				keys = 3
 			} else if random.IntN(30) == 0 {
@@ -97,7 +100,8 @@ func churn(t testing.TB, seed uint64, options bolt.Options) written {
 
 // toBigEndian rewrites a little-endian file's meta pages and live tree as a big-endian machine has them.
 func toBigEndian(data []byte, pageSize int) []byte {
-	out, le := make([]byte, len(data)), binary.LittleEndian
+	out := make([]byte, len(data))
+	le := binary.LittleEndian
 	swap := func(at int, widths ...int) {
 		for _, width := range widths {
 			slices.Reverse(out[at : at+width])
@@ -119,9 +123,11 @@ func toBigEndian(data []byte, pageSize int) []byte {
 				swap(e, 4, 4, 8)
 				page(le.Uint64(data[e+8:]))
 			case 2:
-				if swap(e, 4, 4, 4, 4); data[e] == 1 {
+				swap(e, 4, 4, 4, 4)
+				if data[e] == 1 {
 					value := e + int(le.Uint32(data[e+4:])+le.Uint32(data[e+8:]))
-					if swap(value, 8, 8); le.Uint64(data[value:]) == 0 {
+					swap(value, 8, 8)
+					if le.Uint64(data[value:]) == 0 {
 						node(value + 16)
 					} else {
 						page(le.Uint64(data[value:]))

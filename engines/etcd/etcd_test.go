@@ -23,16 +23,20 @@ func read(t testing.TB, data []byte) enginetest.Result {
 
 // history returns what was written to history.db and compacted.db, in the form of Result.Values.
 func history() (live, past, removed []string) {
-	live, past, removed = []string{"/large=" + strings.Repeat("Large ", 2000)}, []string{"/last=short-lived"}, []string{"/last="}
+	live = []string{"/large=" + strings.Repeat("Large ", 2000)}
+	past = []string{"/last=short-lived"}
+	removed = []string{"/last="}
 	for i := range 600 {
 		record := func(generation int) string {
 			return fmt.Sprintf("/item#%05d=Value %d of generation %d", i, i, generation)
 		}
 		switch {
 		case i%3 == 0:
-			past, removed = append(past, record(0)), append(removed, fmt.Sprintf("/item#%05d=", i))
+			past = append(past, record(0))
+			removed = append(removed, fmt.Sprintf("/item#%05d=", i))
 		case i%9 == 1:
-			past, live = append(past, record(0)), append(live, record(1))
+			past = append(past, record(0))
+			live = append(live, record(1))
 		default:
 			live = append(live, record(0))
 		}
@@ -57,8 +61,11 @@ func TestHistorySurvivesCompaction(t *testing.T) {
 		if len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), live) {
 			t.Errorf("%s: %d live records, want %d; damage %v", name, len(got.Values(carver.Active)), len(live), got.Damage)
 		}
-		if deleted := without(got.Values(carver.Deleted), live); !slices.Equal(deleted, past) || !slices.Equal(got.Values(carver.Tombstone), removed) {
-			t.Errorf("%s: %d deleted records and %d tombstones, want %d and %d", name, len(deleted), len(got.Values(carver.Tombstone)), len(past), len(removed))
+		deleted := without(got.Values(carver.Deleted), live)
+		tombstones := got.Values(carver.Tombstone)
+		if !slices.Equal(deleted, past) || !slices.Equal(tombstones, removed) {
+			t.Errorf("%s: %d deleted records and %d tombstones, want %d and %d",
+				name, len(deleted), len(tombstones), len(past), len(removed))
 		}
 		if i := slices.IndexFunc(got.Records, func(r carver.Record) bool { return r.Uncertain }); i >= 0 {
 			t.Errorf("%s: %q is uncertain", name, got.Records[i].Key)
@@ -86,26 +93,32 @@ tombstone back="" revision:7 sub_revision:0
 active back="second" revision:8 sub_revision:0 create_revision:8 version:1
 active empty="" revision:9 sub_revision:0 create_revision:9 version:1
 active leased="held" revision:10 sub_revision:0 create_revision:10 version:1 lease:ff
-active /registry/pods/shop/web-0="k8s\x00\n\t" revision:11 sub_revision:0 create_revision:11 version:1 api_version:v1 kind:Pod namespace:shop name:web-0`
+active /registry/pods/shop/web-0="k8s\x00\n\t" revision:11 sub_revision:0 create_revision:11 version:1 ` +
+		`api_version:v1 kind:Pod namespace:shop name:web-0`
 	if text := strings.Join(lines, "\n"); text != want || len(got.Damage) > 0 {
 		t.Errorf("damage %v, records:\n%s", got.Damage, text)
 	}
-	if length, complete, ok := (engine{}).Locate(append(slices.Clone(data), make([]byte, 999)...)); length != int64(len(data)) || !complete || !ok {
+	length, complete, ok := engine{}.Locate(append(slices.Clone(data), make([]byte, 999)...))
+	if length != int64(len(data)) || !complete || !ok {
 		t.Errorf("Locate gives %d, %v, %v", length, complete, ok)
 	}
-	edited := read(t, bytes.Replace(data, []byte("green"), []byte("mauve"), 1))
-	if len(edited.Damage) != 1 || !strings.Contains(edited.Damage[0].Cause, "SHA-256") || edited.Damage[0].Effect != carver.DoubtsState {
-		t.Errorf("an edited snapshot gives %v", edited.Damage)
+	edited := read(t, bytes.Replace(data, []byte("green"), []byte("mauve"), 1)).Damage
+	if len(edited) != 1 || !strings.Contains(edited[0].Cause, "SHA-256") || edited[0].Effect != carver.DoubtsState {
+		t.Errorf("an edited snapshot gives %v", edited)
 	}
 }
 
 func TestKubernetesDetails(t *testing.T) {
+	const (
+		custom  = `{"apiVersion":"shop/v1","kind":"Till","metadata":{"name":"a","namespace":"b"}}`
+		builtIn = "k8s\x00\n\n\n\x02v1\x12\x04Node\x12\x05\n\x03\n\x01n"
+	)
 	for value, want := range map[string]string{
-		`{"apiVersion":"shop/v1","kind":"Till","metadata":{"name":"a","namespace":"b"}}`: "[{api_version shop/v1 false} {kind Till false} {namespace b false} {name a false}]",
-		"k8s\x00\n\n\n\x02v1\x12\x04Node\x12\x05\n\x03\n\x01n":                           "[{api_version v1 false} {kind Node false} {name n false}]",
-		"k8s:enc:aescbc:v1:key1:\x99":                                                    "[{encrypted_with aescbc false}]",
-		"k8s\x00\n\x7f":                                                                  "[]",
-		`{"kind":"plain"}`:                                                               "[]",
+		custom:                        "[{api_version shop/v1 false} {kind Till false} {namespace b false} {name a false}]",
+		builtIn:                       "[{api_version v1 false} {kind Node false} {name n false}]",
+		"k8s:enc:aescbc:v1:key1:\x99": "[{encrypted_with aescbc false}]",
+		"k8s\x00\n\x7f":               "[]",
+		`{"kind":"plain"}`:            "[]",
 	} {
 		if got := fmt.Sprint(appendKubernetes(nil, []byte(value))); got != want {
 			t.Errorf("%q gives %s", value, got)
@@ -132,8 +145,10 @@ func TestLosingHeadersOrBranchesLosesNoRecord(t *testing.T) {
 		damaged := slices.Clone(data)
 		clear(damaged[loss[0]:loss[1]])
 		got := read(t, damaged)
-		if match := New().Detect(enginetest.Memory(damaged)); match != carver.MatchContent || len(got.Damage) == 0 || !slices.Equal(got.Values(carver.Active), live) {
-			t.Errorf("without bytes %v: match %d, %d of %d records, damage %v", loss, match, len(got.Values(carver.Active)), len(live), got.Damage)
+		match := New().Detect(enginetest.Memory(damaged))
+		active := got.Values(carver.Active)
+		if match != carver.MatchContent || len(got.Damage) == 0 || !slices.Equal(active, live) {
+			t.Errorf("without bytes %v: match %d, %d of %d records, damage %v", loss, match, len(active), len(live), got.Damage)
 		}
 	}
 }
@@ -164,8 +179,11 @@ func TestSlackReadsPagesWithoutTheirElements(t *testing.T) {
 	}
 	got := read(t, data)
 	found := enginetest.Result{Records: append(got.Slack, got.Records...)}
-	if deleted := without(found.Values(carver.Deleted), live); !slices.Equal(deleted, past) || !slices.Equal(found.Values(carver.Tombstone), removed) {
-		t.Errorf("%d deleted records and %d tombstones, want %d and %d", len(deleted), len(found.Values(carver.Tombstone)), len(past), len(removed))
+	deleted := without(found.Values(carver.Deleted), live)
+	tombstones := found.Values(carver.Tombstone)
+	if !slices.Equal(deleted, past) || !slices.Equal(tombstones, removed) {
+		t.Errorf("%d deleted records and %d tombstones, want %d and %d",
+			len(deleted), len(tombstones), len(past), len(removed))
 	}
 }
 
@@ -189,11 +207,13 @@ func TestScatteredPages(t *testing.T) {
 }
 
 func FuzzEdits(f *testing.F) {
-	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "saved", "history", "compacted", "migrated", "bumped")...)
+	files := enginetest.Files(f, "testdata/%s.db.zst", "saved", "history", "compacted", "migrated", "bumped")
+	enginetest.FuzzEdits(f, New(), files...)
 }
 
 func FuzzRevision(f *testing.F) {
-	f.Add(append(number{main: 2}.key(), "\n\x01k\x10\x02\x18\x02 \x01*\x13k8s\x00\n\x07\n\x01v\x12\x02No\x12\x04\n\x02\n\x00\x00"...))
+	const message = "\n\x01k\x10\x02\x18\x02 \x01*\x13k8s\x00\n\x07\n\x01v\x12\x02No\x12\x04\n\x02\n\x00\x00"
+	f.Add(append(number{main: 2}.key(), message...))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		var unlisted, listed revision
 		appendKubernetes(nil, b)
@@ -202,7 +222,8 @@ func FuzzRevision(f *testing.F) {
 		}
 		if size, ok := unlisted.readUnlisted(b); ok {
 			unlisted.details()
-			if (entry{size: uint32(size)}).read(b, &listed); !bytes.Equal(listed.key, unlisted.key) || !bytes.Equal(listed.value, unlisted.value) {
+			entry{size: uint32(size)}.read(b, &listed)
+			if !bytes.Equal(listed.key, unlisted.key) || !bytes.Equal(listed.value, unlisted.value) {
 				t.Fatalf("with its length %+v, without it %+v", listed, unlisted)
 			}
 		}

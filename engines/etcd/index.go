@@ -17,7 +17,8 @@ type listing struct {
 	leaves    []leaf
 	gaps      []gap  // within the leaves
 	lostBelow number // the newest revision that could not be read
-	native    uint64 // the first transaction that did more than create one key
+	// firstNative is the first transaction that did more than create one key, and so is no migration from version 2.
+	firstNative uint64
 }
 
 // leaf lists the revisions of one page.
@@ -40,7 +41,7 @@ type entry struct {
 	hash   uint32 // of its key
 }
 
-// needsEarlier marks a change, since the last compaction, to a key that was there. The key's last revision must be there too.
+// needsEarlier marks an update or delete since the last compaction. The key's previous revision must be in the file.
 const needsEarlier = 1 << 31
 
 func (e entry) length() int64 { return int64(e.size &^ needsEarlier) }
@@ -48,7 +49,8 @@ func (e entry) length() int64 { return int64(e.size &^ needsEarlier) }
 // The keys are the adversary's to choose, so their hash is seeded. No result depends on the seed.
 var seed = maphash.MakeSeed()
 
-// collect lists the wanted revisions of the stale pages, or if wanted is nil all those of the live pages. The leaves come in order.
+// collect lists the wanted revisions of the stale pages, or if wanted is nil all those of the live pages.
+// The leaves come in order.
 func (v *survey) collect(wanted func(n number, key []byte) bool) (all listing) {
 	const batchPages = 256
 	batches := make([]listing, (len(v.pages)+batchPages-1)/batchPages)
@@ -56,10 +58,12 @@ func (v *survey) collect(wanted func(n number, key []byte) bool) (all listing) {
 	parallel.ForRuns(len(v.pages), batchPages, func(worker, start, end int) {
 		batches[start/batchPages] = v.collectRun(start, end, wanted, &scratch[worker])
 	})
-	all.native = math.MaxUint64
+	all.firstNative = math.MaxUint64
 	for _, b := range batches {
-		all.leaves, all.gaps = append(all.leaves, b.leaves...), append(all.gaps, b.gaps...)
-		all.lostBelow, all.native = later(all.lostBelow, b.lostBelow), min(all.native, b.native)
+		all.leaves = append(all.leaves, b.leaves...)
+		all.gaps = append(all.gaps, b.gaps...)
+		all.lostBelow = later(all.lostBelow, b.lostBelow)
+		all.firstNative = min(all.firstNative, b.firstNative)
 	}
 	slices.SortFunc(all.leaves, func(a, b leaf) int {
 		if order := a.first.compare(b.first); order != 0 {
@@ -80,7 +84,7 @@ func (v *survey) collectRun(start, end int, wanted func(n number, key []byte) bo
 		current leaf
 		from    int
 	)
-	found.native = math.MaxUint64
+	found.firstNative = math.MaxUint64
 	add := func(r *carver.Record) {
 		if !inKeyBucket(r) || !isRevisionKey(r.Key) || v.isBump(r) || (!live && !wanted(readNumber(r.Key), r.Key)) {
 			return
@@ -97,35 +101,41 @@ func (v *survey) collectRun(start, end int, wanted func(n number, key []byte) bo
 			e.size |= needsEarlier
 		}
 		if rev.sub > 0 || !rev.creates() {
-			found.native = min(found.native, rev.main)
+			found.firstNative = min(found.firstNative, rev.main)
 		}
 		if len(entries) == from {
 			current.first = rev.number
 		} else if v.isGap(current.last, rev.number) {
 			found.gaps = append(found.gaps, gap{current.last, rev.number, e})
 		}
-		current.last, entries = rev.number, append(entries, e)
+		current.last = rev.number
+		entries = append(entries, e)
 	}
 	for i := start; i < end; i++ {
-		current.page, from = carver.PageIndex(i), len(entries)
+		current.page = carver.PageIndex(i)
+		from = len(entries)
 		for part := uint32(0); part < v.pages[i].Parts && v.pages[i].Live == live; part++ {
 			v.tree.Carve(carver.Part{Page: current.page, Index: part}, out, add)
 		}
 		if len(entries) > from {
-			found.leaves, starts = append(found.leaves, current), append(starts, from)
+			found.leaves = append(found.leaves, current)
+			starts = append(starts, from)
 		}
 	}
-	*scratch, entries = entries, slices.Clone(entries)
+	*scratch = entries
+	entries = slices.Clone(entries)
 	for i, from := range slices.Backward(starts) {
-		found.leaves[i].entries, entries = entries[from:], entries[:from]
+		found.leaves[i].entries = entries[from:]
+		entries = entries[:from]
 	}
 	return found
 }
 
-// read decodes the revision that an entry was made from. No protobuf message starts with the tombstone's
-// mark, which would close a group that was never opened.
+// read decodes the revision that an entry was made from. A 't' after the number can only be the tombstone's mark:
+// as a protobuf tag it would mean "end of group", with which no message starts.
 func (e entry) read(file []byte, r *revision) {
-	stored, keySize := file[e.offset:e.offset+e.length()], numberSize
+	stored := file[e.offset : e.offset+e.length()]
+	keySize := numberSize
 	if stored[keySize] == tombstoneMark {
 		keySize++
 	}
@@ -148,7 +158,8 @@ func newestOfEachKey(file []byte, leaves []leaf) (current offsetSet, broken []en
 			starts[e.hash>>shift+1]++
 		}
 	}
-	shards, all := make([][]entry, len(starts)-1), make([]entry, total)
+	shards := make([][]entry, len(starts)-1)
+	all := make([]entry, total)
 	for i := range shards {
 		starts[i+1] += starts[i]
 		shards[i] = all[starts[i]:starts[i]:starts[i+1]]
@@ -160,7 +171,7 @@ func newestOfEachKey(file []byte, leaves []leaf) (current offsetSet, broken []en
 	}
 	breaks := make([][]entry, len(shards))
 	parallel.For(len(shards), func(_, i int) { shards[i], breaks[i] = keepNewest(file, shards[i]) })
-	current = make(offsetSet, len(file)/offsetGrain/64+1)
+	current = make(offsetSet, len(file)/bytesPerBit/64+1)
 	for _, shard := range shards {
 		for _, e := range shard {
 			current.add(e.offset)
@@ -171,10 +182,12 @@ func newestOfEachKey(file []byte, leaves []leaf) (current offsetSet, broken []en
 	return current, slices.Compact(broken)
 }
 
-// keepNewest drops, in place, each entry that another of the same key supersedes. It also returns those that do not fit together.
+// keepNewest drops, in place, each entry that another of the same key supersedes.
+// It also returns those that do not continue their key's history, such as version 4 right after version 2.
 func keepNewest(file []byte, entries []entry) (kept, broken []entry) {
 	table := make([]uint32, 2<<bits.Len(uint(len(entries)))) // 1 + an index into kept
-	mask, kept := uint32(len(table)-1), entries[:0]
+	mask := uint32(len(table) - 1)
+	kept = entries[:0]
 	var have, candidate revision
 	for _, e := range entries {
 		for at := e.hash & mask; ; at = (at + 1) & mask {
@@ -186,15 +199,15 @@ func keepNewest(file []byte, entries []entry) (kept, broken []entry) {
 				}
 				break
 			}
-			if rival := &kept[table[at]-1]; rival.hash == e.hash {
-				rival.read(file, &have)
+			if earlier := &kept[table[at]-1]; earlier.hash == e.hash {
+				earlier.read(file, &have)
 				e.read(file, &candidate)
 				if bytes.Equal(have.key, candidate.key) {
 					if !candidate.continues(&have) {
-						broken = append(broken, *rival, e) // either may be the one that was changed
+						broken = append(broken, *earlier, e) // either may be the one that was changed
 					}
 					if have.compare(candidate.number) < 0 {
-						*rival = e
+						*earlier = e
 					}
 					break
 				}
@@ -204,13 +217,15 @@ func keepNewest(file []byte, entries []entry) (kept, broken []entry) {
 	return kept, broken
 }
 
-// offsetSet has a bit for each offsetGrain bytes of the file, which is less than any revision takes.
+// offsetSet has a bit for each bytesPerBit bytes of the file, which is less than any revision takes.
 type offsetSet []uint64
 
-const offsetGrain = 16
+const bytesPerBit = 16
 
-func (s offsetSet) add(offset int64) { s[offset/offsetGrain/64] |= 1 << (offset / offsetGrain % 64) }
+func (s offsetSet) add(offset int64) {
+	s[offset/bytesPerBit/64] |= 1 << (offset / bytesPerBit % 64)
+}
 
 func (s offsetSet) has(offset int64) bool {
-	return s[offset/offsetGrain/64]&(1<<(offset/offsetGrain%64)) != 0
+	return s[offset/bytesPerBit/64]&(1<<(offset/bytesPerBit%64)) != 0
 }

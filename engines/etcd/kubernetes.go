@@ -29,7 +29,8 @@ func appendKubernetes(details []carver.Detail, value []byte) []carver.Detail {
 		}
 	}
 	if envelope, ok := bytes.CutPrefix(value, []byte("k8s\x00")); ok {
-		kind, metadata := bytesField(envelope, 1), bytesField(bytesField(envelope, 2), 1)
+		kind := bytesField(envelope, 1)
+		metadata := bytesField(bytesField(envelope, 2), 1)
 		describe(bytesField(kind, 1), bytesField(kind, 2), bytesField(metadata, 3), bytesField(metadata, 1))
 	} else if sealed, ok := bytes.CutPrefix(value, []byte("k8s:enc:")); ok {
 		if provider, _, ok := bytes.Cut(sealed[:min(len(sealed), 32)], []byte(":")); ok {
@@ -41,7 +42,8 @@ func appendKubernetes(details []carver.Detail, value []byte) []carver.Detail {
 			Metadata         struct{ Namespace, Name string }
 		}
 		if json.Unmarshal(value, &object) == nil {
-			describe([]byte(object.APIVersion), []byte(object.Kind), []byte(object.Metadata.Namespace), []byte(object.Metadata.Name))
+			metadata := object.Metadata
+			describe([]byte(object.APIVersion), []byte(object.Kind), []byte(metadata.Namespace), []byte(metadata.Name))
 		}
 	}
 	return details

@@ -59,7 +59,7 @@ type revision struct {
 	created, modified, version uint64
 	lease                      int64
 
-	rekeyed bool // a second key has replaced the first
+	twoKeys bool // a second key has replaced the first
 	unknown bool // there is a field that no release writes
 }
 
@@ -74,7 +74,8 @@ const (
 )
 
 func isRevisionKey(key []byte) bool {
-	return (len(key) == numberSize || (len(key) == numberSize+1 && key[numberSize] == tombstoneMark)) && key[separatorAt] == '_'
+	isTombstone := len(key) == numberSize+1 && key[numberSize] == tombstoneMark
+	return (len(key) == numberSize || isTombstone) && key[separatorAt] == '_'
 }
 
 // read decodes an element as the server would, unknown fields and all.
@@ -83,7 +84,8 @@ func (r *revision) read(key, message []byte) bool {
 		return false
 	}
 	*r = revision{}
-	r.number, r.tombstone = readNumber(key), len(key) > numberSize
+	r.number = readNumber(key)
+	r.tombstone = len(key) > numberSize
 	message = message[r.readUsual(message):]
 	for len(message) > 0 {
 		size := r.readField(message)
@@ -112,7 +114,8 @@ func (r *revision) readUsual(b []byte) (at int) {
 		if size <= 0 {
 			break
 		}
-		counts[i], at = v, at+1+size
+		counts[i] = v
+		at += 1 + size
 	}
 	r.created, r.modified, r.version = counts[0], counts[1], counts[2]
 	return at
@@ -123,7 +126,8 @@ func (r *revision) readField(b []byte) int {
 	field, wire := protowire.Number(b[0]>>3), protowire.Type(b[0]&7)
 	at := 1
 	if b[0] >= 0x80 || field == 0 {
-		if field, wire, at = protowire.ConsumeTag(b); at < 0 {
+		field, wire, at = protowire.ConsumeTag(b)
+		if at < 0 {
 			return at
 		}
 	}
@@ -135,16 +139,18 @@ func (r *revision) readField(b []byte) int {
 		return -1
 	}
 	v, size := binary.Uvarint(b[at:])
-	if at += size; size <= 0 {
+	if size <= 0 {
 		return -1
 	}
+	at += size
 	if field == keyField || field == valueField {
 		if wire != protowire.BytesType || v > uint64(len(b)-at) {
 			return -1
 		}
 		end := at + int(v)
 		if field == keyField {
-			r.key, r.rekeyed = b[at:end:end], r.key != nil
+			r.twoKeys = r.key != nil
+			r.key = b[at:end:end]
 		} else {
 			r.value = b[at:end:end]
 		}
@@ -168,7 +174,7 @@ func (r *revision) readField(b []byte) int {
 // isConsistent reports whether the message agrees with the number that it is stored under, as all do that etcd writes.
 func (r *revision) isConsistent() bool {
 	switch {
-	case r.rekeyed, r.unknown && r.value == nil: // the value's tag has been changed
+	case r.twoKeys, r.unknown && r.value == nil: // the value's tag has been changed
 		return false
 	case r.tombstone:
 		return r.value == nil && r.version == 0 && r.main > 0
@@ -193,9 +199,11 @@ func (r *revision) continues(last *revision) bool {
 // emit turns bbolt's record, whose status and place it keeps, into etcd's.
 func (r *revision) emit(record *carver.Record, out *carver.Sink) {
 	record.Collection, record.Unplaced = "", false
-	record.Key, record.Value, record.Transaction = r.key, r.value, r.main
+	record.Key, record.Value = r.key, r.value
+	record.Transaction = r.main
 	if r.tombstone {
-		record.Status, record.Value = carver.Tombstone, nil
+		record.Status = carver.Tombstone
+		record.Value = nil
 	}
 	if out.WantDetails {
 		record.Details = r.details()

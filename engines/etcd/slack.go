@@ -20,7 +20,8 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 		at += skip
 		var rev revision
 		if size, ok := rev.readUnlisted(b[at:]); ok {
-			out.Record = carver.Record{Status: carver.Deleted, Uncertain: true, Offset: v.pages[index].Offset + int64(at), Length: int64(size)}
+			offset := v.pages[index].Offset + int64(at)
+			out.Record = carver.Record{Status: carver.Deleted, Uncertain: true, Offset: offset, Length: int64(size)}
 			rev.emit(&out.Record, out)
 			at += size - 1
 		}
@@ -43,7 +44,8 @@ func (r *revision) readUnlisted(b []byte) (size int, ok bool) {
 		return 0, false
 	}
 	*r = revision{number: readNumber(b), tombstone: b[numberSize] == tombstoneMark}
-	if size = numberSize; r.tombstone {
+	size = numberSize
+	if r.tombstone {
 		size++
 	}
 	for last := protowire.Number(0); size < len(b) && b[size] != 0; {
@@ -55,7 +57,8 @@ func (r *revision) readUnlisted(b []byte) (size int, ok bool) {
 		if n < 0 {
 			return 0, false
 		}
-		size, last = size+n, field
+		size += n
+		last = field
 	}
 	rest := b[size:min(size+numberSize+1, len(b))]
 	followed := len(bytes.TrimLeft(rest, "\x00")) == 0 || (startsRevision(rest) && readNumber(rest).compare(r.number) > 0)

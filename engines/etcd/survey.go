@@ -46,8 +46,9 @@ func (s store) Survey(report func(carver.Damage)) carver.Survey {
 		report(fault)
 	}
 	if !intact {
-		report(s.image.Damaged(int64(len(s.image.Bytes))-sha256.Size, sha256.Size,
-			"the SHA-256 at the end of the saved snapshot does not match: the file was written to after it was saved").With(carver.DoubtsState))
+		const cause = "the SHA-256 at the end of the saved snapshot does not match: " +
+			"the file was written to after it was saved"
+		report(s.image.Damaged(int64(len(s.image.Bytes))-sha256.Size, sha256.Size, cause).With(carver.DoubtsState))
 	}
 	return v
 }
@@ -66,7 +67,8 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 		live := r.Status == carver.Active
 		if !rev.read(r.Key, r.Value) {
 			if live && !r.Unplaced {
-				out.Report(v.image.Damaged(r.Offset, r.Length, "an element of the bucket %q is not a revision and a KeyValue", keyBucket))
+				const cause = "an element of the bucket %q is not a revision and a KeyValue"
+				out.Report(v.image.Damaged(r.Offset, r.Length, cause, keyBucket))
 			}
 			return
 		}
@@ -75,8 +77,8 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 				return
 			}
 			r.Uncertain = true
-			out.Report(v.image.Damaged(r.Offset, r.Length, "revision %d disagrees with its own mod_revision, create_revision or version", rev.main).
-				With(carver.DoubtsState))
+			const cause = "revision %d disagrees with its own mod_revision, create_revision or version"
+			out.Report(v.image.Damaged(r.Offset, r.Length, cause, rev.main).With(carver.DoubtsState))
 		}
 		if v.current.has(r.Offset) {
 			r.Status = carver.Active
@@ -92,7 +94,8 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 
 func (v *survey) isUncommitted(n number) bool { return n.compare(v.newest) > 0 && n.main > v.compacted }
 
-// differsInTree reports whether the live tree has other bytes under a stale revision's number. A revision never changes.
+// differsInTree reports whether the live tree has other bytes under a stale revision's number.
+// etcd never changes a revision, so one of the two is then not as etcd wrote it.
 func (v *survey) differsInTree(n number, stale *carver.Record) bool {
 	l, ok := v.leafOf(n)
 	if !ok {
@@ -111,7 +114,8 @@ func (v *survey) leafOf(n number) (*leaf, bool) {
 	return &v.leaves[i-1], true
 }
 
-// isBump knows the empty element by which etcdutl snapshot restore --bump-revision raises the revision. It marks that one compacted.
+// isBump recognizes the empty element that `etcdutl snapshot restore --bump-revision` writes to raise the revision.
+// The same command marks that revision as compacted.
 func (v *survey) isBump(r *carver.Record) bool {
 	return len(r.Value) == 0 && len(r.Key) == numberSize && isRevisionKey(r.Key) && readNumber(r.Key).main <= v.compacted
 }
@@ -131,7 +135,8 @@ func (s store) compactedUpTo() (main uint64) {
 // findCurrent marks the newest revision of each key, and returns the places where the history does not add up.
 func (v *survey) findCurrent() (faults []carver.Damage) {
 	live := v.collect(nil)
-	v.leaves, v.lostBelow = live.leaves, live.lostBelow
+	v.leaves = live.leaves
+	v.lostBelow = live.lostBelow
 	for _, l := range v.leaves {
 		v.newest = later(v.newest, l.last)
 	}
@@ -139,9 +144,10 @@ func (v *survey) findCurrent() (faults []carver.Damage) {
 		v.current, _ = newestOfEachKey(v.image.Bytes, slices.Concat(v.leaves, v.collectLost()))
 	} else {
 		var broken []entry
-		// The loss of a revision that cannot be read is reported where it lies.
-		if v.current, broken = newestOfEachKey(v.image.Bytes, v.leaves); v.lostBelow == (number{}) {
-			faults = v.audit(live, broken)
+		v.current, broken = newestOfEachKey(v.image.Bytes, v.leaves)
+		// A revision that cannot be read is reported by Carve, and would only be reported again here, as a gap.
+		if v.lostBelow == (number{}) {
+			faults = v.checkHistory(live, broken)
 		}
 	}
 	for i := range v.leaves {

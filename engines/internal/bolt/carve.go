@@ -23,7 +23,8 @@ type reader struct {
 // Records of a stale leaf are Deleted, and only those that no later write can have touched are given.
 func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record)) {
 	page := &m.pages[part.Page]
-	n, s := m.leaf(page), m.slots[page.ID]
+	n := m.leaf(page)
+	s := m.states[page.ID]
 	from := int(part.Index) * partSize
 	to := min(from+partSize, n.listed())
 	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], uncertain: s.salvaged}
@@ -35,16 +36,17 @@ func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record
 		return
 	}
 	r.status = carver.Deleted
-	r.uncertain = m.MayBeBehind() || pageID(page.ID) >= m.highWater() || !m.looksUnharmed(&n) || m.losesBucket(&n, s.bucket, from, to)
+	maybeUncommitted := m.MayBeBehind() || pageID(page.ID) >= m.highWater()
+	r.uncertain = maybeUncommitted || !m.looksIntact(&n) || m.holdsUnflaggedBucket(&n, s.bucket, from, to)
 	if m.HasHoles() {
 		r.holes = m
 	}
 	r.whole(&n, from, to)
 }
 
-// looksUnharmed looks for the signs that something other than bbolt wrote to a stale page: bytes after its
+// looksIntact looks for the signs that something other than bbolt wrote to a stale page: bytes after its
 // last value, or an overflow page that is blank.
-func (m *Map) looksUnharmed(n *node) bool {
+func (m *Map) looksIntact(n *node) bool {
 	end := min(n.dataEnd(), n.size())
 	for at := m.pageSize; at < end; at += m.pageSize {
 		if damage.IsBlank(n.bytes[at:min(at+m.pageSize, n.size())]) && end-at > 8 {
@@ -54,17 +56,18 @@ func (m *Map) looksUnharmed(n *node) bool {
 	return damage.IsBlank(n.bytes[end:])
 }
 
-// losesBucket reports whether some plain element of a stale leaf seems to be a bucket that has lost its flag.
-func (m *Map) losesBucket(n *node, of bucketID, from, to int) bool {
+// holdsUnflaggedBucket reports whether some plain element of a stale leaf seems to be a bucket that has lost its flag.
+func (m *Map) holdsUnflaggedBucket(n *node, of bucketID, from, to int) bool {
 	for i := from; i < to; i++ {
 		e := n.element(i)
 		if e.isBucket() || e.end > n.size() {
 			continue
 		}
-		if of == rootBucket || n.hidesBucket(e) {
+		if of == rootBucket || n.isUnflaggedBucket(e) {
 			return true
 		}
-		// A bucket with pages of its own, or an empty one, is so short that its name must bear it out.
+		// A bucket with pages of its own, or an empty one, is too short to recognize by its layout alone.
+		// It counts only if a live bucket has the same name.
 		if e.end-e.value <= bucketHeaderSize+headerSize {
 			if root, _, ok := n.bucketRoot(e); ok && root < m.pageCount() && m.isBucketName(n.bytes[e.key:e.value]) {
 				return true
@@ -95,8 +98,9 @@ func (r *reader) staleBucket(n *node, e element) {
 		return
 	}
 	inner := *r
-	inner.bucket = r.bucket.child(n.bytes[e.key:e.value])
-	inner.uncertain = r.uncertain || inline.dataEnd() != inline.size() || (r.holes != nil && r.holes.mayBeLive(n.bytes[e.key:e.value]))
+	name := n.bytes[e.key:e.value]
+	inner.bucket = r.bucket.child(name)
+	inner.uncertain = r.uncertain || inline.dataEnd() != inline.size() || (r.holes != nil && r.holes.mayBeLive(name))
 	inner.whole(&inline, 0, inline.count)
 }
 
@@ -109,16 +113,19 @@ func (r *reader) live(n *node, from, to int) {
 		return
 	}
 	// Damage that shows in one element seldom starts or ends there: a wrong length shows only in the next.
-	rehearsal := *r
-	rehearsal.emit, rehearsal.out = nil, &carver.Sink{Report: func(carver.Damage) {}}
-	sifter := *r
-	sifter.uncertain = !rehearsal.sift(n, max(from-1, 0), min(to+1, n.listed())) || r.uncertain
-	sifter.sift(n, from, to)
+	// So a first pass only checks, and if it finds a fault, all that the second pass emits is uncertain.
+	checker := *r
+	checker.emit = nil
+	checker.out = &carver.Sink{Report: func(carver.Damage) {}}
+	sound := checker.checkAndEmit(n, max(from-1, 0), min(to+1, n.listed()))
+	emitter := *r
+	emitter.uncertain = r.uncertain || !sound
+	emitter.checkAndEmit(n, from, to)
 }
 
-// sift emits what lies within a live leaf, buckets included, and reports whether all is where bbolt would have put it.
-// Without r.emit it only checks.
-func (r *reader) sift(n *node, from, to int) (sound bool) {
+// checkAndEmit emits what lies within a live leaf, buckets included, and reports whether all is where bbolt would
+// have put it. Without r.emit it only checks.
+func (r *reader) checkAndEmit(n *node, from, to int) (sound bool) {
 	var (
 		lost, odd int
 		budget    = 2 * n.size() // elements that overlap must not multiply the bytes to read
@@ -138,31 +145,35 @@ func (r *reader) sift(n *node, from, to int) (sound bool) {
 		}
 		budget -= e.end - e.key
 		key := n.bytes[e.key:e.value]
-		doubted := !adjoins || !e.isValid() || bytes.Compare(last, key) >= 0
-		if last = key; doubted {
+		uncertain := !adjoins || !e.isValid() || bytes.Compare(last, key) >= 0
+		last = key
+		if uncertain {
 			odd++
 		}
 		if !e.isBucket() {
-			if n.hidesBucket(e) {
-				lost, doubted = lost+1, true
+			if n.isUnflaggedBucket(e) {
+				lost++
+				uncertain = true
 			}
 			if r.emit != nil {
-				r.record(n, e, doubted)
+				r.record(n, e, uncertain)
 			}
-		} else if !r.liveBucket(n, e, doubted) {
+		} else if !r.liveBucket(n, e, uncertain) {
 			lost++
 		}
 	}
 	switch {
 	case lost > 0:
-		r.out.Report(r.image.Damaged(n.offset, n.size(), "%d of the %d elements of a leaf of %s cannot be read", lost, n.count, r.bucket))
+		const cause = "%d of the %d elements of a leaf of %s cannot be read"
+		r.out.Report(r.image.Damaged(n.offset, n.size(), cause, lost, n.count, r.bucket))
 	case odd > 0:
-		r.out.Report(r.image.Damaged(n.offset, n.size(), "%d of the %d elements of a leaf of %s are out of place or out of order", odd, n.count, r.bucket))
+		const cause = "%d of the %d elements of a leaf of %s are out of place or out of order"
+		r.out.Report(r.image.Damaged(n.offset, n.size(), cause, odd, n.count, r.bucket))
 	}
 	return lost+odd == 0
 }
 
-func (r *reader) liveBucket(n *node, e element, doubted bool) bool {
+func (r *reader) liveBucket(n *node, e element, uncertain bool) bool {
 	root, inline, ok := n.bucketRoot(e)
 	if !ok || root != 0 {
 		return ok // the survey has followed it
@@ -175,18 +186,20 @@ func (r *reader) liveBucket(n *node, e element, doubted bool) bool {
 	}
 	if r.emit != nil {
 		inner := *r
-		inner.bucket, inner.uncertain = r.bucket.child(n.bytes[e.key:e.value]), r.uncertain || doubted
+		inner.bucket = r.bucket.child(n.bytes[e.key:e.value])
+		inner.uncertain = r.uncertain || uncertain
 		inner.live(&inline, 0, inline.listed())
 	}
 	return inline.dataEnd() == inline.size()
 }
 
-func (r *reader) record(n *node, e element, doubted bool) {
+func (r *reader) record(n *node, e element, uncertain bool) {
 	record := &r.out.Record
 	*record = carver.Record{}
 	record.Collection, record.Unplaced = r.bucket.path, !r.bucket.placed
 	record.Key, record.Value = n.bytes[e.key:e.value:e.value], n.bytes[e.value:e.end:e.end]
-	record.Status, record.Uncertain = r.status, r.uncertain || doubted
+	record.Status = r.status
+	record.Uncertain = r.uncertain || uncertain
 	record.Offset, record.Length = n.offset+e.key, e.end-e.key
 	r.emit(record)
 }

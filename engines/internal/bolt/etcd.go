@@ -36,5 +36,7 @@ func (n *node) holdsRevision() bool {
 }
 
 func isRevisionKey(key []byte) bool {
-	return (len(key) == 17 || (len(key) == 18 && key[17] == 't')) && string(key[:3]) == "\x00\x00\x00" && string(key[8:13]) == "_\x00\x00\x00\x00"
+	isPut := len(key) == 17
+	isTombstone := len(key) == 18 && key[17] == 't'
+	return (isPut || isTombstone) && string(key[:3]) == "\x00\x00\x00" && string(key[8:13]) == "_\x00\x00\x00\x00"
 }

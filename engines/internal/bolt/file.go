@@ -67,8 +67,13 @@ func readMeta(b []byte) (meta, bool) {
 		return meta{}, false
 	}
 	m := meta{
-		order: o, version: o.Uint32(b[4:]), pageSize: int64(o.Uint32(b[8:])),
-		root: pageID(o.Uint64(b[16:])), freelist: pageID(o.Uint64(b[32:])), pages: pageID(o.Uint64(b[40:])), txid: o.Uint64(b[48:]),
+		order:    o,
+		version:  o.Uint32(b[4:]),
+		pageSize: int64(o.Uint32(b[8:])),
+		root:     pageID(o.Uint64(b[16:])),
+		freelist: pageID(o.Uint64(b[32:])),
+		pages:    pageID(o.Uint64(b[40:])),
+		txid:     o.Uint64(b[48:]),
 	}
 	sum := fnv.New64a()
 	sum.Write(b[:56])
@@ -78,27 +83,28 @@ func readMeta(b []byte) (meta, bool) {
 }
 
 // readMetas reads both meta pages. When the first cannot say where the second is, each likely place is tried.
-func readMetas(b []byte) (metas [2]meta, signed bool) {
-	metas[0], signed = readMeta(b)
+func readMetas(b []byte) (metas [2]meta, hasMagic bool) {
+	metas[0], hasMagic = readMeta(b)
 	try := func(size int64) bool {
 		m, ok := readMeta(b[min(size, int64(len(b))):])
 		if ok && m.pageSize == size {
-			metas[1], signed = m, true
+			metas[1] = m
+			hasMagic = true
 		}
 		return metas[1].valid
 	}
-	if (signed && try(metas[0].pageSize)) || metas[0].valid {
-		return metas, signed
+	if (hasMagic && try(metas[0].pageSize)) || metas[0].valid {
+		return metas, hasMagic
 	}
 	for size := int64(minPageSize); size <= maxPageSize && !try(size); {
 		size *= 2
 	}
-	return metas, signed
+	return metas, hasMagic
 }
 
 // Detect says how much an image looks like a bbolt file.
 func Detect(image *carver.Image) carver.Match {
-	if _, signed := readMetas(image.Bytes); signed {
+	if _, hasMagic := readMetas(image.Bytes); hasMagic {
 		return carver.MatchHeader
 	}
 	if _, _, ok := guessGeometry(image.Bytes); ok {
@@ -110,10 +116,11 @@ func Detect(image *carver.Image) carver.Match {
 // Open reads the meta pages. A file with no valid one still opens if its other pages show their size.
 func Open(image *carver.Image) (*File, error) {
 	f := &File{image: image}
-	metas, signed := readMetas(image.Bytes)
+	metas, hasMagic := readMetas(image.Bytes)
 	for _, m := range metas {
 		if m.valid && (len(f.metas) == 0 || m.order == f.order) {
-			f.metas, f.order, f.pageSize = append(f.metas, m), m.order, m.pageSize
+			f.metas = append(f.metas, m)
+			f.order, f.pageSize = m.order, m.pageSize
 		}
 	}
 	switch len(f.metas) {
@@ -126,31 +133,33 @@ func Open(image *carver.Image) (*File, error) {
 		if metas[0].valid {
 			lost = 1
 		}
-		f.damage = append(f.damage, f.damaged(lost, "meta page %d is not valid; reading transaction %d from the other, which may not be the last",
-			lost, f.metas[0].txid).With(carver.DoubtsState))
+		const cause = "meta page %d is not valid; reading transaction %d from the other, which may not be the last"
+		f.damage = append(f.damage, f.damaged(lost, cause, lost, f.metas[0].txid).With(carver.DoubtsState))
 	default:
-		return f, f.openWithoutMeta(metas, signed)
+		return f, f.openWithoutMeta(metas, hasMagic)
 	}
 	return f, nil
 }
 
-func (f *File) openWithoutMeta(metas [2]meta, signed bool) error {
+func (f *File) openWithoutMeta(metas [2]meta, hasMagic bool) error {
 	if v := metas[0].version; v != version && v != 0 && (metas[1].version == v || metas[1].version == 0) {
 		return fmt.Errorf("bbolt format version %d is not supported; only version %d is read", v, version)
 	}
-	var ok bool
-	if f.order, f.pageSize, ok = guessGeometry(f.image.Bytes); !ok {
-		if signed {
+	order, pageSize, ok := guessGeometry(f.image.Bytes)
+	if !ok {
+		if hasMagic {
 			return errors.New("both bbolt meta pages are damaged or cut short, and no other page can be recognized")
 		}
 		return errors.New("not a bbolt file: it has no meta page, and no other page can be recognized")
 	}
-	f.damage = append(f.damage, f.image.Damaged(0, 2*f.pageSize,
-		"neither meta page is valid; reading the likeliest tree among the other pages, which may not be the last").With(carver.DoubtsState))
+	f.order, f.pageSize = order, pageSize
+	const cause = "neither meta page is valid; reading the likeliest tree among the other pages, which may not be the last"
+	f.damage = append(f.damage, f.image.Damaged(0, 2*f.pageSize, cause).With(carver.DoubtsState))
 	return nil
 }
 
-// guessGeometry finds the page size and byte order under which the most early pages bear their own number.
+// guessGeometry finds the page size and byte order of a file without meta pages. Each page's header holds the page's
+// number, so the right guess is the one under which most of the first pages lie where their number says.
 func guessGeometry(b []byte) (best endian.Order, pageSize int64, ok bool) {
 	const sample = 256
 	most := 0
@@ -163,7 +172,8 @@ func guessGeometry(b []byte) (best endian.Order, pageSize int64, ok bool) {
 				}
 			}
 			if found > most {
-				most, best, pageSize = found, o, size
+				most = found
+				best, pageSize = o, size
 			}
 		}
 	}
@@ -172,7 +182,11 @@ func guessGeometry(b []byte) (best endian.Order, pageSize int64, ok bool) {
 
 // Format reports what the meta pages say.
 func (f *File) Format() carver.Format {
-	return carver.Format{Version: fmt.Sprintf("%d (%s)", version, f.order), PageSize: int(f.pageSize), Unrooted: len(f.metas) == 0}
+	return carver.Format{
+		Version:  fmt.Sprintf("%d (%s)", version, f.order),
+		PageSize: int(f.pageSize),
+		Unrooted: len(f.metas) == 0,
+	}
 }
 
 // IsBackup reports whether Tx.WriteTo made the file, which gives both meta pages the same tree and free list.
@@ -188,7 +202,7 @@ func (f *File) pageCount() pageID { return f.pagesFor(int64(len(f.image.Bytes)))
 
 func (f *File) pagesFor(size int64) pageID { return pageID((size + f.pageSize - 1) / f.pageSize) }
 
-// node returns the page with that number, with its overflow pages, if its header is sound and bears the number.
+// node returns the page with that number, with its overflow pages, if its header is valid and has that number.
 func (f *File) node(id pageID) (node, bool) {
 	if id < 2 || id >= f.pageCount() {
 		return node{}, false

@@ -26,7 +26,7 @@ func (f *File) rootTree() (tree, bool) {
 func (f *File) descend(n node, key []byte) (node, bool) {
 	var keys keyRange
 	for range maxHeight {
-		if !n.isSound() || !suits(n, keys) {
+		if !n.isSound() || !fitsRange(n, keys) {
 			break
 		}
 		if n.kind == leafPage {
@@ -40,7 +40,8 @@ func (f *File) descend(n node, key []byte) (node, bool) {
 		if !ok {
 			break
 		}
-		n, keys = child, n.childRange(i, keys)
+		keys = n.childRange(i, keys)
+		n = child
 	}
 	return node{}, false
 }
@@ -48,19 +49,20 @@ func (f *File) descend(n node, key []byte) (node, bool) {
 // lookup is one search by name.
 type lookup struct {
 	*File
-	steps   int // left to take
-	doubted bool
+	steps     int // left to take
+	uncertain bool
 }
 
 // get returns the element with that key and the leaf that lists it.
 func (l *lookup) get(t tree, key []byte) (node, element, bool) {
 	l.steps--
-	leaf, ok := node{}, l.steps >= 0
-	if ok {
-		leaf, ok = l.descend(t.root, key)
+	if l.steps < 0 {
+		l.uncertain = true
+		return node{}, element{}, false
 	}
+	leaf, ok := l.descend(t.root, key)
 	if !ok {
-		l.doubted = true
+		l.uncertain = true
 	} else if i := leaf.floor(key); i >= 0 && bytes.Equal(leaf.key(i), key) {
 		return leaf, leaf.element(i), true
 	}
@@ -79,13 +81,13 @@ func (l *lookup) open(t tree, parent bucket, name []byte) (tree, bool) {
 		n, ok = l.node(root)
 		found = tree{root: n, page: n, bucket: parent.child(name)}
 	}
-	l.doubted = l.doubted || !ok
+	l.uncertain = l.uncertain || !ok
 	return found, ok
 }
 
 // resolve visits each bucket that a path can mean: a name may itself hold the separator.
 func (l *lookup) resolve(t tree, b bucket, path string, visit func(tree)) {
-	for end := 1; end <= len(path) && !l.doubted; end++ {
+	for end := 1; end <= len(path) && !l.uncertain; end++ {
 		if end < len(path) && path[end] != '/' {
 			continue
 		}
@@ -112,20 +114,29 @@ func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Pag
 	)
 	l.resolve(root, root.bucket, collection, func(t tree) {
 		if leaf, hit, ok := l.get(t, key); ok && !hit.isBucket() {
-			if found, at, e = found+1, t, hit; leaf.offset != t.root.offset {
+			found++
+			at, e = t, hit
+			if leaf.offset != t.root.offset {
 				at.page = leaf
 			}
 			at.root = leaf
 		}
 	})
-	if found != 1 || l.doubted {
+	if found != 1 || l.uncertain {
 		return carver.Page{}, false
 	}
 	r := reader{out: out, emit: out.Emit, bucket: bucket{path: collection, placed: true}}
 	r.record(&at.root, e, false)
 	return carver.Page{
-		ID: carver.PageID(at.page.id()), Image: f.image, Offset: at.page.offset, Length: at.page.size(), Type: leafType, Live: true,
-		Parts: uint32((at.page.count + partSize - 1) / partSize), Standalone: true, Collection: at.bucket.path,
+		ID:         carver.PageID(at.page.id()),
+		Image:      f.image,
+		Offset:     at.page.offset,
+		Length:     at.page.size(),
+		Type:       leafType,
+		Live:       true,
+		Parts:      uint32((at.page.count + partSize - 1) / partSize),
+		Standalone: true,
+		Collection: at.bucket.path,
 	}, true
 }
 
@@ -137,7 +148,7 @@ func (f *File) HasBucket(name string) (has, known bool) {
 	}
 	l := lookup{File: f, steps: 1}
 	_, e, ok := l.get(root, []byte(name))
-	return ok && e.isBucket(), !l.doubted
+	return ok && e.isBucket(), !l.uncertain
 }
 
 // Collections implements [carver.Finder]. Any leaf may hold a nested bucket, so it reads the element flags of
@@ -145,21 +156,23 @@ func (f *File) HasBucket(name string) (has, known bool) {
 func (f *File) Collections() ([]string, bool) {
 	const mostPages = 1 << 15
 	root, ok := f.rootTree()
-	c := census{File: f, budget: min(mostPages*4096, 2*int64(len(f.image.Bytes)))}
-	if !ok || !c.count(root.root, root.bucket, 0) {
+	c := bucketLister{File: f, budget: min(mostPages*4096, 2*int64(len(f.image.Bytes)))}
+	if !ok || !c.visit(root.root, root.bucket, 0) {
 		return nil, false
 	}
 	slices.Sort(c.names)
 	return slices.Compact(c.names), true
 }
 
-type census struct {
+// bucketLister collects the paths of the live buckets that hold a record.
+type bucketLister struct {
 	*File
 	budget int64 // bytes of nodes and of paths
 	names  []string
 }
 
-func (c *census) count(n node, b bucket, depth int) bool {
+// visit lists the buckets at and below a node of bucket b. It answers false on damage, or when the budget is spent.
+func (c *bucketLister) visit(n node, b bucket, depth int) bool {
 	c.budget -= min(n.size(), max(c.pageSize, n.dataStart())) + int64(len(b.path))
 	if c.budget < 0 || depth > carver.MaxDepth || n.kind == freelistPage || n.listed() < n.count {
 		return false
@@ -174,17 +187,19 @@ func (c *census) count(n node, b bucket, depth int) bool {
 			below, ok = c.node(n.child(i))
 		case n.holdsBucket(i):
 			var root pageID
-			if root, below, ok = n.bucketRoot(n.element(i)); root != 0 {
+			root, below, ok = n.bucketRoot(n.element(i))
+			if root != 0 {
 				below, ok = c.node(root)
 			}
 			inner = b.child(n.key(i))
 		case !named:
-			c.names, named = append(c.names, b.path), true
+			c.names = append(c.names, b.path)
+			named = true
 			continue
 		default:
 			continue
 		}
-		if !ok || !c.count(below, inner, depth+1) {
+		if !ok || !c.visit(below, inner, depth+1) {
 			return false
 		}
 	}

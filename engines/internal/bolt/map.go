@@ -20,8 +20,8 @@ const (
 type Map struct {
 	*File
 	pages   []carver.Page
-	slots   []slot   // by page number
-	buckets []bucket // by bucketID
+	states  []pageState // by page number
+	buckets []bucket    // by bucketID
 	holes   []hole
 
 	topNames    map[string]struct{} // of the live buckets in the root bucket
@@ -29,12 +29,12 @@ type Map struct {
 	hasNesting  bool                // some bucket holds, or once held, another
 }
 
-// slot is what is known of one page.
-type slot struct {
+// pageState is what is known of one page.
+type pageState struct {
 	bucket   bucketID
-	span     uint32 // of a live page, on its first slot
+	span     uint32 // of a live page with its overflow pages; zero on those
 	live     bool
-	salvaged bool // no sound path leads to it from a valid meta page, or it does not suit that path
+	salvaged bool // no undamaged path leads to it from a valid meta page, or its keys do not fit that path
 }
 
 type bucketID uint32
@@ -57,13 +57,13 @@ type hole struct {
 	lostLeaf bool // a leaf seems to be destroyed, rather than the pointer to it
 }
 
-// Map walks the live tree from the newest valid meta page. The free list has no say in a sound file.
+// Map walks the live tree from the newest valid meta page. The free list is used only to check and repair.
 func (f *File) Map(report func(carver.Damage)) *Map {
 	m := &Map{
 		File: f, buckets: []bucket{unknownBucket: {}, rootBucket: {placed: true}},
 		topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
 	}
-	m.slots = make([]slot, min(f.pageCount(), m.highWater()+uncommittedPages))
+	m.states = make([]pageState, min(f.pageCount(), m.highWater()+uncommittedPages))
 	for _, d := range f.damage {
 		report(d)
 	}
@@ -88,26 +88,28 @@ func (m *Map) highWater() pageID {
 func (m *Map) Pages() []carver.Page { return m.pages }
 
 func (m *Map) list(w *walker) {
-	end := pageID(len(m.slots))
+	end := pageID(len(m.states))
 	m.pages = make([]carver.Page, 0, min(end, m.highWater()))
 	for id := pageID(0); id < end; {
-		page := carver.Page{ID: carver.PageID(id), Image: m.image, Offset: m.offset(id), Live: m.slots[id].live}
-		n, headed := m.node(id)
+		page := carver.Page{ID: carver.PageID(id), Image: m.image, Offset: m.offset(id), Live: m.states[id].live}
+		n, hasHeader := m.node(id)
 		span := pageID(1)
 		switch {
 		case id < 2:
-			page.Type, page.Live = "meta", m.isNewestMeta(id)
+			page.Type = "meta"
+			page.Live = m.isNewestMeta(id)
 		case page.Live:
-			span = pageID(m.slots[id].span)
-		case headed:
+			span = pageID(m.states[id].span)
+		case hasHeader:
 			span = m.unclaimedRun(id, n.span())
 		case id >= m.highWater():
 			return // the rest was never written
 		default:
-			page.Type, span = freeType, m.unclaimedRun(id, m.highWater()-id)
+			page.Type = freeType
+			span = m.unclaimedRun(id, m.highWater()-id)
 		}
 		page.Length = min(int64(span)*m.pageSize, int64(len(m.image.Bytes))-page.Offset)
-		if headed {
+		if hasHeader {
 			m.describe(&page, n.cut(page.Length), w)
 		}
 		m.pages = append(m.pages, page)
@@ -122,11 +124,12 @@ func (m *Map) describe(page *carver.Page, n node, w *walker) {
 	case freelistPage:
 		page.Type = "freelist"
 	case leafPage:
-		s := &m.slots[page.ID]
+		s := &m.states[page.ID]
 		if !s.live && s.bucket == unknownBucket {
 			s.bucket = w.placeByBuckets(n)
 		}
-		page.Type, page.Collection = leafType, m.buckets[s.bucket].path
+		page.Type = leafType
+		page.Collection = m.buckets[s.bucket].path
 		page.Parts = uint32((n.listed() + partSize - 1) / partSize)
 		page.Standalone = s.live && !s.salvaged
 	}
@@ -139,12 +142,12 @@ func (m *Map) isNewestMeta(id pageID) bool {
 
 // unclaimedRun counts the pages, from a stale one and up to a limit, that come before the next header.
 //
-// A later write that spares a page's header must begin inside that page, and whichever such write begins
-// first has left its own header there. So everything before that header is what the page was written with.
+// Say that a stale leaf was written to pages 10 to 13, and bbolt has since reused page 12. Every write starts with a
+// header, so page 12 now has one, and the run is 2: pages 10 and 11 still hold what the leaf was written with.
 func (m *Map) unclaimedRun(id, limit pageID) pageID {
 	run := pageID(1)
-	for ; run < limit && id+run < pageID(len(m.slots)) && !m.slots[id+run].live; run++ {
-		if _, headed := m.node(id + run); headed {
+	for ; run < limit && id+run < pageID(len(m.states)) && !m.states[id+run].live; run++ {
+		if _, hasHeader := m.node(id + run); hasHeader {
 			break
 		}
 	}

@@ -159,14 +159,15 @@ func (n *node) holdsSoundRecords(from, to int) bool {
 	}
 	for i := from; i < to; i++ {
 		e := n.element(i)
-		if e.key != next || e.flags != 0 || e.value == e.key || e.end > n.size() || n.hidesBucket(e) {
+		if e.key != next || e.flags != 0 || e.value == e.key || e.end > n.size() || n.isUnflaggedBucket(e) {
 			return false
 		}
 		key := n.bytes[e.key:e.value]
 		if bytes.Compare(last, key) >= 0 {
 			return false
 		}
-		last, next = key, e.end
+		last = key
+		next = e.end
 	}
 	return true
 }
@@ -191,7 +192,8 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 	if !e.isValid() || e.end > n.size() || e.end-e.value < bucketHeaderSize {
 		return 0, node{}, false
 	}
-	if root = pageID(n.order.Uint64(n.bytes[e.value:])); root != 0 {
+	root = pageID(n.order.Uint64(n.bytes[e.value:]))
+	if root != 0 {
 		return root, node{}, e.end-e.value == bucketHeaderSize
 	}
 	at := e.value + bucketHeaderSize
@@ -199,11 +201,12 @@ func (n *node) bucketRoot(e element) (root pageID, inline node, ok bool) {
 	return 0, inline, ok && inline.kind == leafPage
 }
 
-// hidesBucket reports whether a plain value is, to the byte, an inline bucket that has lost its flag.
-// An empty one is too like a few small integers to count.
-func (n *node) hidesBucket(e element) bool {
+// isUnflaggedBucket reports whether a plain value has exactly the layout of an inline bucket, as it would if damage
+// had cleared the element's bucket flag. An empty bucket does not count: four small integers can look the same.
+func (n *node) isUnflaggedBucket(e element) bool {
 	const kindAt = bucketHeaderSize + 8
-	if e.end-e.value <= bucketHeaderSize+headerSize+elementSize || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
+	const smallest = bucketHeaderSize + headerSize + elementSize
+	if e.end-e.value <= smallest || n.order.Uint16(n.bytes[e.value+kindAt:]) != uint16(leafPage) {
 		return false
 	}
 	root, inline, ok := n.bucketRoot(e)

@@ -36,8 +36,8 @@ func (f *File) IsComplete() bool {
 	return complete
 }
 
-// orphan reads a leaf at rest[0] with no file around it. The node is cut to the bytes that seem to be its own;
-// those below proved are, since they share a page with the header or are zero-padded as bbolt leaves them.
+// orphan reads a leaf at rest[0] with no file around it. The node is cut to the bytes that seem to be its own.
+// The first `proved` bytes surely are: they share a page with the header, or end in the zero padding that bbolt writes.
 func orphan(rest []byte, offset int64) (n node, proved int64, ok bool) {
 	if len(rest) < sectorSize || rest[8]^rest[9] != byte(leafPage) {
 		return node{}, 0, false
@@ -46,7 +46,8 @@ func orphan(rest []byte, offset int64) (n node, proved int64, ok bool) {
 	if !ok || n.kind != leafPage || n.count == 0 || n.id() < 2 || n.id() >= maxPageID || !n.isPacked() {
 		return node{}, 0, false
 	}
-	end, span := n.dataEnd(), int64(n.span())
+	end := n.dataEnd()
+	span := int64(n.span())
 	pageSize := int64(sectorSize)
 	for pageSize*span < end {
 		pageSize *= 2
@@ -58,7 +59,8 @@ func orphan(rest []byte, offset int64) (n node, proved int64, ok bool) {
 	proved = min(pageSize, blockSize)
 	if padded <= n.size() && damage.IsBlank(n.bytes[end:padded]) && !n.meetsHeader(padded) && n.isSorted() {
 		if span == 1 {
-			proved, pageSize = padded, max(pageSize, blockSize)
+			proved = padded
+			pageSize = max(pageSize, blockSize)
 		}
 		for padded < pageSize*span && padded+sectorSize <= n.size() && damage.IsBlank(n.bytes[padded:padded+sectorSize]) {
 			padded += sectorSize

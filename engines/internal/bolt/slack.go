@@ -33,14 +33,15 @@ func (m *Map) Slack(index carver.PageIndex, out *carver.Sink, emit func(*carver.
 	case leafType:
 		if listed := m.leaf(page); listed.count == 0 || !listed.isPacked() {
 			if n, ok := m.recount(page, 0); ok {
-				r.bucket = m.buckets[m.slots[page.ID].bucket]
+				r.bucket = m.buckets[m.states[page.ID].bucket]
 				r.whole(&n, 0, n.count)
 			}
 		}
 	}
 }
 
-// recount reads a leaf whose header is gone or altered. The first key follows the last element, which gives their count.
+// recount reads a leaf whose header is gone or altered.
+// The first key lies right after the last element, so its position gives the number of elements.
 func (m *Map) recount(page *carver.Page, at int64) (node, bool) {
 	n := node{bytes: page.Bytes()[at:], offset: page.Offset + at, count: 1, kind: leafPage, order: m.order}
 	if n.size() < headerSize+elementSize {
@@ -51,7 +52,7 @@ func (m *Map) recount(page *carver.Page, at int64) (node, bool) {
 }
 
 // carveTail reads a run of free pages through the elements of the nearest stale leaf that once ran over it.
-// Some other page may have lain there since, so the keys must bear the elements out.
+// Some other page may have lain there since, so the bytes at which the elements point must be keys in order.
 func (m *Map) carveTail(r *reader, index carver.PageIndex) {
 	const (
 		lookBack   = 64
@@ -70,9 +71,9 @@ func (m *Map) carveTail(r *reader, index carver.PageIndex) {
 		n = n.cut(run.Offset + run.Length - n.offset)
 		from, to, ok := n.keysWithin(run.Offset-n.offset, owner.Length)
 		end := n.dataEnd()
-		endsInPlace := to == n.count && end <= n.size() && n.bytes[end-1] != 0 && end < n.size() && damage.IsBlank(n.bytes[end:])
+		endsInPlace := to == n.count && end < n.size() && n.bytes[end-1] != 0 && damage.IsBlank(n.bytes[end:])
 		if ok && (endsInPlace || to-from >= enoughKeys) {
-			r.bucket = m.buckets[m.slots[owner.ID].bucket]
+			r.bucket = m.buckets[m.states[owner.ID].bucket]
 			r.whole(&n, from, to)
 		}
 		return

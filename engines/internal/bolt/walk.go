@@ -12,18 +12,18 @@ const (
 	maxHoles  = 128 // beyond which they are treated as one that covers everything
 )
 
-// walker claims the pages of the live tree.
+// walker follows the live tree from its root, and marks each page that it reaches as live.
 type walker struct {
 	*Map
 	report func(carver.Damage)
 
-	strays     []place            // pages whose keys do not suit the branch that points to them
-	roots      map[pageID]rootage // of the live buckets that are not inline
-	pathBudget int64              // bytes; long names in deep buckets must not cost the square of the file's size
+	misplaced  []pointer              // pages whose keys lie outside the range that their parent gives them
+	roots      map[pageID]bucketEntry // the live buckets that are not inline, by root page
+	pathBudget int64                  // bytes left for bucket paths; see chargePath
 }
 
-// place is a pointer to a page, with what the path to it says of the page.
-type place struct {
+// pointer is a reference to a page, with what the path from the root says about that page.
+type pointer struct {
 	id       pageID
 	bucket   bucketID
 	keys     keyRange
@@ -31,34 +31,35 @@ type place struct {
 	salvaged bool
 }
 
-type rootage struct {
+// bucketEntry says where a bucket is listed.
+type bucketEntry struct {
 	parent bucketID
 	name   []byte
 }
 
 func newWalker(m *Map, report func(carver.Damage)) *walker {
 	return &walker{
-		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]rootage{},
+		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]bucketEntry{},
 		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
 	}
 }
 
 func (w *walker) walkLiveTree(newest meta) {
 	if size, want := int64(len(w.image.Bytes)), w.offset(newest.pages); size < want {
-		w.report(w.image.Damaged(size, want-size, "the file is cut short: its meta page counts %d pages, or %d bytes", newest.pages, want).
-			With(carver.LosesHistory))
+		const cause = "the file is cut short: its meta page counts %d pages, or %d bytes"
+		w.report(w.image.Damaged(size, want-size, cause, newest.pages, want).With(carver.LosesHistory))
 	}
-	w.walk(place{id: newest.root, bucket: rootBucket}, false)
-	w.walkStrays()
+	w.walk(pointer{id: newest.root, bucket: rootBucket}, false)
+	w.walkMisplaced()
 	freelist, hasFreelist := w.claimFreelist(newest.freelist)
 	if len(w.metas) > 1 {
-		w.label(place{id: w.metas[1].root, bucket: rootBucket}, nil)
+		w.labelPreviousTree(pointer{id: w.metas[1].root, bucket: rootBucket}, nil)
 	}
 	var free []bool
 	if hasFreelist {
 		free = w.freePages(freelist)
 	}
-	reached, isReached := w.firstReached(free)
+	reached, isReached := w.firstFreePageInTree(free)
 	switch {
 	case w.HasHoles() && isReached:
 		w.salvage(nil)
@@ -73,10 +74,10 @@ func (w *walker) walkLiveTree(newest meta) {
 	}
 }
 
-// firstReached returns a free page to which a sound path leads.
-func (m *Map) firstReached(free []bool) (pageID, bool) {
+// firstFreePageInTree returns a page that is on the free list although an undamaged path from the root leads to it.
+func (m *Map) firstFreePageInTree(free []bool) (pageID, bool) {
 	for id, isFree := range free {
-		if isFree && m.slots[id].live && !m.slots[id].salvaged {
+		if isFree && m.states[id].live && !m.states[id].salvaged {
 			return pageID(id), true
 		}
 	}
@@ -87,7 +88,7 @@ func (m *Map) firstReached(free []bool) (pageID, bool) {
 // page, or something has cut it out of the tree.
 func (w *walker) reportLeaks(free []bool) {
 	for id := pageID(2); id < min(w.highWater(), pageID(len(free))); id++ {
-		if free[id] || w.slots[id].live {
+		if free[id] || w.states[id].live {
 			continue
 		}
 		if n, ok := w.node(id); ok && n.kind == leafPage && n.count > 0 {
@@ -97,17 +98,17 @@ func (w *walker) reportLeaks(free []bool) {
 	}
 }
 
-// walk claims a page and all below it. amongLeaves says that its siblings are leaves.
-func (w *walker) walk(at place, amongLeaves bool) {
+// walk marks a page and all below it as live. amongLeaves says that its siblings are leaves.
+func (w *walker) walk(at pointer, amongLeaves bool) {
 	n, ok := w.node(at.id)
 	lose := func(why string) {
 		w.report(w.damaged(at.id, "page %d of %s %s", at.id, w.buckets[at.bucket], why))
 		w.addHole(hole{bucket: at.bucket, keys: at.keys, lostLeaf: amongLeaves && !ok && at.id < w.highWater()})
 	}
 	switch {
-	case at.id >= pageID(len(w.slots)):
+	case at.id >= pageID(len(w.states)):
 		lose("lies past the end of the file")
-	case w.slots[at.id].live:
+	case w.states[at.id].live:
 		lose("is already in use elsewhere in the tree")
 	case !ok || n.kind == freelistPage:
 		lose("has no leaf or branch header")
@@ -115,9 +116,9 @@ func (w *walker) walk(at place, amongLeaves bool) {
 		lose("lies too deep in its tree")
 	case n.count == 0 && (n.kind == branchPage || at.height > 0):
 		lose("lists nothing")
-	case !suits(n, at.keys):
+	case !fitsRange(n, at.keys):
 		lose("holds keys outside the range that its parent gives it")
-		w.strays = append(w.strays, at)
+		w.misplaced = append(w.misplaced, at)
 	case n.kind == branchPage:
 		w.walkBranch(w.claim(n, at), at)
 	default:
@@ -125,44 +126,49 @@ func (w *walker) walk(at place, amongLeaves bool) {
 	}
 }
 
-func suits(n node, keys keyRange) bool {
+// fitsRange reports whether the node's first or last key lies in the range.
+func fitsRange(n node, keys keyRange) bool {
 	first, last := n.key(0), n.key(n.count-1)
 	return first == nil || keys.contains(first) || (last != nil && keys.contains(last))
 }
 
-// walkStrays takes in the pages that no other parent has claimed: the fault may have been in the branch's keys.
-func (w *walker) walkStrays() {
-	for i := 0; i < len(w.strays); i++ {
-		if at := w.strays[i]; !w.slots[at.id].live {
-			at.keys, at.salvaged = keyRange{}, true
+// walkMisplaced accepts the misplaced pages that no other parent has claimed, since the damage may have been to the
+// parent's keys and not to its pointer. Their records are uncertain.
+func (w *walker) walkMisplaced() {
+	for i := 0; i < len(w.misplaced); i++ {
+		if at := w.misplaced[i]; !w.states[at.id].live {
+			at.keys = keyRange{}
+			at.salvaged = true
 			w.walk(at, false)
 		}
 	}
-	w.strays = nil
+	w.misplaced = nil
 }
 
 // claim marks a page and its overflow pages as live, and returns the node within them.
-func (w *walker) claim(n node, at place) node {
+func (w *walker) claim(n node, at pointer) node {
 	limit := n.span()
 	if limit > 1 && n.kind != freelistPage {
 		// Old versions allot one page too many to a node that fills its last page exactly.
 		if needed := w.pagesFor(n.dataEnd()); limit > needed+1 {
-			w.report(w.damaged(at.id, "page %d claims %d pages, but its elements need %d", at.id, limit, needed).With(carver.DoubtsState))
+			const cause = "page %d claims %d pages, but its elements need %d"
+			w.report(w.damaged(at.id, cause, at.id, limit, needed).With(carver.DoubtsState))
 			limit = w.unclaimedRun(at.id, limit)
 		}
 	}
 	span := pageID(0)
-	for ; span < limit && at.id+span < pageID(len(w.slots)) && !w.slots[at.id+span].live; span++ {
-		w.slots[at.id+span] = slot{live: true}
+	for ; span < limit && at.id+span < pageID(len(w.states)) && !w.states[at.id+span].live; span++ {
+		w.states[at.id+span] = pageState{live: true}
 	}
-	w.slots[at.id] = slot{bucket: at.bucket, span: uint32(span), live: true, salvaged: at.salvaged}
+	w.states[at.id] = pageState{bucket: at.bucket, span: uint32(span), live: true, salvaged: at.salvaged}
 	return n.cut(int64(span) * w.pageSize)
 }
 
-func (w *walker) walkBranch(n node, at place) {
+func (w *walker) walkBranch(n node, at pointer) {
 	sound := n.isSound()
 	if !sound {
-		w.report(w.damaged(at.id, "branch page %d of %s has elements out of place or out of order", at.id, w.buckets[at.bucket]))
+		const cause = "branch page %d of %s has elements out of place or out of order"
+		w.report(w.damaged(at.id, cause, at.id, w.buckets[at.bucket]))
 		w.addHole(hole{bucket: at.bucket, keys: at.keys})
 	}
 	aboveLeaves := false
@@ -172,18 +178,20 @@ func (w *walker) walkBranch(n node, at place) {
 	}
 	for i := range n.listed() {
 		child := at
-		child.id, child.height = n.child(i), at.height+1
+		child.id = n.child(i)
+		child.height++
 		if sound {
 			child.keys = n.childRange(i, at.keys)
-		} else if _, ok := w.node(child.id); !ok || w.slots[min(child.id, pageID(len(w.slots)-1))].live {
+		} else if _, ok := w.node(child.id); !ok || w.states[min(child.id, pageID(len(w.states)-1))].live {
 			continue // part of the damage that is already reported
 		}
 		w.walk(child, aboveLeaves)
 	}
 }
 
-// checkLeaf holds a leaf's two ends against its header and its parent. Faults in its records are found when it is carved.
-func (w *walker) checkLeaf(n node, at place) {
+// checkLeaf compares a leaf's first and last element with its header and its parent.
+// Faults in the other elements are found when the leaf is carved.
+func (w *walker) checkLeaf(n node, at pointer) {
 	fault := func(what string) {
 		w.report(w.damaged(at.id, "leaf page %d of %s %s", at.id, w.buckets[at.bucket], what))
 	}
@@ -200,46 +208,51 @@ func (w *walker) checkLeaf(n node, at place) {
 	if n.dataEnd() > n.size() || n.element(0).key != n.dataStart() {
 		lose("is cut short or miscounts its elements")
 	}
-	if first, last := n.key(0), n.key(n.count-1); first != nil && last != nil && (!at.keys.contains(first) || !at.keys.contains(last)) {
+	first, last := n.key(0), n.key(n.count-1)
+	if first != nil && last != nil && (!at.keys.contains(first) || !at.keys.contains(last)) {
 		fault("has a key outside the range that its parent gives it")
-		w.slots[at.id].salvaged = true
+		w.states[at.id].salvaged = true
 	}
 	if at.bucket == rootBucket && !n.holdsOnlyBuckets() {
 		lose("holds something other than buckets")
-		w.slots[at.id].salvaged = true
+		w.states[at.id].salvaged = true
 	}
 }
 
 // walkLeaf follows the leaf's buckets.
-func (w *walker) walkLeaf(n node, at place) {
+func (w *walker) walkLeaf(n node, at pointer) {
 	w.checkLeaf(n, at)
-	spent := int64(0)
+	nameBytes := int64(0) // more than the leaf holds if damaged elements overlap
 	for i := range n.listed() {
 		if !n.holdsBucket(i) {
 			continue
 		}
 		e := n.element(i)
 		root, _, ok := n.bucketRoot(e)
-		if spent += e.value - e.key; !ok || spent > 2*n.size() {
+		nameBytes += e.value - e.key
+		if !ok || nameBytes > 2*n.size() {
 			w.addHole(hole{bucket: unknownBucket}) // carving reports it
 			continue
 		}
 		name := n.bytes[e.key:e.value]
 		w.noteName(name, at.bucket)
-		if !w.affords(at.bucket, name) {
-			w.report(w.damaged(at.id, "leaf page %d holds buckets that are nested too deeply, or whose paths are too long", at.id))
+		if !w.chargePath(at.bucket, name) {
+			const cause = "leaf page %d holds buckets that are nested too deeply, or whose paths are too long"
+			w.report(w.damaged(at.id, cause, at.id))
 			w.addHole(hole{bucket: unknownBucket})
-			w.slots[at.id].bucket = unknownBucket
+			w.states[at.id].bucket = unknownBucket
 			return
 		}
 		if root != 0 {
-			w.roots[root] = rootage{parent: at.bucket, name: name}
-			w.walk(place{id: root, bucket: w.addBucket(at.bucket, name), salvaged: at.salvaged}, false)
+			w.roots[root] = bucketEntry{parent: at.bucket, name: name}
+			w.walk(pointer{id: root, bucket: w.addBucket(at.bucket, name), salvaged: at.salvaged}, false)
 		}
 	}
 }
 
-func (w *walker) affords(parent bucketID, name []byte) bool {
+// chargePath takes a new bucket's path out of the budget, and reports whether the bucket is within the limits.
+// Each path repeats its parent's, so without a budget a hostile file could cost the square of its size in memory.
+func (w *walker) chargePath(parent bucketID, name []byte) bool {
 	w.pathBudget -= int64(len(w.buckets[parent].path) + len(name))
 	return w.pathBudget >= 0 && w.buckets[parent].depth < carver.MaxDepth
 }
@@ -277,10 +290,10 @@ func (w *walker) addHole(h hole) {
 	}
 }
 
-// claimFreelist marks the free list's own pages. Files are met whose meta page names a live leaf as the
-// free list; no record depends on it, so that is not damage.
+// claimFreelist marks the free list's own pages as live. In some real files the meta page names a live leaf as
+// the free list; no record depends on it, so that is not damage.
 func (w *walker) claimFreelist(id pageID) (node, bool) {
-	if id == noFreelist || id >= pageID(len(w.slots)) || w.slots[id].live {
+	if id == noFreelist || id >= pageID(len(w.states)) || w.states[id].live {
 		return node{}, false
 	}
 	n, ok := w.node(id)
@@ -288,5 +301,5 @@ func (w *walker) claimFreelist(id pageID) (node, bool) {
 		w.report(w.damaged(id, "page %d has no free list header", id).With(carver.LosesHistory))
 		return node{}, false
 	}
-	return w.claim(n.cut(int64(w.unclaimedRun(id, n.span()))*w.pageSize), place{id: id}), true
+	return w.claim(n.cut(int64(w.unclaimedRun(id, n.span()))*w.pageSize), pointer{id: id}), true
 }

@@ -2,11 +2,14 @@ package bolt
 
 import "bytes"
 
-// label notes the bucket of each stale page in the tree of the transaction before the last.
+// A page does not say which bucket it belongs to; only the path that leads to it does. This file finds the bucket of
+// a stale page, to which the live tree has no path.
+
+// labelPreviousTree notes the bucket of each stale page in the tree of the transaction before the last.
 // first is the key that the parent lists the page under; a page that begins otherwise has been reused.
-func (w *walker) label(at place, first []byte) {
+func (w *walker) labelPreviousTree(at pointer, first []byte) {
 	n, ok := w.node(at.id)
-	if !ok || at.id >= pageID(len(w.slots)) || w.slots[at.id] != (slot{}) || at.height > maxHeight {
+	if !ok || at.id >= pageID(len(w.states)) || w.states[at.id] != (pageState{}) || at.height > maxHeight {
 		return
 	}
 	n = n.cut(int64(w.unclaimedRun(at.id, n.span())) * w.pageSize)
@@ -14,16 +17,16 @@ func (w *walker) label(at place, first []byte) {
 		(at.bucket == rootBucket && n.kind == leafPage && !n.holdsOnlyBuckets()) {
 		return
 	}
-	w.slots[at.id].bucket = at.bucket
+	w.states[at.id].bucket = at.bucket
 	for i := range n.count {
 		if n.kind == branchPage {
 			if key := n.key(i); key != nil {
-				w.label(place{id: n.child(i), bucket: at.bucket, height: at.height + 1}, key)
+				w.labelPreviousTree(pointer{id: n.child(i), bucket: at.bucket, height: at.height + 1}, key)
 			}
 		} else if n.holdsBucket(i) {
 			w.hasNesting = w.hasNesting || at.bucket != rootBucket
-			if root, _, _ := n.bucketRoot(n.element(i)); root != 0 && w.affords(at.bucket, n.key(i)) {
-				w.label(place{id: root, bucket: w.addBucket(at.bucket, n.key(i))}, nil)
+			if root, _, _ := n.bucketRoot(n.element(i)); root != 0 && w.chargePath(at.bucket, n.key(i)) {
+				w.labelPreviousTree(pointer{id: root, bucket: w.addBucket(at.bucket, n.key(i))}, nil)
 			}
 		}
 	}
@@ -33,7 +36,8 @@ func (w *walker) noteName(name []byte, parent bucketID) {
 	if parent == rootBucket {
 		w.topNames[string(name)] = struct{}{}
 	} else {
-		w.nestedNames[string(name)], w.hasNesting = struct{}{}, true
+		w.nestedNames[string(name)] = struct{}{}
+		w.hasNesting = true
 	}
 }
 
@@ -47,19 +51,22 @@ func (m *Map) isBucketName(name []byte) bool {
 // the root page of a live bucket, or it holds nothing but names that the live tree has at its top level alone.
 func (w *walker) placeByBuckets(n node) bucketID {
 	const longestPath = 1 << 10
-	tops, packed := 0, false
+	tops := 0 // names that only a top-level bucket has
+	packed := false
 	for i := range n.listed() {
 		if !n.holdsBucket(i) {
 			continue
 		}
 		if !packed {
-			if packed = n.isPacked(); !packed {
+			packed = n.isPacked()
+			if !packed {
 				return unknownBucket
 			}
 			w.hasNesting = w.hasNesting || !n.holdsOnlyBuckets()
 		}
 		root, _, _ := n.bucketRoot(n.element(i))
-		if live, ok := w.roots[root]; ok && bytes.Equal(live.name, n.key(i)) && len(w.buckets[live.parent].path) <= longestPath {
+		live, ok := w.roots[root]
+		if ok && bytes.Equal(live.name, n.key(i)) && len(w.buckets[live.parent].path) <= longestPath {
 			return live.parent
 		}
 		_, top := w.topNames[string(n.key(i))]
@@ -67,7 +74,7 @@ func (w *walker) placeByBuckets(n node) bucketID {
 			tops++
 		}
 	}
-	// One name in common is too little, where a dropped bucket may have held the same.
+	// A single matching name is weak evidence: a deleted bucket may have had a nested bucket of the same name.
 	if tops == n.count && (tops > 1 || (tops == 1 && len(w.topNames) == 1)) {
 		return rootBucket
 	}

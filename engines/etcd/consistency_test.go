@@ -44,7 +44,8 @@ func TestChangedKeyBreaksItsHistory(t *testing.T) {
 				copy(stored[bytes.Index(stored, r.Key):], c[1])
 			}
 		}
-		if got := read(t, data).Damage; len(got) == 0 || !strings.Contains(got[0].Cause, "history of key") || got[0].Effect != carver.DoubtsState {
+		got := read(t, data).Damage
+		if len(got) == 0 || !strings.Contains(got[0].Cause, "history of key") || got[0].Effect != carver.DoubtsState {
 			t.Errorf("%s as %s: damage %v", c[0], c[1], got)
 		}
 	}
@@ -68,8 +69,9 @@ func TestGapsThatEtcdsToolsLeave(t *testing.T) {
 		"bumped":   {"//a=three", "//b=four", "//c=five"},
 	} {
 		got := read(t, fixture(t, name))
-		if len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), live) || !slices.Contains(got.Values(carver.Deleted), "//b=two") {
-			t.Errorf("%s: live %q, deleted %q, damage %v", name, got.Values(carver.Active), got.Values(carver.Deleted), got.Damage)
+		active, deleted := got.Values(carver.Active), got.Values(carver.Deleted)
+		if len(got.Damage) > 0 || !slices.Equal(active, live) || !slices.Contains(deleted, "//b=two") {
+			t.Errorf("%s: live %q, deleted %q, damage %v", name, active, deleted, got.Damage)
 		}
 	}
 }
@@ -82,7 +84,9 @@ func TestGarbledCopyOfARevisionIsUncertain(t *testing.T) {
 			copy(page.Bytes(), bytes.ReplaceAll(page.Bytes(), []byte("Value"), []byte("Valve")))
 		}
 	}
-	garbled := slices.DeleteFunc(read(t, data).Records, func(r carver.Record) bool { return !bytes.HasPrefix(r.Value, []byte("Valve")) })
+	garbled := slices.DeleteFunc(read(t, data).Records, func(r carver.Record) bool {
+		return !bytes.HasPrefix(r.Value, []byte("Valve"))
+	})
 	if len(garbled) == 0 || slices.ContainsFunc(garbled, func(r carver.Record) bool { return !r.Uncertain }) {
 		t.Errorf("of %d garbled records, not all are uncertain", len(garbled))
 	}
