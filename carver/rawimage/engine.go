@@ -10,7 +10,7 @@ import (
 )
 
 // New returns an engine that reads every page that one of the given engines recognizes, wherever it lies.
-// Its records are all [carver.Orphan]. warn is told, once the image has been swept, what the result leaves out.
+// Its records are all [carver.Orphan]. warn is told, once the image has been searched, what the result leaves out.
 func New(engines []carver.Engine, warn func(string)) carver.Engine { return &engine{engines, warn} }
 
 type engine struct {
@@ -39,8 +39,9 @@ func (e *engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	if err := carver.Packed(evidence.Data.Bytes); err != nil {
 		return nil, err
 	}
-	if len(those[recognizer](e.engines)) == 0 {
-		return nil, fmt.Errorf("the pages of %s cannot be read without the rest of their file; radarfs scan finds its databases, and --offset opens one", names(e.engines))
+	if len(implementing[recognizer](e.engines)) == 0 {
+		return nil, fmt.Errorf("the pages of %s cannot be read without the rest of their file; "+
+			"radarfs scan finds its databases, and --offset opens one", names(e.engines))
 	}
 	return &store{e, evidence.Data}, nil
 }
@@ -60,7 +61,7 @@ type store struct {
 
 func (s *store) Format() carver.Format {
 	var fields []string
-	for _, adder := range those[fieldAdder](s.engines) {
+	for _, adder := range implementing[fieldAdder](s.engines) {
 		fields = append(fields, adder.OrphanFields()...)
 	}
 	slices.Sort(fields)
@@ -68,28 +69,34 @@ func (s *store) Format() carver.Format {
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
-	// The headers that matter here are of the engines whose databases would otherwise go unmentioned.
-	unread := slices.DeleteFunc(those[locator](s.engines), func(l locator) bool { _, ok := l.(recognizer); return ok })
-	sweep := &sweep{image: s.image, locators: unread, recognizers: those[recognizer](s.engines)}
-	found := sweep.run()
+	// Some engines' pages cannot be read alone. Their headers are searched for, so that the user can be told of them.
+	unread := slices.DeleteFunc(implementing[locator](s.engines), func(l locator) bool {
+		_, readsLoosePages := l.(recognizer)
+		return readsLoosePages
+	})
+	search := &sweep{image: s.image, locators: unread, recognizers: implementing[recognizer](s.engines)}
+	found := search.run()
 	reportUnreadable(s.image, report, found.unreadable...)
 
-	v := &survey{image: s.image, recognizers: sweep.recognizers, pages: make([]carver.Page, 0, len(found.hits))}
+	v := &survey{image: s.image, recognizers: search.recognizers, pages: make([]carver.Page, 0, len(found.hits))}
 	reached := make([]int64, len(v.recognizers))
 	for _, h := range found.hits {
-		if h.end > reached[h.engine] { // or else it is the end of a page that began in the stretch before
+		if h.end > reached[h.engine] { // or else it is the end of a page that began in the chunk before
 			reached[h.engine] = h.end
 			v.pages = append(v.pages, carver.Page{
-				ID: h.id, Image: s.image, Offset: h.start, Length: h.end - h.start, Type: v.recognizers[h.engine].Name(), Parts: 1,
+				ID: h.id, Image: s.image, Offset: h.start, Length: h.end - h.start,
+				Type: v.recognizers[h.engine].Name(), Parts: 1,
 			})
 		}
 	}
 	if len(found.headers) > 0 {
-		s.warn(fmt.Sprintf("%s: a database of %s starts at offset %d, and its pages cannot be read loose; radarfs scan lists all such, and --offset opens one",
+		s.warn(fmt.Sprintf("%s: a database of %s starts at offset %d, and its pages cannot be read loose; "+
+			"radarfs scan lists all such, and --offset opens one",
 			s.image.Path, names(unread), s.image.Base+found.headers[0]))
 	}
 	if !v.holdsRecord() {
-		s.warn(fmt.Sprintf("%s: no record was found in %d bytes; the search was for pages of %s", s.image.Path, len(s.image.Bytes), names(v.recognizers)))
+		s.warn(fmt.Sprintf("%s: no record was found in %d bytes; the search was for pages of %s",
+			s.image.Path, len(s.image.Bytes), names(v.recognizers)))
 	}
 	return v
 }
@@ -98,13 +105,14 @@ type survey struct {
 	image       *carver.Image
 	recognizers []recognizer
 	pages       []carver.Page // the Type of each names its engine
-	carved      atomic.Int64  // bytes
+	carved      atomic.Int64  // how many bytes have been carved
 }
 
 func (v *survey) Pages() []carver.Page { return v.pages }
 
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
-	page, emit := v.pages[part.Page], out.Emit
+	page := v.pages[part.Page]
+	emit := out.Emit
 	defer func() { out.Emit = emit }()
 	out.Emit = func(r *carver.Record) {
 		if r.Status != carver.Tombstone {
@@ -121,18 +129,19 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 func (v *survey) carve(page carver.Page, out *carver.Sink) {
 	i := slices.IndexFunc(v.recognizers, func(r recognizer) bool { return r.Name() == page.Type })
 	v.recognizers[i].CarveOrphan(page, out)
-	if total := v.carved.Add(page.Length); total/releaseEvery != (total-page.Length)/releaseEvery {
+	total := v.carved.Add(page.Length)
+	if total/releaseEvery != (total-page.Length)/releaseEvery {
 		release(v.image, extent{0, int64(len(v.image.Bytes))})
 	}
 }
 
 // holdsRecord carves the pages in order until one gives a record.
-func (v *survey) holdsRecord() (passed bool) {
+func (v *survey) holdsRecord() (found bool) {
 	out := &carver.Sink{Report: func(carver.Damage) {}, Emit: func(r *carver.Record) {
-		passed = passed || r.Status != carver.Tombstone
+		found = found || r.Status != carver.Tombstone
 	}}
-	for i := 0; i < len(v.pages) && !passed; i++ {
+	for i := 0; i < len(v.pages) && !found; i++ {
 		v.carve(v.pages[i], out)
 	}
-	return passed
+	return found
 }

@@ -21,10 +21,13 @@ func TestShuffledPages(t *testing.T) {
 			data := s.bytes(t)
 			live, all := read(t, write(t, data), carver.Options{})
 			if s.engine == "zodb" || s.engine == "durus" { // a value that is an object lies in a record of its own
-				maps.DeleteFunc(live, func(pair string, _ bool) bool { return strings.Contains(pair, `"$class":"__main__.`) })
+				maps.DeleteFunc(live, func(pair string, _ bool) bool {
+					return strings.Contains(pair, `"$class":"__main__.`)
+				})
 			}
 			blocks := slices.Collect(slices.Chunk(data, s.block))[1:] // without the header
-			rand.New(rand.NewPCG(1, 2)).Shuffle(len(blocks), func(i, j int) { blocks[i], blocks[j] = blocks[j], blocks[i] })
+			random := rand.New(rand.NewPCG(1, 2))
+			random.Shuffle(len(blocks), func(i, j int) { blocks[i], blocks[j] = blocks[j], blocks[i] })
 			records, warnings := orphans(t, write(t, bytes.Join(blocks, noise(sectorSize))))
 			recovered := recordSet{}
 			for _, r := range records {
@@ -46,11 +49,11 @@ func TestShuffledPages(t *testing.T) {
 	}
 }
 
-func TestCopiesCountOnceWhereverAStretchEnds(t *testing.T) {
+func TestCopiesCountOnceWhereverAChunkEnds(t *testing.T) {
 	for _, engine := range []string{"litedb", "zodb", "nitrite"} {
 		data := sampleOf(t, engine)
 		want, _ := orphans(t, write(t, data))
-		split := append(make([]byte, stretchSize-len(data)/2/sectorSize*sectorSize-sectorSize), data...)
+		split := append(make([]byte, chunkSize-len(data)/2/sectorSize*sectorSize-sectorSize), data...)
 		for _, image := range [][]byte{split, slices.Concat(split, data)} {
 			if got, _ := orphans(t, write(t, image)); len(got) != len(want) || len(want) == 0 {
 				t.Errorf("%s: %d records, want %d", engine, len(got), len(want))
@@ -82,26 +85,30 @@ type named struct{ recognizer }
 
 func (n named) CarveOrphan(page carver.Page, out *carver.Sink) {
 	n.recognizer.CarveOrphan(page, &carver.Sink{Report: out.Report, Emit: func(r *carver.Record) {
-		r.Collection, r.Unplaced = "orders", false
+		r.Collection = "orders"
+		r.Unplaced = false
 		out.Emit(r)
 	}})
 }
 
 func TestNoRecordTakesAnotherDatabasesCollection(t *testing.T) {
 	var candidates []carver.Engine
-	for _, r := range those[recognizer](engines.All()) {
-		if candidates = append(candidates, r); r.Name() == "litedb" {
+	for _, r := range implementing[recognizer](engines.All()) {
+		candidates = append(candidates, r)
+		if r.Name() == "litedb" {
 			candidates[len(candidates)-1] = named{r}
 		}
 	}
 	path := write(t, slices.Concat(sampleOf(t, "litedb"), sampleOf(t, "lmdb")))
-	s, err := carver.Open(path, carver.Options{Engines: []carver.Engine{New(candidates, func(string) {})}, Forced: true})
+	raw := New(candidates, func(string) {})
+	s, err := carver.Open(path, carver.Options{Engines: []carver.Engine{raw}, Forced: true})
 	must(t, err)
 	defer s.Close()
 	others := 0
 	for _, r := range s.Remnants() {
 		if s.Pages()[s.PageOf(r.Part)].Type == "lmdb" {
-			if others++; r.Collection != "" {
+			others++
+			if r.Collection != "" {
 				t.Fatalf("an LMDB record is in %q", r.Collection)
 			}
 		}

@@ -105,7 +105,8 @@ func read(t testing.TB, path string, options carver.Options) (live, all recordSe
 	for page := range s.Pages() {
 		for _, part := range s.PartsOf(carver.PageIndex(page)) {
 			s.Carve(part, func(_ carver.Ref, r *carver.Record) {
-				if all[pair(r)] = true; r.Status == carver.Active {
+				all[pair(r)] = true
+				if r.Status == carver.Active {
 					live[pair(r)] = true
 				}
 			})

@@ -42,7 +42,8 @@ func (h holes) lengthAt(offset int64) int64 {
 // neighbours is how much around a touched page the kernel may map with it.
 const neighbours = 2 << 20
 
-// release takes a range out of the process's memory, with what reading it brought in. It is mapped again if it is read again.
+// release takes a range out of the process's memory, with the neighbouring pages that reading it brought in.
+// It is mapped again if it is read again.
 func release(image *carver.Image, e extent) {
 	if whole := image.Whole(); image.Mapped() {
 		start := max(image.Base+e.start-neighbours, 0) &^ int64(os.Getpagesize()-1)

@@ -81,7 +81,8 @@ func TestDeletedFromExt4(t *testing.T) {
 		enginetest.NeedFUSE(t)
 		packed, mountpoint := filepath.Join(folder, "disk"), t.TempDir()
 		run(t, "ewfacquire", "-u", "-q", "-c", "empty-block", "-t", packed, disk)
-		if _, err := Scan(enginetest.File(t, packed+".E01").Data, engines.All(), nil); err == nil || !strings.Contains(err.Error(), "ewfmount") {
+		_, err := Scan(enginetest.File(t, packed+".E01").Data, engines.All(), nil)
+		if err == nil || !strings.Contains(err.Error(), "ewfmount") {
 			t.Errorf("the E01 file itself gives %v", err)
 		}
 		run(t, "ewfmount", packed+".E01", mountpoint)
@@ -99,11 +100,16 @@ func TestCoreOfAProcess(t *testing.T) {
 	pipe, err := process.StdoutPipe()
 	must(t, err)
 	must(t, process.Start())
-	t.Cleanup(func() { _, _ = process.Process.Kill(), process.Wait() })
+	t.Cleanup(func() {
+		_ = process.Process.Kill()
+		_ = process.Wait()
+	})
 	_, err = pipe.Read(make([]byte, 1))
 	must(t, err)
-	pid, core := strconv.Itoa(process.Process.Pid), filepath.Join(t.TempDir(), "core")
-	if out, err := exec.Command("gcore", "-o", core, pid).CombinedOutput(); err != nil && strings.Contains(string(out), "ptrace") {
+	pid := strconv.Itoa(process.Process.Pid)
+	core := filepath.Join(t.TempDir(), "core")
+	out, err := exec.Command("gcore", "-o", core, pid).CombinedOutput()
+	if err != nil && strings.Contains(string(out), "ptrace") {
 		t.Skipf("needs the right to trace a process: %s", out)
 	} else if err != nil {
 		t.Fatalf("%v: %s", err, out)
@@ -143,12 +149,14 @@ func TestUnreadableSectorsCostOnlyThemselves(t *testing.T) {
 	mapped := enginetest.File(t, path).Data
 	must(t, os.Truncate(path, int64(readable))) // reading past the new end faults, as a bad sector does
 	var damage []carver.Damage
-	finds, err := Scan(&carver.Image{Bytes: mapped.Bytes}, engines.All(), func(d carver.Damage) { damage = append(damage, d) })
+	report := func(d carver.Damage) { damage = append(damage, d) }
+	finds, err := Scan(&carver.Image{Bytes: mapped.Bytes}, engines.All(), report)
 	must(t, err)
 	if len(finds) != 1 || !finds[0].Complete {
 		t.Errorf("%+v", finds)
 	}
-	if len(damage) != 1 || damage[0].Offset+damage[0].Length != int64(readable+lost) || damage[0].Length < lost || damage[0].Length > lost+headerWindow {
+	if len(damage) != 1 || damage[0].Offset+damage[0].Length != int64(readable+lost) ||
+		damage[0].Length < lost || damage[0].Length > lost+headerWindow {
 		t.Errorf("damage %v", damage)
 	}
 }

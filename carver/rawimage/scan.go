@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	// runGap is how far apart two pages of one run may lie. Branch and overflow pages, which no engine recognizes alone, fill such gaps.
+	// runGap is how far apart two pages of one run may lie.
+	// Branch and overflow pages, which no engine recognizes alone, fill such gaps.
 	runGap = 64 << 10
-	// overlapAllowance is how many times over the databases may claim the image before each is cut off at the next header.
+	// overlapAllowance bounds the total length of the databases, as a multiple of the image's size.
+	// Past it, each is cut off at the next header.
 	overlapAllowance = 3
 )
 
@@ -34,7 +36,12 @@ func Scan(image *carver.Image, engines []carver.Engine, report func(carver.Damag
 	if err := carver.Packed(image.Bytes); err != nil {
 		return nil, err
 	}
-	s := &sweep{image: image, locators: those[locator](engines), recognizers: those[recognizer](engines), joinPages: true}
+	s := &sweep{
+		image:       image,
+		locators:    implementing[locator](engines),
+		recognizers: implementing[recognizer](engines),
+		joinPages:   true,
+	}
 	found := s.run()
 	reportUnreadable(image, report, found.unreadable...)
 	defer keepReleasing(image)()
@@ -64,7 +71,10 @@ func keepReleasing(image *carver.Image) (stop func()) {
 			}
 		}
 	})
-	return func() { close(done); group.Wait() }
+	return func() {
+		close(done)
+		group.Wait()
+	}
 }
 
 // measure turns headers into databases. To check one costs as much as it is long, and forged headers can each
@@ -81,20 +91,23 @@ func (s *sweep) measure(headers []int64, report func(carver.Damage)) ([]Find, er
 		}
 		var find Find
 		var ok bool
-		if err := parallel.Guard(func() { find, ok = s.locate(extent{at, end}) }); errors.Is(err, parallel.ErrFault) {
+		err := parallel.Guard(func() { find, ok = s.locate(extent{at, end}) })
+		if errors.Is(err, parallel.ErrFault) {
 			reportUnreadable(s.image, report, extent{at, min(at+sectorSize, size)})
 		} else if err != nil {
 			return nil, err
 		}
-		if allowance -= find.Length; allowance/releaseEvery != (allowance+find.Length)/releaseEvery {
+		allowance -= find.Length
+		if allowance/releaseEvery != (allowance+find.Length)/releaseEvery {
 			release(s.image, extent{0, size})
 		}
-		// A header within a complete database is a copy of its own, unless it heads a complete one too:
-		// a sparse file claims blocks that it never had.
+		// A header inside a complete database is a spare copy of that database's header, and is skipped. It counts only
+		// if it starts a complete database too, which happens where a sparse file's length covers another file's blocks.
 		if !ok || !find.Complete && at < whole[find.Engine] {
 			continue
 		}
-		if databases = append(databases, find); find.Complete {
+		databases = append(databases, find)
+		if find.Complete {
 			whole[find.Engine] = max(whole[find.Engine], find.end())
 		}
 	}
@@ -105,7 +118,8 @@ func (s *sweep) locate(within extent) (Find, bool) {
 	rest := s.image.Bytes[within.start:within.end:within.end]
 	for _, l := range s.locators {
 		if length, complete, ok := l.Locate(rest); ok && length > 0 {
-			return Find{Engine: l.Name(), Offset: within.start, Length: min(length, int64(len(rest))), Complete: complete}, true
+			length = min(length, int64(len(rest)))
+			return Find{Engine: l.Name(), Offset: within.start, Length: length, Complete: complete}, true
 		}
 	}
 	return Find{}, false
@@ -122,20 +136,22 @@ func (s *sweep) runs(engine int, hits []hit, databases []Find) []Find {
 	r := s.recognizers[engine]
 	owned := s.owned(r, pages, databases)
 	var runs []Find
-	var fence int64 // no run reaches back over a database
+	var lastDatabaseEnd int64 // a run is never extended across a database
 	for _, p := range pages {
 		for p.start < p.end {
 			for len(owned) > 0 && owned[0].end <= p.start {
-				fence, owned = owned[0].end, owned[1:]
+				lastDatabaseEnd = owned[0].end
+				owned = owned[1:]
 			}
 			end := p.end
 			if len(owned) > 0 {
-				if end = min(end, owned[0].start); end <= p.start {
+				end = min(end, owned[0].start)
+				if end <= p.start {
 					p.start = owned[0].end
 					continue
 				}
 			}
-			if n := len(runs) - 1; n >= 0 && runs[n].Offset >= fence && p.start-runs[n].end() <= runGap {
+			if n := len(runs) - 1; n >= 0 && runs[n].Offset >= lastDatabaseEnd && p.start-runs[n].end() <= runGap {
 				runs[n].Length = end - runs[n].Offset
 			} else {
 				runs = append(runs, Find{Engine: r.Name(), Offset: p.start, Length: end - p.start, Loose: true})

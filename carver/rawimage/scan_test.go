@@ -29,7 +29,8 @@ func checkAllSamples(t *testing.T, path string) {
 			continue
 		}
 		want, _ := read(t, write(t, enginetest.Bytes(t, filepath.Join("../..", s.file))), carver.Options{})
-		if got, _ := read(t, path, carver.Options{Embedded: true, Offset: finds[i].Offset}); len(want) == 0 || !maps.Equal(got, want) {
+		got, _ := read(t, path, carver.Options{Embedded: true, Offset: finds[i].Offset})
+		if len(want) == 0 || !maps.Equal(got, want) {
 			t.Errorf("%+v has %d live records, which are not the %d of its file", finds[i], len(got), len(want))
 		}
 	}
@@ -41,7 +42,8 @@ func TestEveryEngineIsFound(t *testing.T) { checkAllSamples(t, write(t, allSampl
 func TestHeaderWindowSuffices(t *testing.T) {
 	files, err := filepath.Glob("../../engines/*/testdata/*.zst")
 	must(t, err)
-	s, located := &sweep{locators: those[locator](engines.All())}, 0
+	s := &sweep{locators: implementing[locator](engines.All())}
+	located := 0
 	for _, file := range files {
 		s.image = &carver.Image{Bytes: enginetest.Bytes(t, file)}
 		size := int64(len(s.image.Bytes))
@@ -74,7 +76,8 @@ func TestOverwrittenDatabaseIsIncomplete(t *testing.T) {
 		length := int(scanBytes(t, data)[0].Length)
 		copy(data[length/3:], noise(length/2))
 		finds := scanBytes(t, data)
-		if len(finds) == 0 || finds[0].Offset != 0 || finds[0].Loose || slices.ContainsFunc(finds, func(f Find) bool { return f.Complete }) {
+		anyComplete := slices.ContainsFunc(finds, func(f Find) bool { return f.Complete })
+		if len(finds) == 0 || finds[0].Offset != 0 || finds[0].Loose || anyComplete {
 			t.Errorf("%s: %+v", s.engine, finds)
 		}
 	}
@@ -84,7 +87,8 @@ func TestDatabaseWithinAnIncompleteOne(t *testing.T) {
 	const at = 16 << 10
 	for _, inner := range []string{"lmdb", "bbolt"} {
 		finds := scanBytes(t, slices.Concat(sampleOf(t, "lmdb")[:at], sampleOf(t, inner), make([]byte, 1<<20)))
-		if len(finds) != 2 || finds[0].Complete || finds[0].end() <= at || finds[1].Engine != inner || finds[1].Offset != at || !finds[1].Complete {
+		if len(finds) != 2 || finds[0].Complete || finds[0].end() <= at ||
+			finds[1].Engine != inner || finds[1].Offset != at || !finds[1].Complete {
 			t.Errorf("%s: %+v", inner, finds)
 		}
 	}
@@ -110,7 +114,8 @@ func TestNoiseHoldsNothing(t *testing.T) {
 	text := bytes.Repeat([]byte("from BTrees.OOBTree import OOBTree # chunk:1,H:2,FS30 \xac\xed\x00\x05\n"), 1<<14)
 	for _, data := range [][]byte{nil, noise(100), noise(8 << 20), make([]byte, 1<<20), text} {
 		records, warnings := orphans(t, write(t, data))
-		if finds := scanBytes(t, data); len(finds)+len(records) > 0 || len(warnings) != 1 || !strings.Contains(warnings[0], "no record") {
+		finds := scanBytes(t, data)
+		if len(finds)+len(records) > 0 || len(warnings) != 1 || !strings.Contains(warnings[0], "no record") {
 			t.Errorf("%.8q: finds %+v, %d records, warnings %q", data, finds, len(records), warnings)
 		}
 	}
@@ -157,8 +162,9 @@ func TestDumpsAlignToTheirSegments(t *testing.T) {
 	}
 	lime := words(binary.LittleEndian, "EMiL", 1, address, 0, address+size-1, 0, 0, 0)
 	for name, header := range map[string][]byte{
-		"32-bit big-endian core": words(binary.BigEndian, "\x7fELF\x01\x02\x01\x00", 0, 0, 4<<16, 1, 0, 52, 0, 0, 52<<16|32, 1<<16, 0,
-			1, 84, address, 0, size, size, 6, 1),
+		"32-bit big-endian core": words(binary.BigEndian, "\x7fELF\x01\x02\x01\x00",
+			0, 0, 4<<16, 1, 0, 52, 0, 0, 52<<16|32, 1<<16, 0, // the file header
+			1, 84, address, 0, size, size, 6, 1), // one program header
 		"second range of a LiME dump": slices.Concat(lime, noise(len(memory)), lime),
 	} {
 		finds := scanBytes(t, slices.Concat(header, memory))
@@ -168,12 +174,13 @@ func TestDumpsAlignToTheirSegments(t *testing.T) {
 	}
 }
 
-func FuzzGrids(f *testing.F) {
+func FuzzAlignedRanges(f *testing.F) {
 	f.Add([]byte("EMiL\x01\x00\x00\x00" + strings.Repeat("\x00", 100)))
-	f.Add([]byte("\x7fELF\x02\x01" + strings.Repeat("\x00", 10) + "\x04" + strings.Repeat("\x00", 37) + "\x38\x00\xff\xff" + strings.Repeat("\x01\x00\x00\x00", 40)))
+	f.Add([]byte("\x7fELF\x02\x01" + strings.Repeat("\x00", 10) + "\x04" + strings.Repeat("\x00", 37) +
+		"\x38\x00\xff\xff" + strings.Repeat("\x01\x00\x00\x00", 40)))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var done int64
-		for _, g := range grids(data) {
+		for _, g := range alignedRanges(data) {
 			if g.start < done || g.end <= g.start || g.end > int64(len(data)) {
 				t.Fatalf("%+v after %d, in %d bytes", g, done, len(data))
 			}

@@ -19,8 +19,8 @@ import (
 const (
 	sectorSize = 512
 
-	// stretchSize is the unit of parallel work. It is fixed, so that results do not depend on the number of cores.
-	stretchSize = 4 << 20
+	// chunkSize is the unit of parallel work. It is fixed, so that results do not depend on the number of cores.
+	chunkSize = 4 << 20
 	// headerWindow is all that a [carver.Locator] sees during the sweep, so that a header costs little whatever
 	// length it claims. From these bytes it must say that a database starts, though not that it is complete.
 	headerWindow = 16 << 10
@@ -52,8 +52,8 @@ type locator interface {
 	carver.Locator
 }
 
-// those returns the engines that have an ability.
-func those[Ability carver.Engine](engines []carver.Engine) []Ability {
+// implementing returns the engines that implement an optional interface.
+func implementing[Ability carver.Engine](engines []carver.Engine) []Ability {
 	var able []Ability
 	for _, engine := range engines {
 		if a, ok := engine.(Ability); ok {
@@ -71,57 +71,59 @@ type sweep struct {
 	joinPages   bool // pages that touch make one hit
 }
 
-// A haul is what a sweep found, each list in order of offset.
-type haul struct {
+// A sweepResult is what a sweep found, each list in order of offset.
+type sweepResult struct {
 	headers    []int64
 	hits       []hit
 	unreadable []extent
 }
 
-func (s *sweep) run() haul {
+func (s *sweep) run() sweepResult {
 	holes := openHoles(s.image)
 	defer holes.close()
-	var stretches []extent
-	for _, grid := range grids(s.image.Bytes) {
-		for at := grid.start; at < grid.end; at += stretchSize {
-			stretches = append(stretches, extent{at, min(at+stretchSize, grid.end)})
+	var chunks []extent
+	for _, aligned := range alignedRanges(s.image.Bytes) {
+		for at := aligned.start; at < aligned.end; at += chunkSize {
+			chunks = append(chunks, extent{at, min(at+chunkSize, aligned.end)})
 		}
 	}
-	hauls := make([]*haul, len(stretches))
-	parallel.For(len(stretches), func(_, i int) {
-		c := &cursor{sweep: s, holes: holes, extent: stretches[i], last: make([]int, len(s.recognizers))}
-		if c.finish(); len(c.headers)+len(c.hits)+len(c.unreadable) > 0 {
-			hauls[i] = &c.haul
+	results := make([]*sweepResult, len(chunks))
+	parallel.For(len(chunks), func(_, i int) {
+		c := &cursor{sweep: s, holes: holes, extent: chunks[i], last: make([]int, len(s.recognizers))}
+		c.finish()
+		if len(c.headers)+len(c.hits)+len(c.unreadable) > 0 {
+			results[i] = &c.sweepResult
 		}
-		release(s.image, stretches[i])
+		release(s.image, chunks[i])
 	})
-	var all haul
-	for _, h := range hauls {
-		if h != nil {
-			all.headers, all.hits = append(all.headers, h.headers...), append(all.hits, h.hits...)
-			all.unreadable = appendJoined(all.unreadable, h.unreadable...)
+	var all sweepResult
+	for _, result := range results {
+		if result != nil {
+			all.headers = append(all.headers, result.headers...)
+			all.hits = append(all.hits, result.hits...)
+			all.unreadable = appendJoined(all.unreadable, result.unreadable...)
 		}
 	}
 	return all
 }
 
-// A cursor moves through one stretch. Its extent is what is left of that.
+// A cursor moves through one chunk. Its extent is what is left of that.
 type cursor struct {
 	*sweep
 	extent
-	haul
+	sweepResult
 	holes holes
 	last  []int // by recognizer: one more than the index of its latest hit
 }
 
-// finish goes on past the sectors that the medium cannot give.
+// finish examines the rest of the chunk. A sector that cannot be read is noted and skipped.
 func (c *cursor) finish() {
 	for c.start < c.end {
 		if err := parallel.Guard(c.advance); errors.Is(err, parallel.ErrFault) {
 			c.unreadable = appendJoined(c.unreadable, extent{c.start, min(c.start+sectorSize, c.end)})
 			c.start += sectorSize
 		} else if err != nil {
-			panic(err) // a fault of the program, for the Guard of the caller
+			panic(err) // a bug, which the caller's own Guard reports
 		}
 	}
 }
@@ -132,7 +134,8 @@ func (c *cursor) advance() {
 	for zeros := holeProbe; c.start < c.end; c.start += sectorSize {
 		if zeros >= holeProbe {
 			zeros = 0
-			if c.start += c.holes.lengthAt(c.start) / sectorSize * sectorSize; c.start >= c.end {
+			c.start += c.holes.lengthAt(c.start) / sectorSize * sectorSize
+			if c.start >= c.end {
 				return
 			}
 		}
@@ -157,7 +160,8 @@ func (c *cursor) examine(rest []byte) {
 	for i, r := range c.recognizers {
 		var last *hit
 		if c.last[i] > 0 {
-			if last = &c.hits[c.last[i]-1]; last.end > c.start {
+			last = &c.hits[c.last[i]-1]
+			if last.end > c.start {
 				continue
 			}
 		}
@@ -189,6 +193,7 @@ func appendJoined(list []extent, more ...extent) []extent {
 
 func reportUnreadable(image *carver.Image, report func(carver.Damage), ranges ...extent) {
 	for _, e := range ranges {
-		report(image.Damaged(e.start, e.end-e.start, "these bytes, or some that they point to, cannot be read from the medium"))
+		report(image.Damaged(e.start, e.end-e.start,
+			"these bytes, or some that they point to, cannot be read from the medium"))
 	}
 }

@@ -53,13 +53,18 @@ func TestEquality(t *testing.T) {
 
 func TestAnObjectIsTheSumOfItsFields(t *testing.T) {
 	hasher := NewHasher(Rules{Ignore: []string{"_id"}, NullIsAbsent: true})
-	for _, object := range []string{`{}`, `{"a":[1.0],"_id":2,"n":null,"status":3}`, `{"a":1,"status":"Active","page_id":3,"page_MD5":"x","page_offset":9}`} {
+	for _, object := range []string{
+		`{}`,
+		`{"a":[1.0],"_id":2,"n":null,"status":3}`,
+		`{"a":1,"status":"Active","page_id":3,"page_MD5":"x","page_offset":9}`,
+	} {
 		sum := hasher.Field([]byte("gone"), []byte("1"))
 		for name, value := range jsontext.Members([]byte(object)) {
 			sum = sum.Plus(hasher.Field(name, value))
 		}
 		sum = sum.Minus(hasher.Field([]byte("gone"), []byte("1")))
-		if hasher.Object(sum, func(name string) []byte { return jsontext.Lookup([]byte(object), name) }) != hasher.JSON([]byte(object)) {
+		member := func(name string) []byte { return jsontext.Lookup([]byte(object), name) }
+		if hasher.Object(sum, member) != hasher.JSON([]byte(object)) {
 			t.Errorf("%s is not", object)
 		}
 	}
@@ -67,7 +72,8 @@ func TestAnObjectIsTheSumOfItsFields(t *testing.T) {
 
 func TestFoldCase(t *testing.T) {
 	hasher := NewHasher(Rules{FoldCase: true})
-	if hasher.Key([]byte("Café/οδος")) != hasher.Key([]byte("CAFÉ/ΟΔΟΣ")) || hasher.Key([]byte("\xfe")) == hasher.Key([]byte("\xff")) {
+	equal := func(a, b string) bool { return hasher.Key([]byte(a)) == hasher.Key([]byte(b)) }
+	if !equal("Café/οδος", "CAFÉ/ΟΔΟΣ") || equal("\xfe", "\xff") {
 		t.Error("keys do not fold by letter case alone")
 	}
 }
@@ -157,7 +163,9 @@ func drawValue(t *rapid.T, depth int) speller {
 	case 1:
 		return spellString(rapid.String().Draw(t, "text"))
 	case 2:
-		return spellNumber(rapid.SampledFrom([]string{"", "-"}).Draw(t, "sign"), rapid.StringMatching(`[1-9][0-9]{0,30}`).Draw(t, "digits"), rapid.IntRange(-80, 80).Draw(t, "exponent"))
+		sign := rapid.SampledFrom([]string{"", "-"}).Draw(t, "sign")
+		digits := rapid.StringMatching(`[1-9][0-9]{0,30}`).Draw(t, "digits")
+		return spellNumber(sign, digits, rapid.IntRange(-80, 80).Draw(t, "exponent"))
 	case 3:
 		for range rapid.IntRange(0, 4).Draw(t, "elements") {
 			members = append(members, drawValue(t, depth-1))
@@ -166,7 +174,9 @@ func drawValue(t *rapid.T, depth int) speller {
 	}
 	for _, name := range rapid.SliceOfNDistinct(rapid.String(), 0, 4, rapid.ID).Draw(t, "names") {
 		value := drawValue(t, depth-1)
-		members = append(members, func(t *rapid.T) string { return spellString(name)(t) + space(t) + ":" + space(t) + value(t) })
+		members = append(members, func(t *rapid.T) string {
+			return spellString(name)(t) + space(t) + ":" + space(t) + value(t)
+		})
 	}
 	return spellContainer("{}", members)
 }
@@ -179,14 +189,17 @@ func TestEqualitySurvivesAnySpelling(t *testing.T) {
 		if rapid.Bool().Draw(t, "serialized") {
 			second = string(jsontext.AppendString(nil, second))
 		}
-		if !json.Valid([]byte(first)) || !json.Valid([]byte(second)) || hasher.JSON([]byte(first)) != hasher.JSON([]byte(second)) {
+		valid := json.Valid([]byte(first)) && json.Valid([]byte(second))
+		if !valid || hasher.JSON([]byte(first)) != hasher.JSON([]byte(second)) {
 			t.Fatalf("these differ:\n%s\n%s", first, second)
 		}
 	})
 }
 
 func FuzzStored(f *testing.F) {
-	for _, seed := range []string{`{"a":[1.50,"\u00e9",{"b":null}],"c":[]}`, `[1e99999999999999999999]`, `{"a":1,}`, `[1 2]`, `{"a"`} {
+	for _, seed := range []string{
+		`{"a":[1.50,"\u00e9",{"b":null}],"c":[]}`, `[1e99999999999999999999]`, `{"a":1,}`, `[1 2]`, `{"a"`,
+	} {
 		f.Add([]byte(seed))
 	}
 	hasher := NewHasher(Rules{Ignore: []string{"a.b"}, NullIsAbsent: true})

@@ -23,7 +23,7 @@ func (d Digest) Compare(other Digest) int {
 	return cmp.Compare(d.Lo, other.Lo)
 }
 
-// Plus adds digests, which makes a digest of a set of members in any order.
+// Plus adds digests. The sum of an object's members is the same in whatever order they come.
 func (d Digest) Plus(other Digest) Digest {
 	lo, carry := bits.Add64(d.Lo, other.Lo, 0)
 	return Digest{d.Hi + other.Hi + carry, lo}
@@ -39,7 +39,8 @@ func (d Digest) appendTo(dst []byte) []byte {
 	return binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(dst, d.Hi), d.Lo)
 }
 
-// A domain has a key of its own, so that equal bytes in different roles do not meet.
+// A domain is a SipHash key. Plain bytes, object members and containers each have their own, so that
+// no byte string can have the digest of an object by imitating its encoding.
 type domain struct{ k0, k1 uint64 }
 
 var ofBytes, ofMember, ofContainer = newDomain(), newDomain(), newDomain()
@@ -53,9 +54,12 @@ func newDomain() domain {
 // Bytes digests data as it is.
 func Bytes(data []byte) Digest { return ofBytes.sum(data) }
 
+// sum is SipHash-1-3 with 128 bits of output.
 func (k domain) sum(data []byte) Digest {
-	v0, v1, v2, v3 := k.k0^0x736f6d6570736575, k.k1^0x646f72616e646f6d^0xee, k.k0^0x6c7967656e657261, k.k1^0x7465646279746573
-	last, rest := uint64(len(data))<<56, data
+	v0, v1 := k.k0^0x736f6d6570736575, k.k1^0x646f72616e646f6d^0xee
+	v2, v3 := k.k0^0x6c7967656e657261, k.k1^0x7465646279746573
+	last := uint64(len(data)) << 56
+	rest := data
 	for ; len(rest) >= 8; rest = rest[8:] {
 		word := binary.LittleEndian.Uint64(rest)
 		v0, v1, v2, v3 = round(v0, v1, v2, v3^word)

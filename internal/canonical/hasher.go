@@ -11,10 +11,10 @@ import (
 	"radarfs/internal/jsontext"
 )
 
-// Rules say what equality overlooks.
+// Rules say which differences are ignored.
 type Rules struct {
 	Ignore       []string // top-level members, or dotted paths
-	NullIsAbsent bool     // a member that is null or an empty list
+	NullIsAbsent bool     // a member that is null or an empty list counts as absent
 	FoldCase     bool     // the letter case of keys
 }
 
@@ -23,11 +23,16 @@ type Hasher struct {
 	rules Rules
 	stack []byte   // the encodings of the members and arrays that are open
 	names []uint64 // fingerprints of the member names of the objects that are open
-	text  []byte
+	text  []byte   // a buffer for one unescaped string or one number
 }
 
 // NewHasher returns a Hasher for the rules.
 func NewHasher(rules Rules) *Hasher { return &Hasher{rules: rules} }
+
+func (h *Hasher) reset() {
+	h.stack = h.stack[:0]
+	h.names = h.names[:0]
+}
 
 // Key digests a key.
 func (h *Hasher) Key(key []byte) Digest {
@@ -52,7 +57,7 @@ func (h *Hasher) Key(key []byte) Digest {
 func (h *Hasher) Stored(value []byte) (digest Digest, structured bool) {
 	start := jsontext.SkipSpace(value, 0)
 	if c := jsontext.At(value, start); c == '{' || c == '[' {
-		h.stack, h.names = h.stack[:0], h.names[:0]
+		h.reset()
 		if end, ok := h.value(value, start, 0, h.rules.Ignore); ok && jsontext.SkipSpace(value, end) == len(value) {
 			return ofContainer.sum(h.stack), true
 		}
@@ -60,7 +65,7 @@ func (h *Hasher) Stored(value []byte) (digest Digest, structured bool) {
 	return Bytes(value), false
 }
 
-// JSON digests a sound JSON value. A string is digested as the bytes that it stands for would be.
+// JSON digests a valid JSON value. A string has the digest of its contents: "abc" in a log equals the stored bytes abc.
 func (h *Hasher) JSON(value []byte) Digest {
 	if c := jsontext.At(value, 0); c == '-' || c-'0' <= 9 {
 		h.text = appendNumber(h.text[:0], value)
@@ -70,9 +75,9 @@ func (h *Hasher) JSON(value []byte) Digest {
 	return digest
 }
 
-// Field digests a top-level member of an object. The digest is zero if the member does not count, or its value is nil.
+// Field digests a top-level member of an object. The digest is zero if the member is ignored, or its value is nil.
 func (h *Hasher) Field(name, value []byte) Digest {
-	h.stack, h.names = h.stack[:0], h.names[:0]
+	h.reset()
 	inner, ignored := descend(h.rules.Ignore, h.pushString(name, false))
 	if _, ok := h.value(value, 0, 1, inner); !ok || ignored || h.isAbsent(value) {
 		return Digest{}
@@ -87,7 +92,8 @@ func (h *Hasher) Object(sum Digest, member func(name string) []byte) Digest {
 	var carverFields carverField
 	for _, name := range []string{"status", "page_id", "page_offset", "page_MD5", "page_md5"} {
 		if digest := h.Field([]byte(name), member(name)); digest != (Digest{}) {
-			carverMembers, carverFields = carverMembers.Plus(digest), carverFields|carverFieldNamed([]byte(name))
+			carverMembers = carverMembers.Plus(digest)
+			carverFields |= carverFieldNamed([]byte(name))
 		}
 	}
 	if carverFields&pageFields == pageFields {
@@ -96,7 +102,8 @@ func (h *Hasher) Object(sum Digest, member func(name string) []byte) Digest {
 	return ofContainer.sum(sum.appendTo(append(h.stack[:0], '{')))
 }
 
-// value pushes an encoding of the value at i that says where it ends, and returns the index after it.
+// value pushes a canonical encoding of the value at text[i:] on the stack, and returns the index after the value.
+// Each encoding marks its own end, so that ["ab","c"] and ["a","bc"] differ.
 func (h *Hasher) value(text []byte, i, depth int, ignore []string) (int, bool) {
 	switch c := jsontext.At(text, i); c {
 	case '"':
@@ -155,7 +162,8 @@ func (h *Hasher) array(text []byte, i, depth int, ignore []string) (int, bool) {
 
 // next steps over the comma after a value, if there is one.
 func next(text []byte, end int) (i int, more bool) {
-	if i = jsontext.SkipSpace(text, end); jsontext.At(text, i) == ',' {
+	i = jsontext.SkipSpace(text, end)
+	if jsontext.At(text, i) == ',' {
 		return jsontext.SkipSpace(text, i+1), true
 	}
 	return i, false
@@ -166,7 +174,8 @@ var nameSeed = maphash.MakeSeed()
 func (h *Hasher) object(text []byte, start, depth int, ignore []string) (int, bool) {
 	var members, carverMembers Digest
 	var carverFields carverField
-	mark, firstName := len(h.stack), len(h.names)
+	mark := len(h.stack)
+	firstName := len(h.names)
 	i := jsontext.SkipSpace(text, start+1)
 	for more := jsontext.At(text, i) != '}'; more; {
 		spelt, at, escaped, fault := jsontext.Name(text, i)
@@ -197,7 +206,8 @@ func (h *Hasher) object(text []byte, start, depth int, ignore []string) (int, bo
 	if carverFields&pageFields != pageFields {
 		members = members.Plus(carverMembers)
 	}
-	if hasRepeat(h.names[firstName:]) { // order then decides what a reader sees, so only the same text is equal
+	// In {"a":1,"a":2} the order decides which value a reader sees, so only the same text is equal.
+	if hasRepeat(h.names[firstName:]) {
 		members = Bytes(text[start:i])
 	}
 	h.names = h.names[:firstName]
@@ -209,7 +219,8 @@ func (h *Hasher) isAbsent(value []byte) bool {
 	return h.rules.NullIsAbsent && (value[0] == 'n' || value[0] == '[' && value[jsontext.SkipSpace(value, 1)] == ']')
 }
 
-// descend reports whether the paths name a member, and otherwise which of them go on inside it.
+// descend reports whether one of the ignored paths is this member. If none is, it returns the paths to ignore
+// inside the member: for the paths "m.seen" and "id" and the name "m", that is "seen".
 func descend(paths []string, name []byte) (inner []string, ignored bool) {
 	for _, path := range paths {
 		if n := len(name); n == len(path) && path == string(name) {

@@ -11,7 +11,8 @@ const maxPlainZeros = 40
 // appendNumber appends the one spelling that all equal JSON numbers share, with no rounding:
 // plain decimal notation, unless that would take many zeros.
 func appendNumber(dst, number []byte) []byte {
-	point, mantissaEnd := -1, len(number)
+	point := -1
+	mantissaEnd := len(number)
 	for i, c := range number {
 		if c == '.' {
 			point = i
@@ -20,13 +21,17 @@ func appendNumber(dst, number []byte) []byte {
 			break
 		}
 	}
-	if mantissaEnd == len(number) && len(number) <= maxPlainZeros && (number[len(number)-1] != '0' || point < 0 && number[0] != '-') {
-		return append(dst, number...)
+	if mantissaEnd == len(number) && len(number) <= maxPlainZeros {
+		// Most numbers are spelt so already: 1.5 and 100 are, but 1.50 and -0 are not.
+		if number[len(number)-1] != '0' || point < 0 && number[0] != '-' {
+			return append(dst, number...)
+		}
 	}
 	var exponent int64
 	if mantissaEnd < len(number) {
 		var err error
-		if exponent, err = strconv.ParseInt(string(number[mantissaEnd+1:]), 10, 62); err != nil {
+		exponent, err = strconv.ParseInt(string(number[mantissaEnd+1:]), 10, 62)
+		if err != nil {
 			return append(dst, number...) // no engine stores such a number, so only its own spelling equals it
 		}
 	}

@@ -8,15 +8,16 @@ import (
 	"slices"
 )
 
-// grids divides an image into ranges whose sector boundaries count from their own start. A disk is one such range.
-// A memory dump puts headers between its segments, so that an aligned address need not lie at an aligned offset.
-func grids(data []byte) []extent {
+// alignedRanges divides an image into ranges in which a page can start every 512 bytes from the range's start.
+// A disk is one such range. A memory dump puts headers between its segments, so an aligned address need not lie at
+// an aligned offset: after a header of 32 bytes, pages start at 32, 544, 1056 and so on.
+func alignedRanges(data []byte) []extent {
 	segments := append(elfSegments(data), limeSegments(data)...)
 	slices.SortStableFunc(segments, func(a, b segment) int { return cmp.Compare(a.offset, b.offset) })
 	size := uint64(len(data))
 	var found []extent
 	var done uint64
-	add := func(origin, end uint64) { // origin is any offset on the grid
+	add := func(origin, end uint64) { // origin is any offset at which a page can start
 		if start := done + (origin-done)%sectorSize; start < end {
 			found = append(found, extent{int64(start), int64(end)})
 		}
@@ -49,23 +50,28 @@ func elfSegments(data []byte) []segment {
 	if elf.Data(data[elf.EI_DATA]) == elf.ELFDATA2MSB {
 		order = binary.BigEndian
 	}
-	w, word := uint64(8), order.Uint64
+	width, word := uint64(8), order.Uint64
 	if elf.Class(data[elf.EI_CLASS]) == elf.ELFCLASS32 {
-		w, word = 4, func(b []byte) uint64 { return uint64(order.Uint32(b)) }
+		width = 4
+		word = func(b []byte) uint64 { return uint64(order.Uint32(b)) }
 	}
 	size := uint64(len(data))
-	table, sections := word(data[24+w:]), word(data[24+2*w:])
-	stride, count := uint64(order.Uint16(data[30+3*w:])), uint64(order.Uint16(data[32+3*w:]))
-	if elf.Type(order.Uint16(data[16:])) != elf.ET_CORE || stride < 5*w || table > size {
+	table := word(data[24+width:])                    // e_phoff
+	sections := word(data[24+2*width:])               // e_shoff
+	stride := uint64(order.Uint16(data[30+3*width:])) // e_phentsize
+	count := uint64(order.Uint16(data[32+3*width:]))  // e_phnum
+	if elf.Type(order.Uint16(data[16:])) != elf.ET_CORE || stride < 5*width || table > size {
 		return nil
 	}
 	if count == manyPhdrs && sections <= size-headerSize {
-		count = uint64(order.Uint32(data[sections+12+4*w:]))
+		count = uint64(order.Uint32(data[sections+12+4*width:]))
 	}
 	var segments []segment
 	for i := range min(count, (size-table)/stride, maxSegments) {
 		if p := data[table+i*stride:]; elf.ProgType(order.Uint32(p)) == elf.PT_LOAD {
-			segments = append(segments, segment{offset: word(p[w:]), address: word(p[2*w:]), length: word(p[4*w:])})
+			segments = append(segments, segment{
+				offset: word(p[width:]), address: word(p[2*width:]), length: word(p[4*width:]),
+			})
 		}
 	}
 	return segments
@@ -80,14 +86,16 @@ const maxSegments = 1 << 20
 func limeSegments(data []byte) []segment {
 	const headerSize, signature = 32, "EMiL\x01\x00\x00\x00"
 	var segments []segment
-	for at, size := uint64(0), uint64(len(data)); size-at >= headerSize && len(segments) < maxSegments; {
+	size := uint64(len(data))
+	for at := uint64(0); size-at >= headerSize && len(segments) < maxSegments; {
 		if !bytes.HasPrefix(data[at:], []byte(signature)) {
 			break
 		}
 		first, last := binary.LittleEndian.Uint64(data[at+8:]), binary.LittleEndian.Uint64(data[at+16:])
 		at += headerSize
 		s := segment{offset: at, address: first, length: min(last-first+1, size-at)}
-		segments, at = append(segments, s), at+s.length
+		segments = append(segments, s)
+		at += s.length
 	}
 	return segments
 }
