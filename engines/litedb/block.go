@@ -59,7 +59,8 @@ func (p page) blocks(yield func(block) bool) {
 	if p.version != fileV8 {
 		for n, at := position(0), p.version.headerSize(); ; n++ {
 			b, ok := p.packedBlock(at)
-			if b.position = n; !ok || !yield(b) {
+			b.position = n
+			if !ok || !yield(b) {
 				return
 			}
 			at = b.end()
@@ -78,7 +79,8 @@ func (p page) listed(yield func(block) bool) {
 	if p.version != fileV8 {
 		left := p.itemCount()
 		for b := range p.blocks {
-			if left--; left < 0 || !yield(b) {
+			left--
+			if left < 0 || !yield(b) {
 				return
 			}
 		}
@@ -104,16 +106,17 @@ func (p page) block(n itemNumber) (block, bool) {
 	return block{}, false
 }
 
-// census is what a data page holds, short of reading its documents.
-type census struct {
+// contents is what a data page holds, short of reading its documents.
+type contents struct {
 	documents itemSet // the blocks at which one starts
 	hasChains bool    // one of them goes on elsewhere
 	isSound   bool    // the blocks add up to what the header says
 }
 
-func (p page) census() census {
-	var c census
-	count, used := 0, 0
+func (p page) contents() contents {
+	var c contents
+	count := 0
+	used := 0
 	for b := range p.listed {
 		count++
 		used += p.version.blockHeaderSize() + len(b.payload)

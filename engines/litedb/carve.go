@@ -33,7 +33,8 @@ func (v *survey) carveLive(f frame, record carver.Record, out *carver.Sink) {
 			continue
 		}
 		isIndexed := state.indexed.has(b.position)
-		record.Status, record.Uncertain = carver.Active, !isIndexed || verdict == doubtedChain || record.Unplaced
+		record.Status = carver.Active
+		record.Uncertain = !isIndexed || verdict == uncertainChain || record.Unplaced
 		if !isIndexed && !v.mayBeLive(state) {
 			record.Status = carver.Deleted
 		}
@@ -45,7 +46,8 @@ func (v *survey) carveLive(f frame, record carver.Record, out *carver.Sink) {
 
 // carvePast emits each version of a document from the image of the commit that wrote it.
 func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
-	state, p := &v.states[f], v.page(f)
+	state := &v.states[f]
+	p := v.page(f)
 	record.Status = carver.Deleted
 	if state.commit > 0 {
 		record.Transaction = uint64(p.transaction())
@@ -57,7 +59,7 @@ func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
 		if b.continues || verdict == brokenChain || v.repeats(f, b, state.before) || v.repeats(f, b, live) {
 			continue
 		}
-		record.Uncertain = verdict == doubtedChain
+		record.Uncertain = verdict == uncertainChain
 		if err := v.emit(f, b, state.commit, &record, out); err != nil {
 			losses.add(b, err.Error())
 		}
@@ -76,7 +78,8 @@ func (v *survey) repeats(f frame, b block, other frame) bool {
 
 // carveMalformed salvages a live page: first through what is left of its structure, then from the bytes between.
 func (v *survey) carveMalformed(f frame, record carver.Record, out *carver.Sink) {
-	record.Status, record.Uncertain = carver.Active, true
+	record.Status = carver.Active
+	record.Uncertain = true
 	p := v.page(f)
 	var taken coverage
 	budget := workPerPage
@@ -84,7 +87,8 @@ func (v *survey) carveMalformed(f frame, record carver.Record, out *carver.Sink)
 		if b.continues || v.verdict(f, b) == brokenChain || taken.has(b.at-1) || p.hasWipedSector(b) {
 			continue
 		}
-		if budget -= len(b.payload); budget >= 0 && v.emit(f, b, latest, &record, out) == nil {
+		budget -= len(b.payload)
+		if budget >= 0 && v.emit(f, b, latest, &record, out) == nil {
 			taken.add(b.at-p.version.blockHeaderSize(), b.end())
 		}
 	}
@@ -114,11 +118,14 @@ var errBrokenChain = errors.New("its chain of blocks is broken")
 // emit renders the document that starts at a block, into a record like the given one.
 func (s *store) emit(f frame, b block, c commit, like *carver.Record, out *carver.Sink) error {
 	_, offset := s.place(f)
-	stored, doc, pieces := b, b.payload, 0
+	stored := b
+	doc := b.payload
+	pieces := 0
 	out.Scratch = out.Scratch[:0]
 	if b.isChained() {
 		var ok bool
-		if out.Scratch, ok = s.assemble(out.Scratch, b, c); !ok {
+		out.Scratch, ok = s.assemble(out.Scratch, b, c)
+		if !ok {
 			return errBrokenChain
 		}
 		doc = out.Scratch
@@ -126,7 +133,8 @@ func (s *store) emit(f frame, b block, c commit, like *carver.Record, out *carve
 			pieces++
 		}
 		s.follow(b, c, func(f frame, piece block) bool {
-			if pieces++; pieces == 1 { // an older version keeps all of the document in extend pages
+			pieces++
+			if pieces == 1 { // an older version keeps all of the document in extend pages
 				_, offset = s.place(f)
 				stored = piece
 			}
@@ -134,7 +142,8 @@ func (s *store) emit(f frame, b block, c commit, like *carver.Record, out *carve
 		})
 	}
 	out.Record = *like
-	out.Record.Offset, out.Record.Length = offset+int64(stored.at), int64(len(stored.payload))
+	out.Record.Offset = offset + int64(stored.at)
+	out.Record.Length = int64(len(stored.payload))
 	if out.WantDetails && pieces > 1 {
 		out.Record.Details = []carver.Detail{
 			{Name: "pieces", Value: strconv.Itoa(pieces), Number: true},
@@ -147,14 +156,18 @@ func (s *store) emit(f frame, b block, c commit, like *carver.Record, out *carve
 // render completes the sink's record with a document's key and value, and emits it. It appends to the scratch space.
 func render(doc []byte, out *carver.Sink) (err error) {
 	value := len(out.Scratch)
-	if out.Scratch, err = bson.AppendJSON(out.Scratch, doc); err != nil {
+	out.Scratch, err = bson.AppendJSON(out.Scratch, doc)
+	if err != nil {
 		return err
 	}
 	key := len(out.Scratch)
-	if out.Scratch, err = bson.AppendKey(out.Scratch, doc); err != nil {
+	out.Scratch, err = bson.AppendKey(out.Scratch, doc)
+	if err != nil {
 		return err
 	}
-	out.Record.Key, out.Record.Value, out.Record.Document = out.Scratch[key:], out.Scratch[value:key:key], true
+	out.Record.Key = out.Scratch[key:]
+	out.Record.Value = out.Scratch[value:key:key]
+	out.Record.Document = true
 	out.Emit(&out.Record)
 	return nil
 }

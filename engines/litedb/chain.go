@@ -21,7 +21,8 @@ type blockRef struct {
 // LiteDB writes every page of a document whenever it writes the document. So a past version lies
 // wholly in the images of one commit, and a chain that leaves them is a repeat of an earlier version.
 func (s *store) follow(first block, c commit, visit func(frame, block) bool) bool {
-	mark, steps := nowhere, 0
+	mark := nowhere
+	steps := 0
 	for at := first.next; at != nowhere; {
 		f := s.current(at.page)
 		if c != latest {
@@ -31,7 +32,8 @@ func (s *store) follow(first block, c commit, visit func(frame, block) bool) boo
 		if !ok || at == mark || !visit(f, b) {
 			return false
 		}
-		if steps++; steps&(steps-1) == 0 { // Brent's way to notice a loop
+		steps++
+		if steps&(steps-1) == 0 { // Brent's cycle detection: remember the address at each power of two
 			mark = at
 		}
 		at = b.next
@@ -55,8 +57,8 @@ func (s *store) size() int64 { return int64(s.frames) * int64(s.version.pageSize
 type chainVerdict uint8
 
 const (
-	wholeChain   chainVerdict = iota
-	doubtedChain              // it adds up, but a piece may be another document's
+	wholeChain     chainVerdict = iota
+	uncertainChain              // it adds up, but a piece may be another document's
 	brokenChain
 )
 
@@ -64,7 +66,9 @@ const (
 type chainCheck struct {
 	*survey
 	losses blockLosses // of the frame in hand
-	budget int64       // bytes left to follow; a sound file's chains hold each byte at most three times: live, past and as written
+	// budget is the number of bytes left to follow. In a sound file a byte is followed at most three times:
+	// in the live state, in a past one, and in the commit that wrote it.
+	budget int64
 
 	claims map[claim]blockRef // the document that each piece belongs to
 	pieces []blockRef
@@ -96,13 +100,15 @@ func (c *chainCheck) check(f frame, first block) bool {
 	if first.continues || !first.isChained() {
 		return true
 	}
-	state, document := &c.states[f], blockRef{f, first.position}
+	state := &c.states[f]
+	document := blockRef{f, first.position}
 	isLive := state.role == currentFrame
 	if c.isRewritten(f, first) && c.measure(first, state.commit) != "" {
-		c.losses.report(c.damaged(f, "page %d has a long document whose commit lacks some of its pages", state.id).With(carver.DoubtsState))
-		c.chains[document] = doubtedChain
+		const cause = "page %d has a long document whose commit lacks some of its pages"
+		c.losses.report(c.damaged(f, cause, state.id).With(carver.DoubtsState))
+		c.chains[document] = uncertainChain
 	}
-	if cause := c.measure(first, state.moment()); cause != "" {
+	if cause := c.measure(first, state.asOf()); cause != "" {
 		c.chains[document] = brokenChain
 		if isLive && state.isSoundData() {
 			c.losses.add(first, cause)
@@ -112,15 +118,16 @@ func (c *chainCheck) check(f frame, first block) bool {
 	isShared := false
 	for _, piece := range c.pieces {
 		if other, taken := c.claims[claim{piece, isLive}]; taken {
-			c.chains[other], isShared = doubtedChain, true
+			c.chains[other] = uncertainChain
+			isShared = true
 		}
 		c.claims[claim{piece, isLive}] = document
-		if c.states[piece.frame].role == looseFrame { // an interrupted checkpoint may have replaced the piece
-			c.chains[document] = doubtedChain
+		if c.states[piece.frame].role == unusedFrame { // an interrupted checkpoint may have replaced the piece
+			c.chains[document] = uncertainChain
 		}
 	}
 	if isShared {
-		c.chains[document] = doubtedChain
+		c.chains[document] = uncertainChain
 		if isLive {
 			c.losses.add(first, "it shares a block with another document")
 		}
@@ -139,12 +146,12 @@ func (c *chainCheck) isRewritten(f frame, first block) bool {
 }
 
 // measure lists a chain's pieces, and returns what is wrong with it, if anything.
-func (c *chainCheck) measure(first block, moment commit) string {
+func (c *chainCheck) measure(first block, asOf commit) string {
 	var opening [4]byte // the document's length, which may itself be split
 	total := int64(len(first.payload))
 	copy(opening[:], first.payload)
 	c.pieces = c.pieces[:0]
-	ended := c.follow(first, moment, func(f frame, b block) bool {
+	ended := c.follow(first, asOf, func(f frame, b block) bool {
 		copy(opening[min(total, 4):], b.payload)
 		total += int64(len(b.payload))
 		c.budget -= int64(len(b.payload) + c.version.blockHeaderSize())

@@ -30,7 +30,8 @@ func TestOnlyWhatLayInTheDamageIsLost(t *testing.T) {
 				got[string(r.Value)] = r.Status == carver.Active
 			}
 			for _, r := range sound.Records {
-				isChained, isHit := len(r.Details) > 0, int(r.Offset)-8 < to && int(r.Offset+r.Length) > from
+				isChained := len(r.Details) > 0
+				isHit := int(r.Offset)-8 < to && int(r.Offset+r.Length) > from
 				if !isChained && !isHit && !got[string(r.Value)] {
 					t.Fatalf("%s without bytes %d to %d: %s is lost", name, from, to, r.Key)
 				}
@@ -73,7 +74,8 @@ func TestFlippedStructureIsNeverSilent(t *testing.T) {
 				data[at] ^= bit
 				got := enginetest.Read(t, New(), enginetest.Memory(data))
 				data[at] ^= bit
-				if got.Err == nil && len(got.Damage) == 0 && len(got.Values(carver.Active)) != len(sound.Records) || len(accusing(got)) > 0 {
+				isSilent := got.Err == nil && len(got.Damage) == 0
+				if isSilent && len(got.Values(carver.Active)) != len(sound.Records) || len(certainlyDeleted(got)) > 0 {
 					t.Errorf("%s, offset %d, bit %#x: %d records, damage %v", name, at, bit, len(got.Records), got.Damage)
 				}
 			}
@@ -88,7 +90,8 @@ func TestDestroyedHeader(t *testing.T) {
 		if New().Detect(enginetest.Memory(data)) != carver.MatchPages {
 			t.Errorf("%s is not detected", name)
 		}
-		result, want := read(t, data), shopRows()
+		result := read(t, data)
+		want := shopRows()
 		expectDamage(t, result, "header is destroyed", carver.LosesRecords)
 		if version == fileV8 { // only the header had the names
 			for i, value := range want {
@@ -106,8 +109,10 @@ func TestPageOfMalformedDocumentsIsReportedBriefly(t *testing.T) {
 	for name, version := range shops {
 		data := fixture(t, name)
 		records := read(t, data).Records
-		size, spoiled := int64(version.pageSize()), 0
-		target := records[slices.IndexFunc(records, func(r carver.Record) bool { return string(r.Key) == "item-1" })].Offset / size
+		size := int64(version.pageSize())
+		spoiled := 0
+		isFirstItem := func(r carver.Record) bool { return string(r.Key) == "item-1" }
+		target := records[slices.IndexFunc(records, isFirstItem)].Offset / size
 		for _, r := range records {
 			if r.Offset/size == target {
 				data[r.Offset+4] = 0x0b
@@ -126,7 +131,8 @@ func TestPageOfMalformedDocumentsIsReportedBriefly(t *testing.T) {
 // firstLink returns the bytes of the pointer from the first piece of a long note to the second.
 func firstLink(t *testing.T, data []byte, v fileVersion, key string) (link []byte, own pageID) {
 	records := read(t, data).Records
-	r := records[slices.IndexFunc(records, func(r carver.Record) bool { return r.Collection == "notes" && string(r.Key) == key })]
+	isNote := func(r carver.Record) bool { return r.Collection == "notes" && string(r.Key) == key }
+	r := records[slices.IndexFunc(records, isNote)]
 	own = pageID(int(r.Offset) / v.pageSize())
 	if v == fileV8 {
 		return data[r.Offset-5 : r.Offset], own
@@ -141,7 +147,8 @@ func TestChainThatPointsAtItself(t *testing.T) {
 		binary.LittleEndian.PutUint32(link, uint32(own))
 		result := read(t, data)
 		expectDamage(t, result, "chain of blocks is broken", carver.LosesRecords)
-		expect(t, name, result.Values(carver.Active), slices.DeleteFunc(shopRows(), func(v string) bool { return strings.HasPrefix(v, "notes/1=") })...)
+		others := slices.DeleteFunc(shopRows(), func(v string) bool { return strings.HasPrefix(v, "notes/1=") })
+		expect(t, name, result.Values(carver.Active), others...)
 	}
 }
 
@@ -182,7 +189,7 @@ func TestUnlinkedDocument(t *testing.T) {
 		}
 		result := read(t, data)
 		expect(t, name, result.Values(carver.Deleted), row("notes", 1, long("one", 3000)))
-		expect(t, name, accusing(result))
+		expect(t, name, certainlyDeleted(result))
 		expectDamage(t, result, "no _id index leads", carver.LosesRecords)
 	}
 }

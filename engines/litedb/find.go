@@ -28,7 +28,8 @@ func (s *store) Collections() (names []string, ok bool) {
 }
 
 func (s *store) indexOf(collection pageID) (d definition, head node, ok bool) {
-	if d, ok = s.page(s.current(collection)).definition(collection); ok {
+	d, ok = s.page(s.current(collection)).definition(collection)
+	if ok {
 		head, ok = s.node(d.head)
 	}
 	return d, head, ok
@@ -99,7 +100,7 @@ func (s *store) search(from node, p probe) (node, bool) {
 func (s *store) emitFound(a address, collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
 	f := s.current(a.page)
 	p := s.page(f)
-	if p.typeAs(a.page) != dataPage || !p.census().isSound {
+	if p.typeAs(a.page) != dataPage || !p.contents().isSound {
 		return carver.Page{}, false
 	}
 	b, ok := p.block(a.item)
@@ -108,7 +109,8 @@ func (s *store) emitFound(a address, collection string, key []byte, out *carver.
 	}
 	matches := false
 	checked := carver.Sink{WantDetails: out.WantDetails, Emit: func(r *carver.Record) {
-		if matches = bytes.Equal(r.Key, key); matches {
+		matches = bytes.Equal(r.Key, key)
+		if matches {
 			out.Emit(r)
 		}
 	}}
@@ -116,6 +118,8 @@ func (s *store) emitFound(a address, collection string, key []byte, out *carver.
 		return carver.Page{}, false
 	}
 	page := s.describe(f, a.page, dataPage)
-	page.Live, page.Parts, page.Collection = true, 1, collection
+	page.Live = true
+	page.Parts = 1
+	page.Collection = collection
 	return page, true
 }

@@ -51,7 +51,10 @@ func (h header) needsRollback() bool { return h.version == fileV7 && h.bytes[len
 
 // ignoresCase reads .NET's CompareOptions. Older versions have no collation, and tell cases apart.
 func (h header) ignoresCase() bool {
-	const ignoreCase, ordinalIgnoreCase = 1, 1 << 28
+	const (
+		ignoreCase        = 1
+		ordinalIgnoreCase = 1 << 28
+	)
 	return h.version == fileV8 && u32(h.bytes, 84)&(ignoreCase|ordinalIgnoreCase) != 0
 }
 
@@ -90,7 +93,8 @@ func (h header) catalog() (names catalog, whole bool) {
 		return names, true
 	}
 	const bsonInt32 = 0x10
-	size, length := len(r.rest), u32(r.take(4), 0)
+	size := len(r.rest)
+	length := u32(r.take(4), 0)
 	if length == 0 { // a new file, whose catalog has never been written
 		return names, damage.IsBlank(r.rest)
 	}
@@ -105,7 +109,8 @@ func (h header) catalog() (names catalog, whole bool) {
 
 // definition is what a collection page says. Only the older versions store the name there.
 //
-//	8  96 count u8, then for each index: | number u8 | type u8 | name 00 | expression 00 | unique u8 | head | tail | 5 more |
+//	8  96 count u8, then for each index:
+//	   | number u8 | type u8 | name 00 | expression 00 | unique u8 | head | tail | 5 more |
 //	7  25 name | documents i64 | free page u32 | field=expression | unique u8 | head | tail | …
 //	6  25 name | free page u32 | documents u32 | field | head | tail | …
 type definition struct {
@@ -173,6 +178,7 @@ func (r *fields) counted() []byte { return r.take(int(min(u32(r.take(4), 0), uin
 // terminated reads text that ends in a zero.
 func (r *fields) terminated() []byte {
 	text, rest, found := bytes.Cut(r.rest, []byte{0})
-	r.rest, r.failed = rest, r.failed || !found
+	r.rest = rest
+	r.failed = r.failed || !found
 	return text
 }

@@ -23,7 +23,7 @@ func (c *collection) nameIfKnown() string {
 // indexWalk marks the blocks to which the _id indexes lead.
 type indexWalk struct {
 	*survey
-	directories []directory // a node is struck out once visited, so no walk loops or repeats another
+	directories []directory // a node is removed from these once visited, so no walk loops or repeats another
 	report      func(carver.Damage)
 	failures    map[failure]bool // so that a list of bad nodes is reported once
 }
@@ -40,11 +40,12 @@ func (v *survey) walkIndexes(directories []directory, report func(carver.Damage)
 		collections[id] = &collection{name: name}
 	}
 	if !v.allNamed {
-		v.seekCollections(collections)
+		v.findUnlistedCollections(collections)
 	}
 	var broken []*collection
 	for _, id := range slices.Sorted(maps.Keys(collections)) {
-		if w.collection(id, collections[id]); collections[id].isBroken {
+		w.collection(id, collections[id])
+		if collections[id].isBroken {
 			broken = append(broken, collections[id])
 		}
 	}
@@ -60,11 +61,11 @@ func (v *survey) walkIndexes(directories []directory, report func(carver.Damage)
 	}
 }
 
-// seekCollections adds the collection pages that the header fails to list.
-func (v *survey) seekCollections(collections map[pageID]*collection) {
+// findUnlistedCollections adds the collection pages that the header fails to list.
+func (v *survey) findUnlistedCollections(collections map[pageID]*collection) {
 	var older catalog
-	if eras := v.eras(); len(eras) > 0 {
-		older = eras[len(eras)-1].names
+	if catalogs := v.catalogHistory(); len(catalogs) > 0 {
+		older = catalogs[len(catalogs)-1].names
 	}
 	for f := range v.frames {
 		if state := &v.states[f]; state.role == currentFrame && state.kind == collectionPage && collections[state.id] == nil {
@@ -124,7 +125,8 @@ func (w indexWalk) mark(c *collection, a, from address) {
 		return
 	}
 	state := &w.states[f]
-	i, isListed := position(a.item), true
+	i := position(a.item)
+	isListed := true
 	if w.version != fileV8 {
 		i, isListed = w.directories[f].find(a.item)
 	}
@@ -138,7 +140,7 @@ func (w indexWalk) mark(c *collection, a, from address) {
 		state.indexed.add(i)
 		return
 	}
-	state.isMissed = true
+	state.lacksIndexed = true
 	if state.kind != blankPage && !state.isMalformed() {
 		c.isBroken = true // the page is sound, so the fault is the index's and the document lies elsewhere
 	}
@@ -148,7 +150,8 @@ func (w indexWalk) fail(c *collection, id pageID, cause string) {
 	if w.failures[failure{c, cause}] {
 		return
 	}
-	w.failures[failure{c, cause}], c.isBroken = true, true
+	w.failures[failure{c, cause}] = true
+	c.isBroken = true
 	d := w.data.Damaged(int64(len(w.data.Bytes)), 0, "")
 	if f := w.current(id); f != noFrame {
 		d = w.damaged(f, "")

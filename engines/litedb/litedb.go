@@ -17,8 +17,8 @@
 //	a page's owner    in its header                     known only through the index  as 7
 //	commit            new images go to name-log.db      old images follow the file    not read
 //
-// The log is a run of whole page images, each with a transaction's number. A transaction counts once
-// an image has its commit flag, and the live state is the data file under the images that count.
+// The log is a run of whole page images, each with a transaction's number. A transaction is committed once
+// one of its images has the commit flag. A page's live image is its last committed one, or else the data file's.
 //
 // LiteDB zeroes what it deletes, so past documents come from the images that the log has
 // superseded, and are gone after a checkpoint.

@@ -74,7 +74,8 @@ func expect(t testing.TB, what string, got []string, want ...string) {
 
 func expectDamage(t testing.TB, result enginetest.Result, words string, effect carver.Effect) {
 	t.Helper()
-	if !slices.ContainsFunc(result.Damage, func(d carver.Damage) bool { return strings.Contains(d.Cause, words) && d.Effect == effect }) {
+	matches := func(d carver.Damage) bool { return strings.Contains(d.Cause, words) && d.Effect == effect }
+	if !slices.ContainsFunc(result.Damage, matches) {
 		t.Errorf("no damage says %q and %q: %v", words, effect, result.Damage)
 	}
 }
@@ -82,8 +83,10 @@ func expectDamage(t testing.TB, result enginetest.Result, words string, effect c
 func shopRows() []string {
 	fields := `"text":"a\"é\n","int":-7,"long":9223372036854775807,"double":2.0,"nan":{"$numberDouble":"NaN"},` +
 		`"decimal":-12.50,"most":79228162514264337593543950335,"when":{"$date":"2024-02-29T01:02:03.45Z"},` +
-		`"never":{"$date":"9999-12-31T23:59:59.9999999Z"},"unset":{"$date":"0001-01-01T00:00:00Z"},"bytes":{"$binary":"AAH/"},` +
-		`"guid":{"$guid":"00112233-4455-6677-8899-aabbccddeeff"},"oid":{"$oid":"65e0000000112233447788ff"},"yes":true,"null":null,` +
+		`"never":{"$date":"9999-12-31T23:59:59.9999999Z"},"unset":{"$date":"0001-01-01T00:00:00Z"},` +
+		`"bytes":{"$binary":"AAH/"},` +
+		`"guid":{"$guid":"00112233-4455-6677-8899-aabbccddeeff"},"oid":{"$oid":"65e0000000112233447788ff"},` +
+		`"yes":true,"null":null,` +
 		`"min":{"$minValue":"1"},"max":{"$maxValue":"1"},"list":[1,{"_id":2,"v":"inner"},[]]`
 	all := `types/all={"_id":"all",` + fields + `}`
 	rows := []string{
@@ -119,7 +122,8 @@ func TestShop(t *testing.T) {
 			stated := int64(binary.LittleEndian.Uint32(data[r.Offset:]))
 			isLong := len(r.Value) > version.pageSize()
 			if r.Uncertain || r.Unplaced || (stated == r.Length) == isLong || (len(r.Details) > 0) != isLong {
-				t.Errorf("%s: %s: offset %d holds length %d; record has %d, details %v", name, r.Key, r.Offset, stated, r.Length, r.Details)
+				t.Errorf("%s: %s: offset %d holds length %d; record has %d, details %v",
+					name, r.Key, r.Offset, stated, r.Length, r.Details)
 			}
 		}
 	}
@@ -136,7 +140,8 @@ func TestFind(t *testing.T) {
 			t.Errorf("%s: collections %v, %v", name, names, ok)
 		}
 		want := map[[2]string]bool{
-			{"types", "all"}: true, {"notes", "2"}: true, {"types", "5000000000"}: true, {"types", "65e0000000112233448899aa"}: true,
+			{"types", "all"}: true, {"notes", "2"}: true, {"types", "5000000000"}: true,
+			{"types", "65e0000000112233448899aa"}:             true,
 			{"types", "f0112233-4455-6677-8899-aabbccddeeff"}: true,
 			{"notes", "02"}: false, {"items", "ITEM-1"}: false, {"dropped", "1"}: false, {"empty", "1"}: false,
 		}
@@ -165,15 +170,18 @@ func TestFileVersion6(t *testing.T) {
 	}
 	nothing := none + "\xff\xff"
 	result := read(t, slices.Concat(
-		pageOf(0, headerPage, 1, signature+"\x06\x00\x00"+none+"\x03\x00\x00\x00"+string(zeros[:22])+"\x01\x01\x00\x00\x00c\x01\x00\x00\x00"),
+		pageOf(0, headerPage, 1, signature+"\x06\x00\x00"+none+"\x03\x00\x00\x00"+string(zeros[:22])+
+			"\x01\x01\x00\x00\x00c\x01\x00\x00\x00"),
 		pageOf(1, collectionPage, 1, "\x01\x00\x00\x00c"+none+"\x01\x00\x00\x00\x03\x00\x00\x00_id"+at(2, 0)+at(2, 1)),
 		pageOf(2, indexPage, 3, "\x00\x00\x01\x00\x00\x00"+nothing+nothing+"\x02\x00\x00\x00\x00\x40"+
 			"\x01\x00\x01\x00\x00\x0d"+nothing+"\x02\x00\x00\x00\x00\x40"+nothing+
 			"\x00\x40\x01\x04\x00\x02\x07\x00\x00\x00"+"\x03\x00\x00\x00\x00\x20"+at(2, 0)+at(2, 1)),
-		pageOf(3, dataPage, 1, "\x00\x20"+none+strings.Repeat(nothing, 16)+"\x0e\x00\x0e\x00\x00\x00\x10_id\x00\x07\x00\x00\x00\x00"),
+		pageOf(3, dataPage, 1, "\x00\x20"+none+strings.Repeat(nothing, 16)+
+			"\x0e\x00\x0e\x00\x00\x00\x10_id\x00\x07\x00\x00\x00\x00"),
 	))
 	// The item numbers are far above the count, as they come to be in a file that is long in use.
-	if expect(t, "live", result.Values(carver.Active), `c/7={"_id":7}`); len(result.Damage) > 0 {
+	expect(t, "live", result.Values(carver.Active), `c/7={"_id":7}`)
+	if len(result.Damage) > 0 {
 		t.Error(result.Damage)
 	}
 }
@@ -188,7 +196,8 @@ func TestRefusals(t *testing.T) {
 	} {
 		for _, data := range files {
 			evidence := enginetest.Memory(data)
-			if _, err := New().Open(evidence); New().Detect(evidence) != carver.MatchHeader || err == nil || !strings.Contains(err.Error(), words) {
+			_, err := New().Open(evidence)
+			if New().Detect(evidence) != carver.MatchHeader || err == nil || !strings.Contains(err.Error(), words) {
 				t.Errorf("want a claim and a refusal that says %q, got %v", words, err)
 			}
 		}
@@ -199,12 +208,14 @@ func TestRefusals(t *testing.T) {
 }
 
 func FuzzEdits(f *testing.F) {
-	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "interrupted4", "history", "shop4", "shop5")...)
+	files := enginetest.Files(f, "testdata/%s.db.zst", "interrupted4", "history", "shop4", "shop5")
+	enginetest.FuzzEdits(f, New(), files...)
 }
 
 // FuzzLog edits the log that lies beside a sound data file.
 func FuzzLog(f *testing.F) {
-	path, log := filepath.Join(f.TempDir(), "history"), enginetest.NewEditor(fixture(f, "history-log.db"))
+	path := filepath.Join(f.TempDir(), "history")
+	log := enginetest.NewEditor(fixture(f, "history-log.db"))
 	if err := os.WriteFile(path+".db", fixture(f, "history.db"), 0o644); err != nil {
 		f.Fatal(err)
 	}

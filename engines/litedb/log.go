@@ -17,8 +17,8 @@ type revision struct {
 	frame  frame
 }
 
-// replay finds the images of the log that count. Transactions may interleave, and one that is
-// too large for memory writes a page several times.
+// replay finds the images of the log that were committed. Transactions may interleave, and one that is too large for
+// memory writes a page several times.
 func (s *store) replay() {
 	if s.logIsForeign() {
 		return
@@ -27,7 +27,8 @@ func (s *store) replay() {
 	lastCommit := s.dataFrames
 	for f := s.dataFrames; f < s.frames; f++ {
 		if p := s.page(f); isLogImage(p) && p.commits() {
-			committed[p.transaction()], lastCommit = true, f
+			committed[p.transaction()] = true
+			lastCommit = f
 		}
 	}
 	pending := map[transactionID][]frame{}
@@ -38,11 +39,12 @@ func (s *store) replay() {
 		}
 		delete(pending, t)
 	}
-	open, tail := noTransaction, s.dataFrames
+	open := noTransaction
+	tail := s.dataFrames
 	for f := s.dataFrames; f < s.frames; f++ {
 		p := s.page(f)
 		if !isLogImage(p) {
-			s.noteRun(f, "pages of the log cannot be read, so what they changed is missing")
+			s.noteUnreadable(f, "pages of the log cannot be read, so what they changed is missing")
 			// The commit flag may have been here, and later transactions build on that one's other pages.
 			if len(pending[open]) > 0 && !committed[open] && f < lastCommit {
 				finish(open)
@@ -68,8 +70,8 @@ func isLogImage(p page) bool {
 	return p.isWhole() && p.typeAs(p.id()) < blankPage && p.isLogged() && p.id() != noPage
 }
 
-// noteRun records an unreadable frame, joined to the one before it where that failed too.
-func (s *store) noteRun(f frame, cause string) {
+// noteUnreadable records an unreadable frame, joined to the one before it where that failed too.
+func (s *store) noteUnreadable(f frame, cause string) {
 	d := s.damaged(f, "%s", cause).With(carver.DoubtsState)
 	if n := len(s.damage) - 1; n >= 0 && s.damage[n].Cause == cause && s.damage[n].Offset+s.damage[n].Length == d.Offset {
 		s.damage[n].Length += d.Length
@@ -80,7 +82,7 @@ func (s *store) noteRun(f frame, cause string) {
 
 // logIsForeign says whether the log is another database's, whose pages would make documents that never were.
 func (s *store) logIsForeign() bool {
-	own, ok := s.page(s.home(0)).header()
+	own, ok := s.page(s.dataFrame(0)).header()
 	if !ok {
 		return false
 	}
@@ -127,7 +129,7 @@ func (s *store) rollBack(h header) {
 		if p := s.page(f); p.isWhole() && p.typeAs(p.id()) < blankPage && frame(p.id()) < start {
 			s.revise(f, 1)
 		} else {
-			s.noteRun(f, "pages of the journal cannot be read, so the interrupted commit is not wholly undone")
+			s.noteUnreadable(f, "pages of the journal cannot be read, so the interrupted commit is not wholly undone")
 		}
 	}
 	s.damage = append(s.damage, s.damaged(0, "the last commit was interrupted; %d pages are read as they were before it",
@@ -137,7 +139,7 @@ func (s *store) rollBack(h header) {
 // writtenBy returns the frame in which a commit left a page, if it wrote that page.
 func (s *store) writtenBy(c commit, id pageID) frame {
 	if c == 0 {
-		return s.home(id)
+		return s.dataFrame(id)
 	}
 	list := s.revisions[id]
 	if i, ok := slices.BinarySearchFunc(list, c, func(r revision, c commit) int { return cmp.Compare(r.commit, c) }); ok {
@@ -148,54 +150,60 @@ func (s *store) writtenBy(c commit, id pageID) frame {
 
 // checkpointMayHaveBegun says whether the data file has an image of the first page that a checkpoint would copy.
 func (s *store) checkpointMayHaveBegun() bool {
-	first, id := noFrame, noPage
+	first := noFrame
+	id := noPage
 	for page, list := range s.revisions {
 		if list[0].frame < first {
-			first, id = list[0].frame, page
+			first = list[0].frame
+			id = page
 		}
 	}
 	return s.mayBeCheckpointed(id)
 }
 
-// mayBeCheckpointed says whether the data file's image of a page is one of the log's, as after an interrupted checkpoint.
+// mayBeCheckpointed says whether the data file's image of a page equals one of the log's, as after an interrupted
+// checkpoint.
 func (s *store) mayBeCheckpointed(id pageID) bool {
-	own, at := s.page(s.home(id)), s.version.headerSize()
+	own := s.page(s.dataFrame(id))
+	at := s.version.headerSize()
 	return own.isWhole() && slices.ContainsFunc(s.revisions[id], func(r revision) bool {
 		return bytes.Equal(s.page(r.frame).bytes[at:], own.bytes[at:])
 	})
 }
 
-// era is the catalog from one commit on. Each collection has the last name that it ever had,
-// so that renaming one does not make its documents look deleted.
-type era struct {
+// catalogVersion is the list of collections as it was from one commit on. Each collection has the last name that it
+// ever had, so that renaming one does not make its documents look deleted.
+type catalogVersion struct {
 	from  commit
 	names catalog
 }
 
-func (s *store) eras() []era {
-	var eras []era
+func (s *store) catalogHistory() []catalogVersion {
+	var catalogs []catalogVersion
 	var last []byte
-	for _, r := range append([]revision{{0, s.home(0)}}, s.revisions[0]...) {
+	for _, r := range append([]revision{{0, s.dataFrame(0)}}, s.revisions[0]...) {
 		if h, ok := s.page(r.frame).header(); ok && !bytes.Equal(h.catalogBytes(), last) {
 			if names, whole := h.catalog(); whole {
-				eras, last = append(eras, era{r.commit, names}), h.catalogBytes()
+				catalogs = append(catalogs, catalogVersion{r.commit, names})
+				last = h.catalogBytes()
 			}
 		}
 	}
-	for i := len(eras) - 2; i >= 0; i-- {
-		for id := range eras[i].names {
-			if later, ok := eras[i+1].names[id]; ok {
-				eras[i].names[id] = later
+	for i := len(catalogs) - 2; i >= 0; i-- {
+		for id := range catalogs[i].names {
+			if later, ok := catalogs[i+1].names[id]; ok {
+				catalogs[i].names[id] = later
 			}
 		}
 	}
-	return eras
+	return catalogs
 }
 
-func nameAt(eras []era, c commit, collection pageID) string {
-	after, _ := slices.BinarySearchFunc(eras, c+1, func(e era, c commit) int { return cmp.Compare(e.from, c) })
+func nameAt(catalogs []catalogVersion, c commit, collection pageID) string {
+	byCommit := func(e catalogVersion, c commit) int { return cmp.Compare(e.from, c) }
+	after, _ := slices.BinarySearchFunc(catalogs, c+1, byCommit)
 	if after == 0 {
 		return ""
 	}
-	return eras[after-1].names[collection]
+	return catalogs[after-1].names[collection]
 }

@@ -21,18 +21,19 @@ var (
 	}
 )
 
-// accusing returns the deleted records that are certain and no copy of a live one.
-func accusing(result enginetest.Result) []string {
+// certainlyDeleted returns the deleted records that are certain and no copy of a live one.
+func certainlyDeleted(result enginetest.Result) []string {
 	live := result.Values(carver.Active)
 	result.Records = slices.DeleteFunc(slices.Clone(result.Records), func(r carver.Record) bool { return r.Uncertain })
 	return slices.DeleteFunc(result.Values(carver.Deleted), func(v string) bool { return slices.Contains(live, v) })
 }
 
 func TestHistory(t *testing.T) {
-	for dataName, logName := range map[string]string{"a.db": "a-log.db", "a": "a-log", "a.b": "a.b-log", "a-backup.db": "a-log-backup.db"} {
+	logNames := map[string]string{"a.db": "a-log.db", "a": "a-log", "a.b": "a.b-log", "a-backup.db": "a-log-backup.db"}
+	for dataName, logName := range logNames {
 		result := readAs(t, dataName, logName, fixture(t, "history.db"), fixture(t, "history-log.db"))
 		expect(t, logName+" live", result.Values(carver.Active), historyLive...)
-		expect(t, logName+" past", accusing(result), historyPast...)
+		expect(t, logName+" past", certainlyDeleted(result), historyPast...)
 		if len(result.Damage) > 0 || len(result.Format.Warnings) > 0 {
 			t.Errorf("%s: damage %v, warnings %v", logName, result.Damage, result.Format.Warnings)
 		}
@@ -43,8 +44,9 @@ func TestSpilledTransactions(t *testing.T) {
 	lines := func(name string) []string { return strings.Fields(string(fixture(t, name))) }
 	result := readAs(t, "a.db", "a-log.db", fixture(t, "churn.db"), fixture(t, "churn-log.db"))
 	expect(t, "live", result.Values(carver.Active), lines("churn.live")...)
-	expect(t, "past", accusing(result), lines("churn.past")...)
-	if len(result.Damage) > 0 || len(result.Slack) == 0 || slices.ContainsFunc(result.Slack, func(r carver.Record) bool { return !r.Uncertain }) {
+	expect(t, "past", certainlyDeleted(result), lines("churn.past")...)
+	isCertain := func(r carver.Record) bool { return !r.Uncertain }
+	if len(result.Damage) > 0 || len(result.Slack) == 0 || slices.ContainsFunc(result.Slack, isCertain) {
 		t.Errorf("want no damage and uncertain leads; got %v and %d leads", result.Damage, len(result.Slack))
 	}
 }
@@ -67,8 +69,9 @@ func TestLostLogPagesInventNothing(t *testing.T) {
 		clear(damaged[at : at+fileV8.pageSize()])
 		result := readAs(t, "a.db", "a-log.db", data, damaged)
 		expectDamage(t, result, "log cannot be read", carver.DoubtsState)
-		for _, value := range accusing(result) {
-			if !slices.ContainsFunc(slices.Concat(historyLive, historyPast), func(v string) bool { return unnamed(v) == unnamed(value) }) {
+		for _, value := range certainlyDeleted(result) {
+			isSame := func(v string) bool { return unnamed(v) == unnamed(value) }
+			if !slices.ContainsFunc(slices.Concat(historyLive, historyPast), isSame) {
 				t.Errorf("without the page at %d: invented %.80s", at, value)
 			}
 		}
@@ -86,7 +89,7 @@ func TestInterruptedCheckpoint(t *testing.T) {
 		copy(data[at+14:], "\xff\xff\xff\xff\x00")
 		result := readAs(t, "a.db", "a-log.db", data, log)
 		expect(t, "live", result.Values(carver.Active), historyLive...)
-		for _, value := range accusing(result) {
+		for _, value := range certainlyDeleted(result) {
 			if !slices.Contains(historyPast, value) {
 				t.Errorf("after copying page %d: invented %.80s", at/size, value)
 			}
@@ -111,9 +114,10 @@ func TestLogGivenAsDataFile(t *testing.T) {
 func TestInterruptedCommitIsUndone(t *testing.T) {
 	result := read(t, fixture(t, "interrupted4.db"))
 	expect(t, "live", result.Values(carver.Active), row("items", 1, "old"), row("items", 2, "kept"))
-	expect(t, "past", accusing(result))
+	expect(t, "past", certainlyDeleted(result))
 	expectDamage(t, result, "interrupted", carver.DoubtsState)
-	if !slices.ContainsFunc(result.Slack, func(r carver.Record) bool { return r.Uncertain && bytes.Contains(r.Value, []byte("new")) }) {
+	isLead := func(r carver.Record) bool { return r.Uncertain && bytes.Contains(r.Value, []byte("new")) }
+	if !slices.ContainsFunc(result.Slack, isLead) {
 		t.Error("the uncommitted value is no lead")
 	}
 }
@@ -136,7 +140,8 @@ func TestCutOrZeroedLogIsNeverSilent(t *testing.T) {
 	loggedFiles(t, func(name string, data, log []byte, sound enginetest.Result) {
 		live := sound.Values(carver.Active)
 		check := func(what string, at int, damaged []byte) {
-			if got := readAs(t, "a.db", "a-log.db", data, damaged); !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
+			got := readAs(t, "a.db", "a-log.db", data, damaged)
+			if !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
 				t.Errorf("%s, %s at %d: the live state changed, with damage %v", name, what, at, got.Damage)
 			}
 		}
@@ -169,7 +174,8 @@ func TestFlippedLogHeaderIsNeverSilent(t *testing.T) {
 					got := readAs(t, "a.db", "a-log.db", data, log)
 					log[at] ^= bit
 					if !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
-						t.Errorf("%s, byte %d of the %s page at %d, bit %#x: the live state changed, with damage %v", name, field, p.Type, p.Offset, bit, got.Damage)
+						t.Errorf("%s, byte %d of the %s page at %d, bit %#x: the live state changed, with damage %v",
+							name, field, p.Type, p.Offset, bit, got.Damage)
 					}
 				}
 			}
@@ -185,7 +191,8 @@ func TestLostCommitFlagIsPointedOut(t *testing.T) {
 			image[commitFlagAt] = 0
 			got := readAs(t, "a.db", "a-log.db", data, log)
 			image[commitFlagAt] = 1
-			if !isReported(got) && (len(got.Format.Warnings) == 0 || p.statedType() == headerPage || p.statedType() == collectionPage) {
+			cannotBeRollback := p.statedType() == headerPage || p.statedType() == collectionPage
+			if !isReported(got) && (len(got.Format.Warnings) == 0 || cannotBeRollback) {
 				t.Errorf("transaction %d: damage %v, warnings %q", p.transaction(), got.Damage, got.Format.Warnings)
 			}
 		}
@@ -206,8 +213,10 @@ func TestLogOutlivesTheDataFilesHeader(t *testing.T) {
 
 func TestADatabaseInsideAnImageNamesNoLog(t *testing.T) {
 	evidence := enginetest.Memory(fixture(t, "shop5.db"))
-	evidence.Data.Path, evidence.Alone = "disk.img", true
-	if got := enginetest.Read(t, New(), evidence).Format.Warnings; len(got) != 1 || strings.Contains(got[0], "disk") || !strings.Contains(got[0], "inside an image") {
+	evidence.Data.Path = "disk.img"
+	evidence.Alone = true
+	got := enginetest.Read(t, New(), evidence).Format.Warnings
+	if len(got) != 1 || strings.Contains(got[0], "disk") || !strings.Contains(got[0], "inside an image") {
 		t.Errorf("warnings: %q", got)
 	}
 }

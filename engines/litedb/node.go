@@ -47,7 +47,10 @@ const (
 )
 
 func (p page) slottedNode(number itemNumber) (node, bool) {
-	const fixedSize, typeBits = 12, 6
+	const (
+		fixedSize = 12
+		typeBits  = 6
+	)
 	start, end, ok := p.slot(number)
 	if !ok || end-start < fixedSize {
 		return node{}, false
@@ -58,7 +61,10 @@ func (p page) slottedNode(number itemNumber) (node, bool) {
 	if levels == 0 || levels > maxLevels || keyAt >= len(b) {
 		return node{}, false
 	}
-	n := node{fileV8, number, fileV8.address(b[2:]), b[fixedSize:keyAt], keyType(b[keyAt] % (1 << typeBits)), b[keyAt+1:], end}
+	n := node{
+		version: fileV8, number: number, document: fileV8.address(b[2:]), links: b[fixedSize:keyAt],
+		keyType: keyType(b[keyAt] % (1 << typeBits)), key: b[keyAt+1:], end: end,
+	}
 	if n.keyType == stringKey && len(n.key) > 0 {
 		n.key = n.key[1:] // the low byte of a length that the slot gives too
 	}
@@ -74,7 +80,8 @@ func (p page) packedNode(start int) (node, bool) {
 		return node{}, false
 	}
 	size := p.version.addressSize()
-	number, levels := itemNumber(u16(p.bytes, start)), int(p.bytes[start+2])
+	number := itemNumber(u16(p.bytes, start))
+	levels := int(p.bytes[start+2])
 	keyEnd := keyAt + u16(p.bytes, keyAt-3)
 	end := keyEnd + size + 2*levels*size
 	if levels == 0 || levels > maxLevels || end > len(p.bytes) {
@@ -84,7 +91,10 @@ func (p page) packedNode(start int) (node, bool) {
 	if p.version == fileV6 && t >= stringKey-1 {
 		t++ // decimals came later, and took a number in the middle
 	}
-	return node{p.version, number, p.version.address(p.bytes[keyEnd:]), p.bytes[keyEnd+size : end], t, p.bytes[keyAt:keyEnd], end}, true
+	return node{
+		version: p.version, number: number, document: p.version.address(p.bytes[keyEnd:]),
+		links: p.bytes[keyEnd+size : end], keyType: t, key: p.bytes[keyAt:keyEnd], end: end,
+	}, true
 }
 
 // nodeDirectory lists the nodes of a whole index page, in the given buffer.
@@ -103,7 +113,8 @@ func (p page) nodeDirectory(buffer *[maxItems]entry) directory {
 		if !ok {
 			break
 		}
-		list, at = append(list, entry{n.number, uint16(at)}), n.end
+		list = append(list, entry{n.number, uint16(at)})
+		at = n.end
 	}
 	return list
 }

@@ -33,7 +33,8 @@ func probes(text []byte) []probe {
 	switch raw, err := hex.DecodeString(string(bytes.ReplaceAll(text, []byte("-"), nil))); {
 	case err != nil:
 	case len(raw) == 12:
-		list = append(list, typed(objectIDKey, func(key []byte) int { return bytes.Compare(objectIDOrder(key), objectIDOrder(raw)) }))
+		compare := func(key []byte) int { return bytes.Compare(objectIDOrder(key), objectIDOrder(raw)) }
+		list = append(list, typed(objectIDKey, compare))
 	case len(raw) == 16:
 		list = append(list, typed(guidKey, func(key []byte) int { return bytes.Compare(guidAsWritten(key), raw) }))
 	}

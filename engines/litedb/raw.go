@@ -38,7 +38,8 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 
 // journalLength measures the old images that follow an interrupted commit. Their ids descend to the header's.
 func journalLength(rest []byte, h header) int64 {
-	size, at := h.version.pageSize(), 0
+	size := h.version.pageSize()
+	at := 0
 	for above := h.lastPage() + 1; above > 0 && at+size <= len(rest); at += size {
 		p := page{rest[at : at+size], h.version}
 		if p.id() >= above || p.typeAs(p.id()) >= blankPage {
@@ -64,7 +65,7 @@ func recognize(rest []byte) (page, bool) {
 	}
 	for _, v := range [...]fileVersion{fileV8, fileV7, fileV6} {
 		p := page{rest[:min(len(rest), v.pageSize())], v}
-		if p.isWhole() && p.hasPlausibleHeader() && p.census().isSound && p.holdsDocument() {
+		if p.isWhole() && p.hasPlausibleHeader() && p.contents().isSound && p.holdsDocument() {
 			return p, true
 		}
 	}
@@ -73,10 +74,13 @@ func recognize(rest []byte) (page, bool) {
 
 func (p page) hasPlausibleHeader() bool {
 	if p.version == fileV8 {
-		used, inHoles, firstFree := u16(p.bytes, 24), u16(p.bytes, 26), u16(p.bytes, 28)
+		used := u16(p.bytes, 24)
+		inHoles := u16(p.bytes, 26)
+		firstFree := u16(p.bytes, 28)
 		return firstFree == p.version.headerSize()+used+inHoles && firstFree <= len(p.bytes) && p.bytes[commitFlagAt] <= 1
 	}
-	return p.itemCount() < maxItems && u16(p.bytes, 15) < len(p.bytes) && damage.IsBlank(p.bytes[17:p.version.headerSize()])
+	reserved := p.bytes[17:p.version.headerSize()]
+	return p.itemCount() < maxItems && u16(p.bytes, 15) < len(p.bytes) && damage.IsBlank(reserved)
 }
 
 func (p page) holdsDocument() bool {
@@ -99,7 +103,9 @@ func (engine) CarveOrphan(orphan carver.Page, out *carver.Sink) {
 	for b := range p.listed {
 		if !b.continues && !b.isChained() {
 			out.Scratch = out.Scratch[:0]
-			out.Record = carver.Record{Status: carver.Deleted, Unplaced: true, Offset: orphan.Offset + int64(b.at), Length: int64(len(b.payload))}
+			out.Record = carver.Record{
+				Status: carver.Deleted, Unplaced: true, Offset: orphan.Offset + int64(b.at), Length: int64(len(b.payload)),
+			}
 			_ = render(b.payload, out) // rubbish in a page that nothing vouches for is not damage
 		}
 	}

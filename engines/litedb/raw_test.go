@@ -17,7 +17,8 @@ func noise(size int) []byte {
 func TestLocate(t *testing.T) {
 	for _, name := range []string{"shop5.db", "shop4.db", "interrupted4.db"} {
 		data := fixture(t, name)
-		if length, complete, ok := (engine{}).Locate(slices.Concat(data, noise(1<<14))); length != int64(len(data)) || !complete || !ok {
+		length, complete, ok := engine{}.Locate(slices.Concat(data, noise(1<<14)))
+		if length != int64(len(data)) || !complete || !ok {
 			t.Errorf("%s: %d of %d bytes, complete %v, found %v", name, length, len(data), complete, ok)
 		}
 		for _, rest := range [][]byte{data[:3<<13], slices.Concat(data[:3<<13], noise(len(data)))} {

@@ -22,20 +22,21 @@ func (c *coverage) add(start, end int) {
 	}
 }
 
-// Slack emits the documents of images that no commit vouches for, and any in the unused bytes of the others.
-// LiteDB zeroes those bytes, so one there was left by a fault or by another program.
+// Slack emits the documents of images that were never committed, and any in the unused bytes of the other images.
+// LiteDB zeroes unused bytes, so a document there was left by a fault or by another program.
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	f := frame(index)
-	state, p := &v.states[f], v.page(f)
+	state := &v.states[f]
+	p := v.page(f)
 	if state.salvage || state.kind == blankPage || state.kind == extendPage || state.kind == indexPage {
 		return
 	}
 	record := carver.Record{Status: carver.Deleted, Uncertain: true, Collection: state.owner.nameIfKnown()}
-	if state.role == looseFrame && v.version == fileV8 && state.kind == dataPage {
+	if state.role == unusedFrame && v.version == fileV8 && state.kind == dataPage {
 		record.Collection = v.names[p.collection()]
 	}
 	record.Unplaced = record.Collection == ""
-	if out.WantDetails && state.role == looseFrame && (f >= v.dataFrames || v.rolledBack) {
+	if out.WantDetails && state.role == unusedFrame && (f >= v.dataFrames || v.rolledBack) {
 		record.Details = []carver.Detail{{Name: "committed", Value: "no"}}
 	}
 	emit := func(b block) bool { return v.emit(f, b, latest, &record, out) == nil }
@@ -43,7 +44,7 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	if state.isSoundData() {
 		for b := range p.listed {
 			taken.add(b.at-p.version.blockHeaderSize(), b.end())
-			if state.role == looseFrame && !b.continues && !b.isChained() {
+			if state.role == unusedFrame && !b.continues && !b.isChained() {
 				emit(b)
 			}
 		}
@@ -51,14 +52,15 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	p.scan(&taken, emit)
 }
 
-// scan offers each unchained block that starts outside the taken bytes, and passes over those that are accepted.
-// It knows one by the header before it, since a document's own bytes look like those of one nested in another.
+// scan searches the bytes that are not yet taken for blocks that hold a whole document, and calls accept with each.
+// It searches for the block's header, because a document's own bytes look the same as those of one nested in another.
 func (p page) scan(taken *coverage, accept func(block) bool) {
 	const lengthSize = 4
 	noNext := []byte{0, 0xff, 0xff, 0xff, 0xff, 0xff}
 	toPayload := len(noNext)
 	if p.version != fileV8 {
-		noNext, toPayload = noNext[1:5], p.version.blockHeaderSize()-2
+		noNext = noNext[1:5]
+		toPayload = p.version.blockHeaderSize() - 2
 	}
 	for from, budget := 0, workPerPage; budget > 0; from++ {
 		found := bytes.Index(p.bytes[from:], noNext)
@@ -72,7 +74,8 @@ func (p page) scan(taken *coverage, accept func(block) bool) {
 			continue
 		}
 		b := block{next: nowhere, at: at, payload: p.bytes[at : at+int(length)]}
-		if budget -= len(b.payload); accept(b) {
+		budget -= len(b.payload)
+		if accept(b) {
 			from = b.end() - 1
 		}
 	}

@@ -11,8 +11,9 @@ import (
 	"radarfs/carver"
 )
 
-// frame is the place of one page image: first those of the data file, then those of the log.
-// It is also the image's index among the survey's pages.
+// frame numbers the page-sized pieces of the two files: first those of the data file, then those of the log. Each
+// holds one image of a page, and one page may have images in many frames. A frame's number is also its index among
+// the survey's pages.
 type frame uint32
 
 const noFrame frame = math.MaxUint32
@@ -24,9 +25,9 @@ type store struct {
 	dataFrames frame
 	frames     frame
 
-	// revisions holds, in commit order, the images that count of each page that has any besides its own.
+	// revisions lists each page's committed images in the log or journal, in order of commit.
 	revisions map[pageID][]revision
-	// commits holds the images of each of the log's transactions that count.
+	// commits holds the images of each committed transaction of the log.
 	commits [][]frame
 	// rolledBack says that the revisions are a journal's, so the pages that they replace were never committed.
 	rolledBack bool
@@ -84,7 +85,8 @@ func versionOf(file []byte) (fileVersion, error) {
 	if v, ok := versionOfPages(file); ok {
 		return v, nil
 	}
-	return 0, errors.New("neither a LiteDB header nor a page of LiteDB documents was found; if the file is LiteDB's, it may be encrypted")
+	return 0, errors.New("neither a LiteDB header nor a page of LiteDB documents was found; " +
+		"if the file is LiteDB's, it may be encrypted")
 }
 
 // hasPlainPages tells a damaged password hash from a real one.
@@ -96,14 +98,16 @@ func (s *store) hasPlainPages() bool {
 // attachLog finds and replays the log, which may be the very file that was given.
 func (s *store) attachLog(e *carver.Evidence) error {
 	if s.isLog() {
-		s.log, s.dataFrames = s.data, 0
+		s.log = s.data
+		s.dataFrames = 0
 		s.damage = append(s.damage, s.damaged(0, "this is a LiteDB log, not a data file, and only what it holds is read; "+
 			"name the data file that lies beside it").With(carver.DoubtsState))
 		s.replay()
 		return nil
 	}
 	if e.Alone {
-		s.warnings = append(s.warnings, "a database inside an image is read without its -log file; LiteDB removes that log when it closes, "+
+		s.warnings = append(s.warnings, "a database inside an image is read without its -log file; "+
+			"LiteDB removes that log when it closes, "+
 			"but one that was open is behind without it")
 		return nil
 	}
@@ -143,15 +147,18 @@ func (s *store) isLog() bool {
 
 func (s *store) readHeader() {
 	at := s.current(0)
-	if s.header, s.hasHeader = s.page(at).header(); !s.hasHeader {
+	s.header, s.hasHeader = s.page(at).header()
+	if !s.hasHeader {
 		if at == noFrame {
 			at = 0
 		}
 		s.damage = append(s.damage, s.damaged(at, "the header is destroyed; collections are sought among the pages"))
 		return
 	}
-	if s.names, s.allNamed = s.header.catalog(); !s.allNamed {
-		s.damage = append(s.damage, s.damaged(at, "the header's list of collections is malformed; they are sought among the pages"))
+	s.names, s.allNamed = s.header.catalog()
+	if !s.allNamed {
+		const cause = "the header's list of collections is malformed; they are sought among the pages"
+		s.damage = append(s.damage, s.damaged(at, cause))
 	}
 	if s.header.isInvalid() {
 		s.warnings = append(s.warnings, "LiteDB itself has marked this file as damaged")
@@ -190,8 +197,8 @@ func (s *store) page(f frame) page {
 	return page{file.Bytes[offset:min(offset+int64(s.version.pageSize()), int64(len(file.Bytes)))], s.version}
 }
 
-// home returns the data file's own frame for a page.
-func (s *store) home(id pageID) frame {
+// dataFrame returns the data file's own frame for a page.
+func (s *store) dataFrame(id pageID) frame {
 	if frame(id) >= s.dataFrames {
 		return noFrame
 	}
@@ -203,12 +210,13 @@ func (s *store) current(id pageID) frame {
 	if list := s.revisions[id]; len(list) > 0 {
 		return list[len(list)-1].frame
 	}
-	return s.home(id)
+	return s.dataFrame(id)
 }
 
 func (s *store) describe(f frame, id pageID, t pageType) carver.Page {
 	file, offset := s.place(f)
-	return carver.Page{ID: carver.PageID(id), Image: file, Offset: offset, Length: int64(len(s.page(f).bytes)), Type: t.String()}
+	length := int64(len(s.page(f).bytes))
+	return carver.Page{ID: carver.PageID(id), Image: file, Offset: offset, Length: length, Type: t.String()}
 }
 
 // damaged describes the loss of a frame.
@@ -230,7 +238,8 @@ func (l *blockLosses) add(b block, cause string) {
 	const listed = 3
 	id := l.store.page(l.frame).id()
 	d := l.store.damaged(l.frame, "")
-	switch l.count++; {
+	l.count++
+	switch {
 	case l.count <= listed:
 		size := l.store.version.blockHeaderSize()
 		d.Offset, d.Length = d.Offset+int64(b.at-size), int64(size+len(b.payload))

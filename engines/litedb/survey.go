@@ -11,7 +11,7 @@ import (
 type role uint8
 
 const (
-	looseFrame   role = iota // no committed state is known to use it, or the log has a copy that is read instead
+	unusedFrame  role = iota // no committed state is known to use it, or the log has a copy that is read instead
 	currentFrame             // the live image of its page
 	pastFrame                // a committed image that the log has superseded
 )
@@ -23,12 +23,12 @@ type frameState struct {
 	kind   pageType
 	commit commit
 	before frame // the page's previous committed image
-	census
+	contents
 
-	indexed  itemSet     // the blocks to which an _id index leads
-	isMissed bool        // an index leads to a document here that the page does not list
-	owner    *collection // nil if unknown
-	salvage  bool        // it may hold live documents, but its structure cannot be trusted
+	indexed      itemSet     // the blocks to which an _id index leads
+	lacksIndexed bool        // an index leads to a document here that the page does not list
+	owner        *collection // nil if unknown
+	salvage      bool        // it may hold live documents, but its structure cannot be trusted
 }
 
 func (f *frameState) isSoundData() bool { return f.kind == dataPage && f.isSound }
@@ -37,10 +37,10 @@ func (f *frameState) isMalformed() bool {
 	return f.kind == unreadablePage || f.kind == dataPage && !f.isSound
 }
 
-func (f *frameState) isReached() bool { return f.isMissed || !f.indexed.isEmpty() }
+func (f *frameState) isReached() bool { return f.lacksIndexed || !f.indexed.isEmpty() }
 
-// moment is the state in which the frame's chains are followed.
-func (f *frameState) moment() commit {
+// asOf is the commit in whose state the frame's chains of blocks are followed.
+func (f *frameState) asOf() commit {
 	if f.role == currentFrame {
 		return latest
 	}
@@ -65,12 +65,12 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v.assignRoles()
 	directories := v.inspect()
 	v.walkIndexes(directories, report)
-	v.checkSuccession(report)
-	v.placePast()
+	v.checkPageHistories(report)
+	v.assignPastOwners()
 	v.checkChains(report)
 	v.pages = make([]carver.Page, s.frames)
 	for f := range s.frames {
-		v.judge(f, report)
+		v.checkFrame(f, report)
 		v.pages[f] = v.describeFrame(f)
 	}
 	v.checkLength(report)
@@ -89,7 +89,7 @@ func (v *survey) assignRoles() {
 		// Beyond the last page lie reserved space and an old version's journal.
 		p := v.page(f)
 		if f >= v.dataFrames || v.rolledBack || !p.isWhole() || p.id() != state.id {
-			state.role = looseFrame
+			state.role = unusedFrame
 		}
 		if p.isWhole() && p.typeAs(p.id()) < blankPage {
 			state.id = p.id()
@@ -97,11 +97,12 @@ func (v *survey) assignRoles() {
 	}
 	isMixed := v.checkpointMayHaveBegun()
 	for id, list := range v.revisions {
-		before := v.home(id)
+		before := v.dataFrame(id)
 		if before != noFrame {
 			v.states[before].role = pastFrame
 			if v.rolledBack || isMixed && v.mayBeCheckpointed(id) {
-				v.states[before].role, before = looseFrame, noFrame
+				v.states[before].role = unusedFrame
+				before = noFrame
 			}
 		}
 		for _, r := range list {
@@ -119,10 +120,12 @@ func (v *survey) inspect() []directory {
 	parallel.For((len(v.states)+batch-1)/batch, func(_, i int) {
 		var buffer [maxItems]entry
 		for f := frame(i * batch); f < min(frame(i+1)*batch, v.frames); f++ {
-			state, p := &v.states[f], v.page(f)
-			switch state.kind = p.typeAs(state.id); {
+			state := &v.states[f]
+			p := v.page(f)
+			state.kind = p.typeAs(state.id)
+			switch {
 			case state.kind == dataPage:
-				state.census = p.census()
+				state.contents = p.contents()
 				if v.version != fileV8 {
 					directories[f] = slices.Clone(p.blockDirectory(&buffer))
 				}
@@ -134,16 +137,16 @@ func (v *survey) inspect() []directory {
 	return directories
 }
 
-// placePast gives each past data page the collection that it then belonged to.
-func (v *survey) placePast() {
-	eras := v.eras()
+// assignPastOwners gives each past data page the collection that it then belonged to.
+func (v *survey) assignPastOwners() {
+	catalogs := v.catalogHistory()
 	named := map[string]*collection{}
 	for f := range v.frames {
 		state := &v.states[f]
 		if state.role != pastFrame || state.kind != dataPage {
 			continue
 		}
-		name := nameAt(eras, state.commit, v.page(f).collection())
+		name := nameAt(catalogs, state.commit, v.page(f).collection())
 		if named[name] == nil {
 			named[name] = &collection{name: name}
 		}
@@ -151,11 +154,11 @@ func (v *survey) placePast() {
 	}
 }
 
-// judge reports what is wrong with a frame, and decides whether to salvage it.
-func (v *survey) judge(f frame, report func(carver.Damage)) {
+// checkFrame reports what is wrong with a frame, and decides whether to salvage it.
+func (v *survey) checkFrame(f frame, report func(carver.Damage)) {
 	state := &v.states[f]
 	switch {
-	case state.role == looseFrame:
+	case state.role == unusedFrame:
 		if state.isReached() {
 			report(v.damaged(f, "the _id index leads to page %d, beyond the last page", f))
 		}
@@ -164,7 +167,7 @@ func (v *survey) judge(f frame, report func(carver.Damage)) {
 			report(v.damaged(f, "a superseded image of page %d is malformed", state.id).With(carver.LosesHistory))
 		}
 	case state.isSoundData():
-		if state.isMissed {
+		if state.lacksIndexed {
 			report(v.damaged(f, "the _id index leads to documents that page %d does not hold", state.id))
 		}
 		if !state.documents.isWithin(&state.indexed) && !v.mayBeLive(state) {
@@ -195,10 +198,11 @@ func (v *survey) describeFrame(f frame) carver.Page {
 	state := &v.states[f]
 	page := v.describe(f, state.id, state.kind)
 	page.Live = state.salvage || state.role == currentFrame && state.kind != emptyPage && state.kind < blankPage
-	if state.salvage || state.role != looseFrame && state.isSoundData() && !state.documents.isEmpty() {
+	if state.salvage || state.role != unusedFrame && state.isSoundData() && !state.documents.isEmpty() {
 		page.Parts = 1
 		page.Collection = state.owner.nameIfKnown()
-		page.Standalone = page.Live && !state.salvage && !state.hasChains && state.indexed == state.documents && page.Collection != ""
+		allIndexed := state.indexed == state.documents
+		page.Standalone = page.Live && !state.salvage && !state.hasChains && allIndexed && page.Collection != ""
 	}
 	return page
 }

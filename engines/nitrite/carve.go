@@ -23,16 +23,18 @@ type worker struct {
 
 var workers = sync.Pool{New: func() any { return new(worker) }}
 
-// hire returns a worker whose expansions are paid from an allowance. The caller releases it.
-func hire(growth allowance) *worker {
+// newWorker takes a worker from the pool. What it decompresses and renders counts against the given allowance. The
+// caller releases it.
+func newWorker(growth allowance) *worker {
 	w := workers.Get().(*worker)
 	w.growth = growth
 	return w
 }
 
 func (w *worker) release() {
-	w.settle()
-	w.growth, w.refused = nil, nil
+	w.chargeQuota()
+	w.growth = nil
+	w.refused = nil
 	workers.Put(w)
 }
 
@@ -41,7 +43,7 @@ type origin struct {
 	record        carver.Record
 	chunk         *chunk // or nil
 	created       int64
-	replaced      map[int64]bool // by offset: bare documents that are past, whatever the others are
+	replaced      map[int64]bool // as in survey: the offsets of documents that are emitted as deleted
 	onlyDocuments bool           // any other entry may be bookkeeping, or rubbish
 }
 
@@ -54,7 +56,7 @@ func (s *store) origin(c *chunk, status carver.Status) origin {
 }
 
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
-	w := hire(v.growth)
+	w := newWorker(v.growth)
 	defer w.release()
 	v.carvePart(w, &v.spans[part.Page], int(part.Index), out)
 }
@@ -72,22 +74,26 @@ func (v *survey) carvePart(w *worker, sp *span, part int, out *carver.Sink) {
 func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
 	name, named := v.names[l.mapID]
 	o := v.origin(c, carver.Active)
-	o.record.Collection, o.record.Unplaced, o.onlyDocuments = name, !named, !named
-	o.record.Uncertain = l.standing != live
+	o.record.Collection = name
+	o.record.Unplaced = !named
+	o.onlyDocuments = !named
+	o.record.Uncertain = l.liveness != live
 	stored := extent{l.offset, l.offset + int64(l.length)}
-	if l.standing == stale {
+	if l.liveness == stale {
 		// A footer shows that the chunk was written to its end. Whatever overwrites a chunk ends in a footer
 		// too, so the pages between the last foreign footer and the chunk's own are whole.
-		o.record.Status, o.record.Uncertain = carver.Deleted, !c.live && (!c.hasFooter || holdsFooter(v.image.Bytes, stored))
+		o.record.Status = carver.Deleted
+		o.record.Uncertain = !c.live && (!c.hasFooter || holdsFooter(v.image.Bytes, stored))
 	}
-	if l.standing == wrecked {
+	if l.liveness == headerless {
 		o.replaced = v.replaced
 		w.carveBare(v.image.Bytes, stored, o, out)
 		return
 	}
 	report := func(place extent, err error) {
-		damage := v.image.Damaged(place.start, place.end-place.start, "a leaf of %s cannot be read in full: %v", v.describeMap(l.mapID), err)
-		if l.standing != stale {
+		damage := v.image.Damaged(place.start, place.end-place.start,
+			"a leaf of %s cannot be read in full: %v", v.describeMap(l.mapID), err)
+		if l.liveness != stale {
 			out.Report(damage)
 		} else if c.listed && named && v.isNitrite || errors.Is(err, expansion.ErrSpent) {
 			out.Report(damage.With(carver.LosesHistory))
@@ -138,8 +144,9 @@ func (w *worker) entries(p *page) (entries, error) {
 	if err != nil {
 		return entries{}, err
 	}
-	w.allow(extent{p.offset, p.end()}, len(body))
-	e := entries{keys: reader{data: body}, body: extent{p.end() - int64(len(p.rest)), p.end()}, compressed: p.isCompressed()}
+	w.startQuota(extent{p.offset, p.end()}, len(body))
+	stored := extent{p.end() - int64(len(p.rest)), p.end()}
+	e := entries{keys: reader{data: body}, body: stored, compressed: p.isCompressed()}
 	r := e.keys
 	for i := range 2 * p.keys {
 		if i == p.keys {
@@ -158,7 +165,8 @@ func (w *worker) entries(p *page) (entries, error) {
 // next returns an entry, and where its value is stored.
 func (e *entries) next() (key, val value, place extent) {
 	start := e.values.at
-	key, val = e.keys.value(0), e.values.value(0)
+	key = e.keys.value(0)
+	val = e.values.value(0)
 	if e.compressed {
 		return key, val, e.body
 	}
@@ -178,7 +186,8 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 	case o.onlyDocuments:
 		return errNotDocument
 	default:
-		if w.key, err = w.appendKey(w.key[:0], key); err != nil {
+		w.key, err = w.appendKey(w.key[:0], key)
+		if err != nil {
 			return err
 		}
 	}
@@ -190,7 +199,8 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 	case val.isBytes():
 		out.Scratch = append(out.Scratch[:0], val.data...)
 	default:
-		if out.Scratch, err = w.render(out.Scratch[:0], val); err != nil {
+		out.Scratch, err = w.render(out.Scratch[:0], val)
+		if err != nil {
 			return err
 		}
 		r.Document = true
@@ -206,7 +216,10 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 // finish emits out.Record, with w.key as its key and out.Scratch as its value.
 func (w *worker) finish(place extent, isDocument bool, o *origin, out *carver.Sink) {
 	r := &out.Record
-	r.Key, r.Value, r.Offset, r.Length = w.key, out.Scratch, place.start, place.end-place.start
+	r.Key = w.key
+	r.Value = out.Scratch
+	r.Offset = place.start
+	r.Length = place.end - place.start
 	if isDocument {
 		if modified, ok := w.java.Integer("_modified"); ok {
 			r.Time = plausibleTime(modified)

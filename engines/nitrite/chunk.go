@@ -49,7 +49,9 @@ func (c *chunk) isDead(page uint64) bool {
 
 // describedChunk reads the text that a chunk's header and its entry in the layout share.
 func describedChunk(l line, start int64) (*chunk, bool) {
-	c, id, blocks := &chunk{start: start}, uint64(0), uint64(0)
+	c := &chunk{start: start}
+	id := uint64(0)
+	blocks := uint64(0)
 	for name, value := range l.pairs() {
 		n, _ := parseHex(value)
 		switch string(name) {
@@ -73,7 +75,8 @@ func describedChunk(l line, start int64) (*chunk, bool) {
 			c.hasBlock = true
 		}
 	}
-	c.id, c.end = chunkID(id), start+int64(blocks)*blockSize
+	c.id = chunkID(id)
+	c.end = start + int64(blocks)*blockSize
 	return c, id > 0 && id <= maxChunkID && blocks > 0 && blocks <= maxChunkBlocks
 }
 
@@ -92,9 +95,11 @@ func readChunk(data []byte, start int64) (*chunk, bool) {
 	if !ok {
 		return nil, false
 	}
-	c.hasHeader, c.headerSize = true, int64(len(padded)+2)
+	c.hasHeader = true
+	c.headerSize = int64(len(padded) + 2)
 	if footer, ok := footerLine(data, c.end); ok && footer.number("chunk") == uint64(c.id) {
-		c.hasFooter, c.version = true, footer.number("version") // only the footer has a checksum
+		c.hasFooter = true
+		c.version = footer.number("version") // only the footer has a checksum
 	}
 	return c, true
 }
@@ -112,9 +117,12 @@ func readFooter(data []byte, end int64) (*chunk, bool) {
 	if !ok {
 		return nil, false
 	}
-	id, block, blocks := l.number("chunk"), l.number("block"), l.number("len")
+	id := l.number("chunk")
+	block := l.number("block")
+	blocks := l.number("len")
 	c := &chunk{id: chunkID(id), version: l.number("version"), end: end, hasFooter: true, hasBlock: block != 0}
-	if c.start = end - int64(blocks)*blockSize; c.hasBlock {
+	c.start = end - int64(blocks)*blockSize
+	if c.hasBlock {
 		c.start = int64(block) * blockSize
 	}
 	inFile := block < maxBlock && blocks <= maxChunkBlocks && c.start >= headerBlocks*blockSize && c.start < end
@@ -129,7 +137,8 @@ func findChunks(data []byte, headerBlock uint64) []*chunk {
 	whole := map[int64]*chunk{}
 	for at := int64(headerBlocks * blockSize); at < int64(len(data)); at += blockSize {
 		if c, ok := readChunk(data, at); ok && c.hasFooter {
-			whole[at], at = c, c.end-blockSize
+			whole[at] = c
+			at = c.end - blockSize
 			continue
 		} else if ok {
 			chunks = append(chunks, c)
@@ -149,7 +158,8 @@ func findChunks(data []byte, headerBlock uint64) []*chunk {
 			if i, _ := slices.BinarySearchFunc(outer, c, byOffset); i == 0 || outer[i-1].version >= c.version {
 				return
 			}
-			whole[c.start], block = c, c.next
+			whole[c.start] = c
+			block = c.next
 		}
 	}
 	follow(headerBlock)

@@ -20,19 +20,23 @@ func hasEffect(r enginetest.Result, effects ...carver.Effect) bool {
 	return slices.ContainsFunc(r.Damage, func(d carver.Damage) bool { return slices.Contains(effects, d.Effect) })
 }
 
-// Each block is blanked in turn. Nothing is invented, a changed state is never silent, and a document outside the block is still found.
+// Each block is blanked in turn. Nothing is invented, a changed state is never silent,
+// and a document outside the block is still found.
 func TestOnlyTheBlankBlockIsLost(t *testing.T) {
 	for _, name := range []string{"v4", "v3"} {
-		data, written := fixture(t, name), everWritten(t, name)
+		data := fixture(t, name)
+		written := everWritten(t, name)
 		sound := read(t, data)
 		for at := int64(0); at < int64(len(data)); at += blockSize {
 			damaged := slices.Clone(data)
 			clear(damaged[at : at+blockSize])
 			got := read(t, damaged)
-			if !slices.Equal(got.Values(carver.Active), sound.Values(carver.Active)) && !hasEffect(got, carver.LosesRecords, carver.DoubtsState) {
+			isChanged := !slices.Equal(got.Values(carver.Active), sound.Values(carver.Active))
+			if isChanged && !hasEffect(got, carver.LosesRecords, carver.DoubtsState) {
 				t.Errorf("%s, block at %d: the state changes, with the damage %v", name, at, got.Damage)
 			}
-			found, active := map[string]bool{}, map[string]bool{}
+			found := map[string]bool{}
+			active := map[string]bool{}
 			for _, r := range got.Records {
 				if !written[pair(&r)] {
 					t.Fatalf("%s, block at %d: invented %.200q", name, at, pair(&r))
@@ -85,9 +89,11 @@ func TestSalvage(t *testing.T) {
 		"one store header":   {func(s *store) { s.image.Bytes[10]++ }, "store header 1", false},
 		"both store headers": {func(s *store) { clear(s.image.Bytes[:2*blockSize]) }, "store header 2", false},
 		"newest header":      {func(s *store) { clear(s.image.Bytes[s.head.start:][:20]) }, "searched for instead", false},
-		"newest footer":      {func(s *store) { clear(s.image.Bytes[s.head.end-footerSize : s.head.end]) }, "has no footer", false},
-		"root":               {func(s *store) { clear(root(s).bytes) }, "its header is wrong", true},
-		"two parents":        {func(s *store) { copy(root(s).rest, root(s).rest[8:16]) }, "two parents", true},
+		"newest footer": {func(s *store) {
+			clear(s.image.Bytes[s.head.end-footerSize : s.head.end])
+		}, "has no footer", false},
+		"root":        {func(s *store) { clear(root(s).bytes) }, "its header is wrong", true},
+		"two parents": {func(s *store) { copy(root(s).rest, root(s).rest[8:16]) }, "two parents", true},
 		"points at itself": {func(s *store) {
 			binary.BigEndian.PutUint64(root(s).rest, uint64(s.roots[root(s).mapID]))
 		}, "its own ancestor", true},
@@ -103,7 +109,8 @@ func TestSalvage(t *testing.T) {
 			t.Run(name+"/"+history.name, func(t *testing.T) {
 				data := fixture(t, history.name)
 				test.spoil(opened(t, data))
-				got, live := read(t, data), answers(t, history.name+".live")
+				got := read(t, data)
+				live := answers(t, history.name+".live")
 				active := got.Values(carver.Active)
 				unexpected := without(active, live)
 				if test.uncertain && history.version == "MVStore 1" {
@@ -116,7 +123,8 @@ func TestSalvage(t *testing.T) {
 				if !slices.ContainsFunc(got.Damage, func(d carver.Damage) bool { return strings.Contains(d.Cause, test.cause) }) {
 					t.Errorf("damage %v, want %q", got.Damage, test.cause)
 				}
-				if slices.ContainsFunc(got.Records, func(r carver.Record) bool { return r.Status == carver.Active && r.Uncertain }) != test.uncertain {
+				isSalvaged := func(r carver.Record) bool { return r.Status == carver.Active && r.Uncertain }
+				if slices.ContainsFunc(got.Records, isSalvaged) != test.uncertain {
 					t.Errorf("want uncertain = %v", test.uncertain)
 				}
 				if got.Format.Version != history.version || New().Detect(enginetest.Memory(data)) == carver.NoMatch {
@@ -136,7 +144,8 @@ func TestUnfinishedChunkAccusesNobody(t *testing.T) {
 	if !slices.Equal(got.Values(carver.Active), []string{"values/text=old"}) || !hasEffect(got, carver.DoubtsState) {
 		t.Errorf("active %q, damage %v", got.Values(carver.Active), got.Damage)
 	}
-	if len(got.Records) != 17 || slices.ContainsFunc(got.Records, func(r carver.Record) bool { return r.Status == carver.Deleted && !r.Uncertain }) {
+	accuses := func(r carver.Record) bool { return r.Status == carver.Deleted && !r.Uncertain }
+	if len(got.Records) != 17 || slices.ContainsFunc(got.Records, accuses) {
 		t.Errorf("records %+v", got.Records)
 	}
 }

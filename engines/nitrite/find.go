@@ -31,7 +31,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 	if err != nil || !ok || strconv.FormatInt(want, 10) != string(key) || len(s.damage) > 0 {
 		return carver.Page{}, false
 	}
-	w := hire(s.growth)
+	w := newWorker(s.growth)
 	defer w.release()
 	at := s.roots[id]
 	for range carver.MaxDepth {
@@ -48,7 +48,8 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 			}
 			return s.describe(&span{extent: extent{c.start, c.end}, chunk: c}), true
 		}
-		if at, ok = w.childFor(&p, want); !ok {
+		at, ok = w.childFor(&p, want)
+		if !ok {
 			break
 		}
 	}

@@ -8,13 +8,15 @@ import (
 	"radarfs/engines/internal/javaser"
 )
 
-// A page or a bare document claims by its offset.
+// A small file must not expand to a huge output, so all its pages share one allowance of bytes.
+// Each page, or each document found outside a page, is known to the allowance by its offset.
 type (
 	allowance = expansion.Allowance[int64]
 	claim     = expansion.Claim[int64]
 )
 
-// rehearsal serves the leaves of the newest chunks first, and slack last.
+// rehearsal gives the order in which pages draw on the allowance if it is too small for all: the leaves of the newest
+// chunks first, and slack last.
 func (s *store) rehearsal() expansion.Rehearsal[int64] {
 	plain := *s
 	plain.growth = nil
@@ -29,7 +31,7 @@ func (s *store) rehearsal() expansion.Rehearsal[int64] {
 		parts = append(parts, func(w *worker, out *carver.Sink) { v.carveHoles(w, &v.spans[i], out) })
 	}
 	return expansion.Rehearsal[int64]{Parts: len(parts), Read: func(part int, on allowance) {
-		w := hire(on)
+		w := newWorker(on)
 		defer w.release()
 		parts[part](w, discard())
 	}}
@@ -42,22 +44,23 @@ func discard() *carver.Sink {
 // quota is how many bytes the page or bare document that is being read may render to.
 type quota struct {
 	claim   claim
-	most    int64 // that its size would justify
-	granted int   // the ordinary, until a value needs more
+	most    int64 // the largest quota that its size would justify
+	granted int   // the ordinary quota at first; raised if a value needs more
 	left    int
 }
 
-// allow starts on a page or a bare document. Shared references multiply, so what it may render to is tied to its size.
-func (w *worker) allow(place extent, expanded int) {
-	w.settle()
+// startQuota sets the quota for the next page or lone document, in proportion to its size. A limit is needed because
+// a Java stream can refer to one object many times, and each reference is written out in full.
+func (w *worker) startQuota(place extent, expanded int) {
+	w.chargeQuota()
 	w.claim = claim{On: w.growth, Item: place.start, Stored: int(place.end - place.start)}
 	w.most = min(64<<10+256*int64(w.claim.Stored)+8*int64(expanded), carver.MaxValueSize)
 	w.granted = int(min(w.most, w.claim.Ordinary()))
 	w.left = w.granted
 }
 
-// settle pays for what was rendered since allow.
-func (w *worker) settle() {
+// chargeQuota takes what was rendered since startQuota from the allowance.
+func (w *worker) chargeQuota() {
 	w.claim.Charge(int64(w.granted - max(w.left, 0)))
 	w.quota = quota{}
 }
@@ -70,8 +73,10 @@ func (w *worker) render(dst []byte, v value) ([]byte, error) {
 		return text, err
 	}
 	if limit := int(w.claim.Limit(w.most)); limit > w.granted {
-		w.granted, w.left = limit, before+limit-w.granted
-		if text, err = w.appendJSON(dst, v); !isTooLarge(err) {
+		w.left = before + limit - w.granted
+		w.granted = limit
+		text, err = w.appendJSON(dst, v)
+		if !isTooLarge(err) {
 			return text, err
 		}
 	}

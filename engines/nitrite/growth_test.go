@@ -22,11 +22,12 @@ func withLeaves(t *testing.T, leaves, padding int) []byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	v, w := s.survey(func(carver.Damage) {}), hire(nil)
+	v := s.survey(func(carver.Damage) {})
+	w := newWorker(nil)
 	defer w.release()
 	var model page
 	for _, sp := range v.spans {
-		if i := slices.IndexFunc(sp.leaves, func(l leaf) bool { return l.standing == live && l.keys > 0 }); i >= 0 {
+		if i := slices.IndexFunc(sp.leaves, func(l leaf) bool { return l.liveness == live && l.keys > 0 }); i >= 0 {
 			model = v.pageOfLeaf(sp.leaves[i])
 		}
 	}
@@ -48,7 +49,10 @@ func withLeaves(t *testing.T, leaves, padding int) []byte {
 	rest := append(binary.AppendUvarint([]byte{0}, uint64(model.mapID)), 2, typeDeflate)
 	rest = append(binary.AppendUvarint(rest, uint64(len(body)-packed.Len())), packed.Bytes()...)
 
-	const id, headerSize = 0x7777, 128
+	const (
+		id         = 0x7777
+		headerSize = 128
+	)
 	blocks := (headerSize+leaves*(6+len(rest))+footerSize)/blockSize + 1
 	text := fmt.Sprintf("chunk:%x,len:%x,version:0", id, blocks)
 	added := fmt.Appendf(nil, "%-*s\n", headerSize-1, fmt.Sprintf("%s,pages:%x,toc:1", text, leaves))
@@ -58,7 +62,8 @@ func withLeaves(t *testing.T, leaves, padding int) []byte {
 		added = append(binary.BigEndian.AppendUint16(added, uint16(mixed^mixed>>16)), rest...)
 	}
 	added = append(added, make([]byte, blocks*blockSize-footerSize-len(added))...)
-	return fmt.Appendf(append(data, added...), "%-*s\n", footerSize-1, fmt.Sprintf("%s,fletcher:%x", text, fletcher32([]byte(text))))
+	footer := fmt.Sprintf("%s,fletcher:%x", text, fletcher32([]byte(text)))
+	return fmt.Appendf(append(data, added...), "%-*s\n", footerSize-1, footer)
 }
 
 func TestLeavesShareOneAllowance(t *testing.T) {
@@ -68,7 +73,8 @@ func TestLeavesShareOneAllowance(t *testing.T) {
 		t.Errorf("three large leaves add %d records", read-sound)
 	}
 	data := withLeaves(t, 60, padding)
-	if read, refused := expansiontest.InEitherOrder(t, New(), data); refused < 50 || refused > 56 || read != sound+2*(60-refused) {
+	read, refused := expansiontest.InEitherOrder(t, New(), data)
+	if refused < 50 || refused > 56 || read != sound+2*(60-refused) {
 		t.Errorf("sixty add %d records, and %d are refused", read-sound, refused)
 	}
 	if _, refused := expansiontest.Loose(engine{}, &carver.Image{Bytes: data}); refused < 50 || refused == 60 {

@@ -133,7 +133,8 @@ func (s *store) readHeaders() (found bool) {
 		if !ok {
 			s.note(block*blockSize, blockSize, carver.LosesHistory, "store header %d is missing or fails its checksum", block+1)
 		} else if !found || header.version > s.header.version {
-			s.header, found = header, true
+			s.header = header
+			found = true
 		}
 	}
 	return found
@@ -149,10 +150,13 @@ func (s *store) Format() carver.Format {
 	if s.isNitrite() {
 		format.EngineFields = engine{}.OrphanFields()
 	} else {
-		format.Warnings = []string{"Nitrite did not write this MVStore file; its maps are read as far as they use the store's default types"}
+		format.Warnings = []string{
+			"Nitrite did not write this MVStore file; its maps are read as far as they use the store's default types",
+		}
 	}
 	if s.head == nil {
-		format.Warnings = append(format.Warnings, "the file holds no chunk: nothing was ever stored in it, or it was cut short")
+		format.Warnings = append(format.Warnings,
+			"the file holds no chunk: nothing was ever stored in it, or it was cut short")
 	}
 	return format
 }

@@ -2,6 +2,7 @@ package nitrite
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -69,7 +70,8 @@ func TestHistories(t *testing.T) {
 			if s := opened(t, data); s.head.end == int64(len(data)) {
 				t.Error("the newest chunk is the last")
 			}
-			got, live := read(t, data), answers(t, history.name+".live")
+			got := read(t, data)
+			live := answers(t, history.name+".live")
 			if len(got.Damage) > 0 || got.Format.Version != history.version || len(got.Format.EngineFields) != 4 {
 				t.Errorf("format %+v, damage %v", got.Format, got.Damage)
 			}
@@ -77,14 +79,16 @@ func TestHistories(t *testing.T) {
 				t.Errorf("missing %.200q, unexpected %.200q", without(live, active), without(active, live))
 			}
 			deleted := without(got.Values(carver.Deleted), live)
-			if invented := without(deleted, answers(t, history.name+".past")); len(invented) > 0 || len(deleted) != history.recovered {
+			invented := without(deleted, answers(t, history.name+".past"))
+			if len(invented) > 0 || len(deleted) != history.recovered {
 				t.Errorf("%d past documents, want %d; invented %.200q", len(deleted), history.recovered, invented)
 			}
 			if !slices.ContainsFunc(deleted, func(s string) bool { return strings.HasPrefix(s, "dropped/") }) {
 				t.Error("the dropped collection is not recovered under its name")
 			}
 			for _, r := range got.Records {
-				if r.Uncertain || r.Unplaced || !strings.Contains(string(r.Value), fmt.Sprintf(`"_modified":%d`, r.Time.UnixMilli())) {
+				modified := fmt.Sprintf(`"_modified":%d`, r.Time.UnixMilli())
+				if r.Uncertain || r.Unplaced || !strings.Contains(string(r.Value), modified) {
 					t.Fatalf("record %+v", r)
 				}
 			}
@@ -93,10 +97,12 @@ func TestHistories(t *testing.T) {
 }
 
 func TestOffsetsHoldTheStream(t *testing.T) {
-	data, w := fixture(t, "v4"), new(worker)
+	data := fixture(t, "v4")
+	w := new(worker)
 	for _, r := range read(t, data).Records {
-		w.allow(extent{r.Offset, r.Offset + r.Length}, 0)
-		if got, err := w.appendJSON(nil, value{kind: valueSerialized, data: data[r.Offset:][:r.Length]}); err != nil || !bytes.Equal(got, r.Value) {
+		w.startQuota(extent{r.Offset, r.Offset + r.Length}, 0)
+		stream := value{kind: valueSerialized, data: data[r.Offset:][:r.Length]}
+		if got, err := w.appendJSON(nil, stream); err != nil || !bytes.Equal(got, r.Value) {
 			t.Fatalf("offset %d holds %.80q, %v; want %.80q", r.Offset, got, err, r.Value)
 		}
 	}
@@ -105,7 +111,8 @@ func TestOffsetsHoldTheStream(t *testing.T) {
 func TestFind(t *testing.T) {
 	for _, history := range histories {
 		data := fixture(t, history.name)
-		s, got := opened(t, data), read(t, data)
+		s := opened(t, data)
+		got := read(t, data)
 		if names, ok := s.Collections(); !ok || !slices.Equal(names, []string{`a,"b"`, "data"}) {
 			t.Errorf("%s: collections %q, %v", history.name, names, ok)
 		}
@@ -158,7 +165,8 @@ func TestPlainStore(t *testing.T) {
 		`values/small=[true,false,-2,-300,"é",null]`,
 		"values/text=more than fifteen units: é€😀\x00",
 	}
-	if active := got.Values(carver.Active); !slices.Equal(active, want) || !slices.Equal(got.Values(carver.Deleted), []string{"values/text=old"}) {
+	active := got.Values(carver.Active)
+	if !slices.Equal(active, want) || !slices.Equal(got.Values(carver.Deleted), []string{"values/text=old"}) {
 		t.Errorf("active %q, deleted %q", active, got.Values(carver.Deleted))
 	}
 	if f := got.Format; f.Version != "MVStore 2" || f.EngineFields != nil || len(f.Warnings) != 1 || len(got.Damage) > 0 {
@@ -186,11 +194,13 @@ func TestRefusals(t *testing.T) {
 		"block size of 512":            withHeader("H:2,blockSize:200,format:3"),
 		"neither a header nor a chunk": []byte("H:2,blockSize"),
 	} {
-		if err := read(t, data).Err; err == nil || !strings.Contains(err.Error(), want) || New().Detect(enginetest.Memory(data)) != carver.MatchHeader {
+		isClaimed := New().Detect(enginetest.Memory(data)) == carver.MatchHeader
+		if err := read(t, data).Err; err == nil || !strings.Contains(err.Error(), want) || !isClaimed {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	if got := read(t, withHeader("H:2,blockSize:1000,format:3")); got.Err != nil || len(got.Damage) > 0 || len(got.Format.Warnings) != 1 {
+	got := read(t, withHeader("H:2,blockSize:1000,format:3"))
+	if got.Err != nil || len(got.Damage) > 0 || len(got.Format.Warnings) != 1 {
 		t.Errorf("a store without chunks: %+v", got)
 	}
 }
@@ -216,16 +226,21 @@ func FuzzLeaf(f *testing.F) {
 // storeAround builds a store whose collection is one page, given from after its check value.
 func storeAround(body []byte, numbered bool) []byte {
 	const headerSize = 200
-	format, number := 1, ""
+	format := 1
+	number := ""
 	if numbered {
-		format, number = 3, "\x00"
+		format = 3
+		number = "\x00"
 	}
 	chunk := bytes.Repeat([]byte(" "), headerSize)
 	add := func(body string) position {
-		at, length := len(chunk), len(body)+6
+		at := len(chunk)
+		length := len(body) + 6
 		mixed := 1 ^ at ^ length
 		mixed ^= mixed >> 16
-		chunk = append(append(chunk, byte(length>>24), byte(length>>16), byte(length>>8), byte(length), byte(mixed>>8), byte(mixed)), body...)
+		chunk = binary.BigEndian.AppendUint32(chunk, uint32(length))
+		chunk = binary.BigEndian.AppendUint16(chunk, uint16(mixed))
+		chunk = append(chunk, body...)
 		return 1<<38 | position(at)<<6 | 31<<1
 	}
 	stringLeaf := func(id byte, texts ...string) position {
@@ -240,7 +255,8 @@ func storeAround(body []byte, numbered bool) []byte {
 	if p, ok := readPage(chunk, headerSize, numbered); ok {
 		id = byte(p.mapID)
 	}
-	name, rootKey := fmt.Sprintf("map.%x", id), fmt.Sprintf("root.%x", id)
+	name := fmt.Sprintf("map.%x", id)
+	rootKey := fmt.Sprintf("root.%x", id)
 	var layout position
 	if numbered {
 		layout = stringLeaf(0, "root.1", rootKey, fmt.Sprintf("%x", stringLeaf(1, name, "name:data")), root)
@@ -257,8 +273,9 @@ func storeAround(body []byte, numbered bool) []byte {
 
 func TestLimits(t *testing.T) {
 	const head = "\x00\x02\x01" // page 0 of map 2, with one key
-	if got := read(t, storeAround([]byte(head+"\x00\x41\x42"), true)); len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), []string{"data/1=2"}) {
-		t.Fatalf("a sound page gives %+v", got)
+	sound := read(t, storeAround([]byte(head+"\x00\x41\x42"), true))
+	if len(sound.Damage) > 0 || !slices.Equal(sound.Values(carver.Active), []string{"data/1=2"}) {
+		t.Fatalf("a sound page gives %+v", sound)
 	}
 	for want, body := range map[string]string{
 		"cannot expand to the stated size": head + "\x02\xff\xff\xff\x7f\x00a",
@@ -266,7 +283,8 @@ func TestLimits(t *testing.T) {
 		"default types":                    head + "\x00\x41" + strings.Repeat("\x0e\x08\x01", 2*carver.MaxDepth) + "\x41",
 		"number too long":                  head + "\x00\x41\x06\x80\x40" + strings.Repeat("x", 1<<13),
 	} {
-		if got := read(t, storeAround([]byte(body), true)); len(got.Records) > 0 || len(got.Damage) != 1 || !strings.Contains(got.Damage[0].Cause, want) {
+		got := read(t, storeAround([]byte(body), true))
+		if len(got.Records) > 0 || len(got.Damage) != 1 || !strings.Contains(got.Damage[0].Cause, want) {
 			t.Errorf("%d records and %v, want %q", len(got.Records), got.Damage, want)
 		}
 	}

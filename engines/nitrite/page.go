@@ -69,19 +69,25 @@ func readPage(data []byte, at int64, numbered bool) (p page, ok bool) {
 	if length < minPageSize || length > int64(len(data))-at {
 		return p, false
 	}
-	p.offset, p.bytes = at, data[at:at+length]
+	p.offset = at
+	p.bytes = data[at : at+length]
 	r := reader{data: p.bytes, at: 6}
 	if numbered {
 		p.number = r.varint()
 	}
-	id, keys := r.varint(), r.varint()
-	p.mapID, p.keys, p.kind = mapID(id), int(keys), byte(r.fixed(1))
+	id := r.varint()
+	keys := r.varint()
+	p.mapID = mapID(id)
+	p.keys = int(keys)
+	p.kind = byte(r.fixed(1))
 	p.rest = p.bytes[r.at:]
 	packing := p.kind &^ typeBranch
-	return p, !r.failed && id <= math.MaxInt32 && keys < uint64(length) && (packing == 0 || packing == typeLZF || packing == typeDeflate)
+	isKnownPacking := packing == 0 || packing == typeLZF || packing == typeDeflate
+	return p, !r.failed && id <= math.MaxInt32 && keys < uint64(length) && isKnownPacking
 }
 
-// pageAt returns the chunk's page at that offset of the file. Its check value ties it to the chunk, the offset and its length.
+// pageAt returns the chunk's page at that offset of the file. The page's check value must match the chunk's id, the
+// offset and the page's length.
 func (c *chunk) pageAt(data []byte, at int64, numbered bool) (page, bool) {
 	data = data[:min(c.end-footerSize, int64(len(data)))]
 	if int64(len(data))-at < minPageSize {
@@ -99,7 +105,9 @@ type extent struct{ start, end int64 }
 
 // walk visits the chunk's pages that lie wholly in a range, finding its way again after any that cannot be read.
 // It returns the ranges that no page covers, and the number of pages.
-func (c *chunk) walk(data []byte, within extent, numbered bool, visit func(p page, afterHole bool)) (holes []extent, pages uint64) {
+func (c *chunk) walk(
+	data []byte, within extent, numbered bool, visit func(p page, afterHole bool),
+) (holes []extent, pages uint64) {
 	data = data[:within.end]
 	covered := max(within.start, c.start+c.headerSize)
 	for at := covered; at < within.end && (pages < c.pages || c.pages == 0 || len(holes) > 0); {
@@ -113,7 +121,8 @@ func (c *chunk) walk(data []byte, within extent, numbered bool, visit func(p pag
 		}
 		visit(p, len(holes) > 0)
 		pages++
-		at, covered = p.end(), p.end()
+		at = p.end()
+		covered = p.end()
 	}
 	if covered < within.end {
 		holes = append(holes, extent{covered, within.end})
@@ -132,7 +141,8 @@ func (p *page) children() ([]child, []byte, bool) {
 	if p.keys >= len(p.rest)/9 {
 		return nil, nil, false
 	}
-	r, children := reader{data: p.rest}, make([]child, p.keys+1)
+	r := reader{data: p.rest}
+	children := make([]child, p.keys+1)
 	for i := range children {
 		children[i].position = position(r.fixed(8))
 	}
@@ -164,7 +174,9 @@ func (e *expander) expand(p *page, stored []byte) ([]byte, error) {
 	}
 	r := reader{data: stored}
 	saved := r.varint()
-	packed, ratio, unpack := stored[r.at:], uint64(lzf.MaxRatio), lzf.Expand
+	packed := stored[r.at:]
+	ratio := uint64(lzf.MaxRatio)
+	unpack := lzf.Expand
 	if p.kind&typeDeflate == typeDeflate {
 		ratio, unpack = maxDeflateRatio, e.inflate
 	}

@@ -37,13 +37,17 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 func storeEnd(data []byte) int64 {
 	end := int64(headerBlocks * blockSize)
 	unfinished := end // where a chunk that has no footer would end
-	for at := end; at < min(end+maxGap, int64(len(data))) && !bytes.HasPrefix(data[at:], []byte(storeMagic)); at += blockSize {
+	for at := end; at < min(end+maxGap, int64(len(data))); at += blockSize {
+		if bytes.HasPrefix(data[at:], []byte(storeMagic)) { // another store starts here
+			break
+		}
 		if c, ok := readChunk(data, at); ok {
 			if at > max(end, unfinished) {
 				break
 			}
 			if c.hasFooter {
-				end, at = c.end, c.end-blockSize
+				end = c.end
+				at = c.end - blockSize
 				continue
 			}
 			unfinished = max(unfinished, c.end)
@@ -64,10 +68,13 @@ func (engine) Recognize(rest []byte) (id carver.PageID, end int64, ok bool) {
 	if c, ok := readChunk(rest, 0); ok {
 		var last page
 		end = orphanPages(c, rest, func(p page) { last = p })
-		if last.offset > 0 && c.hasFooter && c.end-end < 2*blockSize+8*int64(c.pages) { // only the table of contents and padding remain
+		onlyTrailerLeft := c.end-end < 2*blockSize+8*int64(c.pages) // the table of contents and the padding
+		if last.offset > 0 && c.hasFooter && onlyTrailerLeft {
 			return carver.PageID(c.id), c.end, true
 		}
-		if id, end = carver.PageID(c.id), last.offset; end == c.headerSize { // the last page probably runs into another file's block
+		id = carver.PageID(c.id)
+		end = last.offset
+		if end == c.headerSize { // the last page probably runs into another file's block
 			end = 0
 		}
 	}
@@ -79,7 +86,7 @@ func (engine) Recognize(rest []byte) (id carver.PageID, end int64, ok bool) {
 	if at == limit() {
 		return id, end, end > 0
 	}
-	w := hire(expansion.InOrder[int64](math.MaxInt64 / 2)) // nothing is rendered here, and LZF has a limit of its own
+	w := newWorker(expansion.InOrder[int64](math.MaxInt64 / 2)) // nothing is rendered here, and LZF has a limit of its own
 	defer w.release()
 	for ; at < limit(); at = nextStream(rest, extent{max(at+1, end), limit()}) {
 		if p, _, ok := w.looseLeaf(rest, end, at); ok {
@@ -104,14 +111,17 @@ func orphanPages(c *chunk, data []byte, visit func(page)) (end int64) {
 }
 
 func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
-	w := hire(expansion.InOrder[int64](expansion.Share(found)))
+	w := newWorker(expansion.InOrder[int64](expansion.Share(found)))
 	defer w.release()
 	w.refused = func(e extent) { out.Report(expansion.Refused(found.Image, e.start, e.end-e.start)) }
 	within := extent{found.Offset, found.Offset + int64(len(found.Bytes()))}
-	data, o := found.Image.Bytes[:within.end], looseOrigin()
+	data := found.Image.Bytes[:within.end]
+	o := looseOrigin()
 	if c, ok := readChunk(data, within.start); ok {
 		placed := o
-		placed.chunk, placed.record.Transaction, placed.record.Uncertain = c, c.version, !c.hasFooter
+		placed.chunk = c
+		placed.record.Transaction = c.version
+		placed.record.Uncertain = !c.hasFooter
 		within.start = orphanPages(c, data, func(p page) {
 			if p.isBranch() || p.mapID == layoutMap {
 				return

@@ -19,8 +19,10 @@ func noise(size int) []byte {
 // Between them, Carve and Slack find each whole document that a search of the bytes does.
 func TestSlack(t *testing.T) {
 	for _, name := range []string{"v4", "v3"} {
-		data, written := fixture(t, name), everWritten(t, name)
-		got, found := read(t, data), map[int64]bool{}
+		data := fixture(t, name)
+		written := everWritten(t, name)
+		got := read(t, data)
+		found := map[int64]bool{}
 		for _, r := range got.Records {
 			found[r.Offset] = true
 		}
@@ -66,7 +68,8 @@ func TestLocate(t *testing.T) {
 
 // orphans returns each distinct "key=value" of a raw image, and whether it is certain.
 func orphans(data []byte) map[string]bool {
-	image, found := enginetest.Memory(data).Data, map[string]bool{}
+	image := enginetest.Memory(data).Data
+	found := map[string]bool{}
 	out := &carver.Sink{Emit: func(r *carver.Record) { found[pair(r)] = found[pair(r)] || !r.Uncertain }}
 	for at := int64(0); at < int64(len(data)); at += sectorSize {
 		if id, length, ok := (engine{}).Recognize(data[at:]); ok {
@@ -82,7 +85,8 @@ func TestOrphans(t *testing.T) {
 		t.Errorf("noise gives %v", found)
 	}
 	for _, history := range histories {
-		data, written := fixture(t, history.name), everWritten(t, history.name)
+		data := fixture(t, history.name)
+		written := everWritten(t, history.name)
 		found := orphans(slices.Concat(noise(sectorSize), data[headerBlocks*blockSize:]))
 		for _, r := range read(t, data).Records {
 			if r.Status == carver.Active && !found[pair(&r)] {
@@ -100,12 +104,15 @@ func TestOrphans(t *testing.T) {
 // With its blocks scattered, a file still gives each document that lay within one block.
 func TestScatteredBlocks(t *testing.T) {
 	for _, name := range []string{"v4", "v3", "v4-lzf", "v3-lzf"} {
-		data, written := fixture(t, name), everWritten(t, name)
+		data := fixture(t, name)
+		written := everWritten(t, name)
 		var image []byte
 		for _, block := range rand.New(rand.NewPCG(1, 2)).Perm(len(data) / blockSize) {
 			image = append(append(image, blockAt(data, int64(block))...), noise(sectorSize)...)
 		}
-		found, within, missed := orphans(image), 0, 0
+		found := orphans(image)
+		within := 0
+		missed := 0
 		for _, r := range read(t, data).Records {
 			if (r.Offset-maxLeafLead)/blockSize == (r.Offset+r.Length-1)/blockSize {
 				within++

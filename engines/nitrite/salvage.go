@@ -13,15 +13,16 @@ import (
 // maxOlderTries bounds the search for an earlier version that can still be read.
 const maxOlderTries = 8
 
-// guessRoots stands in for a layout that is lost. An earlier layout serves for the maps that have not changed
-// since. For the others, a chunk has the root of each map that changed as that map's first page.
-func (d *descent) guessRoots() {
+// guessRoots finds the roots of the maps when the newest layout is lost. An earlier layout gives the roots of the
+// maps that have not changed since. For each other map, the root is its first page in the newest chunk that has any.
+func (d *treeWalk) guessRoots() {
 	roots, asOf := d.olderRoots()
 	guessed := map[mapID]bool{}
 	for _, sp := range d.newestFirst() {
 		for id, root := range sp.firsts {
 			if _, known := d.roots[id]; !known && !guessed[id] && sp.chunk.version > asOf && sp.chunk.version <= d.head.version {
-				roots[id], guessed[id] = root, true
+				roots[id] = root
+				guessed[id] = true
 			}
 		}
 	}
@@ -30,7 +31,8 @@ func (d *descent) guessRoots() {
 			continue
 		}
 		if roots[id] != 0 {
-			d.mapID, d.standing = id, salvaged
+			d.mapID = id
+			d.liveness = salvaged
 			d.descend(roots[id], 0)
 		} else if guessed[id] {
 			d.broken[id] = true
@@ -39,12 +41,13 @@ func (d *descent) guessRoots() {
 }
 
 // olderRoots returns the roots of the newest earlier layout that can be read in full, and its version.
-func (d *descent) olderRoots() (map[mapID]position, uint64) {
+func (d *treeWalk) olderRoots() (map[mapID]position, uint64) {
 	tries := 0
 	for _, sp := range d.newestFirst() {
 		if c := sp.chunk; c.isWhole() && c.version < d.head.version && tries < maxOlderTries {
 			tries++
-			roots, quiet := map[mapID]position{}, *d.store
+			roots := map[mapID]position{}
+			quiet := *d.store
 			quiet.keep = func(carver.Damage) {} // rubbish in an old layout is not damage
 			if quiet.readStrings(c.layout, layoutMap, func(key, value string) { takeRoot(roots, key, value) }) {
 				return roots, c.version
@@ -54,8 +57,9 @@ func (d *descent) olderRoots() (map[mapID]position, uint64) {
 	return map[mapID]position{}, 0
 }
 
-// noteWreck remembers where a live page has lost its header. After a branch come those of its children that changed with it.
-func (d *descent) noteWreck(at position) {
+// noteHeaderless remembers where a live page has lost its header. If it was a branch, all of the hole after it is
+// searched, because the children that changed with a branch are stored right after it.
+func (d *treeWalk) noteHeaderless(at position) {
 	if !d.isInHole(at) {
 		return
 	}
@@ -64,25 +68,27 @@ func (d *descent) noteWreck(at position) {
 		length = math.MaxInt32
 	}
 	if offset < d.size() {
-		d.wrecks = append(d.wrecks, leaf{offset: offset, length: int32(length), mapID: d.mapID, standing: wrecked})
+		d.headerless = append(d.headerless, leaf{offset: offset, length: int32(length), mapID: d.mapID, liveness: headerless})
 	}
 }
 
-// placeWrecks lists the wrecks among the leaves, so that the documents left in them are found.
-func (d *descent) placeWrecks() {
+// addHeaderless lists the pages that have lost their headers among the leaves, so that the documents left in them are
+// found.
+func (d *treeWalk) addHeaderless() {
 	byOffset := func(a, b leaf) int { return cmp.Compare(a.offset, b.offset) }
-	slices.SortStableFunc(d.wrecks, byOffset)
+	slices.SortStableFunc(d.headerless, byOffset)
 	touched := map[*span]bool{}
-	for i, wreck := range d.wrecks {
-		sp := d.spanAt(wreck.offset)
-		hole, _ := sp.holeAt(wreck.offset)
-		end := min(hole.end, wreck.offset+int64(wreck.length))
-		if i+1 < len(d.wrecks) {
-			end = min(end, d.wrecks[i+1].offset)
+	for i, l := range d.headerless {
+		sp := d.spanAt(l.offset)
+		hole, _ := sp.holeAt(l.offset)
+		end := min(hole.end, l.offset+int64(l.length))
+		if i+1 < len(d.headerless) {
+			end = min(end, d.headerless[i+1].offset)
 		}
-		if end > wreck.offset && sp.chunk != nil {
-			wreck.length = int32(end - wreck.offset)
-			sp.leaves, touched[sp] = append(sp.leaves, wreck), true
+		if end > l.offset && sp.chunk != nil {
+			l.length = int32(end - l.offset)
+			sp.leaves = append(sp.leaves, l)
+			touched[sp] = true
 		}
 	}
 	for sp := range touched {
@@ -90,9 +96,9 @@ func (d *descent) placeWrecks() {
 	}
 }
 
-// salvage stands in for lost branches.
+// salvage works out which leaves are live in the maps that have lost a branch.
 type salvage struct {
-	*descent
+	*treeWalk
 	worker worker
 	seed   maphash.Seed
 	taken  map[mapKey]bool
@@ -114,12 +120,14 @@ type olderTree struct {
 
 // salvageLeaves goes from the newest leaf of each broken map to the oldest, and takes
 // each that is not known to be dead and has no key of one that came before.
-func (d *descent) salvageLeaves() {
+func (d *treeWalk) salvageLeaves() {
 	if len(d.broken) == 0 {
 		return
 	}
 	d.replaced = map[int64]bool{}
-	s := salvage{descent: d, seed: maphash.MakeSeed(), taken: map[mapKey]bool{}, older: map[mapID]olderTree{}, steps: d.size()}
+	s := salvage{
+		treeWalk: d, seed: maphash.MakeSeed(), taken: map[mapKey]bool{}, older: map[mapID]olderTree{}, steps: d.size(),
+	}
 	s.worker.growth = d.growth
 	spans := d.newestFirst()
 	s.findOlderTrees(spans)
@@ -127,14 +135,14 @@ func (d *descent) salvageLeaves() {
 		for _, sp := range spans {
 			for i := range sp.leaves {
 				l := &sp.leaves[i]
-				switch isReached := l.standing == live || l.standing == salvaged; {
+				switch isReached := l.liveness == live || l.liveness == salvaged; {
 				case !d.broken[l.mapID] || isReached != wantReached:
-				case l.standing == wrecked:
-					s.takeWreck(*l)
+				case l.liveness == headerless:
+					s.takeHeaderless(*l)
 				case isReached:
 					s.takeKeys(*l)
 				case s.mayBeLive(sp.chunk, *l) && s.takeKeys(*l):
-					l.standing = salvaged
+					l.liveness = salvaged
 				}
 			}
 		}
@@ -159,19 +167,21 @@ func (s *salvage) takeKeys(l leaf) (allNew bool) {
 		} else if !isID {
 			key.key = maphash.Bytes(s.seed, body[start:r.at])
 		}
-		allNew, s.taken[key] = allNew && !s.taken[key], true
+		allNew = allNew && !s.taken[key]
+		s.taken[key] = true
 	}
 	return allNew
 }
 
-func (s *salvage) takeWreck(l leaf) {
+func (s *salvage) takeHeaderless(l leaf) {
 	data := s.image.Bytes[:l.offset+int64(l.length)]
 	end := int64(len(data))
 	for at := nextStream(data, extent{l.offset, end}); at < end; at = nextStream(data, extent{at + 1, end}) {
 		if _, ok := s.worker.bareDocument(data, at); ok {
 			id, _ := s.worker.java.Integer("_id")
 			key := mapKey{l.mapID, uint64(id)}
-			s.replaced[at], s.taken[key] = s.taken[key], true
+			s.replaced[at] = s.taken[key]
+			s.taken[key] = true
 		}
 	}
 }
@@ -194,9 +204,11 @@ func (s *salvage) findOlderTrees(newestFirst []*span) {
 	for _, sp := range newestFirst {
 		for _, id := range slices.Sorted(maps.Keys(sp.firsts)) {
 			_, found := s.older[id]
-			if root := sp.firsts[id]; s.broken[id] && !found && root != 0 && sp.chunk.version <= s.head.version && tries[id] < maxOlderTries {
+			isWanted := s.broken[id] && !found && tries[id] < maxOlderTries
+			if root := sp.firsts[id]; isWanted && root != 0 && sp.chunk.version <= s.head.version {
 				tries[id]++
-				if leaves := map[int64]bool{}; s.listTree(root, id, leaves, 0) {
+				leaves := map[int64]bool{}
+				if s.listTree(root, id, leaves, 0) {
 					s.older[id] = olderTree{sp.chunk.version, leaves}
 				}
 			}
@@ -207,7 +219,8 @@ func (s *salvage) findOlderTrees(newestFirst []*span) {
 // listTree collects the offsets of a tree's leaves, if all its branches are sound.
 func (s *salvage) listTree(at position, id mapID, leaves map[int64]bool, depth int) bool {
 	const maxHeight = 64
-	if s.steps -= 8; s.steps < 0 || depth > maxHeight {
+	s.steps -= 8
+	if s.steps < 0 || depth > maxHeight {
 		return false
 	}
 	if !at.isBranch() {

@@ -13,15 +13,16 @@ const (
 	objectMagic = javaser.Magic + "sr\x00" // a stream whose value is of a new class; the length of its name follows
 
 	// From a leaf's start to its first key's stream: the header, the bytes saved, an LZF control byte, a tag and a length.
-	minLeafLead, maxLeafLead = 12, 28
-	maxLooseLeaf             = 1 << 20
-	maxBareDocument          = 16 << 20
+	minLeafLead     = 12
+	maxLeafLead     = 28
+	maxLooseLeaf    = 1 << 20
+	maxBareDocument = 16 << 20
 )
 
 // Slack searches the bytes that no page covers: the first page of a chunk whose start was overwritten,
 // and a chunk's padding, in which MVStore leaves whatever its write buffer held before.
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
-	w := hire(v.growth)
+	w := newWorker(v.growth)
 	defer w.release()
 	v.carveHoles(w, &v.spans[index], out)
 }
@@ -42,7 +43,8 @@ func nextStream(data []byte, within extent) int64 {
 	if within.start >= within.end {
 		return within.end
 	}
-	if i := bytes.Index(data[within.start:min(within.end+int64(len(objectMagic))-1, int64(len(data)))], []byte(objectMagic)); i >= 0 {
+	end := min(within.end+int64(len(objectMagic))-1, int64(len(data)))
+	if i := bytes.Index(data[within.start:end], []byte(objectMagic)); i >= 0 {
 		return within.start + int64(i)
 	}
 	return within.end
@@ -120,7 +122,8 @@ func startsDocument(stream []byte) bool {
 	return bytes.HasPrefix(name, []byte(javaser.Document4)) || bytes.HasPrefix(name, []byte(javaser.Document3))
 }
 
-// bareDocument parses the stream at that offset into w.java, and its _id into w.key, if it is a document that has one.
+// bareDocument reads a document without the help of the leaf around it. If the stream at that offset is a document
+// that has an _id, it is parsed into w.java, and its _id is put in w.key.
 func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 	if !startsDocument(data[at:]) {
 		return extent{}, false
@@ -139,8 +142,9 @@ func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 
 func (w *worker) emitBare(data []byte, place extent, o *origin, out *carver.Sink) {
 	var err error
-	w.allow(place, 0)
-	if out.Scratch, err = w.render(out.Scratch[:0], value{kind: valueSerialized, data: data[place.start:place.end]}); err == nil {
+	w.startQuota(place, 0)
+	out.Scratch, err = w.render(out.Scratch[:0], value{kind: valueSerialized, data: data[place.start:place.end]})
+	if err == nil {
 		out.Record = o.record
 		out.Record.Document = true
 		if o.replaced[place.start] {

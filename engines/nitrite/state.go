@@ -22,6 +22,7 @@ type state struct {
 	allNames bool
 }
 
+// numbered says whether each page's header has a page number, as from format 2 on.
 func (s *store) numbered() bool { return s.header.format > 1 }
 
 func (s *store) size() int64 { return int64(len(s.image.Bytes)) }
@@ -43,7 +44,9 @@ func (s *store) readState() {
 			s.byID[c.id] = c
 		}
 	}
-	s.byID[s.head.id], s.head.listed, s.head.live = s.head, true, true
+	s.byID[s.head.id] = s.head
+	s.head.listed = true
+	s.head.live = true
 	known := len(s.chunks)
 	s.allRoots = s.readStrings(s.layoutRoot(), layoutMap, s.takeLayoutEntry)
 	s.allNames = s.allRoots
@@ -59,7 +62,8 @@ func (s *store) readState() {
 	}
 	for _, c := range s.chunks {
 		if c.live && !c.isWhole() {
-			s.note(c.start, c.end-c.start, carver.LosesHistory, "chunk %d is in use, but has lost its header or its footer", c.id)
+			s.note(c.start, c.end-c.start, carver.LosesHistory,
+				"chunk %d is in use, but has lost its header or its footer", c.id)
 		}
 	}
 }
@@ -76,7 +80,8 @@ func (s *store) chooseHead(newestFirst []*chunk) {
 	}
 	s.note(newest.start, newest.end-newest.start, carver.DoubtsState,
 		"the newest chunk, version %d, has no footer: it was cut off, or copied while it was being written", newest.version)
-	_, pages := newest.walk(s.image.Bytes, extent{newest.start, min(newest.end, s.size())}, s.numbered(), func(page, bool) {})
+	present := extent{newest.start, min(newest.end, s.size())}
+	_, pages := newest.walk(s.image.Bytes, present, s.numbered(), func(page, bool) {})
 	if i := slices.IndexFunc(newestFirst, func(c *chunk) bool { return c.hasFooter }); i >= 0 && pages != newest.pages {
 		s.head = newestFirst[i]
 	}
@@ -92,14 +97,17 @@ func (s *store) checkEnds() {
 		s.note(0, headerBlocks*blockSize, carver.DoubtsState,
 			"the store header names version %d, but the newest that can be read is %d", s.header.version, version)
 	}
-	if _, ok := footerLine(s.image.Bytes, s.size()); s.size()%blockSize != 0 || (!ok && s.size() != headerBlocks*blockSize) {
+	_, endsInFooter := footerLine(s.image.Bytes, s.size())
+	if s.size()%blockSize != 0 || (!endsInFooter && s.size() != headerBlocks*blockSize) {
 		start := max(0, s.size()-1) / blockSize * blockSize
-		s.note(start, s.size()-start, carver.DoubtsState, "the file does not end with a chunk's footer, so a later version may be lost")
+		s.note(start, s.size()-start, carver.DoubtsState,
+			"the file does not end with a chunk's footer, so a later version may be lost")
 	}
 	// A chunk is put directly after another, whose footer outlasts it.
 	for _, c := range s.chunks {
 		if c.hasHeader && c.start > headerBlocks*blockSize && damage.IsBlank(blockAt(s.image.Bytes, c.start/blockSize-1)) {
-			s.note(c.start-blockSize, blockSize, carver.LosesHistory, "the block before chunk %d is blank, where another chunk should end", c.id)
+			s.note(c.start-blockSize, blockSize, carver.LosesHistory,
+				"the block before chunk %d is blank, where another chunk should end", c.id)
 		}
 	}
 	if s.head == nil || s.head.next < headerBlocks || s.head.next >= maxBlock {
@@ -112,11 +120,13 @@ func (s *store) checkEnds() {
 		end++
 	}
 	if after := blockAt(s.image.Bytes, end); end > start && !damage.IsBlank(after[:min(len(after), 4)]) {
-		s.note(start*blockSize, (end-start)*blockSize, carver.DoubtsState, "the place for the chunk after version %d is blank", version)
+		s.note(start*blockSize, (end-start)*blockSize, carver.DoubtsState,
+			"the place for the chunk after version %d is blank", version)
 	}
 }
 
-// layoutRoot is in the head's header, and is also the first page of the layout in that chunk.
+// layoutRoot returns the position of the layout's root. The newest chunk's header gives it. If that is damaged, the
+// root is the first page of the layout in that chunk.
 func (s *store) layoutRoot() position {
 	root := s.head.layout
 	if _, err := s.pageOf(root, layoutMap); err == nil && root.chunk() == s.head.id {
@@ -125,11 +135,13 @@ func (s *store) layoutRoot() position {
 	found := false
 	s.head.walk(s.image.Bytes, extent{s.head.start, min(s.head.end, s.size())}, s.numbered(), func(p page, _ bool) {
 		if p.mapID == layoutMap && !found {
-			root, found = s.head.positionOf(&p), true
+			root = s.head.positionOf(&p)
+			found = true
 		}
 	})
 	if found {
-		s.note(s.head.start, blockSize, carver.DoubtsState, "the newest chunk's header does not lead to its layout, which was searched for instead")
+		s.note(s.head.start, blockSize, carver.DoubtsState,
+			"the newest chunk's header does not lead to its layout, which was searched for instead")
 		s.head.layout = 0
 	}
 	return root
@@ -152,7 +164,8 @@ func (s *store) takeLayoutEntry(key, value string) {
 	case !s.numbered() && (kind == "map" || kind == "name" || kind == "setting"):
 		takeName(s.names, key, value)
 	default:
-		s.note(s.head.start, s.head.end-s.head.start, carver.DoubtsState, "the layout has an entry %.40q that cannot be read", key)
+		s.note(s.head.start, s.head.end-s.head.start, carver.DoubtsState,
+			"the layout has an entry %.40q that cannot be read", key)
 	}
 }
 
@@ -163,7 +176,8 @@ func takeRoot(roots map[mapID]position, key, value string) bool {
 	}
 	id, _ := parseHex([]byte(suffix))
 	root, ok := parseHex([]byte(value))
-	if ok = ok && id != 0; ok {
+	ok = ok && id != 0
+	if ok {
 		roots[mapID(id)] = position(root)
 	}
 	return ok
@@ -191,9 +205,13 @@ func (s *store) takeChunk(entry line) {
 			return
 		}
 		c = listed
-		s.byID[c.id], s.chunks = c, append(s.chunks, c)
+		s.byID[c.id] = c
+		s.chunks = append(s.chunks, c)
 	}
-	c.listed, c.live, c.time, c.pages = true, isLive, listed.time, listed.pages
+	c.listed = true
+	c.live = isLive
+	c.time = listed.time
+	c.pages = listed.pages
 	c.deadPages, _ = hex.AppendDecode(nil, entry.text("occupancy")) // it only guides salvage
 }
 

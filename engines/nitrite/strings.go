@@ -12,7 +12,8 @@ import (
 // readStrings visits the entries of the layout or of the map of names, and reports whether it reached them all.
 func (s *store) readStrings(root position, id mapID, visit func(key, value string)) (complete bool) {
 	e := s.stringReader()
-	seen, unread := map[int64]bool{}, s.size() // pages cannot overlap, so together they are no larger than the file
+	seen := map[int64]bool{}
+	unread := s.size() // pages cannot overlap, so together they are no larger than the file
 	complete = true
 	for stack := []position{root}; len(stack) > 0; {
 		at := stack[len(stack)-1]
@@ -37,12 +38,14 @@ func (s *store) readStrings(root position, id mapID, visit func(key, value strin
 		if err != nil {
 			offset, length := s.placeOf(at)
 			s.note(offset, length, carver.LosesRecords, "a page of the store's own map %d cannot be read: %v", id, err)
-			if complete = false; len(s.damage) > damage.MostReports {
+			complete = false
+			if len(s.damage) > damage.MostReports {
 				break
 			}
 		}
 		if len(p.bytes) > 0 && !seen[p.offset] {
-			seen[p.offset], unread = true, unread-int64(len(p.bytes))
+			seen[p.offset] = true
+			unread = unread - int64(len(p.bytes))
 		}
 	}
 	return complete
@@ -72,7 +75,8 @@ func (e *stringReader) strings(p *page, visit func(key, value string)) error {
 		return errOutOfProportion
 	}
 	body, err := e.expand(p, p.rest)
-	if e.budget -= int64(len(body)); e.budget < 0 {
+	e.budget -= int64(len(body))
+	if e.budget < 0 {
 		return errOutOfProportion
 	}
 	if err != nil {

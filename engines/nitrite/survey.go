@@ -10,15 +10,19 @@ import (
 )
 
 // A part closes when it has this many records or stored bytes.
-const partRecords, partBytes = 256, 256 << 10
+const (
+	partRecords = 256
+	partBytes   = 256 << 10
+)
 
-type standing uint8
+// liveness says whether a leaf belongs to the newest version, and how that is known.
+type liveness uint8
 
 const (
-	stale    standing = iota
-	live              // the tree reaches it
-	salvaged          // the tree is broken, and probably reached it
-	wrecked           // the tree points here, but no page header is left
+	stale      liveness = iota
+	live                // the tree reaches it
+	salvaged            // the tree is broken, and probably reached it
+	headerless          // the tree points here, but no page header is left
 )
 
 // leaf is the little that is kept of each leaf page.
@@ -27,7 +31,7 @@ type leaf struct {
 	length   int32
 	keys     int32
 	mapID    mapID
-	standing standing
+	liveness liveness
 }
 
 // span is a range of the file that holds what is left of one chunk, or of none.
@@ -47,7 +51,7 @@ type survey struct {
 	pages     []carver.Page
 	names     map[mapID]string // with those of the maps that were dropped
 	isNitrite bool
-	replaced  map[int64]bool // by offset: documents in wrecks of which a newer leaf has the key
+	replaced  map[int64]bool // the offsets of documents in headerless leaves whose keys a newer leaf has too
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
@@ -61,7 +65,7 @@ func (s *store) survey(report func(carver.Damage)) *survey {
 	for i := range v.spans {
 		v.checkPageCount(&v.spans[i], report)
 	}
-	v.recallNames()
+	v.findDroppedNames()
 	v.markLive(report)
 	for i := range v.spans {
 		v.spans[i].divideLeaves()
@@ -83,11 +87,12 @@ func (s *store) divide() []span {
 		}
 		return block
 	}
-	claimants := slices.Clone(s.chunks)
-	slices.SortStableFunc(claimants, s.byClaim)
-	for _, c := range claimants {
+	lastWrittenFirst := slices.Clone(s.chunks)
+	slices.SortStableFunc(lastWrittenFirst, s.byWriteOrder)
+	for _, c := range lastWrittenFirst {
 		for block := nextFree(min(c.start/blockSize, blocks)); block < min(c.end/blockSize, blocks); block = nextFree(block) {
-			owners[block], skip[block] = c, 1
+			owners[block] = c
+			skip[block] = 1
 		}
 	}
 	var spans []span
@@ -101,8 +106,9 @@ func (s *store) divide() []span {
 	return spans
 }
 
-// byClaim puts first the chunk that was written later. Versions alone do not tell, since a chunk keeps its own when it is moved.
-func (s *store) byClaim(a, b *chunk) int {
+// byWriteOrder puts first the chunk that was written later. Versions alone do not tell, since a chunk keeps its
+// version when it is moved.
+func (s *store) byWriteOrder(a, b *chunk) int {
 	rank := func(c *chunk) int {
 		switch {
 		case c.isWhole() && c.live:
@@ -128,10 +134,12 @@ func (v *survey) listLeaves(sp *span) {
 		return
 	}
 	sp.firsts = map[mapID]position{}
-	last, wanted := ^mapID(0), false
+	last := ^mapID(0)
+	wanted := false
 	sp.holes, sp.pages = sp.chunk.walk(v.image.Bytes, sp.extent, v.numbered(), func(p page, afterHole bool) {
 		if p.mapID != last {
-			last, wanted = p.mapID, !isBookkeeping(v.names[p.mapID])
+			last = p.mapID
+			wanted = !isBookkeeping(v.names[p.mapID])
 			if _, seen := sp.firsts[p.mapID]; !seen && !afterHole && sp.start == sp.chunk.start {
 				sp.firsts[p.mapID] = sp.chunk.positionOf(&p)
 			} else if !seen {
@@ -139,7 +147,8 @@ func (v *survey) listLeaves(sp *span) {
 			}
 		}
 		if wanted && !p.isBranch() {
-			sp.leaves = append(sp.leaves, leaf{offset: p.offset, length: int32(len(p.bytes)), keys: int32(p.keys), mapID: p.mapID})
+			l := leaf{offset: p.offset, length: int32(len(p.bytes)), keys: int32(p.keys), mapID: p.mapID}
+			sp.leaves = append(sp.leaves, l)
 		}
 	})
 }
@@ -165,9 +174,9 @@ func (v *survey) newestFirst() []*span {
 	return spans
 }
 
-// recallNames looks in older versions for the names of maps that have been dropped, whose ids are never given out again.
-// Then it forgets the leaves that hold no records.
-func (v *survey) recallNames() {
+// findDroppedNames looks in older versions for the names of maps that have been dropped. That is safe because a map's
+// id is never given out again. Then it forgets the leaves that hold no records.
+func (v *survey) findDroppedNames() {
 	unnamed := map[mapID]bool{}
 	for i := range v.spans {
 		for id := range v.spans[i].firsts {
@@ -184,7 +193,8 @@ func (v *survey) recallNames() {
 				continue
 			}
 			clear(old)
-			if p := v.pageOfLeaf(l); e.strings(&p, func(key, value string) { takeName(old, key, value) }) != nil {
+			p := v.pageOfLeaf(l)
+			if err := e.strings(&p, func(key, value string) { takeName(old, key, value) }); err != nil {
 				continue
 			}
 			for id, name := range old {
@@ -208,12 +218,14 @@ func (v *survey) pageOfLeaf(l leaf) page {
 
 // spanAt returns the span that holds an offset within the file.
 func (v *survey) spanAt(offset int64) *span {
-	i, _ := slices.BinarySearchFunc(v.spans, offset, func(sp span, offset int64) int { return cmp.Compare(sp.end-1, offset) })
+	byLastByte := func(sp span, offset int64) int { return cmp.Compare(sp.end-1, offset) }
+	i, _ := slices.BinarySearchFunc(v.spans, offset, byLastByte)
 	return &v.spans[i]
 }
 
 func (sp *span) leafAt(offset int64) *leaf {
-	i, ok := slices.BinarySearchFunc(sp.leaves, offset, func(l leaf, offset int64) int { return cmp.Compare(l.offset, offset) })
+	byStart := func(l leaf, offset int64) int { return cmp.Compare(l.offset, offset) }
+	i, ok := slices.BinarySearchFunc(sp.leaves, offset, byStart)
 	if !ok {
 		return nil
 	}
@@ -221,12 +233,16 @@ func (sp *span) leafAt(offset int64) *leaf {
 }
 
 func (sp *span) divideLeaves() {
-	records, size := partRecords, 0
+	records := partRecords
+	size := 0
 	for i, l := range sp.leaves {
 		if records >= partRecords || size >= partBytes {
-			sp.parts, records, size = append(sp.parts, i), 0, 0
+			sp.parts = append(sp.parts, i)
+			records = 0
+			size = 0
 		}
-		records, size = records+int(l.keys), size+int(l.length)
+		records = records + int(l.keys)
+		size = size + int(l.length)
 	}
 }
 
@@ -237,14 +253,17 @@ func (s *store) describe(sp *span) carver.Page {
 	}
 	switch c := sp.chunk; {
 	case sp.start < headerBlocks*blockSize:
-		p.Type, p.Live = "store header", true
+		p.Type = "store header"
+		p.Live = true
 	case c == nil:
 		p.Type = "free"
 	case c.isWhole() && sp.extent == extent{c.start, c.end}:
-		p.Type, p.Live = "chunk", c.live
+		p.Type = "chunk"
+		p.Live = c.live
 	default:
-		p.Type, p.Live = "part of a chunk", c.live
+		p.Type = "part of a chunk"
+		p.Live = c.live
 	}
-	p.Live = p.Live || slices.ContainsFunc(sp.leaves, func(l leaf) bool { return l.standing != stale })
+	p.Live = p.Live || slices.ContainsFunc(sp.leaves, func(l leaf) bool { return l.liveness != stale })
 	return p
 }

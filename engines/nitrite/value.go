@@ -20,7 +20,10 @@ type reader struct {
 	failed bool
 }
 
-func (r *reader) fail() { r.at, r.failed = len(r.data), true }
+func (r *reader) fail() {
+	r.at = len(r.data)
+	r.failed = true
+}
 
 func (r *reader) take(n uint64) []byte {
 	if n > uint64(len(r.data)-r.at) {
@@ -61,7 +64,8 @@ func (r *reader) units(count uint64) []byte {
 	return r.data[start:r.at]
 }
 
-// unitSize is the length of the unit that starts with that byte. The scheme is UTF-8's, but without the mark on following bytes.
+// unitSize is the length of the UTF-16 unit that starts with that byte. The scheme is UTF-8's, except that the
+// following bytes need not start with the bits 10.
 func unitSize(first byte) int {
 	switch {
 	case first < 0x80:
@@ -75,7 +79,8 @@ func unitSize(first byte) int {
 // appendUTF8 converts a string that units returned.
 func appendUTF8(dst, units []byte) []byte {
 	for ; len(units) > 0; units = units[unitSize(units[0]):] {
-		switch first := uint16(units[0]); unitSize(units[0]) {
+		first := uint16(units[0])
+		switch unitSize(units[0]) {
 		case 1:
 			dst = append(dst, units[0])
 		case 2:
@@ -89,18 +94,48 @@ func appendUTF8(dst, units []byte) []byte {
 
 // The tags that MVStore's default type puts before each key and value.
 const (
-	tagNull, tagFalse, tagByte, tagShort, tagInt, tagLong, tagBigInteger, tagFloat = 0, 1, 2, 3, 4, 5, 6, 7
-	tagDouble, tagBigDecimal, tagChar, tagString, tagUUID, tagDate, tagArray       = 8, 9, 10, 11, 12, 13, 14
+	tagNull       = 0
+	tagFalse      = 1
+	tagByte       = 2
+	tagShort      = 3
+	tagInt        = 4
+	tagLong       = 5
+	tagBigInteger = 6
+	tagFloat      = 7
+	tagDouble     = 8
+	tagBigDecimal = 9
+	tagChar       = 10
+	tagString     = 11
+	tagUUID       = 12
+	tagDate       = 13
+	tagArray      = 14
 
-	tagSerialized, tagTrue                                     = 19, 32
-	tagIntNegative, tagIntFixed, tagLongNegative, tagLongFixed = 33, 34, 35, 36
-	tagBigInteger0, tagBigInteger1, tagBigIntegerSmall         = 37, 38, 39
-	tagFloat0, tagFloat1, tagFloatFixed                        = 40, 41, 42
-	tagDouble0, tagDouble1, tagDoubleFixed                     = 43, 44, 45
-	tagDecimal0, tagDecimal1, tagDecimalSmall, tagDecimalScale = 46, 47, 48, 49
+	tagSerialized      = 19
+	tagTrue            = 32
+	tagIntNegative     = 33
+	tagIntFixed        = 34
+	tagLongNegative    = 35
+	tagLongFixed       = 36
+	tagBigInteger0     = 37
+	tagBigInteger1     = 38
+	tagBigIntegerSmall = 39
+	tagFloat0          = 40
+	tagFloat1          = 41
+	tagFloatFixed      = 42
+	tagDouble0         = 43
+	tagDouble1         = 44
+	tagDoubleFixed     = 45
+	tagDecimal0        = 46
+	tagDecimal1        = 47
+	tagDecimalSmall    = 48
+	tagDecimalScale    = 49
 
 	// These start ranges, in which the tag holds the number or the length too.
-	tagTinyInt, tagTinyLong, tagTinyString, tagTinyBytes, tagLimit = 64, 80, 88, 104, 120
+	tagTinyInt    = 64
+	tagTinyLong   = 80
+	tagTinyString = 88
+	tagTinyBytes  = 104
+	tagLimit      = 120
 
 	primitiveArrays = "ZBSCIJFD" // the JVM's letters for an array's first element types
 	objectArrays    = 22         // the element types that have a number
@@ -241,7 +276,8 @@ func (w *worker) appendJSON(dst []byte, v value) (_ []byte, err error) {
 	}
 	switch v.kind {
 	case valueSerialized:
-		if err = w.parse(v); err == nil {
+		err = w.parse(v)
+		if err == nil {
 			dst, err = w.java.AppendJSON(dst, w.left)
 		}
 	case valueObjects:
@@ -255,7 +291,8 @@ func (w *worker) appendJSON(dst []byte, v value) (_ []byte, err error) {
 		dst = jsontext.AppendText(dst, w.text)
 	case valuePrimitives:
 		var ok bool
-		if dst, ok = javaser.AppendPrimitives(dst, v.code, v.data, w.left); !ok {
+		dst, ok = javaser.AppendPrimitives(dst, v.code, v.data, w.left)
+		if !ok {
 			err = errTooLarge
 		}
 	case valueDecimal:

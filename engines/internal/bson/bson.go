@@ -180,7 +180,8 @@ func (r *renderer) container(dst []byte, c element, depth int) ([]byte, error) {
 		if c.kind == kindDocument {
 			dst = jsontext.AppendName(dst, r.doc[at+1:e.start-1])
 		}
-		if dst, err = r.value(dst, e, depth); err != nil {
+		dst, err = r.value(dst, e, depth)
+		if err != nil {
 			return dst, err
 		}
 		at = e.end

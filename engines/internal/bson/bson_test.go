@@ -42,7 +42,8 @@ func withID(k kind, stored string) []byte {
 
 func TestValues(t *testing.T) {
 	for _, v := range values {
-		if got, err := AppendJSON([]byte(">"), withID(v.kind, v.stored)); err != nil || string(got) != `>{"n":null,"_id":`+v.json+`}` {
+		got, err := AppendJSON([]byte(">"), withID(v.kind, v.stored))
+		if err != nil || string(got) != `>{"n":null,"_id":`+v.json+`}` {
 			t.Errorf("want %s, got %s, %v", v.json, got, err)
 		}
 		if got, err := AppendKey([]byte(">"), withID(v.kind, v.stored)); err != nil || string(got) != ">"+v.key {
@@ -108,7 +109,8 @@ func FuzzDocument(f *testing.F) {
 }
 
 func BenchmarkAppendJSON(b *testing.B) {
-	stored := []byte(doc(strings.Repeat("\x02label\x00\x0e\x00\x00\x00forest almond\x00\x10serial\x00\x39\x30\x00\x00", 4)))
+	const twoFields = "\x02label\x00\x0e\x00\x00\x00forest almond\x00\x10serial\x00\x39\x30\x00\x00"
+	stored := []byte(doc(strings.Repeat(twoFields, 4)))
 	var out []byte
 	b.SetBytes(int64(len(stored)))
 	b.ReportAllocs()

@@ -33,7 +33,8 @@ func appendScalar(dst []byte, k kind, v []byte) ([]byte, bool) {
 	case kindInt64:
 		dst = strconv.AppendInt(dst, int64(binary.LittleEndian.Uint64(v)), 10)
 	case kindDouble:
-		start, f := len(dst), double(v)
+		start := len(dst)
+		f := double(v)
 		dst = jsontext.AppendFloat(dst, f, 64)
 		if f == math.Trunc(f) && bytes.IndexByte(dst[start:], 'e') < 0 && !math.IsInf(f, 0) {
 			dst = append(dst, ".0"...)
@@ -119,8 +120,13 @@ func appendTime(dst, v []byte) ([]byte, bool) {
 //
 //	| low u32 | middle u32 | high u32 | 00 00 | scale u8 | sign bit |
 func appendDecimal(dst, v []byte) ([]byte, bool) {
-	const maxScale, negative = 28, 0x80
-	low, high, scale := binary.LittleEndian.Uint64(v), uint64(binary.LittleEndian.Uint32(v[8:])), int(v[14])
+	const (
+		maxScale = 28
+		negative = 0x80
+	)
+	low := binary.LittleEndian.Uint64(v)
+	high := uint64(binary.LittleEndian.Uint32(v[8:]))
+	scale := int(v[14])
 	if v[12] != 0 || v[13] != 0 || scale > maxScale || v[15]&^negative != 0 {
 		return dst, false
 	}

@@ -78,9 +78,11 @@ func (d *Decoder) descriptor() ref {
 }
 
 func (d *Decoder) proxyDescriptor() ref {
-	r, c := d.newClass(), class{}
+	r := d.newClass()
+	c := class{}
 	for i, count := int64(0), d.int32(); i < count && d.spend(); i++ {
-		if name := d.take(d.uint16()); i == 0 {
+		name := d.take(d.uint16())
+		if i == 0 {
 			c.name = name
 		}
 	}
@@ -98,7 +100,8 @@ func (d *Decoder) finishClass(r ref, c class) ref {
 	d.contents()
 	d.pending = d.pending[:mark]
 	c.super = d.optionalClass()
-	if c.ancestors = d.classes[c.super].ancestors + 1; c.ancestors > carver.MaxDepth {
+	c.ancestors = d.classes[c.super].ancestors + 1
+	if c.ancestors > carver.MaxDepth {
 		d.fail("a class has more than %d superclasses", carver.MaxDepth)
 	}
 	c.complete = d.err == nil

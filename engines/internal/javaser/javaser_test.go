@@ -42,17 +42,22 @@ func TestForms(t *testing.T) {
 		"long":    `["` + strings.Repeat("é", 40_000) + `"]`,
 		"arrays":  `[{"$binary":"AQI="},[-1,2],["a"],[true],[],[[1],null]]`,
 		"big":     `[0,-100000000000000000000,-0.0120,12.5,1e3,1e-99]`,
-		"times": `[{"$date":"1969-12-31T23:59:59.999Z"},{"$date":"1970-01-01T00:00:01.000000005Z"},{"$localDate":"2024-02-29"},` +
-			`{"$localTime":"00:00:00"},{"$localTime":"01:02:00"},{"$localTime":"01:02:03"},{"$localDateTime":"2024-02-29T01:02:03.000004"},` +
+		"times": `[{"$date":"1969-12-31T23:59:59.999Z"},{"$date":"1970-01-01T00:00:01.000000005Z"},` +
+			`{"$localDate":"2024-02-29"},` +
+			`{"$localTime":"00:00:00"},{"$localTime":"01:02:00"},{"$localTime":"01:02:03"},` +
+			`{"$localDateTime":"2024-02-29T01:02:03.000004"},` +
 			`{"$class":"java.time.Ser","$data":[{"$binary":"AQAAAAAAAAABAAAAAA=="}]}]`,
 		"named": `[{"$uuid":"00000000-0000-0001-ffff-ffffffffffff"},"MONDAY",{"$javaClass":"java.lang.String"},["FRIDAY"]]`,
 		"lists": repeated(`[1,2]`, 14),
 		"maps":  repeated(`{"k":1}`, 10),
 		"few":   `[[],[1],{},[],{},{},[],{},[1],{"$map":[[1,"a"]]}]`,
-		"fields": `[{"$class":"Streams$Derived","c":"é","x":-2,"self":{"$cycle":"Streams$Derived"},"Streams$Base.x":1,"note":"base"},` +
-			`{"$class":"Streams$Point","x":1,"name":"p"},{"$class":"Streams$Tagged","tag":"t","size":0,"$data":[{"$binary":"AAAAAA=="}]}]`,
+		"fields": `[{"$class":"Streams$Derived","c":"é","x":-2,"self":{"$cycle":"Streams$Derived"},` +
+			`"Streams$Base.x":1,"note":"base"},` +
+			`{"$class":"Streams$Point","x":1,"name":"p"},` +
+			`{"$class":"Streams$Tagged","tag":"t","size":0,"$data":[{"$binary":"AAAAAA=="}]}]`,
 		"custom": `[{"$class":"Streams$Adds","n":1886417008,"$data":[{"$binary":"AQ=="},"more"]},` +
-			`{"$class":"Streams$Skips","$data":[{"$binary":"AAQxMjM0"}]},{"$class":"Streams$SkipsToObject","$data":["only this"]},` +
+			`{"$class":"Streams$Skips","$data":[{"$binary":"AAQxMjM0"}]},` +
+			`{"$class":"Streams$SkipsToObject","$data":["only this"]},` +
 			`{"$class":"Streams$LooksLikeBlock","n":2000683008},{"$class":"Streams$External","$data":[7,{"$binary":"AQ=="}]}]`,
 		"proxy": `[{"$class":"java.lang.Runnable","h":{"$class":"Streams$Handler"}}]`,
 	} {
@@ -80,11 +85,12 @@ func TestRefusals(t *testing.T) {
 		ambiguous = "r\x00\x01A" + serial + "\x03\x00\x01B\x00\x01bxp"
 	)
 	all := streams(t)
+	nestedArrays := "u" + arrayClass + one + strings.Repeat("u"+firstRef+one, 600) + "p"
 	for name, test := range map[string]struct{ stream, want string }{
 		"old externalization": {string(all["protocol1"]), "only its own code can read it"},
 		"doubling references": {string(all["bomb"]), "limit on size"},
 		"chained references":  {string(all["chain"]), "more than 512 deep"},
-		"nesting":             {Magic + "u" + arrayClass + one + strings.Repeat("u"+firstRef+one, 600) + "p", "more than 512 deep"},
+		"nesting":             {Magic + nestedArrays, "more than 512 deep"},
 		"two readings":        {Magic + "s" + ambiguous + strings.Repeat("ps"+firstRef, 200), "too many values"},
 		"its own superclass":  {Magic + "sr\x00\x01A" + serial + "\x02\x00\x00x" + firstRef, "descriptor is expected"},
 		"huge array":          {Magic + "u" + arrayClass + "\x7f\xff\xff\xff", "ends inside"},

@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// renderKnown renders an object in its natural form, if it has one. The topmost layer decides which;
-// a subclass that stores anything more is not known, so that nothing of it is lost.
+// renderKnown renders an object in its natural form, if it has one: an ArrayList as an array, for example. The
+// topmost class decides the form. If a subclass stores anything more, renderKnown answers false, and the object is
+// shown field by field so that nothing of it is lost.
 func (d *Decoder) renderKnown(n *node) bool {
 	layers := d.childrenOf(n)
 	if len(layers) == 0 {
@@ -75,7 +76,8 @@ func (d *Decoder) counted(added []ref, width int) ([]ref, bool) {
 	if len(added) == 0 || d.nodes[added[0]].kind != kindBlock {
 		return nil, false
 	}
-	block, items := d.slice(d.nodes[added[0]].bytes), added[1:]
+	block := d.slice(d.nodes[added[0]].bytes)
+	items := added[1:]
 	return items, len(block) >= 4 && bigEndian(block[len(block)-4:])*uint64(width) == uint64(len(items))
 }
 
@@ -86,7 +88,8 @@ func (d *Decoder) entries(n *node) (items []ref, ok bool) {
 		return nil, false
 	}
 	top := &d.nodes[layers[0]]
-	switch added := d.added(top); string(d.className(top)) {
+	added := d.added(top)
+	switch string(d.className(top)) {
 	case "java.util.HashMap", "java.util.TreeMap", "java.util.Hashtable", "java.util.IdentityHashMap", "java.util.EnumMap":
 		items, ok = d.counted(added, 2)
 	case "java.util.concurrent.ConcurrentHashMap", "java.util.concurrent.ConcurrentSkipListMap":
@@ -108,7 +111,8 @@ func (d *Decoder) entries(n *node) (items []ref, ok bool) {
 
 func (d *Decoder) renderCollection(layer *node) bool {
 	var items []ref
-	ok, added := false, d.added(layer)
+	ok := false
+	added := d.added(layer)
 	switch string(d.className(layer)) {
 	case "java.util.ArrayList": // before Java 7 its block held the capacity, so the field decides
 		if size, has := d.primitiveField(layer, 'I', "size"); has && uint64(len(added)) == size+1 {
@@ -218,11 +222,17 @@ func (d *Decoder) renderDecimal(bigInteger *node, scale int32) bool {
 
 // renderTime reads the external form of java.time: a type, then the parts.
 func (d *Decoder) renderTime(block []byte) bool {
-	const instant, localDate, localTime, localDateTime = 2, 3, 4, 5
+	const (
+		instant       = 2
+		localDate     = 3
+		localTime     = 4
+		localDateTime = 5
+	)
 	if len(block) == 0 {
 		return false
 	}
-	form, rest := block[0], block[1:]
+	form := block[0]
+	rest := block[1:]
 	if form == instant && len(rest) == 12 && bigEndian(rest[8:]) < 1e9 {
 		d.json = AppendDate(d.json, time.Unix(int64(bigEndian(rest[:8])), int64(bigEndian(rest[8:]))))
 		return true
@@ -255,7 +265,8 @@ func (d *Decoder) renderTime(block []byte) bool {
 // readClock reads hour, minute, second and nanosecond. A complemented byte ends the list early.
 func readClock(data []byte) (clock [4]int, ok bool) {
 	for i, b := range data[:min(3, len(data))] {
-		if clock[i] = int(b); b >= 0x80 {
+		clock[i] = int(b)
+		if b >= 0x80 {
 			clock[i] = int(^b)
 			return clock, len(data) == i+1 && clock[1] < 60 && clock[2] < 60
 		}

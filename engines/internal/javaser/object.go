@@ -4,7 +4,8 @@ import "bytes"
 
 func (d *Decoder) object() ref {
 	c := d.class()
-	r, mark := d.addWithHandle(kindObject, c, extent{}), len(d.pending)
+	r := d.addWithHandle(kindObject, c, extent{})
+	mark := len(d.pending)
 	switch flags := d.classes[c].flags; {
 	case flags&flagExternal == 0:
 		d.layers(c)
@@ -56,21 +57,37 @@ func (d *Decoder) startsWithValues(layer *node, count int) bool {
 	return true
 }
 
-// eitherLayer reads a layer that may or may not start with its fields, the likelier way first.
+// eitherLayer reads a layer that may or may not start with its declared fields. It tries the likelier reading first.
+// If that fails, it puts the decoder back as it was and tries the other.
 func (d *Decoder) eitherLayer(c classRef, hasFields bool) {
-	at, depth, nodes, handles := d.at, d.depth, len(d.nodes), len(d.handles)
-	children, pending, classes, fields := len(d.children), len(d.pending), len(d.classes), len(d.fields)
-	if d.layer(c, hasFields); d.err == nil || d.steps < 0 {
+	at := d.at
+	depth := d.depth
+	nodes := len(d.nodes)
+	handles := len(d.handles)
+	children := len(d.children)
+	pending := len(d.pending)
+	classes := len(d.classes)
+	fields := len(d.fields)
+	d.layer(c, hasFields)
+	if d.err == nil || d.steps < 0 {
 		return
 	}
-	d.err, d.at, d.depth, d.nodes, d.handles = nil, at, depth, d.nodes[:nodes], d.handles[:handles]
-	d.children, d.pending, d.classes, d.fields = d.children[:children], d.pending[:pending], d.classes[:classes], d.fields[:fields]
+	d.err = nil
+	d.at = at
+	d.depth = depth
+	d.nodes = d.nodes[:nodes]
+	d.handles = d.handles[:handles]
+	d.children = d.children[:children]
+	d.pending = d.pending[:pending]
+	d.classes = d.classes[:classes]
+	d.fields = d.fields[:fields]
 	d.steps -= 16 // a failure costs more than a value
 	d.layer(c, !hasFields)
 }
 
 func (d *Decoder) layer(c classRef, hasFields bool) {
-	r, mark := d.add(kindLayer, c, extent{}), len(d.pending)
+	r := d.add(kindLayer, c, extent{})
+	mark := len(d.pending)
 	if hasFields {
 		d.nodes[r].hasFields = true
 		d.nodes[r].bytes = d.take(int64(d.classes[c].primitiveBytes))

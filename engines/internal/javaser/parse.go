@@ -1,4 +1,5 @@
-// Package javaser reads a Java serialization stream as data, and renders it as JSON. No class is loaded and nothing is run.
+// Package javaser reads a Java serialization stream as data, and renders it as JSON.
+// No class is loaded and nothing is run.
 //
 //	stream:  AC ED 00 05, value
 //	value:   null | reference | string | array | enum | class | object
@@ -109,10 +110,17 @@ type Decoder struct {
 // The decoder refers to data until the next call.
 func (d *Decoder) Parse(data []byte) (int, error) {
 	d.stream = data[:min(len(data), carver.MaxValueSize)]
-	d.at, d.depth, d.err, d.root = 0, 0, nil, 0
+	d.at = 0
+	d.depth = 0
+	d.err = nil
+	d.root = 0
 	d.steps = 1024 + stepsPerByte*len(d.stream)
-	d.nodes, d.classes = append(d.nodes[:0], node{}), append(d.classes[:0], class{})
-	d.handles, d.children, d.pending, d.fields = d.handles[:0], d.children[:0], d.pending[:0], d.fields[:0]
+	d.nodes = append(d.nodes[:0], node{})
+	d.classes = append(d.classes[:0], class{})
+	d.handles = d.handles[:0]
+	d.children = d.children[:0]
+	d.pending = d.pending[:0]
+	d.fields = d.fields[:0]
 	if !bytes.HasPrefix(data, []byte(Magic)) {
 		d.fail("the signature is missing")
 		return 0, d.err
@@ -180,7 +188,9 @@ func (d *Decoder) int32() int64 {
 func (d *Decoder) add(k kind, c classRef, data extent) ref {
 	d.nodes = append(d.nodes, node{})
 	n := &d.nodes[len(d.nodes)-1] // filling it in place is measurably faster than copying it in
-	n.kind, n.class, n.bytes = k, c, data
+	n.kind = k
+	n.class = c
+	n.bytes = data
 	return ref(len(d.nodes) - 1)
 }
 
@@ -190,7 +200,7 @@ func (d *Decoder) addWithHandle(k kind, c classRef, data extent) ref {
 	return r
 }
 
-// adopt makes the pending nodes from mark on the children of parent.
+// adopt takes the nodes in d.pending[mark:] and makes them the children of parent.
 func (d *Decoder) adopt(parent ref, mark int) {
 	if mark == len(d.pending) {
 		return
@@ -205,7 +215,8 @@ func (d *Decoder) childrenOf(n *node) []ref { return d.children[n.children.start
 
 // spend charges one step of work, and reports whether reading may go on.
 func (d *Decoder) spend() bool {
-	if d.steps--; d.steps < 0 || len(d.nodes) > maxNodes || len(d.pending)+len(d.children) > 2*maxNodes {
+	d.steps--
+	if d.steps < 0 || len(d.nodes) > maxNodes || len(d.pending)+len(d.children) > 2*maxNodes {
 		d.steps = -1
 		d.fail("it holds too many values")
 	}
@@ -232,7 +243,8 @@ func (d *Decoder) value() ref {
 	case tagLongString:
 		return d.addWithHandle(kindString, 0, d.take(d.int32()<<32|d.int32()&0xffffffff))
 	}
-	if d.depth++; d.depth > carver.MaxDepth {
+	d.depth++
+	if d.depth > carver.MaxDepth {
 		d.steps = -1
 		d.fail("it is nested more than %d deep", carver.MaxDepth)
 		return 0
@@ -270,7 +282,8 @@ func (d *Decoder) string() extent {
 
 func (d *Decoder) array() ref {
 	c := d.class()
-	r, count := d.addWithHandle(kindArray, c, extent{}), d.int32()
+	r := d.addWithHandle(kindArray, c, extent{})
+	count := d.int32()
 	name := d.slice(d.classes[c].name)
 	if len(name) < 2 || name[0] != '[' || count < 0 {
 		d.fail("an array has no element type or no length")

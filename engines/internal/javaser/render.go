@@ -27,12 +27,13 @@ var (
 	errEncoding = errors.New("a Java string is not in modified UTF-8")
 )
 
-// AppendJSON appends the value that Parse read, unless that takes more than limit bytes. It may be called once for each Parse.
-// On an error the result holds the bytes that were spent.
+// AppendJSON appends the value that Parse read, unless that takes more than limit bytes. It may be called once for
+// each Parse. On an error the result still holds what was written, so that the caller can count the work.
 func (d *Decoder) AppendJSON(dst []byte, limit int) ([]byte, error) {
 	d.output = output{json: dst, origin: len(dst), limit: len(dst) + min(limit, carver.MaxValueSize), text: d.text}
 	d.render(d.root)
-	dst, d.json = d.json, nil
+	dst = d.json
+	d.json = nil
 	return dst, d.err
 }
 
@@ -59,7 +60,8 @@ func (d *Decoder) open(text string) {
 }
 
 func (d *Decoder) reach(level int) {
-	if d.deepest = max(d.deepest, level); level > carver.MaxDepth {
+	d.deepest = max(d.deepest, level)
+	if level > carver.MaxDepth {
 		d.refuse(errTooDeep)
 	}
 }
@@ -104,14 +106,17 @@ func (d *Decoder) renderShared(n *node) {
 		d.writeString(d.className(n))
 		d.write("}")
 	case n.rendered.end > 0:
-		if d.reach(d.level + int(n.height)); d.fits(int(n.rendered.end - n.rendered.start)) {
+		d.reach(d.level + int(n.height))
+		if d.fits(int(n.rendered.end - n.rendered.start)) {
 			d.json = append(d.json, d.json[d.origin:][n.rendered.start:n.rendered.end]...)
 		}
 	case d.calls >= carver.MaxDepth:
 		d.refuse(errTooDeep)
 	default:
-		start, deepest := len(d.json), d.deepest
-		n.rendered.end, d.deepest = -1, d.level
+		start := len(d.json)
+		deepest := d.deepest
+		n.rendered.end = -1
+		d.deepest = d.level
 		d.calls++
 		if n.kind == kindArray {
 			d.renderArray(n)
@@ -120,7 +125,8 @@ func (d *Decoder) renderShared(n *node) {
 		}
 		d.calls--
 		n.rendered = extent{int32(start - d.origin), int32(len(d.json) - d.origin)}
-		n.height, d.deepest = int16(d.deepest-d.level), max(deepest, d.deepest)
+		n.height = int16(d.deepest - d.level)
+		d.deepest = max(deepest, d.deepest)
 	}
 }
 
@@ -129,7 +135,8 @@ func (d *Decoder) utf8(stored []byte) []byte {
 		return stored
 	}
 	var ok bool
-	if d.text, ok = appendUTF8(d.text[:0], stored); !ok {
+	d.text, ok = appendUTF8(d.text[:0], stored)
+	if !ok {
 		d.refuse(errEncoding)
 	}
 	return d.text
@@ -157,7 +164,8 @@ func (d *Decoder) renderArray(n *node) {
 	}
 	d.reach(d.level + 1)
 	var ok bool
-	if d.json, ok = AppendPrimitives(d.json, code, d.slice(n.bytes), d.limit-len(d.json)); !ok {
+	d.json, ok = AppendPrimitives(d.json, code, d.slice(n.bytes), d.limit-len(d.json))
+	if !ok {
 		d.refuse(ErrTooLarge)
 	}
 }
@@ -218,9 +226,11 @@ func (d *Decoder) renderFields(n *node) {
 			}
 			d.writeName(name)
 		}
-		primitives, objects := d.slice(layer.bytes), d.childrenOf(layer)
+		primitives := d.slice(layer.bytes)
+		objects := d.childrenOf(layer)
 		for _, f := range d.fieldsOf(layer) {
-			if member(d.slice(f.name)); d.err != nil {
+			member(d.slice(f.name))
+			if d.err != nil {
 				return
 			}
 			if size := primitiveSize[f.code]; size > 0 {

@@ -36,7 +36,8 @@ func AppendPrimitive(dst []byte, code byte, bits uint64) []byte {
 	return strconv.AppendInt(dst, int64(bits<<unused)>>unused, 10)
 }
 
-// AppendPrimitives appends as JSON an array of big-endian primitives. It stops, with false, once it has added more than limit bytes.
+// AppendPrimitives appends as JSON an array of big-endian primitives. It stops, with false, once it has added more
+// than limit bytes.
 func AppendPrimitives(dst []byte, code byte, data []byte, limit int) ([]byte, bool) {
 	limit += len(dst)
 	if code == 'B' {
@@ -99,7 +100,10 @@ func AppendUUID(dst []byte, high, low uint64) []byte {
 
 // isPlainASCII reports whether every byte is from 1 to 127.
 func isPlainASCII(text []byte) bool {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	const (
+		ones  = 0x0101010101010101
+		highs = 0x8080808080808080
+	)
 	for ; len(text) >= 8; text = text[8:] {
 		if word := binary.LittleEndian.Uint64(text); (word|(word-ones))&highs != 0 {
 			return false
@@ -113,19 +117,22 @@ func isPlainASCII(text []byte) bool {
 	return true
 }
 
-// appendUTF8 converts modified UTF-8. That never has a zero byte, so one betrays blanked evidence.
+// appendUTF8 converts Java's modified UTF-8. That encoding never has a zero byte, so a string with one is refused:
+// part of it was overwritten with zeros.
 func appendUTF8(dst, stored []byte) ([]byte, bool) {
 	for len(stored) > 0 {
 		unit, size := decodeUnit(stored)
 		if size == 0 || stored[0] == 0 {
 			return dst, false
 		}
-		dst, stored = AppendUnit(dst, unit), stored[size:]
+		dst = AppendUnit(dst, unit)
+		stored = stored[size:]
 	}
 	return dst, true
 }
 
-// decodeUnit reads a UTF-16 unit that is stored in one to three bytes, in the manner of UTF-8. The size is zero if there is none.
+// decodeUnit reads a UTF-16 unit that is stored in one to three bytes, in the manner of UTF-8. The size is zero if
+// the data does not start with one.
 func decodeUnit(data []byte) (unit uint16, size int) {
 	switch {
 	case len(data) >= 1 && data[0] < 0x80:

@@ -32,7 +32,8 @@ abstract class History {
         var json = new ObjectMapper();
         for (String collection : collections) {
             for (Object document : documents(collection)) {
-                lines.add(collection + "/" + ((Map<?, ?>) document).get("_id") + "=" + json.writeValueAsString(document));
+                lines.add(collection + "/" + ((Map<?, ?>) document).get("_id") + "=" +
+                    json.writeValueAsString(document));
             }
         }
         past.addAll(lines);

@@ -22,17 +22,22 @@ final class Plain {
             values.put("long", new Long[] {0L, 7L, 8L, -9L, Long.MAX_VALUE, Long.MIN_VALUE});
             values.put("float", new Float[] {0f, 1f, 2f, 0.1f, Float.NaN});
             values.put("double", new Double[] {0d, 1d, -2d, 0.1});
-            values.put("big", new BigInteger[] {BigInteger.ZERO, BigInteger.ONE, BigInteger.valueOf(-5), BigInteger.TEN.pow(20).negate()});
-            values.put("decimal", new BigDecimal[] {BigDecimal.ZERO, BigDecimal.ONE, BigDecimal.TEN, new BigDecimal("-0.050"),
+            values.put("big", new BigInteger[] {BigInteger.ZERO, BigInteger.ONE, BigInteger.valueOf(-5),
+                BigInteger.TEN.pow(20).negate()});
+            values.put("decimal", new BigDecimal[] {BigDecimal.ZERO, BigDecimal.ONE, BigDecimal.TEN,
+                new BigDecimal("-0.050"),
                 new BigDecimal("1E+3"), new BigDecimal("123456789012345678901.5")});
-            values.put("arrays", new Object[] {new int[] {1, -1}, new boolean[] {true}, new char[] {'x'}, new double[] {0.5},
+            values.put("arrays", new Object[] {new int[] {1, -1}, new boolean[] {true}, new char[] {'x'},
+                new double[] {0.5},
                 new byte[16], new String[][] {{"a"}}});
             values.put("others", new Object[] {new Date(86_400_001), new UUID(1, 2), List.of(1, "a")});
-            for (Object key : new Object[] {-7, 5_000_000_000L, 'c', new UUID(1, 2), new byte[] {'k'}}) keys.put(key, "v");
+            for (Object key : new Object[] {-7, 5_000_000_000L, 'c', new UUID(1, 2), new byte[] {'k'}})
+                keys.put(key, "v");
         }
         try (MVStore store = MVStore.open("custom.db")) {
             store.openMap("default").put("a", "b");
-            store.openMap("custom", new MVMap.Builder<Long, String>().keyType(LongDataType.INSTANCE).valueType(StringDataType.INSTANCE))
+            store.openMap("custom", new MVMap.Builder<Long, String>().keyType(LongDataType.INSTANCE)
+                .valueType(StringDataType.INSTANCE))
                 .put(1000L, "text");
         }
     }

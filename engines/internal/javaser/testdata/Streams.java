@@ -13,7 +13,11 @@ final class Streams {
 
     static class Adds implements Serializable {
         int n = 0x70707070;
-        private void writeObject(ObjectOutputStream out) throws IOException { out.defaultWriteObject(); out.writeByte(1); out.writeObject("more"); }
+        private void writeObject(ObjectOutputStream out) throws IOException {
+            out.defaultWriteObject();
+            out.writeByte(1);
+            out.writeObject("more");
+        }
     }
 
     static class Skips implements Serializable {
@@ -59,21 +63,31 @@ final class Streams {
         print("boxed", null, true, (byte) -1, (short) -2, -3, Long.MIN_VALUE, 0.1f, 1e300, Double.NaN, 'é');
         print("strings", "", "a\0\"é€\uD83D\uDE00", "\uD83D");
         print("long", "é".repeat(40_000));
-        print("arrays", new byte[] {1, 2}, new int[] {-1, 2}, new char[] {'a'}, new boolean[] {true}, new float[0], new long[][] {{1}, null});
-        print("big", BigInteger.ZERO, BigInteger.TEN.pow(20).negate(), new BigDecimal("-0.0120"), new BigDecimal("12.5"), new BigDecimal("1E+3"), new BigDecimal("1E-99"));
-        print("times", new Date(-1), Instant.ofEpochSecond(1, 5), LocalDate.of(2024, 2, 29), LocalTime.of(0, 0), LocalTime.of(1, 2),
+        print("arrays", new byte[] {1, 2}, new int[] {-1, 2}, new char[] {'a'}, new boolean[] {true}, new float[0],
+            new long[][] {{1}, null});
+        print("big", BigInteger.ZERO, BigInteger.TEN.pow(20).negate(), new BigDecimal("-0.0120"),
+            new BigDecimal("12.5"), new BigDecimal("1E+3"), new BigDecimal("1E-99"));
+        print("times", new Date(-1), Instant.ofEpochSecond(1, 5), LocalDate.of(2024, 2, 29), LocalTime.of(0, 0),
+            LocalTime.of(1, 2),
             LocalTime.of(1, 2, 3), LocalDateTime.of(2024, 2, 29, 1, 2, 3, 4000), Duration.ofSeconds(1));
         print("named", new UUID(1, -1), DayOfWeek.MONDAY, String.class, EnumSet.of(DayOfWeek.FRIDAY));
-        print("lists", list, new ArrayList<>(list), new LinkedList<>(list), new ArrayDeque<>(list), new Vector<>(list), Arrays.asList(1, 2),
-            new CopyOnWriteArrayList<>(list), Collections.unmodifiableList(new ArrayList<>(list)), Collections.synchronizedList(new ArrayList<>(list)),
-            new HashSet<>(list), new LinkedHashSet<>(list), new TreeSet<>(list), new ConcurrentSkipListSet<>(list), new CopyOnWriteArraySet<>(list));
-        print("maps", map, new HashMap<>(map), new LinkedHashMap<>(map), new TreeMap<>(map), new Hashtable<>(map), new IdentityHashMap<>(map),
-            new ConcurrentHashMap<>(map), new ConcurrentSkipListMap<>(map), Collections.singletonMap("k", 1), Collections.unmodifiableMap(map));
-        print("few", List.of(), Set.of(1), Map.of(), new ArrayList<>(), new HashMap<>(), new ConcurrentHashMap<>(), Collections.emptyList(),
+        print("lists", list, new ArrayList<>(list), new LinkedList<>(list), new ArrayDeque<>(list), new Vector<>(list),
+            Arrays.asList(1, 2),
+            new CopyOnWriteArrayList<>(list), Collections.unmodifiableList(new ArrayList<>(list)),
+            Collections.synchronizedList(new ArrayList<>(list)),
+            new HashSet<>(list), new LinkedHashSet<>(list), new TreeSet<>(list), new ConcurrentSkipListSet<>(list),
+            new CopyOnWriteArraySet<>(list));
+        print("maps", map, new HashMap<>(map), new LinkedHashMap<>(map), new TreeMap<>(map), new Hashtable<>(map),
+            new IdentityHashMap<>(map),
+            new ConcurrentHashMap<>(map), new ConcurrentSkipListMap<>(map), Collections.singletonMap("k", 1),
+            Collections.unmodifiableMap(map));
+        print("few", List.of(), Set.of(1), Map.of(), new ArrayList<>(), new HashMap<>(), new ConcurrentHashMap<>(),
+            Collections.emptyList(),
             Collections.emptyMap(), Collections.singleton(1), new HashMap<>(Map.of(1, "a")));
         print("fields", new Derived(), new Point(1, "p"), new Tagged());
         print("custom", new Adds(), new Skips(), new SkipsToObject(), new LooksLikeBlock(), new External());
-        print("proxy", Proxy.newProxyInstance(Streams.class.getClassLoader(), new Class<?>[] {Runnable.class}, new Handler()));
+        print("proxy", Proxy.newProxyInstance(Streams.class.getClassLoader(), new Class<?>[] {Runnable.class},
+            new Handler()));
         print("protocol1", new External());
         Object doubled = "leaf";
         for (int i = 0; i < 60; i++) doubled = new Object[] {doubled, doubled};
