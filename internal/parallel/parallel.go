@@ -2,6 +2,7 @@
 package parallel
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"runtime"
@@ -11,28 +12,38 @@ import (
 )
 
 // ErrFault is what reading a mapped file gives once the file has shrunk or its medium has failed.
-var ErrFault = errors.New("an input shrank or became unreadable while it was mapped; examine a copy that nothing writes to")
+var ErrFault = errors.New(
+	"an input shrank or became unreadable while it was mapped; examine a copy that nothing writes to")
 
-// Workers is the most goroutines that For uses.
-func Workers() int { return runtime.GOMAXPROCS(0) }
+var workers = sync.OnceValue(func() int { return runtime.GOMAXPROCS(0) })
+
+// Workers is the most goroutines that For uses, so a slice of that length has an element for each worker.
+// It never changes, although the runtime may raise GOMAXPROCS at any time, as when a container's limit is lifted.
+func Workers() int { return workers() }
 
 // For calls work for each index below n, on up to Workers goroutines. No two calls that run at once
 // have the same worker number. A panic stops the work and is raised again in the caller, for Guard to catch.
-func For(n int, work func(worker, index int)) {
+func For(n int, work func(worker, index int)) { Raise(ForContext(context.Background(), n, work)) }
+
+// ForContext is For, but it hands out no more work once ctx is done, and it returns a panic as an error.
+func ForContext(ctx context.Context, n int, work func(worker, index int)) error {
 	var (
 		failed atomic.Pointer[error]
 		group  sync.WaitGroup
 	)
 	this := &loop{n: n}
-	next := &this.next
 	if outermost.CompareAndSwap(nil, this) {
 		defer outermost.Store(nil)
 	}
-	for worker := range min(Workers(), n) {
+	for worker := range min(Workers(), runtime.GOMAXPROCS(0), n) {
 		group.Go(func() {
 			err := Guard(func() {
-				for i := next.Add(1) - 1; i < int64(n) && failed.Load() == nil; i = next.Add(1) - 1 {
-					work(worker, int(i))
+				for failed.Load() == nil && ctx.Err() == nil {
+					index := this.next.Add(1) - 1
+					if index >= int64(n) {
+						return
+					}
+					work(worker, int(index))
 				}
 			})
 			if err != nil {
@@ -42,7 +53,15 @@ func For(n int, work func(worker, index int)) {
 	}
 	group.Wait()
 	if err := failed.Load(); err != nil {
-		panic(relayed{*err})
+		return *err
+	}
+	return ctx.Err()
+}
+
+// Raise panics if err is not nil, in such a way that Guard returns err. It serves functions that have no error result.
+func Raise(err error) {
+	if err != nil {
+		panic(relayed{err})
 	}
 }
 
@@ -71,7 +90,7 @@ func Progress() (fraction float64, ok bool) {
 // relayed carries a worker's failure to the goroutine that waits for it.
 type relayed struct{ error }
 
-// Guard runs work, and returns a memory fault or a panic as an error. It is the last net: no parser relies on it.
+// Guard runs work, and returns a memory fault or a panic as an error. It is a last resort: no parser needs it.
 func Guard(work func()) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
