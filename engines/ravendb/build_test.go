@@ -56,7 +56,8 @@ func fill(p page, nodes []node) {
 		at -= nodeHeaderSize + len(n.key) + len(n.value)
 		le.PutUint16(p[pageHeaderSize+2*i:], uint16(at))
 		le.PutUint64(p[at:], uint64(len(n.value)))
-		if p[at+8] = nodeInline; n.isPointer {
+		p[at+8] = nodeInline
+		if n.isPointer {
 			le.PutUint64(p[at:], uint64(n.page))
 			p[at+8] = nodePointer
 		}
@@ -114,9 +115,11 @@ func (d *database) document(id, label string) testRow {
 	d.etag++
 	fields := [][]byte{[]byte(strings.ToLower(id)), binary.BigEndian.AppendUint64(nil, d.etag), storedString(id), json,
 		[]byte("A:1"), make([]byte, 8), make([]byte, 4), make([]byte, 2)}
-	stored, at := []byte{documentFields}, documentFields
+	stored := []byte{documentFields}
+	at := documentFields
 	for _, f := range fields {
-		stored, at = append(stored, byte(at)), at+len(f)
+		stored = append(stored, byte(at))
+		at = at + len(f)
 	}
 	return testRow{id: id, stored: append(stored, slices.Concat(fields...)...)}
 }
@@ -127,7 +130,8 @@ func item(id, label string) string { return document("Items", id, `"label":"`+la
 func (d *database) rows(rows ...testRow) (index []node) {
 	for some := range slices.Chunk(rows, 40) {
 		n := d.add(flagSingle|flagRawData, kindRows)
-		p, at := d.page(n), pageHeaderSize
+		p := d.page(n)
+		at := pageHeaderSize
 		for _, r := range some {
 			index = append(index, node{key: []byte(strings.ToLower(r.id)), value: le.AppendUint64(nil, uint64(n.row(slot(at))))})
 			le.PutUint16(p[at:], uint16(len(r.stored)))
@@ -176,7 +180,8 @@ func plainBody(writes ...write) []byte {
 		if w.isNew {
 			info[atInfoIsNew] = 1
 		}
-		infos, contents = append(infos, info...), append(le.AppendUint64(contents, uint64(w.page)), w.content...)
+		infos = append(infos, info...)
+		contents = append(le.AppendUint64(contents, uint64(w.page)), w.content...)
 	}
 	return append(infos, contents...)
 }

@@ -9,15 +9,16 @@ import (
 	"radarfs/carver"
 )
 
-// rowsOf yields a sheet's rows. Those of an edition that a disputed page still has are left to that page's own sheet.
-func (s *survey) rowsOf(sh sheet) iter.Seq[storedRow] {
+// rowsOf yields a part's rows. If the page is inconsistent, the rows that it still has are yielded by the part for the
+// page itself, and so are left out of each batch.
+func (s *survey) rowsOf(pp pagePart) iter.Seq[storedRow] {
 	return func(yield func(storedRow) bool) {
 		switch {
-		case sh.edition != nil:
-			for _, row := range sh.edition.rows {
+		case pp.batch != nil:
+			for _, row := range pp.batch.rows {
 				stored := *row
-				if stored.current && sh.standing == disputed {
-					if now, ok := s.at(sh.page).entry(stored.slot); ok && slices.Equal(now.bytes, stored.bytes) {
+				if stored.current && pp.liveness == inconsistent {
+					if now, ok := s.at(pp.page).entry(stored.slot); ok && slices.Equal(now.bytes, stored.bytes) {
 						continue
 					}
 				}
@@ -25,11 +26,11 @@ func (s *survey) rowsOf(sh sheet) iter.Seq[storedRow] {
 					return
 				}
 			}
-		case sh.standing == disputed:
-			s.disputedRows(sh, yield)
+		case pp.liveness == inconsistent:
+			s.inconsistentRows(pp, yield)
 		default:
-			for e := range s.inFile(sh.page).entries() {
-				if !yield(rowInFile(sh.page, e)) {
+			for e := range s.inFile(pp.page).entries() {
+				if !yield(rowInFile(pp.page, e)) {
 					return
 				}
 			}
@@ -37,31 +38,32 @@ func (s *survey) rowsOf(sh sheet) iter.Seq[storedRow] {
 	}
 }
 
-// disputedRows yields the rows that the index names, and any others that the page lists.
-func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
-	p, newer := s.at(sh.page), s.overlay[sh.page]
-	if newer == nil && p.isNumbered(sh.page) {
-		p = p[:min(int64(len(p)), s.spanOf(sh.page, true).offset())]
+// inconsistentRows yields the rows that the index names, and any others that the page lists.
+func (s *survey) inconsistentRows(pp pagePart, yield func(storedRow) bool) {
+	p := s.at(pp.page)
+	newer := s.overlay[pp.page]
+	if newer == nil && p.isNumbered(pp.page) {
+		p = p[:min(int64(len(p)), s.spanOf(pp.page, true).offset())]
 	}
 	place := func(e entry) storedRow {
 		if newer != nil {
 			return rowInJournal(newer.writer, newer.offset, e)
 		}
-		return rowInFile(sh.page, e)
+		return rowInFile(pp.page, e)
 	}
-	if p.isNumbered(sh.page) && p.isLargeRow() && !p.isSound() {
+	if p.isNumbered(pp.page) && p.isLargeRow() && !p.isSound() {
 		return // the checksum is this row's alone, so it is known to be altered
 	}
-	for _, at := range s.disputes[sh.page] {
+	for _, at := range s.namedSlots[pp.page] {
 		if e, ok := p.entry(at); ok && !yield(place(e)) {
 			return
 		}
 	}
-	if sh.table == nil {
+	if pp.table == nil {
 		return
 	}
 	for e := range p.entries() {
-		if !s.isNamed(sh.page, e.slot) && !yield(place(e)) {
+		if !s.isNamed(pp.page, e.slot) && !yield(place(e)) {
 			return
 		}
 	}
@@ -70,32 +72,34 @@ func (s *survey) disputedRows(sh sheet, yield func(storedRow) bool) {
 func (s *survey) Carve(part carver.Part, out *carver.Sink) { s.carve(part, &s.catalog.packing, out) }
 
 func (s *survey) carve(part carver.Part, p *packing, out *carver.Sink) {
-	sh := s.sheets[s.firstSheet[part.Page]+part.Index]
+	pp := s.parts[s.firstPart[part.Page]+part.Index]
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
-	for stored := range s.rowsOf(sh) {
+	for stored := range s.rowsOf(pp) {
 		err := r.read(stored.entry, p)
 		if err == nil {
-			err = s.carveRow(r, sh, stored, out)
+			err = s.carveRow(r, pp, stored, out)
 		}
-		// A disputed page has been reported whole.
-		if err != nil && !errors.Is(err, errBookkeeping) && sh.standing != disputed && (sh.standing != stale || sh.edition != nil || isGrowth(err)) {
+		// An inconsistent page has been reported whole.
+		isExpected := pp.liveness != stale || pp.batch != nil || isGrowth(err) // a freed page may hold rubbish
+		if err != nil && !errors.Is(err, errBookkeeping) && pp.liveness != inconsistent && isExpected {
 			effect := carver.LosesHistory
-			if sh.table.kind == documents && stored.current && sh.standing != stale {
+			if pp.table.kind == documents && stored.current && pp.liveness != stale {
 				effect = carver.LosesRecords
 			}
 			offset, length := stored.place()
-			out.Report(s.pages[part.Page].Image.Damaged(offset, length, "a row of the table %s cannot be read: %v", sh.table.name(), err).With(effect))
+			out.Report(s.pages[part.Page].Image.Damaged(offset, length,
+				"a row of the table %s cannot be read: %v", pp.table.name(), err).With(effect))
 		}
 	}
 }
 
-func (s *survey) carveRow(r *reader, sh sheet, stored storedRow, out *carver.Sink) error {
-	t := sh.table
-	if t == nil || sh.standing == disputed && t.kind != r.kind {
+func (s *survey) carveRow(r *reader, pp pagePart, stored storedRow, out *carver.Sink) error {
+	t := pp.table
+	if t == nil || pp.liveness == inconsistent && t.kind != r.kind {
 		t = s.claimedBy(r)
 	}
-	if t.kind != r.kind || sh.standing == disputed && !r.looksWhole(stored.bytes) {
+	if t.kind != r.kind || pp.liveness == inconsistent && !r.looksWhole(stored.bytes) {
 		return errFields
 	}
 	if !r.ofDocument {
@@ -106,11 +110,11 @@ func (s *survey) carveRow(r *reader, sh sheet, stored storedRow, out *carver.Sin
 		return err
 	}
 	if r.kind == documents && stored.current {
-		record.Status, record.Uncertain = s.statusOf(r, sh, stored.slot)
+		record.Status, record.Uncertain = s.statusOf(r, pp, stored.slot)
 	} else {
-		record.Uncertain = sh.standing == disputed && sh.edition == nil
+		record.Uncertain = pp.liveness == inconsistent && pp.batch == nil
 	}
-	if record.Status != carver.Active && sh.edition == nil && stored.slot == 0 && hasUncheckedPage(stored.entry) {
+	if record.Status != carver.Active && pp.batch == nil && stored.slot == 0 && hasUncheckedPage(stored.entry) {
 		record.Uncertain = true
 	}
 	out.Emit(record)
@@ -133,17 +137,18 @@ func hasUncheckedPage(e entry) bool {
 }
 
 // statusOf judges a document that the current version of its page holds.
-func (s *survey) statusOf(r *reader, sh sheet, at slot) (status carver.Status, uncertain bool) {
-	switch sh.standing {
+func (s *survey) statusOf(r *reader, pp pagePart, at slot) (status carver.Status, uncertain bool) {
+	switch pp.liveness {
 	case live:
 		return carver.Active, false
 	case stale:
 		return carver.Deleted, false
 	}
-	if sh.standing == disputed && sh.edition != nil { // the last sound version of a page that then became unreadable
+	if pp.liveness == inconsistent && pp.batch != nil { // the last sound version of a page that then became unreadable
 		return carver.Deleted, true
 	}
-	if s.newest[string(r.lowerID)].id == sh.page.row(at) && (sh.standing == unknown || !s.index.whole || s.isNamed(sh.page, at)) {
+	mayBeLive := pp.liveness == unknown || !s.index.whole || s.isNamed(pp.page, at)
+	if mayBeLive && s.newest[string(r.lowerID)].id == pp.page.row(at) {
 		return carver.Active, true
 	}
 	return carver.Deleted, true
@@ -164,10 +169,14 @@ func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (
 		return nil, errors.New("its id is malformed")
 	}
 	record := &out.Record
-	*record = carver.Record{Collection: collection, Key: key, Status: carver.Tombstone, Document: true, Time: r.time(), Details: record.Details[:0]}
+	*record = carver.Record{
+		Collection: collection, Key: key, Status: carver.Tombstone, Document: true,
+		Time: r.time(), Details: record.Details[:0],
+	}
 	if !r.isDeletion() {
 		var err error
-		if out.Scratch, err = r.appendJSON(out.Scratch[:0]); err != nil {
+		out.Scratch, err = r.appendJSON(out.Scratch[:0])
+		if err != nil {
 			return nil, err
 		}
 		if isHilo(collection, r.lowerID, out.Scratch) {

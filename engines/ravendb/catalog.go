@@ -24,7 +24,11 @@ const (
 	revisions
 )
 
-var tablePrefixes = [...]string{documents: "Collection.Documents.", tombstones: "Collection.Tombstones.", revisions: "Collection.Revisions."}
+var tablePrefixes = [...]string{
+	documents:  "Collection.Documents.",
+	tombstones: "Collection.Tombstones.",
+	revisions:  "Collection.Revisions.",
+}
 
 // noCollection holds the documents whose metadata names none.
 const noCollection = "@empty"
@@ -71,7 +75,8 @@ func (s *store) readCatalog() catalog {
 		byName, ok = collections.subtree("PK")
 	}
 	if !ok {
-		s.note(s.damaged(collections.root, carver.LosesHistory, "the list of collections cannot be read; their names are taken from the rows"))
+		s.note(s.damaged(collections.root, carver.LosesHistory,
+			"the list of collections cannot be read; their names are taken from the rows"))
 		return c
 	}
 	var decoder blittable.Decoder
@@ -94,7 +99,8 @@ func (s *store) readDictionaries() dictionaries {
 	if !ok || t.count == 0 {
 		return nil
 	}
-	found, seen := dictionaries{}, map[pageNumber]bool{}
+	found := dictionaries{}
+	seen := map[pageNumber]bool{}
 	faults := t.walk(func(n node) bool {
 		value := n.value
 		if n.isPointer && !seen[n.page] {

@@ -44,7 +44,8 @@ type unpacker struct {
 
 func (u *unpacker) load(d *dictionary) (err error) {
 	if u.decoder == nil {
-		u.decoder, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(carver.MaxValueSize), zstd.WithDecodeAllCapLimit(true))
+		u.decoder, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1),
+			zstd.WithDecoderMaxMemory(carver.MaxValueSize), zstd.WithDecodeAllCapLimit(true))
 	}
 	if err != nil || d == u.loaded {
 		return err
@@ -57,7 +58,9 @@ func (u *unpacker) load(d *dictionary) (err error) {
 	default:
 		options = append(options, zstd.WithDecoderDictRaw(0, bytes.Clone(d.bytes)))
 	}
-	if u.loaded, err = d, u.decoder.ResetWithOptions(nil, options...); err != nil {
+	u.loaded = d
+	err = u.decoder.ResetWithOptions(nil, options...)
+	if err != nil {
 		u.loaded = nil
 	}
 	return err

@@ -26,7 +26,9 @@ func TestCompressedRows(t *testing.T) {
 	for i := range 100 {
 		samples = append(samples, d.document(fmt.Sprint("sample/", i*i), fmt.Sprint("label ", i*7919)).stored)
 	}
-	dictionary, err := zstd.BuildDict(zstd.BuildDictOptions{ID: 77, Contents: samples, History: samples[0], Offsets: [3]int{1, 4, 8}})
+	dictionary, err := zstd.BuildDict(zstd.BuildDictOptions{
+		ID: 77, Contents: samples, History: samples[0], Offsets: [3]int{1, 4, 8},
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -52,9 +54,11 @@ func inflatedRow(t *testing.T, d *database, id string, size int) testRow {
 	var fields [revisionFields][]byte
 	splitFields(d.document(id, "x").stored, &fields)
 	fields[4] = make([]byte, size)
-	stored, at := []byte{documentFields}, 4*documentFields
+	stored := []byte{documentFields}
+	at := 4 * documentFields
 	for _, f := range fields[:documentFields] {
-		stored, at = le.AppendUint32(stored, uint32(at)), at+len(f)
+		stored = le.AppendUint32(stored, uint32(at))
+		at = at + len(f)
 	}
 	return compressed(t, testRow{id: id, stored: append(stored, slices.Concat(fields[:]...)...)}, []byte{0},
 		zstd.WithEncoderConcurrency(1), zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(128<<10))
@@ -74,7 +78,8 @@ func TestRowsShareOneAllowance(t *testing.T) {
 	}
 
 	image := &carver.Image{Bytes: append(data, make([]byte, 8<<20)...)}
-	if read, refused = expansiontest.Loose(engine{}, image); read == 0 || read > 30 || read+refused != len(rows) {
+	read, refused = expansiontest.Loose(engine{}, image)
+	if read == 0 || read > 30 || read+refused != len(rows) {
 		t.Errorf("in a raw image, %d rows are read and %d refused", read, refused)
 	}
 }

@@ -18,7 +18,8 @@ func readBytes(t *testing.T, data []byte) enginetest.Result {
 
 func mustReport(t *testing.T, r enginetest.Result, effect carver.Effect, cause string) {
 	t.Helper()
-	if !slices.ContainsFunc(r.Damage, func(d carver.Damage) bool { return d.Effect == effect && strings.Contains(d.Cause, cause) }) {
+	matches := func(d carver.Damage) bool { return d.Effect == effect && strings.Contains(d.Cause, cause) }
+	if !slices.ContainsFunc(r.Damage, matches) {
 		t.Errorf("no damage says %q with the effect %q: error %v, damage %v", cause, effect, r.Err, r.Damage)
 	}
 }
@@ -68,7 +69,8 @@ func TestDamageToEachPage(t *testing.T) {
 			what := fmt.Sprintf("%s of page %d (%s)", name, p.ID, p.Type)
 			from, to := p.Offset+c.from, p.Offset+c.to
 			saved := slices.Clone(data[from:to])
-			if clear(data[from:to]); c.flip {
+			clear(data[from:to])
+			if c.flip {
 				data[from] = saved[0] ^ 4
 			}
 			got := readBytes(t, data)
@@ -79,7 +81,8 @@ func TestDamageToEachPage(t *testing.T) {
 			mustNotMislead(t, what, got)
 			for _, want := range sound.Records {
 				isKept := func(r carver.Record) bool {
-					return r.Status == carver.Active && r.Offset == want.Offset && r.Collection == want.Collection && slices.Equal(r.Value, want.Value)
+					return r.Status == carver.Active && r.Offset == want.Offset &&
+						r.Collection == want.Collection && slices.Equal(r.Value, want.Value)
 				}
 				if want.Status != carver.Active || slices.ContainsFunc(got.Records, isKept) {
 					continue
@@ -119,7 +122,8 @@ func TestLostRootIsSalvagedByEtags(t *testing.T) {
 func manyItems(d *database, n int) (rows []testRow, values []string) {
 	for i := range n {
 		id := fmt.Sprintf("Items/%04d", i)
-		rows, values = append(rows, d.document(id, "x")), append(values, item(id, "x"))
+		rows = append(rows, d.document(id, "x"))
+		values = append(values, item(id, "x"))
 	}
 	return rows, values
 }

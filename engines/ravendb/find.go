@@ -42,9 +42,11 @@ func (s *store) countHilo() (count uint64) {
 	leaf, i, ok := byID.seek([]byte(hiloPrefix))
 	for ; ok; i++ {
 		var n node
-		if n, ok = leaf.node(i); ok {
+		n, ok = leaf.node(i)
+		if ok {
 			_, _, err := s.readIndexed(r, hiloCollection, n.value, &scratch)
-			if ok = errors.Is(err, errBookkeeping); ok {
+			ok = errors.Is(err, errBookkeeping)
+			if ok {
 				count++
 			}
 		}
@@ -55,7 +57,9 @@ func (s *store) countHilo() (count uint64) {
 var errNotThere = errors.New("the index leads to no sound document of that collection")
 
 // readIndexed renders the document that a value of the index names.
-func (s *store) readIndexed(r *reader, collection string, value []byte, out *carver.Sink) (*carver.Record, storedRow, error) {
+func (s *store) readIndexed(
+	r *reader, collection string, value []byte, out *carver.Sink,
+) (*carver.Record, storedRow, error) {
 	if len(value) != 8 {
 		return nil, storedRow{}, errNotThere
 	}
@@ -66,7 +70,10 @@ func (s *store) readIndexed(r *reader, collection string, value []byte, out *car
 	}
 	t := s.catalog.tables[p.owner()]
 	stored, ok := s.currentRow(id)
-	if t == nil || *t != (table{documents, collection}) || !ok || r.read(stored.entry, &s.catalog.packing) != nil || r.kind != documents {
+	if t == nil || *t != (table{documents, collection}) || !ok {
+		return nil, storedRow{}, errNotThere
+	}
+	if r.read(stored.entry, &s.catalog.packing) != nil || r.kind != documents {
 		return nil, storedRow{}, errNotThere
 	}
 	record, err := r.record(collection, stored, out)
@@ -91,8 +98,10 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 	n := rowID(le.Uint64(value)).page()
 	p := s.at(n)
 	found := carver.Page{
-		ID: carver.PageID(n), Image: s.data, Offset: n.offset(), Length: min(pagesIn(p.size()).offset(), int64(len(s.inFile(n)))),
-		Type: p.typeName(), Parts: 1, Collection: collection, Standalone: s.overlay[n] == nil && s.catalog.dictionaries == nil,
+		ID: carver.PageID(n), Image: s.data, Offset: n.offset(),
+		Length: min(pagesIn(p.size()).offset(), int64(len(s.inFile(n)))),
+		Type:   p.typeName(), Parts: 1, Collection: collection,
+		Standalone: s.overlay[n] == nil && s.catalog.dictionaries == nil,
 	}
 	if stored.writer != nil {
 		found = stored.writer.asPage()

@@ -42,9 +42,11 @@ func FuzzJournal(f *testing.F) {
 	s := states("old", "new")
 	writes := changes(s[0], s[1])
 	f.Add(plainBody(writes...), uint8(len(writes)), true)
-	f.Add(plainBody(write{page: 1, size: 2 * pageSize, content: diff(make([]byte, pageSize), s[1][pageSize:2*pageSize]), isDiff: true, isNew: true}), uint8(1), false)
+	newPage := diff(make([]byte, pageSize), s[1][pageSize:2*pageSize])
+	f.Add(plainBody(write{page: 1, size: 2 * pageSize, content: newPage, isDiff: true, isNew: true}), uint8(1), false)
 	f.Fuzz(func(t *testing.T, body []byte, pages uint8, pack bool) {
-		j := &journal{image: &carver.Image{Path: "journal", Bytes: slices.Concat(buildTransaction(2, int(pages), body, pack), body)}}
+		content := slices.Concat(buildTransaction(2, int(pages), body, pack), body)
+		j := &journal{image: &carver.Image{Path: "journal", Bytes: content}}
 		j.scan()
 		enginetest.Read(t, withJournal{journal: j}, enginetest.Memory(s[0]))
 		orphans(j.image.Bytes)

@@ -8,7 +8,7 @@ import (
 	"radarfs/engines/internal/expansion"
 )
 
-// A row claims by its first byte in memory, since one in a journal may have no offset.
+// A row is identified by the address of its first byte, since one in a journal may have no offset.
 type (
 	allowance = expansion.Allowance[*byte]
 	claim     = expansion.Claim[*byte]
@@ -21,7 +21,8 @@ func isGrowth(err error) bool {
 	return errors.Is(err, expansion.ErrSpent) || errors.Is(err, errGrowth) || errors.Is(err, blittable.ErrTooLarge)
 }
 
-// rehearsal serves the sheets that may be live first, then the others, and slack last.
+// rehearsal lists the order in which rows draw on the file's limit on expansion: first the parts that may be live,
+// then the others, and slack last.
 func (s *store) rehearsal() expansion.Rehearsal[*byte] {
 	plain := *s
 	plain.catalog.growth = nil
@@ -63,7 +64,8 @@ func (r *reader) appendJSON(dst []byte) ([]byte, error) {
 		r.claim.Charge(int64(len(text) - len(dst)))
 		return text, nil
 	}
-	if r.claim.Charge(limit); limit < most && errors.Is(err, blittable.ErrTooLarge) {
+	r.claim.Charge(limit)
+	if limit < most && errors.Is(err, blittable.ErrTooLarge) {
 		err = expansion.ErrSpent
 	}
 	return dst, err

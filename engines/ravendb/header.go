@@ -73,7 +73,7 @@ func (s *store) readHeader(e *carver.Evidence) (*header, error) {
 	return newest, nil
 }
 
-// isGuest says that the folder's side files belong to another data file, as they do for a copy
+// isGuest says that the other files in the folder belong to another data file, as they do for a copy
 // kept beside Raven.voron. Replaying them would pass that file's state off as this one's.
 func isGuest(e *carver.Evidence) bool {
 	if e.Guest || strings.EqualFold(filepath.Base(e.Data.Path), dataFile) {
@@ -83,8 +83,8 @@ func isGuest(e *carver.Evidence) bool {
 	return slices.Contains(names, dataFile)
 }
 
-// hasSideFiles says that the data file lies in a Voron folder of its own.
-func hasSideFiles(e *carver.Evidence) bool {
+// hasOtherFiles says that the data file lies in a Voron folder of its own.
+func hasOtherFiles(e *carver.Evidence) bool {
 	if isGuest(e) {
 		return false
 	}

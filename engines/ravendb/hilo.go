@@ -14,7 +14,8 @@ const (
 )
 
 var (
-	hiloDocument = regexp.MustCompile(`^\{(?:"Max":\d+,"@metadata":\{"@collection":"@hilo"\}|"@metadata":\{"@collection":"@hilo"\},"Max":\d+)\}$`)
+	hiloDocument = regexp.MustCompile(`^\{(?:"Max":\d+,"@metadata":\{"@collection":"@hilo"\}|` +
+		`"@metadata":\{"@collection":"@hilo"\},"Max":\d+)\}$`)
 
 	errBookkeeping = errors.New("it is the server's own")
 )

@@ -17,7 +17,7 @@ import (
 
 const (
 	journalFolder    = "Journals"
-	markerTolerance  = 8 // bits by which a damaged marker is still told from the leavings of an earlier use
+	markerTolerance  = 8 // bits in which a damaged marker may differ, and still not be taken for older content
 	leastJournalSize = 64 << 10
 	maxPlainBody     = 512 << 10 // the server compresses a larger transaction
 )
@@ -27,10 +27,10 @@ const (
 type journal struct {
 	image        *carver.Image
 	number       int64
-	spent        bool // it waits to be reused: all that it holds is in the data file
+	recyclable   bool // all that it holds is in the data file, and it waits to be reused
 	encrypted    bool
 	transactions []*transaction
-	torn         []place // at which one starts that is not whole
+	torn         []place // where a transaction starts that is not whole
 	next         place   // where its own transactions would go on
 }
 
@@ -40,16 +40,17 @@ type place struct {
 	id     transactionID // the one that belongs there, or zero if that is not known
 }
 
-func parseJournalName(name string) (number int64, spent, ok bool) {
+func parseJournalName(name string) (number int64, recyclable, ok bool) {
 	name = path.Base(name)
-	digits, spent := strings.CutPrefix(name, "recyclable-journal.")
-	if !spent {
-		if digits, ok = strings.CutSuffix(name, ".journal"); !ok {
+	digits, recyclable := strings.CutPrefix(name, "recyclable-journal.")
+	if !recyclable {
+		digits, ok = strings.CutSuffix(name, ".journal")
+		if !ok {
 			return 0, false, false
 		}
 	}
 	number, err := strconv.ParseInt(digits, 10, 64)
-	return number, spent, err == nil
+	return number, recyclable, err == nil
 }
 
 func journalNames(e *carver.Evidence) ([]string, error) {
@@ -71,8 +72,9 @@ func readJournals(e *carver.Evidence) ([]*journal, error) {
 	journals := make([]*journal, len(names))
 	for i, name := range names {
 		j := new(journal)
-		j.number, j.spent, _ = parseJournalName(name)
-		if j.image, err = e.File(name); err != nil {
+		j.number, j.recyclable, _ = parseJournalName(name)
+		j.image, err = e.File(name)
+		if err != nil {
 			return nil, err
 		}
 		journals[i] = j
@@ -85,7 +87,7 @@ func readJournals(e *carver.Evidence) ([]*journal, error) {
 func (j *journal) scan() {
 	data := j.image.Bytes
 	size := int64(len(data))
-	patience := 4 * size // bytes that may be hashed in vain
+	budget := 4 * size // bytes that may be hashed in vain
 	for at := int64(0); at < size; {
 		rest := data[at:]
 		t, ok := parseTransaction(j.image, at)
@@ -93,7 +95,7 @@ func (j *journal) scan() {
 			j.encrypted = true
 			return
 		}
-		if ok && patience > 0 && t.isSound() {
+		if ok && budget > 0 && t.isSound() {
 			j.transactions = append(j.transactions, t)
 			if at == j.next.offset && t.id >= j.next.id {
 				j.next = place{t.end(), t.id + 1}
@@ -102,9 +104,9 @@ func (j *journal) scan() {
 			continue
 		}
 		if ok {
-			patience -= t.length()
+			budget -= t.length()
 		}
-		if at == j.next.offset && (len(rest) < journalBlock || bits.OnesCount64(le.Uint64(rest)^transactionMarker) <= markerTolerance) {
+		if at == j.next.offset && (len(rest) < journalBlock || resemblesMarker(rest)) {
 			j.torn = append(j.torn, j.next)
 		}
 		at += journalBlock
@@ -118,6 +120,10 @@ func (j *journal) scan() {
 	}
 }
 
+func resemblesMarker(b []byte) bool {
+	return bits.OnesCount64(le.Uint64(b)^transactionMarker) <= markerTolerance
+}
+
 // hasLostHeader says that rows follow the newest transaction which were written after it began.
 // What an earlier use of the file left there is older.
 func (j *journal) hasLostHeader() (lost bool) {
@@ -128,7 +134,7 @@ func (j *journal) hasLostHeader() (lost bool) {
 	rest := j.image.Bytes[min(last.end(), int64(len(j.image.Bytes))):]
 	var r reader
 	for _, kind := range [...]tableKind{documents, tombstones} {
-		r.strays(rest[:min(len(rest), maxPlainBody)], kind, func(int, []byte) bool {
+		r.scanForRows(rest[:min(len(rest), maxPlainBody)], kind, func(int, []byte) bool {
 			// The time is the last field of a tombstone, where a torn one has other bytes.
 			lost = lost || r.ticks > last.ticks() && r.ticks-last.ticks() < ticksInYear
 			return true
@@ -153,7 +159,7 @@ func (s *store) sequence(h *header) (past, current []*transaction) {
 	for _, j := range s.journals {
 		all = append(all, j.transactions...)
 		for _, t := range j.transactions {
-			if !j.spent {
+			if !j.recyclable {
 				newest = max(newest, t.id)
 			}
 		}
@@ -171,12 +177,14 @@ func (s *store) sequence(h *header) (past, current []*transaction) {
 		switch {
 		case t.id == previous+1:
 		case t.id == previous:
-			s.note(t.damaged("the journals hold two different transactions numbered %d", t.id).With(effectOfLosing(t.id, synced)))
+			s.note(t.damaged("the journals hold two different transactions numbered %d", t.id).
+				With(effectOfLosing(t.id, synced)))
 		case t.id-1 <= synced:
 			first = i
 		default:
-			s.blended = true
-			s.note(t.damaged("the journals lack transactions %d to %d, which precede this one and are not known to be in the data file",
+			s.hasGap = true
+			s.note(t.damaged("the journals lack transactions %d to %d, "+
+				"which precede this one and are not known to be in the data file",
 				max(previous, synced)+1, t.id-1).With(carver.DoubtsState))
 		}
 	}
@@ -194,7 +202,7 @@ func (s *store) syncedTransaction(h *header) transactionID {
 		return h.synced
 	}
 	for _, j := range s.journals {
-		if !j.spent && len(j.transactions) > 0 {
+		if !j.recyclable && len(j.transactions) > 0 {
 			return j.transactions[0].id - 1
 		}
 	}
@@ -214,13 +222,14 @@ func (s *store) noteLostTails(h *header, synced transactionID) {
 	for _, j := range s.journals {
 		for _, torn := range j.torn {
 			effect := effectOfLosing(torn.id, synced)
-			if j.spent || h != nil && j.number < h.syncedJournal {
+			if j.recyclable || h != nil && j.number < h.syncedJournal {
 				effect = carver.LosesHistory
 			}
 			s.note(j.image.Damaged(torn.offset, min(journalBlock, int64(len(j.image.Bytes))-torn.offset),
-				"the transaction that starts here is cut short or fails its hash: it is damaged, or was never committed").With(effect))
+				"the transaction that starts here is cut short or fails its hash: "+
+					"it is damaged, or was never committed").With(effect))
 		}
-		if !j.spent {
+		if !j.recyclable {
 			last = j
 		}
 	}
@@ -230,23 +239,30 @@ func (s *store) noteLostTails(h *header, synced transactionID) {
 	switch {
 	case last == nil || h == nil || h.currentJournal <= h.syncedJournal:
 	case last.number < h.currentJournal:
-		s.note(h.image.Damaged(atCurrentJournal, 8, "journal %d was in use, and is missing", h.currentJournal).With(carver.DoubtsState))
+		s.note(h.image.Damaged(atCurrentJournal, 8, "journal %d was in use, and is missing", h.currentJournal).
+			With(carver.DoubtsState))
 	case len(last.torn) == 0 && (len(last.transactions) == 0 || last.transactions[0].offset > 0):
 		s.note(last.image.Damaged(0, min(journalBlock, int64(len(last.image.Bytes))),
-			"the last journal starts with no transaction: it is damaged, or its first was never committed").With(carver.DoubtsState))
+			"the last journal starts with no transaction: "+
+				"it is damaged, or its first was never committed").With(carver.DoubtsState))
 	}
 }
 
 // noteLostEnd looks for signs that the last journal once went on after its last whole transaction.
 func (s *store) noteLostEnd(last *journal, synced transactionID) {
-	// Journals are spent in order, so while the very first is in use none can hold the leavings of another.
-	isNew := slices.ContainsFunc(s.journals, func(j *journal) bool { return j.number == 0 && !j.spent })
-	size, effect := int64(len(last.image.Bytes)), effectOfLosing(last.next.id, synced)
+	// Journals are recycled in order, so while the very first is in use none can have content from an earlier use.
+	isNew := slices.ContainsFunc(s.journals, func(j *journal) bool { return j.number == 0 && !j.recyclable })
+	size := int64(len(last.image.Bytes))
+	effect := effectOfLosing(last.next.id, synced)
 	switch at := last.next.offset; {
-	case len(last.torn) > 0 || at == 0 || last.transactions[len(last.transactions)-1].id >= last.next.id: // these are reported otherwise
+	case len(last.torn) > 0 || at == 0: // this and the next are reported elsewhere
+	case last.transactions[len(last.transactions)-1].id >= last.next.id:
 	case last.isCutBetweenTransactions():
-		s.note(last.image.Damaged(size-journalBlock, journalBlock, "the last journal has no size that the server gives one, so it was cut here, and later commits may be lost").With(effect))
+		s.note(last.image.Damaged(size-journalBlock, journalBlock,
+			"the last journal has no size that the server gives one, "+
+				"so it was cut here, and later commits may be lost").With(effect))
 	case isNew && !damage.IsBlank(last.image.Bytes[at:]):
-		s.note(last.image.Damaged(at, journalBlock, "the journal goes on after its last transaction, but the header of the next is gone").With(effect))
+		s.note(last.image.Damaged(at, journalBlock,
+			"the journal goes on after its last transaction, but the header of the next is gone").With(effect))
 	}
 }

@@ -59,7 +59,8 @@ func TestReplayGivesTheServersFile(t *testing.T) {
 	want := closedFile(t)
 	for n, v := range s.overlay {
 		got := make([]byte, pageSize)
-		if copy(got, v.bytes); !slices.Equal(got, want[n.offset():][:pageSize]) {
+		copy(got, v.bytes)
+		if !slices.Equal(got, want[n.offset():][:pageSize]) {
 			t.Errorf("page %d differs from the one that the server's own recovery wrote", n)
 		}
 	}
@@ -88,13 +89,17 @@ func TestLostCommitsAreReported(t *testing.T) {
 		change      func([]byte) []byte
 		file, cause string
 	}{
-		"last body":     {flipped(transaction9 + 5000), lastJournal, "fails its hash"},
-		"last marker":   {flipped(transaction9), lastJournal, "fails its hash"},
-		"last header":   {zeroed(transaction9), lastJournal, "fails its hash"},
-		"page count":    {flipped(transaction9 + atPageCount), lastJournal, "cannot be replayed"},
-		"cut":           {func(b []byte) []byte { return b[:transaction9+2*journalBlock] }, lastJournal, "cut short"},
-		"cut between":   {func(b []byte) []byte { return b[:transaction9] }, lastJournal, "was cut here"},
-		"lost rows":     {func(b []byte) []byte { clear(b[transaction9:]); b[transaction9+journalBlock] = 1; return b }, lastJournal, "header of the next is gone"},
+		"last body":   {flipped(transaction9 + 5000), lastJournal, "fails its hash"},
+		"last marker": {flipped(transaction9), lastJournal, "fails its hash"},
+		"last header": {zeroed(transaction9), lastJournal, "fails its hash"},
+		"page count":  {flipped(transaction9 + atPageCount), lastJournal, "cannot be replayed"},
+		"cut":         {func(b []byte) []byte { return b[:transaction9+2*journalBlock] }, lastJournal, "cut short"},
+		"cut between": {func(b []byte) []byte { return b[:transaction9] }, lastJournal, "was cut here"},
+		"lost rows": {func(b []byte) []byte {
+			clear(b[transaction9:])
+			b[transaction9+journalBlock] = 1
+			return b
+		}, lastJournal, "header of the next is gone"},
 		"inner header":  {zeroed(transaction8), lastJournal, "lack transactions 8 to 8"},
 		"blank journal": {blanked, lastJournal, "starts with no transaction"},
 		"last journal":  {removed, lastJournal, "journal 3 was in use"},
@@ -176,7 +181,8 @@ func folderOf(t testing.TB, data []byte, journals map[string][]byte) string {
 	}
 	overwrite(t, filepath.Join(folder, dataFile), data)
 	for name, content := range journals {
-		overwrite(t, filepath.Join(folder, name), append(content, make([]byte, journalBlock)...)) // a journal has room to spare
+		// A journal has room to spare.
+		overwrite(t, filepath.Join(folder, name), append(content, make([]byte, journalBlock)...))
 	}
 	return folder
 }
@@ -197,7 +203,8 @@ func commit(id transactionID, before, after []byte) []byte {
 	return buildTransaction(id, len(writes), plainBody(writes...), true)
 }
 
-// The server flushes pages before it records a sync, so the data file may be ahead of the diffs that are replayed on it.
+// The server flushes pages before it records a sync, so the data file may be ahead of the diffs that are replayed
+// on it.
 func TestDataFileAheadOfTheJournal(t *testing.T) {
 	s := states("000", "100", "110", "111")
 	journal := slices.Concat(commit(5, s[0], s[1]), commit(6, s[1], s[2]), commit(7, s[2], s[3]))
@@ -210,7 +217,9 @@ func TestDataFileAheadOfTheJournal(t *testing.T) {
 			want = append(want, item("b", label))
 		}
 		same(t, "past", past(got), want)
-		if first := got.Records[0]; string(first.Key) != "a" || first.Status != carver.Active || first.Offset != pageSize+pageHeaderSize+entryHeaderSize {
+		first := got.Records[0]
+		const firstRow = pageSize + pageHeaderSize + entryHeaderSize
+		if string(first.Key) != "a" || first.Status != carver.Active || first.Offset != firstRow {
 			t.Errorf("the unchanged row is not shown in the data file: %+v", first)
 		}
 	}
@@ -232,7 +241,8 @@ func TestOldTransactionsAreOnlyHistory(t *testing.T) {
 
 func TestJournalThatExpandsWithoutEnd(t *testing.T) {
 	zeros := le.AppendUint64(le.AppendUint64(nil, 0), ^uint64(7))
-	bomb := buildTransaction(2, 1, plainBody(write{page: 100, size: 1 << 36, content: zeros, isDiff: true, isNew: true}), true)
+	huge := write{page: 100, size: 1 << 36, content: zeros, isDiff: true, isNew: true}
+	bomb := buildTransaction(2, 1, plainBody(huge), true)
 	got := readFolder(t, folderOf(t, states("x")[0], map[string][]byte{journalName(0): bomb}))
 	mustReport(t, got, carver.DoubtsState, "expands")
 	same(t, "live", got.Values(carver.Active), []string{item("a", "kept"), item("b", "x")})

@@ -24,14 +24,17 @@ func (s *survey) layOutFile() {
 		described := carver.Page{ID: carver.PageID(n), Image: s.data, Offset: n.offset(), Type: typeUnused}
 		switch {
 		case p.isNumbered(n):
-			described.Type, described.Live = p.typeName(), isCurrent && s.isInUse(n)
+			described.Type = p.typeName()
+			described.Live = isCurrent && s.isInUse(n)
 			span = s.spanOf(n, described.Live)
 		case isCurrent && s.index.reaches(n):
 			described.Type, described.Live = typeDamaged, true
 		}
 		described.Length = min(span.offset(), size-n.offset())
 		n += span
-		if last := len(s.pages) - 1; last >= 0 && described.Type == typeUnused && s.pages[last].Type == typeUnused && s.pages[last].Length < maxUnused {
+		last := len(s.pages) - 1
+		extendsUnused := last >= 0 && described.Type == typeUnused && s.pages[last].Type == typeUnused
+		if extendsUnused && s.pages[last].Length < maxUnused {
 			s.pages[last].Length += described.Length
 			continue
 		}
@@ -73,5 +76,7 @@ func (j *journal) layOut(visit func(carver.Page, *transaction)) {
 
 // asPage describes a transaction, whose id stands for a page number.
 func (t *transaction) asPage() carver.Page {
-	return carver.Page{ID: carver.PageID(t.id), Image: t.image, Offset: t.offset, Length: t.length(), Type: typeTransaction}
+	return carver.Page{
+		ID: carver.PageID(t.id), Image: t.image, Offset: t.offset, Length: t.length(), Type: typeTransaction,
+	}
 }

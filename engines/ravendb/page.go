@@ -168,7 +168,8 @@ func (p page) entry(at slot) (entry, bool) {
 		}
 		return entry{bytes: p[pageHeaderSize:p.size()], compressed: p.has(flagCompressed)}, true
 	}
-	start, limit := int(at)+entryHeaderSize, min(len(p), pageSize)
+	start := int(at) + entryHeaderSize
+	limit := min(len(p), pageSize)
 	if at < pageHeaderSize || start > limit {
 		return entry{}, false
 	}

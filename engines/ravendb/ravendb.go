@@ -6,7 +6,7 @@
 //	Raven.voron                     pages of 8 KiB, changed in place
 //	headers.one, headers.two        the file version, and the last transaction synced to the data file
 //	Journals/N.journal              transactions, at multiples of 4 KiB
-//	Journals/recyclable-journal.N   a spent journal that waits to be reused
+//	Journals/recyclable-journal.N   a used journal that waits to be reused
 //
 // A page starts with its own number and has a checksum. The trees lead to rows, which lie in raw
 // data pages or, from about 4 KB, in a run of overflow pages each:
@@ -57,7 +57,7 @@ func (engine) Detect(e *carver.Evidence) carver.Match {
 	switch {
 	case startsDatabase(data):
 		return carver.MatchHeader
-	case isEncrypted(data) || hasSoundPages(data) || hasSideFiles(e):
+	case isEncrypted(data) || hasSoundPages(data) || hasOtherFiles(e):
 		return carver.MatchPages
 	}
 	return carver.NoMatch

@@ -16,7 +16,8 @@ import (
 )
 
 func document(collection, id, members string) string {
-	return fmt.Sprintf(`%s/%s={%s,"@metadata":{"@collection":%q}}`, strings.ToUpper(collection[:1])+collection[1:], id, members, collection)
+	return fmt.Sprintf(`%s/%s={%s,"@metadata":{"@collection":%q}}`,
+		strings.ToUpper(collection[:1])+collection[1:], id, members, collection)
 }
 
 func lines(letter string, count int) string {
@@ -31,7 +32,8 @@ func wantLive() []string {
 		document("Users", "Users/3-A", `"name":"Cy"`),
 		document("Users", "ÜBER/Straße", `"name":"Üñî 😀"`),
 		document("Users", "odd \"id\"\\\t\x01", `"name":"odd"`),
-		document("Users", "types", `"zero":0,"min":-9223372036854775808,"max":9223372036854775807,"huge":18446744073709551616,`+
+		document("Users", "types", `"zero":0,"min":-9223372036854775808,"max":9223372036854775807,`+
+			`"huge":18446744073709551616,`+
 			`"pi":3.25,"exp":1e+30,"yes":true,"no":false,"none":null,"empty":"","list":[1,"two",[3],{"four":4},null,[]],`+
 			`"nested":{"z":1,"a":{}},"escapes":"\"\\/\u0008\u000c\n\r\t","control":"a\u0000b\u0001\u001f","literal":"\\u0001",`+
 			`"na\"me\u0003":1,"long":"`+strings.Repeat(`tick \"tock\"\n\u0001`, 20)+`",`+
@@ -41,7 +43,8 @@ func wantLive() []string {
 		document("Orders", "Orders/1", `"total":3`),
 	}
 	for i := range 60 {
-		live = append(live, document("Users", fmt.Sprintf("filler/%03d/%s", i, strings.Repeat("-", 150)), fmt.Sprintf(`"n":%d`, i)))
+		id := fmt.Sprintf("filler/%03d/%s", i, strings.Repeat("-", 150))
+		live = append(live, document("Users", id, fmt.Sprintf(`"n":%d`, i)))
 	}
 	return sorted(live...)
 }
@@ -121,11 +124,14 @@ func TestFixtures(t *testing.T) {
 			mustBeSound(t, got)
 			same(t, "live", got.Values(carver.Active), wantLive())
 			same(t, "past", past(got), c.past)
-			same(t, "tombstones", got.Values(carver.Tombstone), []string{"Orders/Orders/2=", "Orders/orders/2=", "Users/gone=", "Users/users/2-a="})
+			same(t, "tombstones", got.Values(carver.Tombstone),
+				[]string{"Orders/Orders/2=", "Orders/orders/2=", "Users/gone=", "Users/users/2-a="})
 			if n := count(got, carver.Active); n != len(wantLive()) {
 				t.Errorf("%d active records, want each of %d once", n, len(wantLive()))
 			}
-			if f := got.Format; f.Version != c.version || len(f.Warnings) != c.warnings || !f.FoldCase || !slices.Equal(f.EngineFields, []string{"@metadata"}) {
+			f := got.Format
+			if f.Version != c.version || len(f.Warnings) != c.warnings || !f.FoldCase ||
+				!slices.Equal(f.EngineFields, []string{"@metadata"}) {
 				t.Errorf("format %+v", f)
 			}
 			for _, record := range got.Records {
@@ -176,7 +182,8 @@ func TestFinder(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		finder, pages := store.(carver.Finder), store.Survey(func(carver.Damage) {}).Pages()
+		finder := store.(carver.Finder)
+		pages := store.Survey(func(carver.Damage) {}).Pages()
 		if names, ok := finder.Collections(); !ok || !slices.Equal(names, []string{"Orders", "Users"}) {
 			t.Errorf("%s: collections %q, %v", folder, names, ok)
 		}
@@ -184,7 +191,8 @@ func TestFinder(t *testing.T) {
 			collection, key string
 			want            bool
 		}{
-			{"Users", "Users/3-A", true}, {"Users", "larger", true}, {"Users", "ÜBER/Straße", true}, {"Orders", "Orders/1", true},
+			{"Users", "Users/3-A", true}, {"Users", "larger", true},
+			{"Users", "ÜBER/Straße", true}, {"Orders", "Orders/1", true},
 			{"Users", "users/3-a", false}, {"Orders", "Users/3-A", false}, {"Users", "gone", false}, {"Users", "", false},
 		} {
 			emitted := false

@@ -10,7 +10,8 @@ import (
 // maxGap is how many pages in a row may have no header before a database is taken to have ended.
 const maxGap = 2048
 
-// Locate finds a data file by its first page. No page gives the file's length, so it ends with the last that has its own number.
+// Locate finds a data file by its first page. No page gives the file's length, so it ends with the last that has
+// its own number.
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if !startsDatabase(rest) {
 		return 0, false, false
@@ -26,7 +27,8 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	}
 	length = min(end.offset(), int64(len(rest)))
 	s, err := open(&carver.Evidence{Data: &carver.Image{Bytes: rest[:length]}, Alone: true})
-	if complete = err == nil && length == end.offset(); complete {
+	complete = err == nil && length == end.offset()
+	if complete {
 		s.Survey(func(carver.Damage) { complete = false })
 	}
 	return length, complete, true
@@ -111,9 +113,9 @@ func (engine) CarveOrphan(found carver.Page, out *carver.Sink) {
 		if err := newReplay(&volume{data: new(carver.Image)}, allowance).apply(t); errors.Is(err, errAllowance) {
 			out.Report(expansion.Refused(found.Image, t.offset, t.length()))
 		}
-		for _, ed := range t.editions {
-			for _, row := range ed.rows {
-				emit(ed.owner, *row)
+		for _, batch := range t.batches {
+			for _, row := range batch.rows {
+				emit(batch.owner, *row)
 			}
 		}
 		return

@@ -11,7 +11,8 @@ import (
 func TestLocate(t *testing.T) {
 	data := usedFile(t)
 	locator := New().(carver.Locator)
-	if length, complete, ok := locator.Locate(slices.Concat(data, noise(1<<20))); length != int64(len(data)) || !complete || !ok {
+	length, complete, ok := locator.Locate(slices.Concat(data, noise(1<<20)))
+	if length != int64(len(data)) || !complete || !ok {
 		t.Errorf("a whole file of %d bytes: %d, %v, %v", len(data), length, complete, ok)
 	}
 	if length, complete, ok := locator.Locate(data[:1000*pageSize]); length != 1000*pageSize || complete || !ok {
@@ -25,7 +26,8 @@ func TestLocate(t *testing.T) {
 }
 
 func orphans(data []byte) (found enginetest.Result) {
-	image, recognizer := &carver.Image{Bytes: data}, New().(carver.PageRecognizer)
+	image := &carver.Image{Bytes: data}
+	recognizer := New().(carver.PageRecognizer)
 	sink := &carver.Sink{Emit: func(r *carver.Record) { found.Records = append(found.Records, r.Clone()) }}
 	sink.Report = func(d carver.Damage) { found.Damage = append(found.Damage, d) }
 	for at := 0; at < len(data); at += 512 {
@@ -45,7 +47,8 @@ func TestOrphans(t *testing.T) {
 	got = orphans(slices.Concat(journal(3), noise(512), journal(2)))
 	same(t, "journals", got.Values(carver.Orphan), append(wantLive(), allPast...))
 
-	if got = orphans(noise(8 << 20)); len(got.Pages) > 0 {
+	got = orphans(noise(8 << 20))
+	if len(got.Pages) > 0 {
 		t.Errorf("noise passes: %+v", got.Pages)
 	}
 }
@@ -72,7 +75,8 @@ func TestSlack(t *testing.T) {
 
 	got := readBytes(t, d.file)
 	mustBeSound(t, got)
-	same(t, "slack", enginetest.Result{Records: got.Slack}.Values(carver.Deleted), []string{item("Gap", "in a tree page"), item("Loose", "in no page")})
+	same(t, "slack", enginetest.Result{Records: got.Slack}.Values(carver.Deleted),
+		[]string{item("Gap", "in a tree page"), item("Loose", "in no page")})
 	if len(got.Slack) != 2 || !got.Slack[0].Uncertain || got.Slack[0].Offset != 1001 {
 		t.Errorf("slack %+v", got.Slack)
 	}

@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// An edition is the rows that one version of a page added to the version before it.
-type edition struct {
+// A rowBatch is the rows that one version of a page added to the version before it.
+type rowBatch struct {
 	page  pageNumber
 	owner ownerHash
 	rows  []*storedRow
@@ -48,29 +48,33 @@ var errAllowance = errors.New("it expands to more pages than any real journal of
 // A replay applies transactions to a volume, and records on each the rows that it wrote.
 type replay struct {
 	*volume
-	// fromFile has the rows of the data file's pages that were written over, each as one edition.
-	fromFile          map[pageNumber]*edition
+	// fromFile has the rows of the data file's pages that were written over, each page's as one batch.
+	fromFile          map[pageNumber]*rowBatch
 	memory, work      int64
 	unpacked, rebuilt []byte
 }
 
 func newReplay(v *volume, allowance int64) *replay {
 	v.overlay = map[pageNumber]*version{}
-	return &replay{volume: v, fromFile: map[pageNumber]*edition{}, memory: allowance, work: 4*allowance + 2*int64(len(v.data.Bytes))}
+	return &replay{
+		volume: v, fromFile: map[pageNumber]*rowBatch{},
+		memory: allowance, work: 4*allowance + 2*int64(len(v.data.Bytes)),
+	}
 }
 
 func (r *replay) spend(memory, work int64) error {
 	if memory > r.memory || work > r.work {
 		return errAllowance
 	}
-	r.memory, r.work = r.memory-memory, r.work-work
+	r.memory -= memory
+	r.work -= work
 	return nil
 }
 
 // forget drops the overlay. The rows that were written so far remain, as history.
 func (r *replay) forget() {
 	for _, v := range r.overlay {
-		retire(v.rows)
+		markPast(v.rows)
 	}
 	clear(r.overlay)
 	clear(r.fromFile)
@@ -84,7 +88,8 @@ func (r *replay) apply(t *transaction) (err error) {
 		if err := r.reserve(r.unpacked, t.plainSize()); err != nil {
 			return err
 		}
-		if body, err = t.unpack(r.unpacked); err != nil {
+		body, err = t.unpack(r.unpacked)
+		if err != nil {
 			return err
 		}
 		r.unpacked = body
@@ -96,7 +101,8 @@ func (r *replay) apply(t *transaction) (err error) {
 	for _, w := range writes {
 		image := w.content
 		if w.offset == noOffset {
-			if image, err = r.rebuild(w); err != nil {
+			image, err = r.rebuild(w)
+			if err != nil {
 				return err
 			}
 		}
@@ -156,7 +162,8 @@ func (r *replay) install(t *transaction, w write, image page) (err error) {
 	isSound := image.isNumbered(w.page) && image.isSound()
 	hasRows := isSound && image.holdsRows()
 	if w.offset == noOffset {
-		if image, err = r.keep(image, isSound, old); err != nil {
+		image, err = r.keep(image, isSound, old)
+		if err != nil {
 			return err
 		}
 	}
@@ -169,19 +176,19 @@ func (r *replay) install(t *transaction, w write, image page) (err error) {
 	switch {
 	case hasRows:
 		var memory int64
-		rows, memory = succeed(t, w, image, rows)
+		rows, memory = diffRows(t, w, image, rows)
 		r.memory -= memory // the next page is refused if this overdraws
 	case isSound:
-		retire(rows)
+		markPast(rows)
 		rows = nil
 	default:
-		// The data file is ahead of this diff, so the result is a blend. A later transaction
-		// mends it, and is then compared with the rows as they were.
+		// The data file is newer than this diff, so the result mixes two versions and fails its checksum. A later
+		// transaction makes the page whole, and is then compared with the rows as they were.
 	}
 	r.overlay[w.page] = &version{bytes: image, writer: t, offset: w.offset, rows: rows}
 	for i := pageNumber(1); i < pagesIn(w.size); i++ {
 		if inner := r.overlay[w.page+i]; inner != nil {
-			retire(inner.rows)
+			markPast(inner.rows)
 		}
 		r.overlay[w.page+i] = &version{bytes: image[i.offset():], writer: t, offset: noOffset, isInner: true}
 	}
@@ -193,44 +200,47 @@ func (r *replay) rowsInFile(n pageNumber) []*storedRow {
 	if !p.isNumbered(n) || !p.holdsRows() || r.spend(0, min(p.size(), int64(len(p)))) != nil || !p.isSound() {
 		return nil
 	}
-	ed := &edition{page: n, owner: p.owner()}
+	batch := &rowBatch{page: n, owner: p.owner()}
 	for e := range p.entries() {
-		ed.rows = append(ed.rows, new(rowInFile(n, e)))
+		batch.rows = append(batch.rows, new(rowInFile(n, e)))
 	}
-	r.fromFile[n] = ed
-	return ed.rows
+	r.fromFile[n] = batch
+	return batch.rows
 }
 
 // storedRowCost is about what the replay keeps for a row, beside its bytes.
 const storedRowCost = 80
 
-// succeed compares a page's new version with the rows of its last. It returns the rows that the
+// diffRows compares a page's new version with the rows of its last. It returns the rows that the
 // page now has, and the memory that the change costs.
-func succeed(t *transaction, w write, image page, before []*storedRow) (after []*storedRow, memory int64) {
+func diffRows(t *transaction, w write, image page, before []*storedRow) (after []*storedRow, memory int64) {
 	var added []*storedRow
 	after = make([]*storedRow, 0, len(before))
 	for e := range image.entries() {
 		for ; len(before) > 0 && before[0].slot < e.slot; before = before[1:] {
-			memory += retire(before[:1])
+			memory += markPast(before[:1])
 		}
-		if len(before) > 0 && before[0].slot == e.slot && before[0].compressed == e.compressed && bytes.Equal(before[0].bytes, e.bytes) {
+		isSameSlot := len(before) > 0 && before[0].slot == e.slot
+		if isSameSlot && before[0].compressed == e.compressed && bytes.Equal(before[0].bytes, e.bytes) {
 			if before[0].offset == noOffset {
 				before[0].bytes = e.bytes // lets go of the last version
 			}
-			after, before = append(after, before[0]), before[1:]
+			after = append(after, before[0])
+			before = before[1:]
 			continue
 		}
 		row := new(rowInJournal(t, w.offset, e))
-		after, added = append(after, row), append(added, row)
+		after = append(after, row)
+		added = append(added, row)
 	}
 	if len(added) > 0 {
-		t.editions = append(t.editions, &edition{w.page, image.owner(), added})
+		t.batches = append(t.batches, &rowBatch{w.page, image.owner(), added})
 	}
-	return after, memory + retire(before) + storedRowCost*int64(len(added))
+	return after, memory + markPast(before) + storedRowCost*int64(len(added))
 }
 
-// retire marks rows as past. A row of a rebuilt page is copied, so that the page can go.
-func retire(rows []*storedRow) (memory int64) {
+// markPast marks rows as no longer current. A row of a rebuilt page is copied, so that the page can be freed.
+func markPast(rows []*storedRow) (memory int64) {
 	for _, row := range rows {
 		row.current = false
 		if row.offset == noOffset {

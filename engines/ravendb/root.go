@@ -32,7 +32,8 @@ func (s *store) findRoot(hints []pageNumber) presence {
 	s.hasRoot = false
 	// Only a first leaf that is the whole tree proves the index absent. One that has split ends
 	// among the collections' tables, or its parent is known.
-	if first, ok := (tree{volume: s.volume}).page(0); ok && first.isLeaf() && len(parents[0]) == 0 && !endsAmongCollections(first) {
+	first, ok := (tree{volume: s.volume}).page(0)
+	if ok && first.isLeaf() && len(parents[0]) == 0 && !endsAmongCollections(first) {
 		return absent
 	}
 	return unreadable

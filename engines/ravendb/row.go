@@ -52,7 +52,8 @@ func splitFields(stored []byte, fields *[revisionFields][]byte) (count int, ok b
 	if len(stored) < 2 || stored[0] > revisionFields {
 		return 0, false
 	}
-	count, body := int(stored[0]), stored[1:]
+	count = int(stored[0])
+	body := stored[1:]
 	// The first field follows the directory, which gives the width whatever the row's size.
 	width := int(body[0]) / max(count, 1)
 	if width != 1 && width != 2 && width != 4 || count*width > len(body) {
@@ -64,7 +65,8 @@ func splitFields(stored []byte, fields *[revisionFields][]byte) (count int, ok b
 		if start > end {
 			return 0, false
 		}
-		fields[i], end = body[start:end], start
+		fields[i] = body[start:end]
+		end = start
 	}
 	return count, end == int64(count*width)
 }
@@ -80,7 +82,10 @@ func (r *row) parse(stored []byte) bool {
 		*r = row{kind: documents, lowerID: f[0], id: f[2], json: f[3], changeVector: f[4], ofDocument: true}
 		etag, ticks, flags, marker = f[1], f[5], f[6], f[7]
 	case count == tombstoneFields && len(f[4]) == 1:
-		*r = row{kind: tombstones, lowerID: f[0], collection: f[5], changeVector: f[7], ofDocument: f[4][0] == tombstoneOfDocument}
+		*r = row{
+			kind: tombstones, lowerID: f[0], collection: f[5], changeVector: f[7],
+			ofDocument: f[4][0] == tombstoneOfDocument,
+		}
 		etag, ticks, flags, marker = f[1], f[8], f[6], f[3]
 		// An id that was deleted from two collections has a suffix in the second.
 		if cut := len(r.lowerID) - 9; cut > 0 && r.lowerID[cut] == recordSeparator {
@@ -93,7 +98,9 @@ func (r *row) parse(stored []byte) bool {
 	if len(etag) != 8 || len(ticks) != 8 || len(flags) != 4 || len(marker) != 2 {
 		return false
 	}
-	r.etag, r.ticks, r.flags = binary.BigEndian.Uint64(etag), le.Uint64(ticks), le.Uint32(flags)
+	r.etag = binary.BigEndian.Uint64(etag)
+	r.ticks = le.Uint64(ticks)
+	r.flags = le.Uint32(flags)
 	return true
 }
 
@@ -129,7 +136,8 @@ var readers = sync.Pool{New: func() any { return new(reader) }}
 
 // claimFor makes stored the row whose growth is paid for.
 func (r *reader) claimFor(stored []byte, p *packing) {
-	if r.claim = (claim{On: p.growth, Stored: len(stored)}); len(stored) > 0 {
+	r.claim = (claim{On: p.growth, Stored: len(stored)})
+	if len(stored) > 0 {
 		r.claim.Item = &stored[0]
 	}
 }
@@ -176,7 +184,8 @@ func (r *reader) idsAgree() bool {
 	}
 	id, _, _ := blittable.Counted(r.id)
 	isASCII := bytes.IndexFunc(id, func(c rune) bool { return c >= 0x80 }) < 0
-	return len(id) > 0 && (bytes.EqualFold(id, r.lowerID) || !isASCII && bytes.Count(id, nil) == bytes.Count(r.lowerID, nil))
+	hasSameLength := !isASCII && bytes.Count(id, nil) == bytes.Count(r.lowerID, nil)
+	return len(id) > 0 && (bytes.EqualFold(id, r.lowerID) || hasSameLength)
 }
 
 // claimedTable is the table in which the row says it belongs.

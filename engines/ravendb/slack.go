@@ -37,10 +37,12 @@ func (s *survey) slack(i carver.PageIndex, p *packing, out *carver.Sink) {
 	}
 }
 
-// slackOf visits the ranges of a page that it does not use. The server does not clear the memory in which it builds one.
+// slackOf visits the ranges of a page that it does not use. The server does not clear the memory in which it builds
+// one.
 func slackOf(p page, offset int64, scan func(from, to int64)) {
 	visit := func(from, to int64) {
-		if to = min(to, int64(len(p))); from < to {
+		to = min(to, int64(len(p)))
+		if from < to {
 			scan(offset+from, offset+to)
 		}
 	}
@@ -59,9 +61,10 @@ func slackOf(p page, offset int64, scan func(from, to int64)) {
 
 // scanSlack emits the documents that lie wholly within a range.
 func (s *survey) scanSlack(r *reader, p *packing, image *carver.Image, from, to int64, out *carver.Sink) {
-	r.strays(image.Bytes[from:to], documents, func(at int, stored []byte) bool {
+	r.scanForRows(image.Bytes[from:to], documents, func(at int, stored []byte) bool {
 		r.claimFor(stored, p)
-		record, err := r.record(s.claimedBy(r).collection, storedRow{entry: entry{bytes: stored}, offset: from + int64(at)}, out)
+		found := storedRow{entry: entry{bytes: stored}, offset: from + int64(at)}
+		record, err := r.record(s.claimedBy(r).collection, found, out)
 		if err == nil {
 			record.Uncertain = true
 			out.Emit(record)
@@ -70,14 +73,14 @@ func (s *survey) scanSlack(r *reader, p *packing, image *carver.Image, from, to 
 	})
 }
 
-// strays reads each run of bytes that has the shape of a document or a tombstone, and asks accept whether it is one.
-func (r *reader) strays(b []byte, kind tableKind, accept func(at int, stored []byte) bool) {
+// scanForRows reads each run of bytes that has the shape of a document or a tombstone, and asks accept if it is one.
+func (r *reader) scanForRows(b []byte, kind tableKind, accept func(at int, stored []byte) bool) {
 	fields, lastField := documentFields, 2
 	if kind == tombstones {
 		fields, lastField = tombstoneFields, 8
 	}
-	patience := 4 * len(b) // bytes that may be decoded in vain
-	for at := 0; patience > 0; at++ {
+	budget := 4 * len(b) // bytes that may be decoded in vain
+	for at := 0; budget > 0; at++ {
 		skip := bytes.IndexByte(b[at:], byte(fields))
 		if skip < 0 {
 			return
@@ -90,12 +93,13 @@ func (r *reader) strays(b []byte, kind tableKind, accept func(at int, stored []b
 		if r.looksWhole(stored) && accept(at, stored) {
 			at += len(stored) - 1
 		} else {
-			patience -= len(stored)
+			budget -= len(stored)
 		}
 	}
 }
 
-// rowAt returns what would be a row at the start of b. Its last field has a fixed size, so the directory gives its length.
+// rowAt returns what would be a row at the start of b. Its last field has a fixed size, so the directory gives its
+// length.
 func rowAt(b []byte, fields, lastField int) []byte {
 	if len(b) < 1+4*fields {
 		return nil

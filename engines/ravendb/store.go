@@ -32,8 +32,8 @@ var (
 type store struct {
 	*volume
 	journals []*journal
-	fromFile map[pageNumber]*edition
-	blended  bool // a transaction is lost and later ones are not, so the pages are of different moments
+	fromFile map[pageNumber]*rowBatch
+	hasGap   bool // a transaction is lost and later ones are not, so the pages do not show one state
 
 	root    tree // of the root objects
 	hasRoot bool
@@ -68,17 +68,19 @@ func open(e *carver.Evidence) (*store, error) {
 	guest := isGuest(e)
 	if !guest {
 		var err error
-		if h, err = s.readHeader(e); err != nil {
+		h, err = s.readHeader(e)
+		if err != nil {
 			return nil, err
 		}
-		if s.journals, err = readJournals(e); err != nil {
+		s.journals, err = readJournals(e)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if isEncrypted(e.Data.Bytes) || slices.ContainsFunc(s.journals, func(j *journal) bool { return j.encrypted }) {
 		return nil, errEncrypted
 	}
-	s.warnOfSideFiles(guest, h)
+	s.warnOfMissingFiles(guest, h)
 	return s, s.load(h)
 }
 
@@ -100,21 +102,25 @@ func (s *store) load(h *header) error {
 		if len(s.overlay) == 0 && !hasSoundPages(s.data.Bytes) {
 			return errNoPages
 		}
-		s.note(s.damaged(0, carver.DoubtsState, "the tree of root objects cannot be read, so the newest row of each id is taken to be live"))
+		s.note(s.damaged(0, carver.DoubtsState,
+			"the tree of root objects cannot be read, so the newest row of each id is taken to be live"))
 	}
 	s.catalog = s.readCatalog()
 	return nil
 }
 
-func (s *store) warnOfSideFiles(guest bool, h *header) {
-	hasJournal := slices.ContainsFunc(s.journals, func(j *journal) bool { return !j.spent })
+func (s *store) warnOfMissingFiles(guest bool, h *header) {
+	hasJournal := slices.ContainsFunc(s.journals, func(j *journal) bool { return !j.recyclable })
 	switch {
 	case guest:
-		s.warn("%s lies beside another data file, to which any journals there belong; it is read without them, and may be behind", filepath.Base(s.data.Path))
+		s.warn("%s lies beside another data file, to which any journals there belong; "+
+			"it is read without them, and may be behind", filepath.Base(s.data.Path))
 	case !hasJournal && (h == nil || h.currentJournal >= 0):
-		s.warn("no journal lies in %s/ beside the data file, so the snapshot may be behind: RavenDB keeps commits there even after a clean close", journalFolder)
+		s.warn("no journal lies in %s/ beside the data file, so the snapshot may be behind: "+
+			"RavenDB keeps commits there even after a clean close", journalFolder)
 	case h == nil:
-		s.warn("there is no sound headers.one or headers.two beside the data file, so a missing first or last journal would not be noticed")
+		s.warn("there is no sound headers.one or headers.two beside the data file, " +
+			"so a missing first or last journal would not be noticed")
 	}
 }
 
@@ -125,7 +131,7 @@ func (s *store) replayJournals(h *header) (last *transaction) {
 	apply := func(t *transaction, effect carver.Effect) {
 		if err := r.apply(t); err != nil {
 			s.note(t.damaged("transaction %d cannot be replayed: %v", t.id, err).With(effect))
-			s.blended = s.blended || effect == carver.DoubtsState
+			s.hasGap = s.hasGap || effect == carver.DoubtsState
 		}
 	}
 	for _, t := range past {
@@ -151,10 +157,12 @@ func (s *store) describe() {
 		{"Attachments", "attachments"}, {"CounterGroupKeys", "counters"}, {"TimeSeriesKeys", "time series"},
 	} {
 		if t, _ := s.root.subtree(unread.tree); t.count > 0 {
-			s.warn("the database has %s; their names are in each document's @metadata, but their contents are not read", unread.what)
+			s.warn("the database has %s; their names are in each document's @metadata, "+
+				"but their contents are not read", unread.what)
 		}
 	}
 	if t, _ := s.root.subtree(conflictsTree); t.count > 0 {
-		s.note(s.damaged(t.root, carver.LosesRecords, "%d versions of documents are in a replication conflict, and are not read", t.count))
+		s.note(s.damaged(t.root, carver.LosesRecords,
+			"%d versions of documents are in a replication conflict, and are not read", t.count))
 	}
 }

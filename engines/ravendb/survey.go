@@ -7,24 +7,26 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// A standing says how far the rows of a page's current version are part of the live state.
-type standing uint8
+// A liveness says which rows of a page's current version are part of the live state.
+type liveness uint8
 
 const (
-	stale    standing = iota // none is
-	live                     // all are
-	disputed                 // the page is damaged, or disagrees with the index: those that the index names may be
-	unknown                  // the index and the free space cannot say, or cannot be trusted: the newest of each id may be
+	stale liveness = iota // none
+	live                  // all
+	// inconsistent is a page that is damaged, or disagrees with the index. The rows that the index names may be live.
+	inconsistent
+	// unknown is a page of which the index and the free space cannot say. The newest row of each id may be live.
+	unknown
 )
 
-// A sheet is one part of the survey: rows of one page, as one file holds them.
-type sheet struct {
+// A pagePart is one part of the survey: rows of one page, as one file holds them.
+type pagePart struct {
 	page     pageNumber
 	table    *table // nil if the page is too damaged to say
-	standing standing
-	// edition lists the rows, where the journals wrote to the page. Without one they are read
-	// from the page: from its current version if it is disputed, or else from the data file.
-	edition *edition
+	liveness liveness
+	// batch lists the rows, where the journals wrote to the page. Without one they are read
+	// from the page: from its current version if it is inconsistent, or else from the data file.
+	batch *rowBatch
 }
 
 type survey struct {
@@ -34,13 +36,13 @@ type survey struct {
 	tables map[ownerHash]*table // the catalog's, and any that only the rows name
 
 	pages        []carver.Page
-	sheets       []sheet
-	firstSheet   []uint32 // of each page
+	parts        []pagePart
+	firstPart    []uint32 // of each page
 	transactions map[carver.PageIndex]*transaction
 
-	standings map[pageNumber]standing // of the pages that are not stale
-	disputes  map[pageNumber][]slot   // what the index names in each disputed page
-	newest    map[string]newestRow    // by lower-cased id, for the rows of disputed and unknown pages
+	livenessOfPage map[pageNumber]liveness // of the pages that are not stale
+	namedSlots     map[pageNumber][]slot   // what the index names in each inconsistent page
+	newest         map[string]newestRow    // by lower-cased id, for the rows of inconsistent and unknown pages
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
@@ -51,19 +53,20 @@ func (s *store) survey(report func(carver.Damage)) *survey {
 	}
 	v := &survey{
 		store: s, index: s.readIndex(), tables: maps.Clone(s.catalog.tables),
-		transactions: map[carver.PageIndex]*transaction{},
-		standings:    map[pageNumber]standing{}, disputes: map[pageNumber][]slot{},
+		transactions:   map[carver.PageIndex]*transaction{},
+		livenessOfPage: map[pageNumber]liveness{}, namedSlots: map[pageNumber][]slot{},
 	}
 	if s.hasRoot {
 		var f *fault
-		if v.free, f = readFreeSpace(s.root); f != nil {
+		v.free, f = readFreeSpace(s.root)
+		if f != nil {
 			report(s.faulted(freeSpaceTree, *f, carver.LosesHistory))
 		}
 	}
 	v.layOutFile()
 	inFile := v.inspectFile()
-	v.judge(inFile, report)
-	v.addFileSheets(inFile)
+	v.classifyPages(inFile, report)
+	v.addFileParts(inFile)
 	v.addJournals()
 	v.findNewest()
 	return v
@@ -73,9 +76,9 @@ func (s *survey) Pages() []carver.Page { return s.pages }
 
 // An inspection is what one reading of a page of rows finds.
 type inspection struct {
-	table *table // nil for a page that holds none of a collection's rows
-	sound bool
-	tally tally
+	table   *table // nil for a page that holds none of a collection's rows
+	sound   bool
+	slotSum slotSum
 }
 
 // tableOf knows a table from the catalog or else, as when that is damaged, from one of its rows.
@@ -114,7 +117,7 @@ func (i *inspection) verify(p page) {
 	}
 	i.sound = p.isSound()
 	for e := range p.entries() {
-		i.tally.add(e.slot)
+		i.slotSum.add(e.slot)
 	}
 }
 
@@ -132,41 +135,42 @@ func (s *survey) inspectFile() []inspection {
 	return found
 }
 
-func (s *survey) addFileSheets(found []inspection) {
+func (s *survey) addFileParts(found []inspection) {
 	for i := range s.pages {
 		p := &s.pages[i]
 		n := pageNumber(p.ID)
-		s.firstSheet = append(s.firstSheet, uint32(len(s.sheets)))
-		sh := sheet{page: n, table: found[i].table, edition: s.fromFile[n]}
-		if s.overlay[n] == nil || sh.edition != nil {
-			sh.standing = s.standings[n]
+		s.firstPart = append(s.firstPart, uint32(len(s.parts)))
+		pp := pagePart{page: n, table: found[i].table, batch: s.fromFile[n]}
+		if s.overlay[n] == nil || pp.batch != nil {
+			pp.liveness = s.livenessOfPage[n]
 		}
 		if p.Type == typeUnused {
 			continue
 		}
 		switch {
-		case sh.edition != nil && sh.table != nil:
-			p.Live = p.Live || sh.hasLiveRow()
-		case sh.edition != nil:
+		case pp.batch != nil && pp.table != nil:
+			p.Live = p.Live || pp.hasLiveRow()
+		case pp.batch != nil:
 			continue
-		case sh.standing == disputed:
-		case found[i].sound && found[i].tally.count > 0:
-			p.Live = sh.standing != stale
-			p.Standalone = sh.standing != unknown && s.catalog.dictionaries == nil
+		case pp.liveness == inconsistent:
+		case found[i].sound && found[i].slotSum.count > 0:
+			p.Live = pp.liveness != stale
+			p.Standalone = pp.liveness != unknown && s.catalog.dictionaries == nil
 		default:
 			continue
 		}
-		if sh.table != nil {
-			p.Collection = sh.table.collection
+		if pp.table != nil {
+			p.Collection = pp.table.collection
 		}
-		s.sheets, p.Parts = append(s.sheets, sh), 1
+		s.parts = append(s.parts, pp)
+		p.Parts = 1
 	}
 }
 
-func (sh sheet) hasLiveRow() bool {
-	for _, row := range sh.edition.rows {
+func (pp pagePart) hasLiveRow() bool {
+	for _, row := range pp.batch.rows {
 		if row.current {
-			return sh.standing != stale
+			return pp.liveness != stale
 		}
 	}
 	return false
@@ -177,29 +181,33 @@ func (s *survey) addJournals() {
 	for n, v := range s.overlay {
 		inUse[v.writer] = inUse[v.writer] || s.isInUse(n)
 	}
-	disputedBy := map[*transaction][]pageNumber{}
-	for _, n := range sortedPages(s.disputes) {
+	inconsistentBy := map[*transaction][]pageNumber{}
+	for _, n := range sortedPages(s.namedSlots) {
 		if v := s.overlay[n]; v != nil {
-			disputedBy[v.writer] = append(disputedBy[v.writer], n)
+			inconsistentBy[v.writer] = append(inconsistentBy[v.writer], n)
 		}
 	}
 	for _, j := range s.journals {
 		j.layOut(func(p carver.Page, t *transaction) {
-			first := len(s.sheets)
+			first := len(s.parts)
 			if t != nil {
 				p.Live = inUse[t]
-				for _, ed := range t.editions {
-					if sh := (sheet{ed.page, s.tableOf(ed.owner, ed.rows[0].entry), s.standings[ed.page], ed}); sh.table != nil {
-						s.sheets, p.Live = append(s.sheets, sh), p.Live || sh.hasLiveRow()
+				for _, batch := range t.batches {
+					t := s.tableOf(batch.owner, batch.rows[0].entry)
+					if t != nil {
+						pp := pagePart{batch.page, t, s.livenessOfPage[batch.page], batch}
+						s.parts = append(s.parts, pp)
+						p.Live = p.Live || pp.hasLiveRow()
 					}
 				}
-				for _, n := range disputedBy[t] {
-					s.sheets = append(s.sheets, sheet{page: n, table: s.tableOfPage(s.at(n), n), standing: disputed})
+				for _, n := range inconsistentBy[t] {
+					s.parts = append(s.parts, pagePart{page: n, table: s.tableOfPage(s.at(n), n), liveness: inconsistent})
 				}
 				s.transactions[carver.PageIndex(len(s.pages))] = t
 			}
-			p.Parts = uint32(len(s.sheets) - first)
-			s.pages, s.firstSheet = append(s.pages, p), append(s.firstSheet, uint32(first))
+			p.Parts = uint32(len(s.parts) - first)
+			s.pages = append(s.pages, p)
+			s.firstPart = append(s.firstPart, uint32(first))
 		})
 	}
 }

@@ -37,12 +37,12 @@ type transactionID uint64
 
 // A transaction is one commit in a journal.
 type transaction struct {
-	image    *carver.Image
-	offset   int64
-	id       transactionID
-	header   []byte
-	body     []byte // as it is stored
-	editions []*edition
+	image   *carver.Image
+	offset  int64
+	id      transactionID
+	header  []byte
+	body    []byte // as it is stored
+	batches []*rowBatch
 }
 
 func hasTransactionMarker(b []byte) bool { return len(b) >= 8 && le.Uint64(b) == transactionMarker }
@@ -112,7 +112,8 @@ func (t *transaction) writes(body []byte) ([]write, error) {
 	if count*pageInfoSize > int64(len(body)) {
 		return nil, fmt.Errorf("%d pages do not fit in it", count)
 	}
-	writes, rest := make([]write, 0, count), body[count*pageInfoSize:]
+	writes := make([]write, 0, count)
+	rest := body[count*pageInfoSize:]
 	for info := range slices.Chunk(body[:count*pageInfoSize], pageInfoSize) {
 		number, size, stored := le.Uint64(info), le.Uint64(info[atInfoSize:]), le.Uint64(info[atInfoDiff:])
 		isDiff := stored != 0
@@ -127,7 +128,8 @@ func (t *transaction) writes(body []byte) ([]write, error) {
 		if !t.isPacked() && !isDiff {
 			w.offset = t.offset + t.length() - int64(len(rest)-8)
 		}
-		if rest = rest[8+stored:]; size > 0 { // a page that did not change has no size
+		rest = rest[8+stored:]
+		if size > 0 { // a page that did not change has no size
 			writes = append(writes, w)
 		}
 	}

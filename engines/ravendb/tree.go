@@ -169,7 +169,8 @@ func (t tree) leaves() (leaves []pageNumber, faults []fault) {
 			case len(t.volume.at(child.page)) == 0:
 				last = fault{child.page, t.volume.flaw(child.page)}
 			default:
-				seen[child.page], queue = true, append(queue, child.page)
+				seen[child.page] = true
+				queue = append(queue, child.page)
 			}
 		}
 		if last.cause != "" {

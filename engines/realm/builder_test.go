@@ -9,7 +9,8 @@ import (
 type builder struct{ file []byte }
 
 func newBuilder(format formatVersion) *builder {
-	return &builder{append([]byte("\xff\xff\xff\xff\xff\xff\xff\xff\x00\x00\x00\x00\x00\x00\x00\x00T-DB"), byte(format), 0, 0, 0)}
+	return &builder{append([]byte("\xff\xff\xff\xff\xff\xff\xff\xff\x00\x00\x00\x00\x00\x00\x00\x00T-DB"),
+		byte(format), 0, 0, 0)}
 }
 
 func tag(n int64) int64 { return n<<1 | 1 }
@@ -64,16 +65,20 @@ func (b *builder) table(index, clusters, tombstones, flags int64, keyed bool, pr
 		if p.name != "" {
 			names = append(names, p.name)
 		}
-		types, attrs = append(types, int64(p.of)|int64(typeString)<<16), append(attrs, int64(p.attrs))
-		enumerations, keys = append(enumerations, p.enumeration), append(keys, int64(i)|int64(p.of)<<16|int64(p.attrs)<<22)
-		targets, opposites = append(targets, p.target), append(opposites, p.opposite)
+		types = append(types, int64(p.of)|int64(typeString)<<16)
+		attrs = append(attrs, int64(p.attrs))
+		enumerations = append(enumerations, p.enumeration)
+		keys = append(keys, int64(i)|int64(p.of)<<16|int64(p.attrs)<<22)
+		targets = append(targets, p.target)
+		opposites = append(opposites, p.opposite)
 	}
 	var primary int64
 	if keyed {
 		primary = tag(keys[0])
 	}
 	spec := b.refs(b.ints(types...), b.short(names...), b.ints(attrs...), 0, b.refs(enumerations...), b.ints(keys...))
-	return b.refs(spec, 0, clusters, tag(index), 0, tag(0), tag(0), b.ints(targets...), b.ints(opposites...), tag(0), 0, primary, tag(flags), tombstones)
+	return b.refs(spec, 0, clusters, tag(index), 0, tag(0), tag(0),
+		b.ints(targets...), b.ints(opposites...), tag(0), 0, primary, tag(flags), tombstones)
 }
 
 // finish writes the top node and the footer.

@@ -55,10 +55,12 @@ func (r *renderer) render(p *part, i int, out *carver.Sink) bool {
 	t := p.table
 	r.startRow()
 	text, err := r.appendObject(out.Scratch[:0], &p.run, i)
-	if out.Scratch = text; err != nil || r.readable == 0 && len(r.faults) > 0 {
+	out.Scratch = text
+	if err != nil || r.readable == 0 && len(r.faults) > 0 {
 		return false
 	}
-	record, valueLength := &out.Record, len(text)
+	record := &out.Record
+	valueLength := len(text)
 	*record = carver.Record{
 		Collection: t.collection, Status: p.status, Document: true,
 		Uncertain: p.uncertain || t.doubtful || len(r.faults) > 0 || r.torn,
@@ -67,16 +69,19 @@ func (r *renderer) render(p *part, i int, out *carver.Sink) bool {
 	var key value
 	switch {
 	case t.key != nil && r.cell(&p.run, i, t.key, &key) == nil:
-		if text = appendKey(text, &key); key.length > 0 {
+		text = appendKey(text, &key)
+		if key.length > 0 {
 			record.Offset, record.Length = key.at, key.length
 		}
-	case t.key == nil && !p.adrift:
+	case t.key == nil && !p.detached:
 		text = strconv.AppendInt(text, p.objectKey(i), 10)
 	default: // the key is lost, so the row is named for its place
 		text = strconv.AppendInt(append(text, "$row"...), int64(p.node.at), 10)
 		text = strconv.AppendInt(append(text, '.'), p.objectKey(i), 10)
 	}
-	out.Scratch, record.Value, record.Key = text, text[:valueLength:valueLength], text[valueLength:]
+	out.Scratch = text
+	record.Value = text[:valueLength:valueLength]
+	record.Key = text[valueLength:]
 	if out.WantDetails {
 		p.describe(i, record)
 	}
@@ -90,10 +95,10 @@ func (p *part) describe(i int, record *carver.Record) {
 	switch {
 	case p.table.legacy:
 		add("row", p.objectKey(i))
-	case !p.adrift:
+	case !p.detached:
 		add("object_key", p.objectKey(i))
 	}
-	if v := p.table.group.version; p.status == carver.Deleted && v != 0 && !p.adrift {
+	if v := p.table.group.version; p.status == carver.Deleted && v != 0 && !p.detached {
 		add("in_version", int64(v))
 	}
 }

@@ -26,8 +26,8 @@ type run struct {
 	keys  node  // absent if the rows' own keys count from zero
 	base  int64 // added to those keys; in format 9, the position of the first row
 	count int
-	// adrift says that no tree leads to the cluster, so that base is not known.
-	adrift bool
+	// detached says that no tree leads to the cluster, so that base is not known.
+	detached bool
 }
 
 func (r *run) objectKey(i int) int64 {
@@ -50,7 +50,8 @@ func (r *run) index(key int64) (int, bool) {
 // openCluster completes a run whose node and base are set.
 func (s *source) openCluster(r *run) error {
 	count, compact := r.node.tagged(clusterKeys)
-	if r.keys = (node{}); !compact {
+	r.keys = (node{})
+	if !compact {
 		if err := s.integers(&r.keys, &r.node, clusterKeys); err != nil {
 			return err
 		}
@@ -76,7 +77,8 @@ func (s *source) openInner(n *inner) error {
 		return s.damaged(&n.node, "this is not an inner node of a cluster tree")
 	}
 	n.shift = uint8(min(depth*clusterBits, 64))
-	if n.offsets = (node{}); n.ref(innerOffsets) == 0 {
+	n.offsets = (node{})
+	if n.ref(innerOffsets) == 0 {
 		return nil
 	}
 	if err := s.integers(&n.offsets, &n.node, innerOffsets); err != nil {
@@ -122,14 +124,16 @@ func (w *clusterWalk) walk(parent *node, slot int, base int64, depth int) (rows 
 		return 0, false
 	case !n.isInner():
 		cluster := run{table: w.table, node: n.node, base: base}
-		if err = w.openCluster(&cluster); err == nil {
+		err = w.openCluster(&cluster)
+		if err == nil {
 			w.visit(&cluster)
 			return int64(cluster.count), true
 		}
 	case depth == maxTreeDepth:
 		err = w.damaged(&n.node, "the cluster tree is more than %d levels deep", maxTreeDepth)
 	default:
-		if err = w.openInner(&n); err == nil {
+		err = w.openInner(&n)
+		if err == nil {
 			return w.walkChildren(&n, base, depth)
 		}
 	}
@@ -141,7 +145,8 @@ func (w *clusterWalk) walkChildren(n *inner, base int64, depth int) (rows int64,
 	whole = true
 	for child := range n.count - innerChildren {
 		below, ok := w.walk(&n.node, innerChildren+child, base+n.offset(child), depth+1)
-		rows, whole = rows+below, whole && ok
+		rows = rows + below
+		whole = whole && ok
 	}
 	if claimed, _ := n.tagged(innerRows); whole && claimed != rows {
 		w.fault(w.damaged(&n.node, "this inner node counts %d rows, but has %d", claimed, rows))
@@ -162,7 +167,8 @@ func (t *table) runs(fault func(error)) (runs []run) {
 	w := clusterWalk{source: &g.source, table: t, fault: fault}
 	w.enter = func(n *node) bool {
 		again := g.entered[n.at]
-		if g.entered[n.at] = true; again {
+		g.entered[n.at] = true
+		if again {
 			fault(g.damaged(n, "two slots point to this node of %q, so that another is lost", t.collection))
 		}
 		return !again

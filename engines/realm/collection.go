@@ -9,9 +9,13 @@ import (
 // appendCollection renders what a slot points to: the collection of a column, or one inside a mixed value.
 // A slot of zero is a collection that was never filled.
 func (r *renderer) appendCollection(dst []byte, h holder, v *value) ([]byte, error) {
-	container, items, intKeys := v.dataType, element{dataType: typeMixed, target: -1}, false
+	container := v.dataType
+	items := element{dataType: typeMixed, target: -1}
+	intKeys := false
 	if v.dataType == typeSlot {
-		container, items, intKeys = h.column.container, h.column.element, h.column.intKeys
+		container = h.column.container
+		items = h.column.element
+		intKeys = h.column.intKeys
 		items.listed = true
 	}
 	slot := int(v.first)
@@ -37,7 +41,8 @@ func (r *renderer) appendList(dst []byte, h holder, parent *node, slot int, of e
 	err := items.open(s, parent, slot, of)
 	dst = append(dst, '[')
 	for i := int64(0); err == nil && i < items.size; i++ {
-		if err = items.get(s, i, &item); err == nil {
+		err = items.get(s, i, &item)
+		if err == nil {
 			dst, err = r.appendItem(dst, h, &item)
 		}
 	}
@@ -48,7 +53,8 @@ func (r *renderer) appendList(dst []byte, h holder, parent *node, slot int, of e
 func (r *renderer) appendItem(dst []byte, h holder, item *value) ([]byte, error) {
 	dst, err := r.appendValue(dst, h, item)
 	const itemEffort = 4 // so that the limit comes within seconds, however short the items
-	if r.effort += itemEffort; err == nil && len(dst)+r.effort > r.ceiling {
+	r.effort += itemEffort
+	if err == nil && len(dst)+r.effort > r.ceiling {
 		err = r.refuse(h.rows, tooLarge)
 	}
 	return append(dst, ','), err
@@ -79,7 +85,8 @@ func (r *renderer) appendClusteredEntries(dst []byte, h holder, parent *node, sl
 	w := clusterWalk{
 		source: s,
 		enter: func(*node) bool {
-			if r.effort += faultEffort / 8; r.effort > r.ceiling {
+			r.effort += faultEffort / 8
+			if r.effort > r.ceiling {
 				err = r.refuse(h.rows, tooLarge)
 			}
 			return err == nil

@@ -32,7 +32,8 @@ func setSlot(t *testing.T, file []byte, at ref, slot int, value int64) {
 	t.Helper()
 	n := nodeAt(t, file, at)
 	size := int(n.width / 8)
-	if copy(n.data[slot*size:(slot+1)*size], binary.LittleEndian.AppendUint64(nil, uint64(value))); n.get(slot) != value {
+	copy(n.data[slot*size:(slot+1)*size], binary.LittleEndian.AppendUint64(nil, uint64(value)))
+	if n.get(slot) != value {
 		t.Fatalf("%d does not fit the node at %d", value, at)
 	}
 }
@@ -56,7 +57,9 @@ func TestRowsOutliveTheNodesAboveThem(t *testing.T) {
 		"the header is gone": func(file []byte, _ *table, _ node) { clear(file[:headerSize]) },
 		"gone or cut short":  func(file []byte, _ *table, root node) { clear(file[root.at:root.end()]) },
 		"neither a node":     func(file []byte, tags *table, _ node) { clear(file[tags.at:tags.end()]) },
-		"has two parents":    func(file []byte, _ *table, root node) { setSlot(t, file, root.at, innerChildren+1, int64(root.at)) },
+		"has two parents": func(file []byte, _ *table, root node) {
+			setSlot(t, file, root.at, innerChildren+1, int64(root.at))
+		},
 		"two slots point": func(file []byte, _ *table, root node) {
 			setSlot(t, file, root.at, innerChildren+1, root.get(innerChildren))
 		},
@@ -84,7 +87,8 @@ func TestALostTopNodeFallsBackToThePreviousVersion(t *testing.T) {
 	clear(file[parseHeader(file).current:][:nodeHeaderSize])
 	result := read(t, file)
 	active, _ := carved(t, result)
-	if missing := without(readBack(t, "export", carver.Active), active); len(missing) > 0 || !hasDamage(result, "the top node is gone") {
+	missing := without(readBack(t, "export", carver.Active), active)
+	if len(missing) > 0 || !hasDamage(result, "the top node is gone") {
 		t.Errorf("missing %.300q, damage %v", missing, result.Damage)
 	}
 	if slices.ContainsFunc(result.Records, func(r carver.Record) bool { return !r.Uncertain }) {
@@ -108,7 +112,8 @@ func TestALostLeafCostsOneFieldOfOneCluster(t *testing.T) {
 	tags := tableOf(t, file, parseHeader(file).current, "Tag")
 	first := tags.runs(func(err error) { t.Fatal(err) })[0]
 	clear(file[first.node.ref(tags.column("price").slot):][:nodeHeaderSize])
-	result, marked := read(t, file), 0
+	result := read(t, file)
+	marked := 0
 	for _, r := range result.Records {
 		if r.Uncertain != strings.Contains(string(r.Value), `"price":{"$unreadable":`) {
 			t.Fatalf("uncertain is %t for %s", r.Uncertain, r.Value)
@@ -116,7 +121,8 @@ func TestALostLeafCostsOneFieldOfOneCluster(t *testing.T) {
 			marked++
 		}
 	}
-	if marked != first.count || len(result.Records) != len(readBack(t, "export", carver.Active)) || len(result.Damage) == 0 {
+	if marked != first.count || len(result.Records) != len(readBack(t, "export", carver.Active)) ||
+		len(result.Damage) == 0 {
 		t.Errorf("%d of %d records are marked, damage %v", marked, len(result.Records), result.Damage)
 	}
 }
@@ -129,7 +135,8 @@ func TestALostSpecIsGuessed(t *testing.T) {
 	definition := nodeAt(t, file, ref(at))
 	clear(file[definition.ref(tableSpec):][:nodeHeaderSize])
 	result := read(t, file)
-	if same(t, "active", result.Values(carver.Active), []string{`A/ann={"$column0":"ann","$column1":7}`}); !result.Records[0].Uncertain {
+	same(t, "active", result.Values(carver.Active), []string{`A/ann={"$column0":"ann","$column1":7}`})
+	if !result.Records[0].Uncertain {
 		t.Error("the record is certain")
 	}
 }
@@ -185,22 +192,33 @@ func TestRowsOutliveTheFirstBlocks(t *testing.T) {
 
 // twoClusters writes a table whose schema and first leaf lie before an offset, and whose other nodes lie after it.
 func twoClusters(b *builder) (table, schemaEnd int64) {
-	properties := []property{{name: "id", of: typeString}, {name: "city", of: typeString}, {name: "sizes", of: typeDouble, attrs: attrList}}
+	properties := []property{
+		{name: "id", of: typeString},
+		{name: "city", of: typeString},
+		{name: "sizes", of: typeDouble, attrs: attrList},
+	}
 	schema := b.table(0, 0, 0, 0, true, properties...)
 	cities := b.short("Oslo", "Rome")
 	schemaEnd = b.next()
 	sizes := b.node(nodeFlags(unitBytes<<3)|4, 2, binary.LittleEndian.AppendUint64(make([]byte, 8), math.Float64bits(1.5)))
-	root := b.inner(0, tag(1), tag(3), b.refs(tag(2), b.short("ann", "bob"), cities, b.refs(0, 0)), b.refs(tag(1), b.short("cy"), b.short("Bern"), b.refs(sizes)))
+	root := b.inner(0, tag(1), tag(3),
+		b.refs(tag(2), b.short("ann", "bob"), cities, b.refs(0, 0)),
+		b.refs(tag(1), b.short("cy"), b.short("Bern"), b.refs(sizes)))
 	var n node
 	parseNode(b.file, ref(schema), &n)
-	return b.refs(n.get(tableSpec), 0, root, tag(0), 0, tag(0), tag(0), 0, 0, tag(0), 0, n.get(tablePrimaryKey), tag(0), 0), schemaEnd
+	key := n.get(tablePrimaryKey)
+	return b.refs(n.get(tableSpec), 0, root, tag(0), 0, tag(0), tag(0), 0, 0, tag(0), 0, key, tag(0), 0), schemaEnd
 }
 
 func TestALeafThatIsLostWithTheSchemaCostsOnlyItself(t *testing.T) {
 	for name, more := range map[string]func(file []byte, table node){
-		"A/ann A/bob A/cy":                   func([]byte, node) {},
-		"$table0/ann $table0/bob $table0/cy": func(file []byte, table node) { clear(file[table.end():parseHeader(file).current]) },
-		"$table@":                            func(file []byte, table node) { clear(file[table.ref(tableClusters):parseHeader(file).current]) },
+		"A/ann A/bob A/cy": func([]byte, node) {},
+		"$table0/ann $table0/bob $table0/cy": func(file []byte, table node) {
+			clear(file[table.end():parseHeader(file).current])
+		},
+		"$table@": func(file []byte, table node) {
+			clear(file[table.ref(tableClusters):parseHeader(file).current])
+		},
 	} {
 		b := newBuilder(24)
 		at, schemaEnd := twoClusters(b)
@@ -209,13 +227,18 @@ func TestALeafThatIsLostWithTheSchemaCostsOnlyItself(t *testing.T) {
 		clear(file[headerSize:schemaEnd])
 		var keys, values []string
 		for _, r := range read(t, file).Records {
-			keys, values = append(keys, r.Collection+"/"+string(r.Key)), append(values, string(r.Value))
+			keys = append(keys, r.Collection+"/"+string(r.Key))
+			values = append(values, string(r.Value))
 			if !r.Uncertain || r.Status != carver.Active {
 				t.Errorf("%s: %s is %s, and uncertain is %t", name, r.Key, r.Status, r.Uncertain)
 			}
 		}
 		unreadable := fmt.Sprintf(`"$column1":{"$unreadable":%d}}`, schemaEnd-40)
-		same(t, name, values, []string{`{"$column0":"ann",` + unreadable, `{"$column0":"bob",` + unreadable, `{"$column0":"cy","$column1":"Bern","$column2":[0,1.5]}`})
+		same(t, name, values, []string{
+			`{"$column0":"ann",` + unreadable,
+			`{"$column0":"bob",` + unreadable,
+			`{"$column0":"cy","$column1":"Bern","$column2":[0,1.5]}`,
+		})
 		if !strings.HasPrefix(strings.Join(keys, " "), name) {
 			t.Errorf("%s: the keys are %q", name, keys)
 		}
@@ -227,9 +250,11 @@ func TestALostSpecOfFormatNineIsGuessed(t *testing.T) {
 	clear(file[headerSize:tableOf(t, file, parseHeader(file).current, "Person").ref(tableSpec)])
 	result := read(t, file)
 	same(t, "active", result.Values(carver.Active), []string{
-		`Person/0={"$column0":"ann","$column1":"hi","$column2":1,"$column3":1,"$column4":{"$date":"1970-01-02T00:00:00.000005Z"},"$column5":3,"$column6":0}`,
+		`Person/0={"$column0":"ann","$column1":"hi","$column2":1,"$column3":1,` +
+			`"$column4":{"$date":"1970-01-02T00:00:00.000005Z"},"$column5":3,"$column6":0}`,
 		`Person/1={"$column0":"bob","$column2":0,"$column5":0,"$column6":60}`,
-		`Person/2={"$column0":"cy","$column1":"","$column2":1,"$column3":0,"$column4":{"$date":"1969-12-31T23:59:58.5Z"},"$column5":0,"$column6":0}`,
+		`Person/2={"$column0":"cy","$column1":"","$column2":1,"$column3":0,` +
+			`"$column4":{"$date":"1969-12-31T23:59:58.5Z"},"$column5":0,"$column6":0}`,
 		`Pet/0={"name":"Rex"}`,
 		`Pet/1={"name":"Tom"}`,
 	})
@@ -245,13 +270,15 @@ func TestLostNamesAreTakenFromAnotherVersion(t *testing.T) {
 	id, age := property{name: "id", of: typeString}, property{name: "adult", of: typeBool}
 	older := b.table(0, b.refs(tag(1), b.short("old"), b.ints(0)), 0, 0, true, id, age)
 	b.refs(b.short("class_A"), b.refs(older), tag(1<<20), 0, 0, 0, tag(7))
-	at := b.table(0, b.refs(tag(1), b.short("ann"), b.ints(1), b.short("Oslo")), 0, 0, true, id, age, property{name: "city", of: typeString})
+	at := b.table(0, b.refs(tag(1), b.short("ann"), b.ints(1), b.short("Oslo")), 0, 0, true,
+		id, age, property{name: "city", of: typeString})
 	file := b.finish([]string{"class_A"}, at)
 	definition, root := nodeAt(t, file, ref(at)), nodeAt(t, file, parseHeader(file).current)
 	clear(file[definition.ref(tableSpec):][:nodeHeaderSize])
 	clear(file[root.ref(topNames):][:nodeHeaderSize])
 	result := read(t, file)
-	if same(t, "active", result.Values(carver.Active), []string{`A/ann={"id":"ann","adult":true,"$column2":"Oslo"}`}); !result.Records[0].Uncertain {
+	same(t, "active", result.Values(carver.Active), []string{`A/ann={"id":"ann","adult":true,"$column2":"Oslo"}`})
+	if !result.Records[0].Uncertain {
 		t.Error("the record is certain")
 	}
 }
@@ -289,7 +316,8 @@ func TestHostileFiles(t *testing.T) {
 	list := property{name: "list", of: typeInt, attrs: attrList}
 	// embedding makes an owner of embedded object 0, which holds a list of further ones.
 	embedding := func(b *builder, links ...int64) []byte {
-		owner := b.table(0, b.refs(tag(1), b.ints(1)), 0, 0, false, property{name: "in", of: typeLink, target: 1, opposite: 1})
+		owner := b.table(0, b.refs(tag(1), b.ints(1)), 0, 0, false,
+			property{name: "in", of: typeLink, target: 1, opposite: 1})
 		inside := b.table(1, b.refs(tag(1), b.refs(b.ints(links...)), b.refs(tag(0))), 0, tableTypeEmbedded, false,
 			property{name: "in", of: typeLink, attrs: attrList, target: 1, opposite: 1}, property{of: typeBacklink})
 		return b.finish([]string{"A", "B"}, owner, inside)
@@ -299,7 +327,8 @@ func TestHostileFiles(t *testing.T) {
 		"two parents": func(b *builder) []byte {
 			tree, size := b.ints(1, 2), int64(2)
 			for range 50 {
-				tree, size = b.inner(tag(size), tree, tree, tag(2*size)), 2*size
+				tree = b.inner(tag(size), tree, tree, tag(2*size))
+				size = 2 * size
 			}
 			return single(b, b.refs(tree), list)
 		},
@@ -322,7 +351,8 @@ func TestHostileFiles(t *testing.T) {
 				root = append(root, b.refs(tag(maxRunRows), b.node(0, maxRunRows, nil)))
 			}
 			long := b.array(flagRefs|flagContext, b.blob(strings.Repeat("x", 2<<20)+"\x00"))
-			return b.finish([]string{"A"}, b.table(0, b.inner(root...), 0, 0, false, property{name: "e", of: typeString, enumeration: long}))
+			return b.finish([]string{"A"}, b.table(0, b.inner(root...), 0, 0, false,
+				property{name: "e", of: typeString, enumeration: long}))
 		},
 	} {
 		t.Run(cause, func(t *testing.T) {
@@ -333,7 +363,7 @@ func TestHostileFiles(t *testing.T) {
 	}
 }
 
-// FuzzRewiring changes what blind mutation seldom keeps valid: where a slot points, and what a node says it is.
+// FuzzRewiring changes what random mutation seldom keeps valid: where a slot points, and what a node says it is.
 // Each six bytes of the input pick a node, one of its slots or its flags or count, and a new value.
 func FuzzRewiring(f *testing.F) {
 	files := [][]byte{formatNine(), formatTwentyTwo(), fixture(f, "types")}
@@ -347,7 +377,8 @@ func FuzzRewiring(f *testing.F) {
 	f.Fuzz(func(t *testing.T, which uint8, edits []byte) {
 		file, all := slices.Clone(files[int(which)%len(files)]), nodes[int(which)%len(files)]
 		for ; len(edits) >= 6; edits = edits[6:] {
-			n, operand := all[int(binary.LittleEndian.Uint16(edits))%len(all)], int64(binary.LittleEndian.Uint16(edits[4:]))
+			n := all[int(binary.LittleEndian.Uint16(edits))%len(all)]
+			operand := int64(binary.LittleEndian.Uint16(edits[4:]))
 			size := max(int(n.width/8), 1)
 			switch kind := edits[2] % 8; {
 			case kind < 2:
@@ -368,7 +399,8 @@ func FuzzRewiring(f *testing.F) {
 
 func TestNoGarbledStringBesideABrokenOneIsCertain(t *testing.T) {
 	data := fixture(t, "export")
-	existed, tried := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active), 0
+	existed := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active)
+	tried := 0
 	for n := range nodesIn(data, extents{{headerSize, ref(len(data))}}) {
 		width := int(n.width)
 		if n.unit() != unitBytes || width < 4 || n.count < 2 || n.data[0] == 0 || tried == 8 {
@@ -397,7 +429,8 @@ func TestNoGarbledStringBesideABrokenOneIsCertain(t *testing.T) {
 
 func TestNumbersBeforeAnOverwrittenHeaderAreUncertain(t *testing.T) {
 	data := fixture(t, "export")
-	existed, tried := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active), 0
+	existed := enginetest.Read(t, New(), enginetest.Memory(data)).Values(carver.Active)
+	tried := 0
 	for _, r := range enginetest.Read(t, New(), enginetest.Memory(data)).Pages {
 		if r.Type != "cluster" || tried > 40 {
 			continue

@@ -79,10 +79,12 @@ func (d decimal) append(dst []byte) []byte {
 	case exponent < 0 && point > -6:
 		return append(append(dst, "0.00000"[:2-point]...), digits...)
 	default:
-		if dst = append(dst, digits[0]); len(digits) > 1 {
+		dst = append(dst, digits[0])
+		if len(digits) > 1 {
 			dst = append(append(dst, '.'), digits[1:]...)
 		}
-		if dst = append(dst, 'E'); point > 0 {
+		dst = append(dst, 'E')
+		if point > 0 {
 			dst = append(dst, '+')
 		}
 		return strconv.AppendInt(dst, int64(point-1), 10)

@@ -13,8 +13,8 @@ type renderer struct {
 	key     []byte
 	frames  []*frame // by depth; on the stack, the recursion would send them to the heap
 
-	// allowance is how many more bytes the part may show that are not its own, and that a hostile
-	// file could have shown over and over: enumerated strings, and the keys of linked objects.
+	// allowance is how many more shared bytes the part may show. Enumerated strings and the keys of linked objects are
+	// stored once and shown wherever they are used, so a small hostile file could otherwise give endless output.
 	allowance int64
 	// ceiling is the most bytes and effort that a row may take.
 	ceiling int
@@ -69,8 +69,14 @@ func (r *renderer) frame(depth int) *frame {
 }
 
 func (r *renderer) startRow() {
-	r.faults, r.readable, r.refused, r.depth, r.effort, r.nested = r.faults[:0], 0, nil, 0, 0, 0
-	if r.torn = false; len(r.seen) > 0 {
+	r.faults = r.faults[:0]
+	r.readable = 0
+	r.refused = nil
+	r.depth = 0
+	r.effort = 0
+	r.nested = 0
+	r.torn = false
+	if len(r.seen) > 0 {
 		r.seen = nil
 	}
 }
@@ -80,11 +86,12 @@ func (r *renderer) cell(rows *run, i int, c *column, v *value) error {
 	if rows.table.legacy {
 		return r.legacyCell(rows, i, c, v)
 	}
-	s, cached := &rows.table.group.source, r.cached(c.id)
+	s := &rows.table.group.source
+	cached := r.cached(c.id)
 	if cached.column != c || cached.parent != rows.node.at {
 		cached.column, cached.parent = c, rows.node.at
 		cached.err = s.openColumn(&cached.leaf, rows, c)
-		cached.torn = cached.err == nil && (cached.leaf.isTorn() || s.isFrayed(&cached.leaf))
+		cached.torn = cached.err == nil && (cached.leaf.isTorn() || s.isSuspect(&cached.leaf))
 	}
 	if cached.err != nil {
 		return cached.err
@@ -93,8 +100,11 @@ func (r *renderer) cell(rows *run, i int, c *column, v *value) error {
 	return cached.leaf.get(s, i, v)
 }
 
-func (s *source) isFrayed(l *leaf) bool {
-	return len(s.frayed) > 0 && (s.frayed[l.main.at] || l.main.hasRefs() && (s.frayed[l.second.at] || s.frayed[l.third.at]))
+func (s *source) isSuspect(l *leaf) bool {
+	if len(s.suspect) == 0 {
+		return false
+	}
+	return s.suspect[l.main.at] || l.main.hasRefs() && (s.suspect[l.second.at] || s.suspect[l.third.at])
 }
 
 func (s *source) openColumn(l *leaf, cluster *run, c *column) error {
@@ -128,7 +138,8 @@ func (r *renderer) appendObject(dst []byte, rows *run, i int) ([]byte, error) {
 				dst = dst[:field]
 			}
 		}
-		switch r.effort++; {
+		r.effort++
+		switch {
 		case r.refused != nil:
 			return dst, r.refused
 		case len(dst)+r.effort > r.ceiling:
@@ -170,7 +181,7 @@ func (r *renderer) appendValue(dst []byte, h holder, v *value) ([]byte, error) {
 		return dst, err
 	case typeString, typeBinary:
 		if v.shared {
-			if err := r.borrow(h.rows, len(v.bytes)); err != nil {
+			if err := r.chargeShared(h.rows, len(v.bytes)); err != nil {
 				return dst, err
 			}
 		}
@@ -186,8 +197,8 @@ const (
 	tooLarge    limit = "is larger than the limit on one value"
 	tooRepeated limit = "repeats shared values beyond the limit on expansion; the rest of its cluster is not read"
 
-	freeToBorrow = 256  // bytes at a time, which count against no allowance
-	faultEffort  = 1024 // about the memory and time that a fault takes, in bytes of output
+	freeSharedBytes = 256  // bytes at a time, which count against no allowance
+	faultEffort     = 1024 // about the memory and time that a fault takes, in bytes of output
 )
 
 func (r *renderer) refuse(rows *run, why limit) error {
@@ -197,15 +208,17 @@ func (r *renderer) refuse(rows *run, why limit) error {
 
 func (r *renderer) descend(rows *run) error {
 	const room = 4 // for the wrappers of links and dates
-	if r.depth++; r.depth > carver.MaxDepth-room {
+	r.depth++
+	if r.depth > carver.MaxDepth-room {
 		return r.refuse(rows, tooDeep)
 	}
 	return nil
 }
 
-// borrow accounts for bytes that are stored once, and shown wherever they are referred to.
-func (r *renderer) borrow(rows *run, length int) error {
-	if r.allowance -= int64(max(length-freeToBorrow, 0)); r.allowance < 0 {
+// chargeShared accounts for bytes that are stored once, and shown wherever they are referred to.
+func (r *renderer) chargeShared(rows *run, length int) error {
+	r.allowance -= int64(max(length-freeSharedBytes, 0))
+	if r.allowance < 0 {
 		return r.refuse(rows, tooRepeated)
 	}
 	return nil

@@ -46,7 +46,8 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	case hasHeader(file):
 		s.header = parseHeader(file)
 	case looksEncrypted(file):
-		return nil, errors.New("this looks like an encrypted Realm file; its records cannot be read without the application's 64-byte key")
+		return nil, errors.New("this looks like an encrypted Realm file; " +
+			"its records cannot be read without the application's 64-byte key")
 	case hasNodes(file):
 		s.lost = s.image.Damaged(0, headerSize, "the header is gone")
 		return s, nil
@@ -58,7 +59,8 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	case !h.format.isSupported():
 		return nil, fmt.Errorf("this file is in Realm format %d, and only 9 to 11 and 20 to 24 are supported", h.format)
 	case h.current == inFooter:
-		s.lost = s.image.Damaged(int64(len(s.image.Bytes)), 0, "the footer of the streaming form is gone: the file is cut short")
+		s.lost = s.image.Damaged(int64(len(s.image.Bytes)), 0,
+			"the footer of the streaming form is gone: the file is cut short")
 	default:
 		s.live, s.lost = openGroup(source{image: s.image}, h.current)
 	}
@@ -78,7 +80,8 @@ func (s *store) Format() carver.Format {
 	}
 	if idle, ok := parseTop(s.image.Bytes, s.header.idle); ok && idle.version > s.live.version {
 		format.Warnings = append(format.Warnings, fmt.Sprintf(
-			"the header selects version %d, but the file also holds version %d: a commit was interrupted, or the file was rolled back",
+			"the header selects version %d, but the file also holds version %d: "+
+				"a commit was interrupted, or the file was rolled back",
 			s.live.version, idle.version))
 	}
 	var positional []string
@@ -89,7 +92,8 @@ func (s *store) Format() carver.Format {
 	}
 	if len(positional) > 0 {
 		format.Warnings = append(format.Warnings, fmt.Sprintf(
-			"with no primary key, the keys of %q are row positions, which change when a row is deleted; --key-field names a better key",
+			"with no primary key, the keys of %q are row positions, which change when a row is deleted; "+
+				"--key-field names a better key",
 			positional))
 	}
 	format.EngineFields = s.live.engineFields()

@@ -36,12 +36,14 @@ func (s *store) Collections() (names []string, ok bool) {
 func (t *table) rowCount() (rows int64, err error) {
 	root := run{table: t}
 	if t.legacy {
-		if err = t.group.refs(&root.node, &t.node, tableLegacyColumns, 0); err == nil {
+		err = t.group.refs(&root.node, &t.node, tableLegacyColumns, 0)
+		if err == nil {
 			rows = t.legacyRows(&root.node, func(fault error) { err = fault })
 		}
 		return rows, err
 	}
-	if err = t.group.refs(&root.node, &t.node, tableClusters, 1); err != nil {
+	err = t.group.refs(&root.node, &t.node, tableClusters, 1)
+	if err != nil {
 		return 0, err
 	}
 	if root.node.isInner() {
@@ -52,7 +54,8 @@ func (t *table) rowCount() (rows int64, err error) {
 	return int64(root.count), err
 }
 
-// maxFound bounds what Find renders. With no census to bar them, shared nodes could make a row of any size.
+// maxFound bounds what Find renders. Find skips the spaceCheck, so nodes with many parents could make a row of any
+// size.
 const maxFound = 4 << 20
 
 func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
@@ -67,7 +70,8 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		if !ok || object < 0 {
 			break
 		}
-		r, p := &renderer{allowance: maxFound, ceiling: maxFound}, part{status: carver.Active}
+		r := &renderer{allowance: maxFound, ceiling: maxFound}
+		p := part{status: carver.Active}
 		i, err := r.follow(t, object, &p.run)
 		if err != nil || i == absent || !r.render(&p, i, out) || out.Record.Uncertain || !bytes.Equal(out.Record.Key, key) {
 			break

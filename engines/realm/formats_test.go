@@ -35,7 +35,8 @@ func formatNine() []byte {
 		b.ints(0, 60, 0),
 		b.refs(0, 0, tag(0)))
 	pets := b.refs(b.refs(b.ints(2), b.short("name"), b.ints(0)), b.refs(b.short("Rex", "Tom")))
-	keys := b.refs(b.refs(b.ints(2, 2), b.short("pk_table", "pk_property"), b.ints(0, 0)), b.refs(b.short("Person"), b.short("id")))
+	keys := b.refs(b.refs(b.ints(2, 2), b.short("pk_table", "pk_property"), b.ints(0, 0)),
+		b.refs(b.short("Person"), b.short("id")))
 	return b.finish([]string{"class_Person", "class_Pet", "pk"}, b.refs(spec, trees), pets, keys)
 }
 
@@ -44,13 +45,16 @@ func TestFormatNine(t *testing.T) {
 	same(t, "active", result.Values(carver.Active), []string{
 		`Person/ann={"id":"ann","note":"hi","colour":"green","flag":true,"when":{"$date":"1970-01-02T00:00:00.000005Z"},` +
 			`"friend":{"$link":{"collection":"Person","key":"cy"}},` +
-			`"pets":[{"$link":{"collection":"Pet","key":"1"}},{"$link":{"collection":"Pet","key":"0"}}],"any":-2.5,"born":{"$date":"1970-01-01T00:00:00Z"}}`,
+			`"pets":[{"$link":{"collection":"Pet","key":"1"}},{"$link":{"collection":"Pet","key":"0"}}],` +
+			`"any":-2.5,"born":{"$date":"1970-01-01T00:00:00Z"}}`,
 		`Person/bob={"id":"bob","colour":"red","scores":[4,null],"any":"text","born":{"$date":"1970-01-01T00:01:00Z"}}`,
-		`Person/cy={"id":"cy","note":"","colour":"green","flag":false,"when":{"$date":"1969-12-31T23:59:58.5Z"},"any":[{"on":true}],"born":{"$date":"1970-01-01T00:00:00Z"}}`,
+		`Person/cy={"id":"cy","note":"","colour":"green","flag":false,"when":{"$date":"1969-12-31T23:59:58.5Z"},` +
+			`"any":[{"on":true}],"born":{"$date":"1970-01-01T00:00:00Z"}}`,
 		`Pet/0={"name":"Rex"}`,
 		`Pet/1={"name":"Tom"}`,
 	})
-	if warnings := result.Format.Warnings; len(result.Damage) > 0 || len(warnings) != 1 || !strings.Contains(warnings[0], `["Pet"]`) {
+	warnings := result.Format.Warnings
+	if len(result.Damage) > 0 || len(warnings) != 1 || !strings.Contains(warnings[0], `["Pet"]`) {
 		t.Errorf("damage %v, warnings %q", result.Damage, warnings)
 	}
 }
@@ -64,7 +68,8 @@ func formatTwentyTwo() []byte {
 	}
 	dictionary := b.inner(b.ints(0, 1<<40), tag(1), tag(2), entry("a", 1), entry("b", -2))
 	chunks := b.array(flagRefs|flagContext, b.blob("abc"), b.blob("def"))
-	row := b.refs(b.ints(1<<50), b.ints(42), b.refs(dictionary), b.refs(b.ints(1<<50, -5)), b.ints(1), b.array(flagRefs|flagContext, chunks))
+	row := b.refs(b.ints(1<<50), b.ints(42), b.refs(dictionary), b.refs(b.ints(1<<50, -5)), b.ints(1),
+		b.array(flagRefs|flagContext, chunks))
 	tombstone := b.refs(b.ints(-5), b.ints(43), b.refs(0), b.refs(0), b.ints(0), b.array(flagRefs|flagContext, 0))
 	things := b.table(1, row, tombstone, 0, true,
 		property{name: "_id", of: typeInt},
@@ -98,7 +103,8 @@ func TestInterruptedUpgrade(t *testing.T) {
 	file := b.finish([]string{"class_A"}, at)
 	setSlot(t, file, ref(at), tableLegacyColumns, trees)
 	result := read(t, file)
-	if same(t, "active", result.Values(carver.Active), []string{`A/0={"kind":"y","list":[4,5]}`}); len(result.Damage) > 0 {
+	same(t, "active", result.Values(carver.Active), []string{`A/0={"kind":"y","list":[4,5]}`})
+	if len(result.Damage) > 0 {
 		t.Error(result.Damage)
 	}
 }

@@ -33,8 +33,10 @@ func (s *source) openFreeList(t *top) (freeList, error) {
 		if start < headerSize || length < 0 || length > t.size-start || (start|length)%nodeAlignment != 0 {
 			return freeList{}, s.damaged(&offsets, "free block %d lies outside the file", i)
 		}
-		block, by := extent{ref(start), ref(start + length)}, version(versions.get(i))
-		list.all, list.freedBy[by] = append(list.all, block), append(list.freedBy[by], block)
+		block := extent{ref(start), ref(start + length)}
+		by := version(versions.get(i))
+		list.all = append(list.all, block)
+		list.freedBy[by] = append(list.freedBy[by], block)
 	}
 	list.all = newExtents(list.all)
 	for by, blocks := range list.freedBy {

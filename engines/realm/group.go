@@ -104,7 +104,8 @@ func openGroup(from source, at ref) (*group, error) {
 		if err == nil {
 			err = t.define()
 		}
-		if g.note(err); err == nil {
+		g.note(err)
+		if err == nil {
 			g.tables[i] = t
 		} else {
 			g.unreadable = append(g.unreadable, i)
@@ -149,7 +150,8 @@ func (g *group) namesIn(list *node, count int) ([]string, error) {
 		if err := l.shortString(&g.source, i, &v); err != nil {
 			return nil, err
 		}
-		if names[i] = string(v.bytes); strings.Contains(names[i], "\x00") {
+		names[i] = string(v.bytes)
+		if strings.Contains(names[i], "\x00") {
 			return nil, g.damaged(&l.main, "name %d is blanked out", i)
 		}
 	}
@@ -159,7 +161,8 @@ func (g *group) namesIn(list *node, count int) ([]string, error) {
 // classPrefix starts the name of each table that an SDK makes for a class of the application.
 const classPrefix = "class_"
 
-// bookkeeping are the tables that the SDKs and the sync client keep for themselves, each with a column that it must have.
+// bookkeeping are the tables that the SDKs and the sync client keep for themselves, each with a column that it must
+// have.
 var bookkeeping = map[string]string{
 	"metadata":                         "version",
 	"!UPDATE_PROGRESS":                 "links_migrated",
@@ -187,7 +190,8 @@ func (g *group) nameCollections() {
 			t.bookkeeping = true
 		} else if taken[t.name] {
 			g.note(g.damaged(&t.node, "two tables are named %q", t.name))
-			t.name, t.doubtful = fmt.Sprintf("%s@%d", t.name, t.at), true
+			t.name = fmt.Sprintf("%s@%d", t.name, t.at)
+			t.doubtful = true
 		}
 		taken[t.name] = !t.bookkeeping
 	}
@@ -195,7 +199,8 @@ func (g *group) nameCollections() {
 		if t == nil {
 			continue
 		}
-		if t.collection = strings.TrimPrefix(t.name, classPrefix); taken[t.collection] {
+		t.collection = strings.TrimPrefix(t.name, classPrefix)
+		if taken[t.collection] {
 			t.collection = t.name
 		}
 	}
@@ -213,7 +218,8 @@ func (g *group) readKeyTable() {
 	if keys == nil || !keys.bookkeeping || keys.column("pk_table") == nil || keys.column("pk_property") == nil {
 		return
 	}
-	r, read := new(renderer), 0
+	r := new(renderer)
+	read := 0
 	columns := [...]*column{keys.column("pk_table"), keys.column("pk_property")}
 	for _, rows := range keys.runs(g.note) {
 		for i := 0; i < rows.count && read < maxTables; i, read = i+1, read+1 {

@@ -71,7 +71,9 @@ func (t *table) guessColumns(samples []run) bool {
 	if g.integers(&opposites, &t.node, tableOppositeColumn) != nil {
 		opposites = node{}
 	}
-	t.columns, t.backlinks, t.slots = nil, nil, 0
+	t.columns = nil
+	t.backlinks = nil
+	t.slots = 0
 	for slot := clusterKeys + 1; slot < samples[0].node.count; slot++ {
 		e, attrs := g.guessColumn(samples, slot)
 		switch columnKey(opposites.get(slot - 1)).dataType() {
@@ -84,7 +86,8 @@ func (t *table) guessColumns(samples []run) bool {
 			e, attrs = element{dataType: typeBacklink}, 0
 		}
 		c := t.newColumn(e.dataType, attrs, slot)
-		if c.nullable = e.nullable; e.dataType == typeBacklink {
+		c.nullable = e.nullable
+		if e.dataType == typeBacklink {
 			t.backlinks = append(t.backlinks, c)
 		} else {
 			t.columns = append(t.columns, c)
@@ -105,7 +108,8 @@ func (s *source) guessColumn(samples []run, slot int) (element, attributes) {
 		if s.open(&l.main, &samples[i].node, slot) != nil {
 			continue
 		}
-		cells, rows = append(cells, l.main), append(rows, samples[i].count)
+		cells = append(cells, l.main)
+		rows = append(rows, samples[i].count)
 		if !l.main.hasRefs() || l.main.count != samples[i].count {
 			continue
 		}
@@ -131,7 +135,10 @@ func (s *source) guessColumn(samples []run, slot int) (element, attributes) {
 	}
 	if e, ok := bestGuess(len(lists), func(i int, e element) bool {
 		var q sequence
-		return q.start(s, &lists[i], e) == nil && q.size > 0 && (!q.root.isInner() || q.seek(s, 0) == nil) && q.leaf.decodes(s)
+		if q.start(s, &lists[i], e) != nil || q.size <= 0 {
+			return false
+		}
+		return (!q.root.isInner() || q.seek(s, 0) == nil) && q.leaf.decodes(s)
 	}); ok {
 		return e, attrList
 	}
@@ -169,7 +176,8 @@ func (l *leaf) decodes(s *source) bool {
 	var v value
 	l.unchecked = true
 	for i := range min(l.count, maxRunRows) {
-		if l.get(s, i, &v) != nil || l.dataType == typeString && l.main.unit() == unitBytes && len(v.bytes) > 0 && damage.IsBlank(v.bytes) {
+		isShortString := l.dataType == typeString && l.main.unit() == unitBytes
+		if l.get(s, i, &v) != nil || isShortString && len(v.bytes) > 0 && damage.IsBlank(v.bytes) {
 			return false
 		}
 	}
@@ -196,10 +204,14 @@ func (t *table) guessLegacyColumns() bool {
 			if g.refs(&parent, &trees, slot, 2) != nil || parent.count != 2 {
 				return 0
 			}
-			slot, e = 0, element{dataType: typeInt, nullable: true, legacy: true}
+			slot = 0
+			e = element{dataType: typeInt, nullable: true, legacy: true}
 		}
 		var q sequence
-		if err != nil || q.open(&g.source, &parent, slot, e) != nil || q.size != rows || q.seek(&g.source, 0) != nil || !q.leaf.decodes(&g.source) {
+		if err != nil || q.open(&g.source, &parent, slot, e) != nil || q.size != rows {
+			return 0
+		}
+		if q.seek(&g.source, 0) != nil || !q.leaf.decodes(&g.source) {
 			return 0
 		}
 		return rows
@@ -218,16 +230,17 @@ func (t *table) guessLegacyColumns() bool {
 		if isLost := g.open(new(node), &trees, slot) != nil; i >= 0 || isLost {
 			e := legacyGuesses[max(i, 0)]
 			c := t.newColumn(e.dataType, 0, slot)
-			c.nullable, t.columns = e.nullable, append(t.columns, c)
+			c.nullable = e.nullable
+			t.columns = append(t.columns, c)
 		}
 	}
 	t.nameColumns(nil)
 	return rows > 0
 }
 
-// borrow takes the names and types that the tables have lost from another version, which has copies
+// copyDefinitions takes the names and types that the tables have lost from another version, which has copies
 // of its own if the schema changed in between. The tables stay doubtful.
-func (g *group) borrow(other *group) {
+func (g *group) copyDefinitions(other *group) {
 	for i, t := range g.tables {
 		from := other.table(int64(i))
 		if t == nil || from == nil || t.legacy || from.legacy || t.get(tableKey) != from.get(tableKey) {
@@ -237,14 +250,16 @@ func (g *group) borrow(other *group) {
 			t.name, t.nameless = from.name, false
 		}
 		if t.numbered && !from.numbered {
-			t.borrowColumns(from)
+			t.copyColumns(from)
 		}
 	}
 }
 
-// borrowColumns adopts a definition if each of its columns suits the table's leaves. Those added since keep their numbers.
-func (t *table) borrowColumns(from *table) {
-	g, samples := t.group, t.samples()
+// copyColumns adopts a definition if each of its columns suits the table's leaves. Those added since keep their
+// numbers.
+func (t *table) copyColumns(from *table) {
+	g := t.group
+	samples := t.samples()
 	for _, c := range from.columns {
 		if !slices.ContainsFunc(samples, func(rows run) bool {
 			var l leaf
@@ -266,7 +281,9 @@ func (t *table) borrowColumns(from *table) {
 	}
 	all := slices.Concat(t.columns, t.backlinks)
 	slices.SortFunc(all, func(a, b *column) int { return cmp.Compare(a.slot, b.slot) })
-	t.columns, t.backlinks, t.numbered = nil, nil, false
+	t.columns = nil
+	t.backlinks = nil
+	t.numbered = false
 	for _, c := range all {
 		if c.dataType == typeBacklink {
 			t.backlinks = append(t.backlinks, c)

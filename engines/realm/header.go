@@ -68,7 +68,8 @@ func looksEncrypted(file []byte) bool {
 			return false
 		}
 	}
-	return binary.LittleEndian.Uint32(file) != 0 && looksRandom(file[4:entrySize], 20) && looksRandom(file[pageSize:2*pageSize], 250)
+	return binary.LittleEndian.Uint32(file) != 0 &&
+		looksRandom(file[4:entrySize], 20) && looksRandom(file[pageSize:2*pageSize], 250)
 }
 
 // looksRandom says that the data has at least so many different bytes.
@@ -87,17 +88,22 @@ func looksRandom(data []byte, distinct int) bool {
 func hasNodes(file []byte) bool {
 	const window, enough = 1 << 20, 8
 	var n node
-	run, onlyText := 0, true
+	run := 0
+	onlyText := true
 	for at := ref(headerSize); at < ref(min(len(file), window)); {
 		if !parseNode(file, at, &n) {
-			run, onlyText, at = 0, true, at+nodeAlignment
+			run = 0
+			onlyText = true
+			at = at + nodeAlignment
 			continue
 		}
 		if at > headerSize && hasHeader(file[at-headerSize:]) {
 			return false // a whole file, inside an archive or an image
 		}
 		// A long run of the letter A reads as nodes of four million slots.
-		run, onlyText, at = run+1, onlyText && n.count > 0xffff, n.end()
+		run = run + 1
+		onlyText = onlyText && n.count > 0xffff
+		at = n.end()
 		if run >= enough && !onlyText {
 			return true
 		}

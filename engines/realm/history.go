@@ -14,15 +14,16 @@ import (
 //
 // The chain of free lists. A commit writes only into what was free before it and is not free after.
 // So the previous version is whole; and for as long as each version's own free list survives, it is
-// known exactly which bytes have been written since the version before that.
+// known exactly which bytes have been written since the version before that. For example, if bytes 800 to 900
+// are free in version 7 and in use in version 8, commit 8 wrote them, and a node of version 6 that lay there is lost.
 //
-// A reader's hold. Blocks that were freed after the oldest version that is still being read keep their
+// A version that a reader pins. Blocks that were freed after the oldest version that is still being read keep their
 // commit's number in the live free list, and that version is whole. Those after it need not be, though
-// their top nodes may look held too: the engine releases whatever lived only between two readers.
+// their top nodes may look pinned too: the engine releases whatever lived only between two readers.
 // Of them, only what the oldest shares and what the very next commit freed is read, and is uncertain.
 
-// historian reads past versions, from the newest.
-type historian struct {
+// historyReader reads past versions, from the newest.
+type historyReader struct {
 	*surveyor
 	current  *group
 	known    nodeSet // the nodes of the versions read so far
@@ -32,21 +33,25 @@ type historian struct {
 }
 
 func (w *surveyor) surveyHistory(live *group, known nodeSet) {
-	h := &historian{surveyor: w, current: live, known: known, doubtful: w.damaged, budget: 1<<20 + 4*int64(len(w.image.Bytes))}
+	h := &historyReader{
+		surveyor: w, current: live, known: known, doubtful: w.damaged,
+		budget: 1<<20 + 4*int64(len(w.image.Bytes)),
+	}
 	// An upgrade sorts sets anew, so that rows differ with no change by the application.
 	h.doubtful = h.doubtful || w.header.idleFormat != w.header.format && w.header.idleFormat != 0
 	oldest := h.followChain(live)
 	// Early writers of format 9 left a commit's number on a block after it had become reusable.
 	if w.header.format >= firstClusterFormat {
-		h.followHolds(oldest)
+		h.followPinned(oldest)
 	}
 	if h.budget < 0 {
-		w.report(w.image.Damaged(int64(live.at), live.node.size(), "the file has more past versions than can be read").With(carver.LosesHistory))
+		w.report(w.image.Damaged(int64(live.at), live.node.size(),
+			"the file has more past versions than can be read").With(carver.LosesHistory))
 	}
 }
 
 // followChain returns the oldest version that it reached.
-func (h *historian) followChain(live *group) version {
+func (h *historyReader) followChain(live *group) version {
 	newer, newerFree := live.top, h.free
 	past := source{image: h.image}
 	if next, ok := parseTop(h.image.Bytes, h.header.idle); ok && next.version > live.version {
@@ -55,11 +60,11 @@ func (h *historian) followChain(live *group) version {
 		if err != nil {
 			return 0
 		}
-		past.barred = newerFree.all.minus(nextFree.all)
+		past.excluded = newerFree.all.minus(nextFree.all)
 	}
 	for h.budget >= 0 {
 		freed := newerFree.freedBy[newer.version]
-		older, ok := h.findTop(freed.minus(past.barred), newer.version-1)
+		older, ok := h.findTop(freed.minus(past.excluded), newer.version-1)
 		if newer.version == 0 { // a writer that counts no versions vouches only for the header's other slot
 			older, ok = parseTop(h.image.Bytes, h.header.idle)
 			ok = ok && freed.covers(older.at, older.end())
@@ -68,23 +73,23 @@ func (h *historian) followChain(live *group) version {
 			break
 		}
 		if newer.size < older.size {
-			past.barred = past.barred.plus(extents{{ref(newer.size), math.MaxInt64}})
+			past.excluded = past.excluded.plus(extents{{ref(newer.size), math.MaxInt64}})
 		}
 		sound := h.readVersion(past, &older, freed)
 		olderFree, err := past.openFreeList(&older)
 		if err != nil || !sound || older.version == 0 {
 			return older.version
 		}
-		past.barred = past.barred.plus(olderFree.all.minus(newerFree.all))
-		h.budget -= int64(len(past.barred) + len(olderFree.all))
+		past.excluded = past.excluded.plus(olderFree.all.minus(newerFree.all))
+		h.budget -= int64(len(past.excluded) + len(olderFree.all))
 		newer, newerFree = older, olderFree
 	}
 	return newer.version
 }
 
-// followHolds reads the versions before a given one whose top nodes are still held for a reader.
-func (h *historian) followHolds(before version) {
-	var oldestUses extents // the bytes of the oldest held version
+// followPinned reads the versions before a given one whose top nodes are still pinned by a reader.
+func (h *historyReader) followPinned(before version) {
+	var oldestUses extents // the bytes of the oldest pinned version
 	file := extents{{headerSize, ref(len(h.image.Bytes))}}
 	for _, by := range slices.Sorted(maps.Keys(h.free.freedBy)) {
 		if by == 0 || by > before || h.budget < 0 {
@@ -98,21 +103,22 @@ func (h *historian) followHolds(before version) {
 		h.budget -= int64(len(oldestUses) + len(freed))
 		if oldestUses != nil {
 			h.doubtful = true
-			h.readVersion(source{image: h.image, barred: file.minus(oldestUses.plus(freed))}, &held, freed)
+			h.readVersion(source{image: h.image, excluded: file.minus(oldestUses.plus(freed))}, &held, freed)
 			continue
 		}
-		from := source{image: h.image, barred: h.free.freedBy[0]}
+		from := source{image: h.image, excluded: h.free.freedBy[0]}
 		itsFree, err := from.openFreeList(&held)
-		if oldestUses = (extents{{headerSize, ref(held.size)}}).minus(itsFree.all); err != nil || len(oldestUses) == 0 {
+		oldestUses = (extents{{headerSize, ref(held.size)}}).minus(itsFree.all)
+		if err != nil || len(oldestUses) == 0 {
 			return
 		}
-		from.barred = from.barred.plus(itsFree.all)
+		from.excluded = from.excluded.plus(itsFree.all)
 		h.readVersion(from, &held, freed)
 	}
 }
 
 // findTop looks for the top node of a version. An exported file's has no number.
-func (h *historian) findTop(among extents, want version) (top, bool) {
+func (h *historyReader) findTop(among extents, want version) (top, bool) {
 	h.budget -= among.size() / nodeAlignment
 	for n := range nodesIn(h.image.Bytes, among) {
 		if t, ok := parseTop(h.image.Bytes, n.at); ok && (t.version == want || t.isExported()) && !h.known.has(t.at) {
@@ -124,16 +130,16 @@ func (h *historian) findTop(among extents, want version) (top, bool) {
 
 // readVersion adds the rows that a version has and the newer ones lack. Freed is what the next commit freed.
 // It answers false if the nodes are not as the free lists say, as when a commit was interrupted.
-func (h *historian) readVersion(from source, t *top, freed extents) (sound bool) {
+func (h *historyReader) readVersion(from source, t *top, freed extents) (sound bool) {
 	h.addTop(t, false)
-	own, sound := h.claim(&from, t, freed)
+	own, sound := h.findOwnNodes(&from, t, freed)
 	g, err := openGroup(from, t.at)
 	if err != nil {
 		return sound
 	}
 	g.pairWith(h.current)
 	h.budget -= int64(len(g.tables)+g.columns) * 16
-	changes := versionChanges{historian: h, uncertain: h.doubtful || !sound, at: map[ref]int{}}
+	changes := versionChanges{historyReader: h, uncertain: h.doubtful || !sound, at: map[ref]int{}}
 	var embedded []run
 	for _, table := range g.tables {
 		switch {
@@ -163,13 +169,15 @@ func (h *historian) readVersion(from source, t *top, freed extents) (sound bool)
 	return sound
 }
 
-// claim finds the nodes that a version does not share with a newer one, and returns those that hold refs.
-// If none was written over, they must add up to what the next commit freed.
-func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool, sound bool) {
+// findOwnNodes finds the nodes that a version does not share with a newer one, and returns those that hold refs.
+// If none was written over, their sizes add up to exactly what the next commit freed; sound says that they do.
+func (h *historyReader) findOwnNodes(from *source, t *top, freed extents) (own map[ref]bool, sound bool) {
 	file := h.image.Bytes
-	own, sound = map[ref]bool{t.at: true}, true
+	own = map[ref]bool{t.at: true}
+	sound = true
 	met := map[ref]bool{t.at: true}
-	missing, whole := freed.size()-t.node.size(), true
+	missing := freed.size() - t.node.size()
+	whole := true
 	h.known.add(t.at)
 	var n, child node
 	var twice []extent
@@ -178,12 +186,13 @@ func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool
 		pending = pending[:len(pending)-1]
 		for at := range n.children {
 			switch ok := parseNode(file, at, &child); {
-			case from.barred.overlaps(at, at+nodeHeaderSize), ok && from.barred.overlaps(at, child.end()):
+			case from.excluded.overlaps(at, at+nodeHeaderSize), ok && from.excluded.overlaps(at, child.end()):
 				whole = false
 			case !ok:
 				sound = false
 			case met[at]:
-				sound, twice = false, append(twice, extent{at, at + nodeHeaderSize})
+				sound = false
+				twice = append(twice, extent{at, at + nodeHeaderSize})
 			case h.known.has(at):
 				met[at] = true
 			default:
@@ -194,15 +203,17 @@ func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool
 					missing -= child.size()
 				}
 				if child.hasRefs() {
-					own[at], pending = true, append(pending, at)
+					own[at] = true
+					pending = append(pending, at)
 				}
 			}
 		}
 	}
-	if from.barred = from.barred.plus(twice); len(h.current.barred) > 0 {
-		from.barred = from.barred.plus(h.current.barred)
+	from.excluded = from.excluded.plus(twice)
+	if len(h.current.excluded) > 0 {
+		from.excluded = from.excluded.plus(h.current.excluded)
 	}
-	h.budget -= int64(len(from.barred))
+	h.budget -= int64(len(from.excluded))
 	// The commit that ends a shrinking also frees the note of its progress, which it had just written.
 	const maxNoteSize = 256
 	if t.ref(topEvacuation) != 0 && 0 < missing && missing <= maxNoteSize {
@@ -213,13 +224,14 @@ func (h *historian) claim(from *source, t *top, freed extents) (own map[ref]bool
 
 // versionChanges gathers the past parts of one version.
 type versionChanges struct {
-	*historian
+	*historyReader
 	uncertain bool
 	at        map[ref]int // the part of each cluster
 }
 
 func (c *versionChanges) addRun(rows *run) {
-	if c.budget -= int64(rows.count); rows.count == 0 || c.budget < 0 {
+	c.budget -= int64(rows.count)
+	if rows.count == 0 || c.budget < 0 {
 		return
 	}
 	// Deleting a row of format 9 moves the last one to its position, which is all the key that some have.
@@ -235,15 +247,18 @@ func (c *versionChanges) addOwner(rows run, i int) {
 	}
 	for depth := 0; rows.table.embedded; depth++ {
 		var ok bool
-		if c.budget -= int64(len(rows.table.backlinks)); depth == carver.MaxDepth || c.budget < 0 {
+		c.budget -= int64(len(rows.table.backlinks))
+		if depth == carver.MaxDepth || c.budget < 0 {
 			return
 		}
-		if i, ok = c.renderer.toOwner(&rows, i); !ok {
+		i, ok = c.renderer.toOwner(&rows, i)
+		if !ok {
 			return
 		}
 	}
 	if _, added := c.at[rows.node.at]; !added && rows.table.holdsRecords() && !rows.table.doubtful {
-		if c.addRun(&rows); c.budget >= 0 {
+		c.addRun(&rows)
+		if c.budget >= 0 {
 			c.parts[len(c.parts)-1].skip = rowSet{math.MaxUint64, math.MaxUint64, math.MaxUint64, math.MaxUint64}
 		}
 	}

@@ -83,7 +83,8 @@ type leaf struct {
 
 // load checks the node in l.main against the element type, and opens the nodes below it.
 func (l *leaf) load(s *source, e element) error {
-	l.element, l.count = e, l.main.count
+	l.element = e
+	l.count = l.main.count
 	n := &l.main
 	isPlain := n.unit() == unitBits && !n.hasRefs()
 	var fits bool
@@ -98,7 +99,8 @@ func (l *leaf) load(s *source, e element) error {
 	case typeLink:
 		fits = isPlain
 	case typeTypedLink:
-		l.count, fits = n.count/2, isPlain
+		l.count = n.count / 2
+		fits = isPlain
 	case typeFloat:
 		fits = n.unit() == unitBytes && (n.width == 4 || n.count == 0)
 	case typeDouble:
@@ -142,7 +144,8 @@ func (l *leaf) loadTimestamps(s *source) error {
 	if err := s.integers(&l.third, &l.main, 1); err != nil {
 		return err
 	}
-	if l.count = l.third.count; l.second.count != l.count+1 {
+	l.count = l.third.count
+	if l.second.count != l.count+1 {
 		return s.damaged(&l.main, "the seconds and nanoseconds of these timestamps differ in number")
 	}
 	return nil
@@ -174,7 +177,9 @@ func (l *leaf) get(s *source, i int, v *value) error {
 		isNull = l.nullable && v.first == nullDouble
 	case typeDecimal:
 		d := decimalAt(n, i)
-		v.first, v.second, isNull = int64(d.low), int64(d.high), d == nullDecimal
+		v.first = int64(d.low)
+		v.second = int64(d.high)
+		isNull = d == nullDecimal
 	case typeTimestamp:
 		v.first, v.second = l.second.get(i+1), l.third.get(i)
 		isNull = v.first == l.second.get(0)
@@ -183,7 +188,8 @@ func (l *leaf) get(s *source, i int, v *value) error {
 		size := l.fixedSize()
 		block := i / 8 * (1 + 8*size)
 		start := block + 1 + i%8*size
-		v.bytes, isNull = n.data[start:start+size], l.nullable && n.data[block]>>(i%8)&1 != 0
+		v.bytes = n.data[start : start+size]
+		isNull = l.nullable && n.data[block]>>(i%8)&1 != 0
 		v.at, v.length = int64(n.at)+nodeHeaderSize+int64(start), int64(size)
 	case typeLink:
 		v.first, v.second = n.get(i), l.target

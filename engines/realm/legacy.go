@@ -35,13 +35,15 @@ func (t *table) defineLegacy(parent *node, slot, depth int) error {
 	tree, subspec, enumerated := 0, 0, 0
 	for i := range types.count {
 		c := t.newColumn(dataType(types.get(i)), attributes(attrs.get(i))&attrNullable, tree)
-		if tree++; attributes(attrs.get(i))&attrIndexed != 0 {
+		tree++
+		if attributes(attrs.get(i))&attrIndexed != 0 {
 			tree++
 		}
 		switch c.dataType {
 		case typeInt, typeBool, typeString, typeBinary, typeMixed, typeDateTime, typeTimestamp, typeFloat, typeDouble:
 		case typeEnumeration:
-			c.dataType, c.enumeration = typeString, g.openEnumeration(&enumerations, enumerated, c.element)
+			c.dataType = typeString
+			c.enumeration = g.openEnumeration(&enumerations, enumerated, c.element)
 			enumerated++
 		case typeLink:
 			c.target, _ = subspecs.tagged(subspec)
@@ -53,7 +55,8 @@ func (t *table) defineLegacy(parent *node, slot, depth int) error {
 			}
 			subspec++
 		case typeBacklink:
-			t.backlinks, subspec = append(t.backlinks, c), subspec+2
+			t.backlinks = append(t.backlinks, c)
+			subspec = subspec + 2
 			continue
 		default:
 			return g.damaged(&types, "column %d has type %d, which format 9 lacks", i, types.get(i))
@@ -111,7 +114,8 @@ func (t *table) placeTrees(spec *node, hasIndexes bool) error {
 	tree, subspec := 0, 0
 	for i, c := range t.columns {
 		c.slot = tree
-		if tree++; hasIndexes && attributes(attrs.get(i))&attrIndexed != 0 {
+		tree++
+		if hasIndexes && attributes(attrs.get(i))&attrIndexed != 0 {
 			tree++
 		}
 		if c.dataType == typeLink && subspecs.at != 0 {
@@ -121,7 +125,9 @@ func (t *table) placeTrees(spec *node, hasIndexes bool) error {
 		if c.dataType != typeLink && c.container == typeList {
 			c.subtable = &table{group: g, legacy: true}
 			item := c.subtable.newColumn(c.dataType, 0, 0)
-			item.name, item.nullable, c.subtable.columns = listColumn, c.nullable, []*column{item}
+			item.name = listColumn
+			item.nullable = c.nullable
+			c.subtable.columns = []*column{item}
 			c.dataType, c.container = typeSubtable, typeNull
 		}
 	}
@@ -137,7 +143,8 @@ func (t *table) legacyRuns(fault func(error)) (runs []run) {
 	}
 	rows := t.legacyRows(&all.node, fault)
 	// No sound file has more: a leaf of a thousand rows takes eight bytes, for each column.
-	if t.group.legacyCells += rows * int64(len(t.columns)); t.group.legacyCells > int64(len(t.group.image.Bytes))*maxLeafSize/nodeHeaderSize {
+	t.group.legacyCells += rows * int64(len(t.columns))
+	if t.group.legacyCells > int64(len(t.group.image.Bytes))*maxLeafSize/nodeHeaderSize {
 		fault(t.group.damaged(&all.node, "the %d rows of %q are more than the file can hold", rows, t.collection))
 		return nil
 	}
@@ -155,7 +162,8 @@ func (t *table) legacyRows(trees *node, fault func(error)) (rows int64) {
 	for _, c := range t.columns {
 		size, err := t.group.legacySize(trees, c)
 		if err == nil {
-			rows, counted = max(rows, size), true
+			rows = max(rows, size)
+			counted = true
 		} else if first == nil {
 			first = err
 		}
@@ -187,7 +195,8 @@ func (s *source) legacySize(trees *node, c *column) (int64, error) {
 
 // legacyCell decodes one cell of a table of format 9.
 func (r *renderer) legacyCell(rows *run, i int, c *column, v *value) error {
-	s, position := &rows.table.group.source, rows.base+int64(i)
+	s := &rows.table.group.source
+	position := rows.base + int64(i)
 	if c.dataType != typeTimestamp && c.dataType != typeMixed {
 		return r.treeCell(s, c, &rows.node, c.slot, c.stored(), position, v)
 	}
@@ -253,7 +262,9 @@ func (r *renderer) legacyMixed(s *source, c *column, parts *node, position int64
 		if err := r.treeCell(s, c, parts, blobs, element{dataType: typeBinary, legacy: true}, number, v); err != nil {
 			return err
 		}
-		if v.dataType, v.shared = as, true; as == typeString && len(v.bytes) > 0 {
+		v.dataType = as
+		v.shared = true
+		if as == typeString && len(v.bytes) > 0 {
 			v.bytes = v.bytes[:len(v.bytes)-1]
 		}
 	case typeTimestamp:
@@ -282,10 +293,12 @@ func (r *renderer) appendSubtable(dst []byte, in *group, shared *table, v *value
 		// Defining changes a group, and this one is being read by others.
 		own := &group{source: in.source, tables: in.tables, columns: in.columns}
 		rows.table = &table{node: rows.node, group: own, legacy: true}
-		if err = rows.table.defineLegacy(&rows.table.node, tableSpec, 0); err == nil && len(own.faults) > 0 {
+		err = rows.table.defineLegacy(&rows.table.node, tableSpec, 0)
+		if err == nil && len(own.faults) > 0 {
 			err = own.faults[0]
 		}
-		if r.effort += own.columns - in.columns; err == nil {
+		r.effort += own.columns - in.columns
+		if err == nil {
 			err = in.refs(&rows.node, &rows.table.node, tableLegacyColumns, 0)
 		}
 	}
@@ -299,13 +312,15 @@ func (r *renderer) appendSubtable(dst []byte, in *group, shared *table, v *value
 	var item value
 	for ; rows.base < count && err == nil; rows.base++ {
 		if len(columns) == 1 && columns[0].name == listColumn {
-			if err = r.cell(rows, 0, columns[0], &item); err == nil {
+			err = r.cell(rows, 0, columns[0], &item)
+			if err == nil {
 				dst, err = r.appendValue(dst, holder{rows, 0, columns[0]}, &item)
 			}
 		} else {
 			dst, err = r.appendObject(dst, rows, 0)
 		}
-		if dst = append(dst, ','); err == nil && len(dst)+r.effort > r.ceiling {
+		dst = append(dst, ',')
+		if err == nil && len(dst)+r.effort > r.ceiling {
 			err = r.refuse(rows, tooLarge)
 		}
 	}

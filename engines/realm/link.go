@@ -19,11 +19,13 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 	var i int
 	if target.key != nil || target.embedded {
 		var err error
-		if i, err = r.follow(target, key, rows); err != nil {
+		i, err = r.follow(target, key, rows)
+		if err != nil {
 			return dst, err
 		}
 		if i == absent {
-			return dst, g.damaged(&h.rows.node, "%q links to object %d of %q, which is not there", h.column.name, key, target.collection)
+			return dst, g.damaged(&h.rows.node, "%q links to object %d of %q, which is not there",
+				h.column.name, key, target.collection)
 		}
 	}
 	if target.embedded {
@@ -34,7 +36,7 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 		if err := r.cell(rows, i, target.key, &v); err != nil {
 			return dst, err
 		}
-		if err := r.borrow(h.rows, len(v.bytes)); err != nil {
+		if err := r.chargeShared(h.rows, len(v.bytes)); err != nil {
 			return dst, err
 		}
 	}
@@ -42,7 +44,8 @@ func (r *renderer) appendLink(dst []byte, h holder, tableIndex, key int64) ([]by
 	r.key = append(r.key[:0], target.collection...)
 	dst = append(jsontext.AppendText(dst, r.key), `,"key":`...)
 	r.key = appendKey(r.key[:0], &v)
-	if dst = jsontext.AppendText(dst, r.key); unresolved {
+	dst = jsontext.AppendText(dst, r.key)
+	if unresolved {
 		dst = append(dst, `,"unresolved":true`...)
 	}
 	return append(dst, "}}"...), nil
@@ -71,11 +74,13 @@ func (r *renderer) follow(target *table, key int64, rows *run) (int, error) {
 	return i, err
 }
 
-// appendEmbedded renders an object inside its one owner. Holding a file to that keeps the cost linear.
+// appendEmbedded renders an embedded object inside its owner. It checks that the object has only one, since an
+// object that many rows shared would be rendered once for each of them.
 func (r *renderer) appendEmbedded(dst []byte, h holder, rows *run, i int) ([]byte, error) {
 	g := h.group()
 	const few = 16
-	if r.nested++; r.nested > few {
+	r.nested++
+	if r.nested > few {
 		id := objectID{rows.table, rows.objectKey(i)}
 		if r.seen[id] {
 			return dst, g.damaged(&rows.node, "embedded object %d is twice in its owner", id.key)
@@ -87,24 +92,26 @@ func (r *renderer) appendEmbedded(dst []byte, h holder, rows *run, i int) ([]byt
 	}
 	confirmed := false
 	for _, back := range rows.table.backlinks {
-		if back.slot != h.column.opposite || h.rows.adrift {
+		if back.slot != h.column.opposite || h.rows.detached {
 			continue
 		}
 		if owner, ok := r.backlink(rows, i, back); ok && owner == h.rows.objectKey(h.index) {
 			confirmed = true
 		} else if ok {
-			return dst, g.damaged(&rows.node, "embedded object %d has another owner than the one that links to it", rows.objectKey(i))
+			return dst, g.damaged(&rows.node,
+				"embedded object %d has another owner than the one that links to it", rows.objectKey(i))
 		}
 	}
 	if confirmed {
 		return r.appendObject(dst, rows, i)
 	}
-	// Any number of rows may lead here, so the object is paid for like a shared string.
-	start, ceiling := len(dst)+r.effort, r.ceiling
-	r.ceiling = int(min(int64(ceiling), int64(start)+r.allowance+freeToBorrow))
+	// Any number of rows may lead here, so the object counts against the allowance, like a shared string.
+	start := len(dst) + r.effort
+	ceiling := r.ceiling
+	r.ceiling = int(min(int64(ceiling), int64(start)+r.allowance+freeSharedBytes))
 	dst, err := r.appendObject(dst, rows, i)
 	r.ceiling = ceiling
-	return dst, cmp.Or(r.borrow(h.rows, len(dst)+r.effort-start), err)
+	return dst, cmp.Or(r.chargeShared(h.rows, len(dst)+r.effort-start), err)
 }
 
 // backlink returns the one object that links to a row through a column, or false if there is not exactly one.

@@ -23,7 +23,8 @@ func (l *leaf) loadMixed(s *source) error {
 func (l *leaf) getMixed(s *source, i int, v *value) error {
 	code := l.second.get(i)
 	array, index := int(code>>5&7), code>>8
-	v.dataType, v.first = dataType(code&0x1f)-1, index
+	v.dataType = dataType(code&0x1f) - 1
+	v.first = index
 	var payload node
 	var err error
 	// holds checks that the code names the right array, and that the array reaches so far.
@@ -35,12 +36,14 @@ func (l *leaf) getMixed(s *source, i int, v *value) error {
 		if array == mixedCodes && v.dataType <= typeBool {
 			return nil
 		}
-		if err = s.integers(&payload, &l.main, mixedIntegers); holds(mixedIntegers, payload.count) {
+		err = s.integers(&payload, &l.main, mixedIntegers)
+		if holds(mixedIntegers, payload.count) {
 			v.first, v.second = payload.get(int(index)), l.target
 			return nil
 		}
 	case typeTimestamp, typeDecimal, typeTypedLink:
-		if err = s.integers(&payload, &l.main, mixedPairs); holds(mixedPairs, payload.count/2) {
+		err = s.integers(&payload, &l.main, mixedPairs)
+		if holds(mixedPairs, payload.count/2) {
 			v.first, v.second = payload.get(2*int(index)), payload.get(2*int(index)+1)
 			if v.dataType == typeTypedLink {
 				v.dataType, v.first, v.second = typeLink, v.second, tableIndex(v.first)
@@ -49,14 +52,16 @@ func (l *leaf) getMixed(s *source, i int, v *value) error {
 		}
 	case typeString, typeBinary, typeObjectID, typeUUID:
 		var texts leaf
-		if err = s.open(&texts.main, &l.main, mixedStrings); err == nil {
+		err = s.open(&texts.main, &l.main, mixedStrings)
+		if err == nil {
 			err = texts.load(s, element{dataType: typeString, unchecked: v.dataType != typeString})
 		}
 		if holds(mixedStrings, texts.count) {
 			return texts.getAs(s, int(index), v)
 		}
 	case typeList, typeSet, typeDictionary:
-		if err = s.refs(&v.parent, &l.main, mixedCollections, 0); holds(mixedCollections, v.parent.count) {
+		err = s.refs(&v.parent, &l.main, mixedCollections, 0)
+		if holds(mixedCollections, v.parent.count) {
 			return nil
 		}
 	}

@@ -59,7 +59,9 @@ func parseNode(file []byte, at ref, n *node) bool {
 		return false
 	}
 	word := binary.BigEndian.Uint32(rest[4:])
-	n.at, n.flags, n.count = at, nodeFlags(word>>24), int(word&0xffffff)
+	n.at = at
+	n.flags = nodeFlags(word >> 24)
+	n.count = int(word & 0xffffff)
 	n.width = uint8(1) << (n.flags & 7) >> 1
 	length := n.count
 	switch n.unit() {
@@ -139,11 +141,11 @@ func (n *node) children(yield func(ref) bool) {
 // source hands out the nodes of one version of the file.
 type source struct {
 	image *carver.Image
-	// barred are bytes that this version points to but that are not its own:
-	// a later commit wrote over them, or the census contests them.
-	barred extents
-	// frayed are the nodes after which the next header is gone. What overwrote that may have begun inside them.
-	frayed map[ref]bool
+	// excluded are bytes that this version points to but that are not its own:
+	// a later commit wrote over them, or the spaceCheck rejected them.
+	excluded extents
+	// suspect are the nodes after which the next header is gone. What overwrote that may have begun inside them.
+	suspect map[ref]bool
 }
 
 // open reads the node that a slot of parent points to.
@@ -155,7 +157,7 @@ func (s *source) open(n, parent *node, slot int) error {
 		}
 		return s.image.Damaged(int64(at), nodeHeaderSize, "the node that should start here is gone or cut short")
 	}
-	if len(s.barred) > 0 && s.barred.overlaps(n.at, n.end()) {
+	if len(s.excluded) > 0 && s.excluded.overlaps(n.at, n.end()) {
 		return s.damaged(n, "this node is partly written over, or has two parents")
 	}
 	return nil
@@ -187,7 +189,7 @@ func (s *source) damaged(n *node, format string, args ...any) error {
 	return s.image.Damaged(int64(n.at), n.size(), format, args...)
 }
 
-// asDamage recovers what every error of a source is.
+// asDamage converts an error of a source, which is always a [carver.Damage].
 func asDamage(err error) carver.Damage {
 	damage, _ := err.(carver.Damage) //nolint:errorlint // these errors are never wrapped
 	return damage

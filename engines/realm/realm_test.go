@@ -136,7 +136,8 @@ func TestFindReachesEveryRecord(t *testing.T) {
 			t.Fatal(err)
 		}
 		finder := opened.(carver.Finder)
-		if names, _ := finder.Collections(); !slices.Equal(slices.Sorted(slices.Values(names)), []string{"Device", "Doc", "Every", "Note", "Tag"}) {
+		names, _ := finder.Collections()
+		if !slices.Equal(slices.Sorted(slices.Values(names)), []string{"Device", "Doc", "Every", "Note", "Tag"}) {
 			t.Errorf("the collections are %q", names)
 		}
 		var found []byte
@@ -167,9 +168,13 @@ func TestRefusals(t *testing.T) {
 	_, _ = random.Read(encrypted[4096:])
 	copy(encrypted, "\x05\x00\x00\x00")
 	copy(encrypted[32:], "\x04\x00\x00\x00")
-	for cause, file := range map[string][]byte{"format 8,": withFormat(8), "format 15,": withFormat(15), "format 25,": withFormat(25), "encrypted": encrypted} {
+	refused := map[string][]byte{
+		"format 8,": withFormat(8), "format 15,": withFormat(15), "format 25,": withFormat(25), "encrypted": encrypted,
+	}
+	for cause, file := range refused {
 		evidence := enginetest.Memory(file)
-		if _, err := New().Open(evidence); New().Detect(evidence) == carver.NoMatch || err == nil || !strings.Contains(err.Error(), cause) {
+		_, err := New().Open(evidence)
+		if New().Detect(evidence) == carver.NoMatch || err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want a refusal that says %q", err, cause)
 		}
 	}
@@ -178,7 +183,8 @@ func TestRefusals(t *testing.T) {
 func TestNoiseIsNotClaimed(t *testing.T) {
 	noise := make([]byte, 1<<16)
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(noise)
-	for _, file := range [][]byte{nil, noise, make([]byte, 1<<16), append(make([]byte, 512), fixture(t, "types")...), bytes.Repeat([]byte("A"), 1<<23)} {
+	embedded := append(make([]byte, 512), fixture(t, "types")...)
+	for _, file := range [][]byte{nil, noise, make([]byte, 1<<16), embedded, bytes.Repeat([]byte("A"), 1<<23)} {
 		_, _, located := engine{}.Locate(file)
 		if New().Detect(enginetest.Memory(file)) != carver.NoMatch || located {
 			t.Errorf("%.8q is claimed", file)
@@ -201,7 +207,8 @@ func TestLocate(t *testing.T) {
 		if !ok || !complete || length != int64(len(file)) {
 			t.Errorf("%s: %d of %d bytes, complete %t, found %t", name, length, len(file), complete, ok)
 		}
-		if length, complete, ok = (engine{}).Locate(file[:20000]); !ok || complete || length > 20000 {
+		length, complete, ok = (engine{}).Locate(file[:20000])
+		if !ok || complete || length > 20000 {
 			t.Errorf("%s, cut: %d bytes, complete %t, found %t", name, length, complete, ok)
 		}
 	}

@@ -25,7 +25,7 @@ func (g *group) pairWith(live *group) {
 func (r *renderer) repeatsLive(past *run, i, depth int) bool {
 	const maxDepth = 2 // of embedded objects to compare
 	t := past.table
-	if t.live == nil || past.adrift || depth > maxDepth {
+	if t.live == nil || past.detached || depth > maxDepth {
 		return false
 	}
 	var live run

@@ -8,7 +8,7 @@ import (
 	"radarfs/carver"
 )
 
-// maxSalvageTables bounds how many tables of one width a stray cluster is tried against.
+// maxSalvageTables bounds how many tables of one width an unreferenced cluster is tried against.
 const maxSalvageTables = 256
 
 // salvage adds the clusters in some ranges that no tree reaches, each to the one table that it fits.
@@ -30,7 +30,7 @@ func (w *surveyor) salvage(tables []*table, ranges extents, reached nodeSet) {
 			continue
 		}
 		reached.add(n.at) // so that it is not taken for a past cluster, or for another table's
-		if rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.afford(n) {
+		if rows.table.holdsRecords() && !rows.table.group.entered[n.at] && s.chargeSubtree(n) {
 			found = append(found, part{run: rows, status: carver.Active, uncertain: true})
 		}
 	}
@@ -52,8 +52,9 @@ func (w *surveyor) newSalvager() *salvager {
 // place finds the one table of which a node can be a cluster.
 func (s *salvager) place(n *node, candidates []*table) (rows run, ok bool) {
 	for _, t := range candidates {
-		tried := run{table: t, node: *n, adrift: true}
-		if s.budget -= t.slots; s.budget < 0 {
+		tried := run{table: t, node: *n, detached: true}
+		s.budget -= t.slots
+		if s.budget < 0 {
 			return rows, false
 		}
 		if t.group.openCluster(&tried) != nil || tried.count == 0 || !tried.keysRise() || !tried.fits() {
@@ -87,14 +88,15 @@ func (r *run) fits() bool {
 	return true
 }
 
-// afford pays for all that lies below a cluster. Versions of one cluster share leaves, so the budget
+// chargeSubtree takes all that lies below a cluster off the budget. Versions of one cluster share leaves, so the budget
 // allows the file to be shown several times over, but not without end.
-func (s *salvager) afford(cluster *node) bool {
+func (s *salvager) chargeSubtree(cluster *node) bool {
 	const repeats = 16
 	var n node
 	for pending := []ref{cluster.at}; len(pending) > 0 && s.budget >= 0; {
 		at := pending[len(pending)-1]
-		if pending = pending[:len(pending)-1]; parseNode(s.image.Bytes, at, &n) {
+		pending = pending[:len(pending)-1]
+		if parseNode(s.image.Bytes, at, &n) {
 			waiting := len(pending)
 			pending = slices.AppendSeq(pending, n.children)
 			s.budget -= len(n.data)/repeats + len(pending) - waiting

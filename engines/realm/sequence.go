@@ -29,19 +29,22 @@ func (q *sequence) open(s *source, parent *node, slot int, e element) error {
 }
 
 func (q *sequence) start(s *source, root *node, e element) error {
-	q.root, q.first = *root, 0
+	q.root = *root
+	q.first = 0
 	if !root.isInner() {
 		q.leaf.main = *root
 		err := q.leaf.load(s, e)
 		q.size = int64(q.leaf.count)
 		return err
 	}
-	q.leaf.element, q.leaf.count = e, 0
+	q.leaf.element = e
+	q.leaf.count = 0
 	var ok bool
 	if !root.hasRefs() || root.count < 3 {
 		return s.damaged(root, "this inner node has no children")
 	}
-	if q.size, ok = root.tagged(root.count - 1); !ok {
+	q.size, ok = root.tagged(root.count - 1)
+	if !ok {
 		return s.damaged(root, "this inner node has no total")
 	}
 	return nil
@@ -101,7 +104,8 @@ func (q *sequence) descend(s *source, position int64) error {
 			return err
 		}
 	}
-	q.leaf.main, q.first = n, position-rest
+	q.leaf.main = n
+	q.first = position - rest
 	if err := q.leaf.load(s, q.leaf.element); err != nil {
 		return err
 	}

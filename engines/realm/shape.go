@@ -13,8 +13,9 @@ import (
 func (w *surveyor) salvageByShape(ranges extents, reached nodeSet) {
 	s := w.newSalvager()
 	g := &group{source: source{image: w.image}}
-	for _, rows := range s.strayClusters(&g.source, ranges, reached) {
-		if s.budget -= len(g.tables) * rows.node.count; !s.afford(&rows.node) {
+	for _, rows := range s.unreferencedClusters(&g.source, ranges, reached) {
+		s.budget -= len(g.tables) * rows.node.count
+		if !s.chargeSubtree(&rows.node) {
 			return
 		}
 		if i := slices.IndexFunc(g.tables, func(t *table) bool { return t.suits(&rows) }); i >= 0 {
@@ -22,31 +23,35 @@ func (w *surveyor) salvageByShape(ranges extents, reached nodeSet) {
 		} else {
 			name := fmt.Sprintf("$table@%d", rows.node.at)
 			t := &table{group: g, name: name, collection: name}
-			if len(g.tables) == maxSalvageTables || !t.guessColumns([]run{rows}) || !t.isEvident(&rows) {
+			if len(g.tables) == maxSalvageTables || !t.guessColumns([]run{rows}) || !t.isSurelyCluster(&rows) {
 				continue
 			}
-			rows.table, g.tables = t, append(g.tables, t)
+			rows.table = t
+			g.tables = append(g.tables, t)
 		}
 		w.parts = append(w.parts, part{run: rows, status: carver.Active, uncertain: true})
 		reached.add(rows.node.at)
 	}
 }
 
-// strayClusters lists the nodes that have the outline of a cluster and belong to no other node, the least damaged first.
-func (s *salvager) strayClusters(from *source, ranges extents, reached nodeSet) (found []run) {
-	owned, lost := map[ref]bool{}, map[ref]int{}
+// unreferencedClusters lists the nodes that have the outline of a cluster and belong to no other node, the least
+// damaged first.
+func (s *salvager) unreferencedClusters(from *source, ranges extents, reached nodeSet) (found []run) {
+	owned := map[ref]bool{}
+	lost := map[ref]int{}
 	for n := range nodesIn(s.image.Bytes, ranges) {
 		if !n.hasRefs() || n.isInner() {
 			continue
 		}
 		refs, gone := 0, 0
 		for at := range n.children {
-			owned[at], refs = true, refs+1
+			owned[at] = true
+			refs = refs + 1
 			if !parseNode(s.image.Bytes, at, new(node)) {
 				gone++
 			}
 		}
-		rows := run{node: *n, adrift: true}
+		rows := run{node: *n, detached: true}
 		if n.hasContext() || reached.has(n.at) || from.openCluster(&rows) != nil || rows.count == 0 || !rows.keysRise() {
 			continue
 		}
@@ -54,7 +59,8 @@ func (s *salvager) strayClusters(from *source, ranges extents, reached nodeSet) 
 			refs++
 		}
 		if refs == n.count && !rows.mayBeSpec() {
-			found, lost[n.at] = append(found, rows), gone
+			found = append(found, rows)
+			lost[n.at] = gone
 		}
 	}
 	found = slices.DeleteFunc(found, func(rows run) bool { return owned[rows.node.at] })
@@ -64,7 +70,8 @@ func (s *salvager) strayClusters(from *source, ranges extents, reached nodeSet) 
 
 // mayBeSpec says that the keys could be the types in a spec, with its names and attributes for two columns.
 func (r *run) mayBeSpec() bool {
-	return r.node.count > specAttributes && r.node.count <= specColumnKeys+1 && r.keys.at != 0 && r.keys.unsigned(r.count-1) <= uint64(typeUUID)
+	hasSlotsOfSpec := r.node.count > specAttributes && r.node.count <= specColumnKeys+1
+	return hasSlotsOfSpec && r.keys.at != 0 && r.keys.unsigned(r.count-1) <= uint64(typeUUID)
 }
 
 // suits says that each leaf which a cluster still has is of its column's type and length.
@@ -75,11 +82,14 @@ func (t *table) suits(rows *run) bool {
 	})
 }
 
-// isEvident says that a guess from one node shows it to be a cluster. Integers alone do not: a leaf of lists looks the same.
-func (t *table) isEvident(rows *run) bool {
-	return slices.ContainsFunc(t.columns, func(c *column) bool { return c.dataType != typeInt && c.container == typeNull }) &&
-		!slices.ContainsFunc(t.columns, func(c *column) bool {
-			var l leaf
-			return t.group.open(&l.main, &rows.node, c.slot) == nil && l.main.count != rows.count && t.group.openColumn(&l, rows, c) != nil
-		})
+// isSurelyCluster says that a guess from one node shows it to be a cluster. Integers alone do not: a leaf of lists
+// looks the same.
+func (t *table) isSurelyCluster(rows *run) bool {
+	isDistinctive := func(c *column) bool { return c.dataType != typeInt && c.container == typeNull }
+	hasWrongLength := func(c *column) bool {
+		var l leaf
+		return t.group.open(&l.main, &rows.node, c.slot) == nil && l.main.count != rows.count &&
+			t.group.openColumn(&l, rows, c) != nil
+	}
+	return slices.ContainsFunc(t.columns, isDistinctive) && !slices.ContainsFunc(t.columns, hasWrongLength)
 }

@@ -35,20 +35,24 @@ func (l *leaf) loadMedium(s *source) error {
 	if err := s.open(&l.third, &l.main, 1); err != nil {
 		return err
 	}
-	l.count, l.nulls = l.second.count, node{}
+	l.count = l.second.count
+	l.nulls = node{}
 	if l.main.count == 3 {
 		if err := s.integers(&l.nulls, &l.main, 2); err != nil {
 			return err
 		}
 	}
-	if l.third.unit() != unitBlob || l.second.get(l.count-1) != int64(l.third.count) || l.nulls.at != 0 && l.nulls.count != l.count {
+	if l.third.unit() != unitBlob || l.second.get(l.count-1) != int64(l.third.count) ||
+		l.nulls.at != 0 && l.nulls.count != l.count {
 		return s.damaged(&l.main, "the offsets, bytes and null flags of these strings do not agree")
 	}
 	return nil
 }
 
 func (l *leaf) getString(s *source, i int, v *value) (err error) {
-	v.bytes, v.at, v.shared = nil, int64(l.main.at), false
+	v.bytes = nil
+	v.at = int64(l.main.at)
+	v.shared = false
 	switch n := &l.main; {
 	case n.unit() == unitBytes:
 		err = l.shortString(s, i, v)
@@ -72,7 +76,8 @@ func (l *leaf) getString(s *source, i int, v *value) (err error) {
 	return nil
 }
 
-// isTorn reports whether a leaf of strings has one with no end. What overwrote that may have begun in the string before.
+// isTorn reports whether a leaf of strings has one with no end. What overwrote that may have begun in the string
+// before.
 func (l *leaf) isTorn() bool {
 	switch n := &l.main; {
 	case l.dataType != typeString:
@@ -98,7 +103,8 @@ func (l *leaf) isTorn() bool {
 }
 
 func (l *leaf) shortString(s *source, i int, v *value) error {
-	n, width := &l.main, int(l.main.width)
+	n := &l.main
+	width := int(l.main.width)
 	if width == 0 {
 		v.dataType = typeNull
 		return nil

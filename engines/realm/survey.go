@@ -63,8 +63,8 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 func (w *surveyor) fault(err error) { w.report(asDamage(err)) }
 
 func (w *surveyor) surveyLive(live *group) {
-	w.mend(live)
-	c, err := w.account(live)
+	w.repairDefinitions(live)
+	c, err := w.checkAsLive(live)
 	if err != nil {
 		w.report(asDamage(err).With(carver.LosesHistory))
 	}
@@ -82,23 +82,23 @@ func (w *surveyor) surveyLive(live *group) {
 			w.salvageByShape(c.unclaimed, c.reached)
 		}
 	}
-	live.barred, live.frayed = c.contested, c.frayed
+	live.excluded, live.suspect = c.rejected, c.suspect
 	if err == nil {
 		w.surveyHistory(live, c.reached)
 	}
 }
 
-// account takes a version as the live one, and takes its census. The error is that of its free list.
-func (w *surveyor) account(g *group) (c *census, err error) {
+// checkAsLive takes a version as the live one, and checks its use of space. The error is that of its free list.
+func (w *surveyor) checkAsLive(g *group) (c *spaceCheck, err error) {
 	w.addTop(&g.top, true)
 	w.free, err = g.openFreeList(&g.top)
-	return takeCensus(w.image, &g.top, w.free.all), err
+	return checkSpace(w.image, &g.top, w.free.all), err
 }
 
 // addRows adds a version's rows as live, and returns the tables that lack some.
 func (w *surveyor) addRows(g *group, uncertain bool) (incomplete []*table) {
 	for _, t := range g.tables {
-		if t == nil || t.bookkeeping || t.at == 0 { // a stray spec has no tree
+		if t == nil || t.bookkeeping || t.at == 0 { // a table that was made up from a spec alone has no tree
 			continue
 		}
 		whole := true
@@ -133,7 +133,10 @@ func (w *surveyor) addTop(t *top, live bool) {
 
 // newPage numbers a page by its offset, which is how the format names a node.
 func newPage(image *carver.Image, e extent, kind string, live bool) carver.Page {
-	return carver.Page{ID: carver.PageID(e.start), Image: image, Offset: int64(e.start), Length: int64(e.end - e.start), Type: kind, Live: live}
+	return carver.Page{
+		ID: carver.PageID(e.start), Image: image, Offset: int64(e.start), Length: int64(e.end - e.start),
+		Type: kind, Live: live,
+	}
 }
 
 func (r *run) page(live bool) carver.Page {
@@ -142,7 +145,8 @@ func (r *run) page(live bool) carver.Page {
 		kind = "columns"
 	}
 	page := newPage(r.table.group.image, extent{r.node.at, r.node.end()}, kind, live)
-	page.Collection, page.Parts = r.table.collection, 1
+	page.Collection = r.table.collection
+	page.Parts = 1
 	return page
 }
 
@@ -176,7 +180,8 @@ func (w *surveyor) finish() *survey {
 	}
 	pages = append(pages, newPage(w.image, extent{0, headerSize}, "header", true))
 	slices.SortStableFunc(pages, func(a, b carver.Page) int { return cmp.Compare(a.Offset, b.Offset) })
-	s.pages, s.firstPart = pages, make([]int, len(pages))
+	s.pages = pages
+	s.firstPart = make([]int, len(pages))
 	for i := 1; i < len(pages); i++ {
 		s.firstPart[i] = s.firstPart[i-1] + int(pages[i-1].Parts)
 	}

@@ -59,8 +59,8 @@ type table struct {
 	embedded    bool
 	bookkeeping bool
 	doubtful    bool // part of the definition is lost, and was made up for
-	nameless    bool // that part is its name
-	numbered    bool // that part is its columns' names
+	nameless    bool // its name is lost
+	numbered    bool // its columns' names are lost, and they go by numbers
 }
 
 // column is one property of a class.
@@ -229,19 +229,21 @@ func (t *table) nameColumns(spec *node) {
 	for i, c := range t.columns {
 		if names == nil {
 			c.name = fmt.Sprintf("$column%d", c.number(i))
-		} else if c.name = names[i]; taken[c.name] { // the core allows it, JSON does not
-			c.name = fmt.Sprintf("%s$column%d", c.name, i)
+		} else if taken[names[i]] { // the engine allows two columns of one name, and JSON does not
+			c.name = fmt.Sprintf("%s$column%d", names[i], i)
+		} else {
+			c.name = names[i]
 		}
 		taken[c.name] = true
 		c.label = jsontext.AppendName(nil, []byte(c.name))
 	}
 }
 
-// number is what a column with no name goes by: its leaf, which is the same whichever of the others are known.
-// In format 9 it is its turn.
-func (c *column) number(turn int) int {
+// number is what a column with no name goes by: its leaf's index, which does not depend on which other columns are
+// known. In format 9 it is the column's position.
+func (c *column) number(position int) int {
 	if c.legacy {
-		return turn
+		return position
 	}
 	return c.slot - 1
 }
@@ -259,12 +261,14 @@ func (t *table) defineLinks() {
 				if err == nil {
 					err = t.group.integers(&columns, &t.node, tableOppositeColumn)
 				}
-				if t.group.note(err); err != nil {
+				t.group.note(err)
+				if err != nil {
 					return
 				}
 			}
 			if c.slot <= tables.count {
-				c.target, c.opposite = tableIndex(tables.get(c.slot-1)), columnKey(columns.get(c.slot-1)).slot()
+				c.target = tableIndex(tables.get(c.slot - 1))
+				c.opposite = columnKey(columns.get(c.slot - 1)).slot()
 			}
 		}
 	}

@@ -20,25 +20,32 @@ func (w *surveyor) surveyUnrooted() {
 		g = w.firstGroup(w.versions()...)
 	}
 	if g == nil {
-		w.report(w.image.Damaged(0, int64(len(w.image.Bytes)), "no top node is left; rows are salvaged from the clusters that remain"))
+		w.report(w.image.Damaged(0, int64(len(w.image.Bytes)),
+			"no top node is left; rows are salvaged from the clusters that remain"))
 		reached := newNodeSet(w.image.Bytes)
-		if w.salvage(w.strayTables(file).tables, file, reached); w.header.streaming { // that form has no stale nodes
+		w.salvage(w.unreferencedTables(file).tables, file, reached)
+		if w.header.streaming { // that form has no stale nodes
 			w.salvageByShape(file, reached)
 		}
 		return
 	}
-	w.report(w.image.Damaged(int64(g.at), g.node.size(), "version %d is read, the newest that is left; rows may be missing or out of date", g.version))
-	w.mend(g)
-	c, err := w.account(g)
+	w.report(w.image.Damaged(int64(g.at), g.node.size(),
+		"version %d is read, the newest that is left; rows may be missing or out of date", g.version))
+	w.repairDefinitions(g)
+	c, err := w.checkAsLive(g)
 	incomplete := w.addRows(g, true)
 	// If only the header is gone, the newest top node is the current one, and its free space holds only the past.
-	isCurrent := !hasHeader(w.image.Bytes) && err == nil && len(c.faults) == 0 && g.size >= int64(len(w.image.Bytes))-footerSize
-	tables, ranges := incomplete, c.unclaimed
+	spansFile := g.size >= int64(len(w.image.Bytes))-footerSize
+	isCurrent := !hasHeader(w.image.Bytes) && err == nil && len(c.faults) == 0 && spansFile
+	tables := incomplete
+	ranges := c.unclaimed
 	if !isCurrent { // later commits wrote into what this version has as free, or past its end
-		tables, ranges = slices.Clone(g.tables), ranges.plus(w.free.all).plus(file.minus(extents{{0, ref(g.size)}}))
+		tables = slices.Clone(g.tables)
+		ranges = ranges.plus(w.free.all).plus(file.minus(extents{{0, ref(g.size)}}))
 	}
 	w.salvage(append(tables, w.replaceUnreadable(g, ranges)...), ranges, c.reached)
-	if g.barred = c.contested; isCurrent {
+	g.excluded = c.rejected
+	if isCurrent {
 		w.salvageByShape(ranges, c.reached)
 		w.surveyHistory(g, c.reached)
 	}
@@ -59,7 +66,8 @@ func newestTops(file []byte) (tops []top) {
 // firstGroup returns the first of some versions that still leads to tables, or nil.
 func (w *surveyor) firstGroup(tops ...top) *group {
 	for _, t := range tops {
-		if g, err := openGroup(source{image: w.image}, t.at); err == nil && slices.ContainsFunc(g.tables, (*table).holdsRecords) {
+		g, err := openGroup(source{image: w.image}, t.at)
+		if err == nil && slices.ContainsFunc(g.tables, (*table).holdsRecords) {
 			return g
 		}
 	}
@@ -96,10 +104,11 @@ func (w *surveyor) surveyTableless(t *top) bool {
 	if _, err := from.openFreeList(t); err != nil {
 		return false
 	}
-	w.report(w.image.Damaged(int64(t.at), t.node.size(), "the tables of version %d are gone; rows are salvaged from the nodes that it has in use", t.version))
-	c, _ := w.account(&group{source: from, top: *t})
-	g := w.strayTables(c.unclaimed)
-	w.mend(g)
+	w.report(w.image.Damaged(int64(t.at), t.node.size(),
+		"the tables of version %d are gone; rows are salvaged from the nodes that it has in use", t.version))
+	c, _ := w.checkAsLive(&group{source: from, top: *t})
+	g := w.unreferencedTables(c.unclaimed)
+	w.repairDefinitions(g)
 	w.addRows(g, true)
 	for at := range g.entered {
 		c.reached.add(at)
@@ -109,12 +118,12 @@ func (w *surveyor) surveyTableless(t *top) bool {
 	return true
 }
 
-// mend reports the faults in a group's definitions, and makes up for them from other versions where it can.
-func (w *surveyor) mend(g *group) {
+// repairDefinitions reports the faults in a group's definitions, and takes what is lost from other versions if it can.
+func (w *surveyor) repairDefinitions(g *group) {
 	if slices.ContainsFunc(g.tables, func(t *table) bool { return t != nil && (t.nameless || t.numbered) }) {
 		for _, t := range w.versions() {
 			if other, err := openGroup(source{image: w.image}, t.at); err == nil {
-				g.borrow(other)
+				g.copyDefinitions(other)
 			}
 		}
 		g.nameCollections()
@@ -124,7 +133,8 @@ func (w *surveyor) mend(g *group) {
 	}
 }
 
-// replaceUnreadable finds definitions for the tables whose own nodes are lost: in the previous version, or stray.
+// replaceUnreadable finds definitions for the tables whose own nodes are lost: in the previous version,
+// or among the nodes that nothing refers to.
 func (w *surveyor) replaceUnreadable(g *group, unclaimed extents) (tables []*table) {
 	if len(g.unreadable) == 0 {
 		return nil
@@ -133,17 +143,18 @@ func (w *surveyor) replaceUnreadable(g *group, unclaimed extents) (tables []*tab
 	previous, err := openGroup(source{image: w.image}, before.at)
 	for _, index := range g.unreadable {
 		if err != nil || previous.table(int64(index)) == nil {
-			return w.strayTables(unclaimed).tables
+			return w.unreferencedTables(unclaimed).tables
 		}
 		tables = append(tables, previous.tables[index])
 	}
 	return tables
 }
 
-// strayTables makes up a group from the tables' nodes and the specs that lie in some ranges.
-func (w *surveyor) strayTables(ranges extents) *group {
+// unreferencedTables makes up a group from the tables' nodes and the specs that lie in some ranges.
+func (w *surveyor) unreferencedTables(ranges extents) *group {
 	g := &group{source: source{image: w.image}}
-	names, defined := g.firstNames(), map[ref]bool{}
+	names := g.firstNames()
+	defined := map[ref]bool{}
 	var specs []node
 	for n := range headersIn(w.image.Bytes, ranges) {
 		key, hasKey := n.tagged(tableKey)
@@ -151,7 +162,8 @@ func (w *surveyor) strayTables(ranges extents) *group {
 		case !n.hasRefs() || n.isInner() || n.hasContext():
 		case n.count == specColumnKeys+1:
 			specs = append(specs, *n)
-		case hasKey && n.count > tablePrimaryKey && n.count <= tableTombstones+1 && index < maxSalvageTables && !defined[n.ref(tableSpec)]:
+		case hasKey && n.count > tablePrimaryKey && n.count <= tableTombstones+1 &&
+			index < maxSalvageTables && !defined[n.ref(tableSpec)]:
 			t := &table{node: *n, group: g, name: fmt.Sprintf("$table%d", index), nameless: index >= len(names)}
 			if !t.nameless {
 				t.name = names[index]

@@ -103,7 +103,9 @@ func MostJSON(stored []byte) int64 {
 
 // AppendJSON appends the document to dst as compact JSON of at most limit bytes. On an error it returns dst as it was.
 func (d *Decoder) AppendJSON(dst, stored []byte, limit int64) ([]byte, error) {
-	d.out, d.members, d.unclaimed = dst, d.members[:0], len(stored)
+	d.out = dst
+	d.members = d.members[:0]
+	d.unclaimed = len(stored)
 	d.limit = len(dst) + int(min(limit, MostJSON(stored)))
 	err := d.document(stored, 0)
 	out := d.out
@@ -127,7 +129,8 @@ func (d *Decoder) Text(stored []byte, path ...string) ([]byte, bool) {
 		if at.token.kind() != typeObject {
 			return nil, false
 		}
-		d.members, d.unclaimed = d.members[:0], len(stored)
+		d.members = d.members[:0]
+		d.unclaimed = len(stored)
 		if d.readMembers(&doc, at) != nil {
 			return nil, false
 		}
@@ -158,7 +161,8 @@ func open(stored []byte) (document, error) {
 		return document{}, errTrailer
 	}
 	doc := document{bytes: rest, root: member{at: uint32(root), token: rootToken}, table: table, names: rest[table+1:]}
-	if doc.nameWidth = token(rest[table]).distanceWidth(); doc.nameWidth == 0 {
+	doc.nameWidth = token(rest[table]).distanceWidth()
+	if doc.nameWidth == 0 {
 		return document{}, errTrailer
 	}
 	return doc, nil
@@ -186,7 +190,8 @@ func (d *Decoder) document(stored []byte, depth int) error {
 }
 
 func (d *Decoder) value(doc *document, m member, depth int) error {
-	rest, used := doc.bytes[m.at:], 0
+	rest := doc.bytes[m.at:]
+	used := 0
 	switch m.token.kind() {
 	case typeObject, typeArray, typeEmbedded:
 		return d.container(doc, m, depth+1)
@@ -195,14 +200,16 @@ func (d *Decoder) value(doc *document, m member, depth int) error {
 		if err != nil {
 			return err
 		}
-		if used = n; isPlain(text) {
+		used = n
+		if isPlain(text) {
 			d.out = append(append(append(d.out, '"'), text...), '"')
 		} else {
 			d.out = jsontext.AppendText(d.out, text)
 		}
 	case typeInteger:
 		var v int64
-		if v, used = binary.Varint(rest); used <= 0 {
+		v, used = binary.Varint(rest)
+		if used <= 0 {
 			return errOutside
 		}
 		d.out = strconv.AppendInt(d.out, v, 10)
@@ -211,9 +218,13 @@ func (d *Decoder) value(doc *document, m member, depth int) error {
 		if !ok {
 			return errOutside
 		}
-		if used = len(rest) - len(after); m.token.kind() == typeBlob {
+		used = len(rest) - len(after)
+		if m.token.kind() == typeBlob {
 			d.out = jsontext.AppendBinary(d.out, text)
-		} else if d.out, ok = appendNumber(d.out, text); !ok {
+			break
+		}
+		d.out, ok = appendNumber(d.out, text)
+		if !ok {
 			return fmt.Errorf("%.40q is not a number", text)
 		}
 	case typeBoolean:
@@ -222,7 +233,8 @@ func (d *Decoder) value(doc *document, m member, depth int) error {
 		d.out = append(d.out, "null"...)
 	case typeVector:
 		var err error
-		if d.out, used, err = appendVector(d.out, rest); err != nil {
+		d.out, used, err = appendVector(d.out, rest)
+		if err != nil {
 			return err
 		}
 	default:
@@ -232,7 +244,8 @@ func (d *Decoder) value(doc *document, m member, depth int) error {
 }
 
 func (d *Decoder) claim(stored int) error {
-	if d.unclaimed -= stored; d.unclaimed < 0 {
+	d.unclaimed -= stored
+	if d.unclaimed < 0 {
 		return errShared
 	}
 	if len(d.out) > d.limit {
@@ -280,7 +293,8 @@ func (d *Decoder) readMembers(doc *document, m member) error {
 		if distance > m.at || nameWidth == 0 {
 			return errOutside
 		}
-		d.members = append(d.members, member{m.at - distance, unsigned(entries[distanceWidth:], nameWidth), token(entries[size-1])})
+		name := unsigned(entries[distanceWidth:], nameWidth)
+		d.members = append(d.members, member{m.at - distance, name, token(entries[size-1])})
 	}
 	sortByPlace(d.members[first:])
 	return nil
@@ -323,7 +337,8 @@ func (d *Decoder) object(doc *document, m member, depth int) error {
 			return err
 		}
 	}
-	d.out, d.members = append(d.out, '}'), d.members[:first]
+	d.out = append(d.out, '}')
+	d.members = d.members[:first]
 	return nil
 }
 

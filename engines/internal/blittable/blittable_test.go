@@ -12,9 +12,12 @@ import (
 )
 
 // vectors is a document as RavenDB 7.1.5 stored it.
-const vectors = "\x81\x00\x03\x00\x00\x00\x00\x00\x01\x02\xc8\x01\x0b\x01\x0b\x02\x00\x02\x00\x00\x00\x00\x00\xff\xff,\x01\x01\x0c\x01\x0b" +
-	"\xc4\x00\x03\x00\x00\x00\x00\x00\x00\x00\x00?\x00\x00\xa0\xbf\xcd\xcc\xcc=\x01\x14\x01\x0b\x06Things\x00\x01\x08\x05\x05" +
-	"\x04\x04\x04Q8\x00Q\x10\x03Q(\x02Q\x05bytes\x00\x07@vector\x00\x06signed\x00\x06floats\x00\t@metadata\x00\x0b@collection\x00" +
+const vectors = "\x81\x00\x03\x00\x00\x00\x00\x00\x01\x02\xc8\x01\x0b\x01\x0b" +
+	"\x02\x00\x02\x00\x00\x00\x00\x00\xff\xff,\x01\x01\x0c\x01\x0b" +
+	"\xc4\x00\x03\x00\x00\x00\x00\x00\x00\x00\x00?\x00\x00\xa0\xbf\xcd\xcc\xcc=" +
+	"\x01\x14\x01\x0b\x06Things\x00\x01\x08\x05\x05" +
+	"\x04\x04\x04Q8\x00Q\x10\x03Q(\x02Q\x05bytes\x00\x07@vector\x00\x06signed\x00" +
+	"\x06floats\x00\t@metadata\x00\x0b@collection\x00" +
 	"\x1081( \x18\rC\x01\x88Q"
 
 // wrap returns {"v":…} around the value that starts at the given place in values.
@@ -61,7 +64,8 @@ var values = []struct {
 	{typeCompressed, "\x80\x80\x80\x40" + counted("\x1fa\x01\x00\xaf\x50aaaaa") + "\x00", ``},
 	{typeBlob, counted("\x00\x01"), `{"$binary":"AAE="}`},
 	{typeEmbedded, counted(string(wrap("\x02", 0, typeInteger))), `{"v":1}`},
-	{typeVector, "\xc2\x01\x04\x00\x00\x00\x00\x00-\x00\x3c\x00\xc1\x00\x7c\x01\x00", `[1,-2.5,"Infinity",5.960464477539063e-08]`},
+	{typeVector, "\xc2\x01\x04\x00\x00\x00\x00\x00-\x00\x3c\x00\xc1\x00\x7c\x01\x00",
+		`[1,-2.5,"Infinity",5.960464477539063e-08]`},
 	{typeVector, "\x88\x00\x01\x00\x00\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff", `[18446744073709551615]`},
 	{typeVector, "\x01\x00\xff\xff\xff\xff\x00\x00", ``},
 	{typeVector, "\x03\x00\x00\x00\x00\x00\x00\x00", ``},
@@ -84,13 +88,15 @@ func TestValues(t *testing.T) {
 
 func TestServersDocument(t *testing.T) {
 	var d Decoder
-	const want = `{"bytes":{"@vector":[1,2,200]},"signed":{"@vector":[-1,300]},"floats":{"@vector":[0.5,-1.25,0.1]},"@metadata":{"@collection":"Things"}}`
+	const want = `{"bytes":{"@vector":[1,2,200]},"signed":{"@vector":[-1,300]},` +
+		`"floats":{"@vector":[0.5,-1.25,0.1]},"@metadata":{"@collection":"Things"}}`
 	stored := []byte(vectors)
 	got, err := d.AppendJSON(nil, stored, carver.MaxValueSize)
 	if string(got) != want || err != nil {
 		t.Errorf("got %s, %v", got, err)
 	}
-	if allocations := testing.AllocsPerRun(10, func() { got, _ = d.AppendJSON(got[:0], stored, carver.MaxValueSize) }); allocations > 0 {
+	allocations := testing.AllocsPerRun(10, func() { got, _ = d.AppendJSON(got[:0], stored, carver.MaxValueSize) })
+	if allocations > 0 {
 		t.Errorf("%v allocations a document", allocations)
 	}
 	if text, ok := d.Text(stored, "@metadata", "@collection"); string(text) != "Things" || !ok {

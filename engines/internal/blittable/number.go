@@ -55,7 +55,8 @@ func appendNumber(dst, text []byte) ([]byte, bool) {
 	}
 	out, rest := dst, text
 	if len(rest) > 0 && rest[0] == '-' {
-		out, rest = append(out, '-'), rest[1:]
+		out = append(out, '-')
+		rest = rest[1:]
 	}
 	whole, rest := cutDigits(rest)
 	var fraction []byte
@@ -65,10 +66,12 @@ func appendNumber(dst, text []byte) ([]byte, bool) {
 	if len(whole)+len(fraction) == 0 || !isExponent(rest) {
 		return dst, false
 	}
-	if whole = bytes.TrimLeft(whole, "0"); len(whole) == 0 {
+	whole = bytes.TrimLeft(whole, "0")
+	if len(whole) == 0 {
 		out = append(out, '0')
 	}
-	if out = append(out, whole...); len(fraction) > 0 {
+	out = append(out, whole...)
+	if len(fraction) > 0 {
 		out = append(append(out, '.'), fraction...)
 	}
 	return append(out, rest...), true
@@ -90,7 +93,8 @@ func isExponent(b []byte) bool {
 	if len(b) < 2 || b[0]|0x20 != 'e' {
 		return false
 	}
-	if b = b[1:]; b[0] == '+' || b[0] == '-' {
+	b = b[1:]
+	if b[0] == '+' || b[0] == '-' {
 		b = b[1:]
 	}
 	digits, rest := cutDigits(b)
@@ -113,7 +117,8 @@ func appendVector(dst, b []byte) (out []byte, used int, err error) {
 	}
 	class, size := b[0]&elementClass, int(b[0]&^elementClass)
 	isInteger := class == elementSigned || class == elementUnsigned
-	if knownSize := size == 2 || size == 4 || size == 8 || size == 1 && isInteger; !knownSize || !isInteger && class != elementFloat {
+	knownSize := size == 2 || size == 4 || size == 8 || size == 1 && isInteger
+	if !knownSize || !isInteger && class != elementFloat {
 		return dst, 0, fmt.Errorf("a vector has the unknown element type %#x", b[0])
 	}
 	start := vectorHeaderSize + int(b[1])

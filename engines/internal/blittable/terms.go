@@ -4,12 +4,15 @@ package blittable
 // last code, the length of a run of bytes that follow as they are.
 func appendTerms(dst, packed []byte) ([]byte, bool) {
 	for len(packed) > 0 {
-		code, rest := int(packed[0]), packed[1:]
+		code := int(packed[0])
+		rest := packed[1:]
 		switch run := code - len(terms); {
 		case run < 0:
-			dst, packed = append(dst, terms[code]...), rest
+			dst = append(dst, terms[code]...)
+			packed = rest
 		case run <= len(rest):
-			dst, packed = append(dst, rest[:run]...), rest[run:]
+			dst = append(dst, rest[:run]...)
+			packed = rest[run:]
 		default:
 			return dst, false
 		}

@@ -39,12 +39,14 @@ func (d *Decoder) String(b []byte) ([]byte, bool) {
 func (d *Decoder) text(b []byte, t token) (text []byte, used int, err error) {
 	var rest []byte
 	if t.kind() == typeCompressed {
-		if text, rest, err = d.inflate(b); err != nil {
+		text, rest, err = d.inflate(b)
+		if err != nil {
 			return nil, 0, err
 		}
 	} else {
 		var ok bool
-		if text, rest, ok = Counted(b); !ok {
+		text, rest, ok = Counted(b)
+		if !ok {
 			return nil, 0, errOutside
 		}
 	}
@@ -60,7 +62,8 @@ func (d *Decoder) text(b []byte, t token) (text []byte, used int, err error) {
 	d.unescaped = d.unescaped[:0]
 	for range count {
 		var gap int
-		if gap, rest, ok = cutVarint(rest); !ok || gap >= len(text) {
+		gap, rest, ok = cutVarint(rest)
+		if !ok || gap >= len(text) {
 			return nil, 0, errEscapes
 		}
 		d.unescaped = append(AppendUnescaped(d.unescaped, text[:gap]), text[gap])
@@ -74,14 +77,17 @@ func (d *Decoder) text(b []byte, t token) (text []byte, used int, err error) {
 func AppendUnescaped(dst, text []byte) []byte {
 	for {
 		before, after, found := bytes.Cut(text, []byte(`\u00`))
-		if dst = append(dst, before...); !found {
+		dst = append(dst, before...)
+		if !found {
 			return dst
 		}
 		var c [1]byte
 		if n, _ := hex.Decode(c[:], after[:min(2, len(after))]); n == 1 && c[0] < ' ' {
-			dst, text = append(dst, c[0]), after[2:]
+			dst = append(dst, c[0])
+			text = after[2:]
 		} else {
-			dst, text = append(dst, `\u00`...), after
+			dst = append(dst, `\u00`...)
+			text = after
 		}
 	}
 }

@@ -26,28 +26,29 @@ func (s nodeSet) all(yield func(ref) bool) {
 	}
 }
 
-// census accounts for every byte of the file. With no checksums, that is the one check that the format
-// allows: the live nodes and the free blocks tile the file, and each node has one parent.
-type census struct {
+// spaceCheck accounts for every byte of the file. With no checksums, that is the one check that the format
+// allows: each byte is in exactly one live node or free block, and each node has one parent.
+type spaceCheck struct {
 	image     *carver.Image
 	reached   nodeSet
-	contested extents      // nodes that have two parents, that run into the next, or whose end is blanked
+	rejected  extents      // nodes that have two parents, that run into the next, or whose end is blanked
 	unclaimed extents      // bytes that are neither a live node nor free
-	frayed    map[ref]bool // see source
+	suspect   map[ref]bool // see source
 	faults    []carver.Damage
 }
 
-// takeCensus follows every ref below a top node, whatever it means.
-func takeCensus(image *carver.Image, t *top, free extents) *census {
-	c := &census{image: image, reached: newNodeSet(image.Bytes), frayed: map[ref]bool{}}
-	c.reach(t.node)
-	c.tile(ref(min(t.size, int64(len(image.Bytes)))), free)
-	c.contested = newExtents(c.contested)
+// checkSpace follows every ref below a top node, whatever it means.
+func checkSpace(image *carver.Image, t *top, free extents) *spaceCheck {
+	c := &spaceCheck{image: image, reached: newNodeSet(image.Bytes), suspect: map[ref]bool{}}
+	c.followRefs(t.node)
+	c.checkCoverage(ref(min(t.size, int64(len(image.Bytes)))), free)
+	c.rejected = newExtents(c.rejected)
 	return c
 }
 
-func (c *census) reach(root node) {
-	file, twice := c.image.Bytes, map[ref]bool{}
+func (c *spaceCheck) followRefs(root node) {
+	file := c.image.Bytes
+	twice := map[ref]bool{}
 	budget := 2 * len(file) // only nodes that overlap can exceed it
 	var n, child node
 	c.reached.add(root.at)
@@ -55,7 +56,7 @@ func (c *census) reach(root node) {
 		parseNode(file, pending[len(pending)-1], &n)
 		pending = pending[:len(pending)-1]
 		if len(n.data) > budget {
-			c.contest(&n, "this node overlaps others")
+			c.reject(&n, "this node overlaps others")
 			continue
 		}
 		budget -= len(n.data)
@@ -63,30 +64,32 @@ func (c *census) reach(root node) {
 			switch {
 			case !parseNode(file, at, &child): // it shows as unclaimed bytes, and to whoever needs the node
 			case !c.reached.has(at):
-				if c.reached.add(at); child.hasRefs() {
+				c.reached.add(at)
+				if child.hasRefs() {
 					pending = append(pending, at)
 				}
 			case !twice[at]:
 				twice[at] = true
-				c.contest(&child, "this node has two parents")
+				c.reject(&child, "this node has two parents")
 			}
 		}
 	}
 }
 
-// contest bars a node. Only its header is barred, lest a false length take sound nodes with it.
-func (c *census) contest(n *node, why string) {
-	c.contested = append(c.contested, extent{n.at, n.at + nodeHeaderSize})
+// reject excludes a node from reading. Only its header is marked, since a false length could cover sound nodes.
+func (c *spaceCheck) reject(n *node, why string) {
+	c.rejected = append(c.rejected, extent{n.at, n.at + nodeHeaderSize})
 	c.faults = append(c.faults, c.image.Damaged(int64(n.at), n.size(), "%s", why).With(carver.DoubtsState))
 }
 
-func (c *census) tile(size ref, free extents) {
+func (c *spaceCheck) checkCoverage(size ref, free extents) {
 	var gaps extents
 	var n node
-	end, ahead := ref(headerSize), free
+	end := ref(headerSize)
+	ahead := free
 	for at := range c.reached.all {
 		if at < end {
-			c.contest(&n, "this node runs into the next")
+			c.reject(&n, "this node runs into the next")
 		} else if at > end {
 			gaps = append(gaps, extent{end, at})
 			c.checkTail(&n, free)
@@ -97,7 +100,8 @@ func (c *census) tile(size ref, free extents) {
 			ahead = ahead[1:]
 		}
 		if len(ahead) > 0 && ahead[0].start < end {
-			c.faults = append(c.faults, c.image.Damaged(int64(at), n.size(), "this live node lies in free space").With(carver.DoubtsState))
+			inFree := c.image.Damaged(int64(at), n.size(), "this live node lies in free space")
+			c.faults = append(c.faults, inFree.With(carver.DoubtsState))
 		}
 	}
 	if end < size {
@@ -106,28 +110,30 @@ func (c *census) tile(size ref, free extents) {
 	c.unclaimed = gaps.minus(free)
 }
 
-// checkTail bars a node of numbers that ends in zeros which go on over the next node's header:
-// the blanked block began inside it. Text shows that by itself, string by string.
-// Bytes other than zeros do not show where they began, so the node before them is only frayed.
-func (c *census) checkTail(n *node, free extents) {
+// checkTail looks at a node after which the next header is missing. If the node holds numbers and ends in zeros that
+// go on over that header, a zeroed block began inside it, and it is rejected. Text shows that string by string.
+// Bytes other than zeros do not show where they began, so the node before them is only suspect.
+func (c *spaceCheck) checkTail(n *node, free extents) {
 	const word = 8
 	var next node
 	if !free.overlaps(n.end(), n.end()+word) && !parseNode(c.image.Bytes, n.end(), &next) {
-		c.frayed[n.at] = true
+		c.suspect[n.at] = true
 	}
 	around, ok := c.image.Slice(int64(n.end())-word, 2*word)
-	if ok && n.unit() != unitBlob && len(n.data) > 0 && [2 * word]byte(around) == [2 * word]byte{} && !free.overlaps(n.end(), n.end()+word) {
-		c.contest(n, "a run of zeros begins inside this node")
+	endsInZeros := ok && [2 * word]byte(around) == [2 * word]byte{}
+	if endsInZeros && n.unit() != unitBlob && len(n.data) > 0 && !free.overlaps(n.end(), n.end()+word) {
+		c.reject(n, "a run of zeros begins inside this node")
 	}
 }
 
 // reportHoles reports the unclaimed bytes that are not even nodes. Whole nodes are no damage in
 // themselves: the engine has leaked some, and a loss of their parent is reported there.
-func (c *census) reportHoles(report func(carver.Damage)) {
+func (c *spaceCheck) reportHoles(report func(carver.Damage)) {
 	for _, gap := range c.unclaimed {
 		hole := extent{gap.start, gap.start}
 		flush := func(next ref) {
-			if hole.end = next; hole.start < hole.end {
+			hole.end = next
+			if hole.start < hole.end {
 				report(c.image.Damaged(int64(hole.start), int64(hole.end-hole.start),
 					"these bytes are neither a node nor free space").With(carver.DoubtsState))
 			}
@@ -150,7 +156,8 @@ func nodesIn(file []byte, ranges extents) iter.Seq[*node] {
 					at += nodeAlignment
 					continue
 				}
-				if at = n.end(); !yield(&n) {
+				at = n.end()
+				if !yield(&n) {
 					return
 				}
 			}
