@@ -63,7 +63,8 @@ func readHeader(l *mdb.Layout, rest []byte) (mdb.Header, error) {
 	}
 	if l.Dialect == mdb.LMDB10 {
 		if l.Uint(b, freeAt+4, 2)&flagEncrypted != 0 {
-			return mdb.Header{}, mdb.Refusal("this LMDB file is encrypted; its records cannot be read without the application's key")
+			return mdb.Header{}, mdb.Refusal(
+				"this LMDB file is encrypted; its records cannot be read without the application's key")
 		}
 		if h.Txn <= 1 && int32(h.Allocated) == 0 { // what mdb_env_rollback leaves of a header
 			h.Txn, h.Allocated = 0, 2

@@ -64,12 +64,14 @@ func readHeader(l *mdb.Layout, rest []byte) (mdb.Header, error) {
 	}
 	version := stamp & 0xff
 	if version != development {
-		if version &^= ascendingFreeList; version != 2 && version != 3 {
+		version &^= ascendingFreeList
+		if version != 2 && version != 3 {
 			return mdb.Header{}, mdb.Refusal(fmt.Sprintf("MDBX data version %d is not supported; versions 2 and 3 are", version))
 		}
 	}
 	if l.Uint(b, validatorAt, 2) != 0 && version == 3 {
-		return mdb.Header{}, mdb.Refusal("this MDBX file has page checksums or extended page headers, which are not supported")
+		return mdb.Header{}, mdb.Refusal(
+			"this MDBX file has page checksums or extended page headers, which are not supported")
 	}
 	h := mdb.Header{
 		Version:   strconv.FormatUint(version, 10),
@@ -84,8 +86,8 @@ func readHeader(l *mdb.Layout, rest []byte) (mdb.Header, error) {
 		return mdb.Header{}, fmt.Errorf("it is half written, by transactions %d and %d", h.Txn, again)
 	}
 	if !h.Synced {
-		h.Warnings = []string{fmt.Sprintf(
-			"transaction %d is committed but was not flushed; after a restart of its machine, MDBX would go back to an earlier one", h.Txn)}
+		h.Warnings = []string{fmt.Sprintf("transaction %d is committed but was not flushed; "+
+			"after a restart of its machine, MDBX would go back to an earlier one", h.Txn)}
 	}
 	return h, nil
 }

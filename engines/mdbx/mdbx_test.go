@@ -26,7 +26,8 @@ func withHeaders(t *testing.T, at int, value byte) enginetest.Result {
 func TestVersions(t *testing.T) {
 	want := withHeaders(t, 20, 3).Values(carver.Active)
 	for _, version := range []byte{2, 3 + 64, 255} {
-		if got := withHeaders(t, 20, version); len(want) == 0 || len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), want) {
+		got := withHeaders(t, 20, version)
+		if len(want) == 0 || len(got.Damage) > 0 || !slices.Equal(got.Values(carver.Active), want) {
 			t.Errorf("version %d: error %v, damage %v", version, got.Err, got.Damage)
 		}
 	}
@@ -44,7 +45,8 @@ func TestHalfWrittenHeader(t *testing.T) {
 		want := enginetest.Read(t, mdbx.New(), enginetest.Memory(data)).Values(carver.Active)
 		data[header*pageSize+20+8]++
 		got := enginetest.Read(t, mdbx.New(), enginetest.Memory(data))
-		if len(got.Damage) == 0 || !strings.Contains(got.Damage[0].Cause, "half written") || !slices.Equal(got.Values(carver.Active), want) {
+		reported := len(got.Damage) > 0 && strings.Contains(got.Damage[0].Cause, "half written")
+		if !reported || !slices.Equal(got.Values(carver.Active), want) {
 			t.Errorf("header %d: error %v, damage %v", header, got.Err, got.Damage)
 		}
 	}

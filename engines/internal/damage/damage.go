@@ -15,10 +15,12 @@ const MostReports = 10_000
 func Capped(image *carver.Image, report func(carver.Damage)) func(carver.Damage) {
 	reports := 0
 	return func(d carver.Damage) {
-		if reports++; reports <= MostReports {
+		reports++
+		if reports <= MostReports {
 			report(d)
 		} else if reports == MostReports+1 {
-			report(image.Damaged(0, int64(len(image.Bytes)), "more than %d places are damaged; the rest are not listed", MostReports))
+			report(image.Damaged(0, int64(len(image.Bytes)),
+				"more than %d places are damaged; the rest are not listed", MostReports))
 		}
 	}
 }

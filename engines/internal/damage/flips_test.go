@@ -59,7 +59,7 @@ type outcome struct {
 	invented int // a new, certain deleted record lies where the sound file has none, and no damage is reported
 }
 
-// flip changes one bit at a time. Most bits are in values, so it aims at headers, directories and the starts of records.
+// flip changes one bit at a time. Most bits are in values, so it favours the start of a page, where its structure is.
 func flip(t *testing.T, engine carver.Engine, data []byte, runs int) (total outcome) {
 	sound := read(engine, data)
 	if sound.reported || sound.live == 0 {
@@ -77,7 +77,8 @@ func flip(t *testing.T, engine carver.Engine, data []byte, runs int) (total outc
 		case got.reported:
 		case got.live < sound.live || len(got.keys) < len(sound.keys):
 			total.fewer++
-			t.Logf("bit %#x of byte %d of %s page %d leaves %d of %d records", bit, at-page.Offset, page.Type, page.ID, got.live, sound.live)
+			t.Logf("bit %#x of byte %d of %s page %d leaves %d of %d records",
+				bit, at-page.Offset, page.Type, page.ID, got.live, sound.live)
 		case !maps.Equal(got.keys, sound.keys):
 			total.renamed++
 		}

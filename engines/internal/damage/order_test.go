@@ -18,7 +18,7 @@ func (k keyLists) Key(leaf, i int) []byte { return []byte(k[leaf][i]) }
 func (keyLists) Compare(a, b []byte) int  { return bytes.Compare(a, b) }
 func (keyLists) Rises(int) bool           { return false }
 
-func TestStrays(t *testing.T) {
+func TestMisplacedKeys(t *testing.T) {
 	numbered := func(format string) (keys []string) {
 		for i := range 300 {
 			keys = append(keys, fmt.Sprintf(format, 2*i))
@@ -47,7 +47,7 @@ func TestStrays(t *testing.T) {
 		"newest version first":  {slices.Replace(numbered("key%04d"), 55, 57, "key0112", "key0110"), nil},
 		"capitals last":         {append(numbered("key%04d"), strings.Fields("KEY1000 KEY1001")...), nil},
 	} {
-		if got := Strays(keyLists(slices.Collect(slices.Chunk(c.keys, 10)))); !slices.Equal(got, c.want) {
+		if got := MisplacedKeys(keyLists(slices.Collect(slices.Chunk(c.keys, 10)))); !slices.Equal(got, c.want) {
 			t.Errorf("%s: leaves %v, want %v", name, got, c.want)
 		}
 	}

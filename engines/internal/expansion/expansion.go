@@ -22,7 +22,8 @@ const (
 )
 
 // ErrSpent is the cause of refusing an item that would grow by more than is left of the allowance.
-var ErrSpent = fmt.Errorf("it expands to over %d times its size, and others like it have used up the file's limit of %d MiB plus %d times its size",
+var ErrSpent = fmt.Errorf("it expands to over %d times its size, "+
+	"and others like it have used up the file's limit of %d MiB plus %d times its size",
 	ratio, freeForFile>>20, ratio)
 
 // Allowance is what some items may grow by, beyond the ordinary. Item is whatever tells them apart.
@@ -90,18 +91,21 @@ func (l *ledger[Item]) charge(c Claim[Item], size int64) {
 	if a := l.accounts[c.Item]; size > a.size {
 		cost := size - c.Ordinary()
 		cost += max(cost-largeItem, 0)
-		l.accounts[c.Item], l.left = account{a.limit, size, cost}, l.left-(cost-a.paid)
+		l.accounts[c.Item] = account{a.limit, size, cost}
+		l.left = l.left - (cost - a.paid)
 	}
 }
 
 // Share is the part of a raw image's allowance that falls to one page. Nothing relates the pages
 // of an image, so each has a part in proportion to its length.
 func Share(page carver.Page) int64 {
-	return ratio*page.Length + int64(freeForFile*float64(page.Length)/float64(max(int64(len(page.Image.Bytes)), page.Length, 1)))
+	imageSize := max(int64(len(page.Image.Bytes)), page.Length, 1)
+	return ratio*page.Length + int64(freeForFile*float64(page.Length)/float64(imageSize))
 }
 
 // Refused describes an item of a raw image that was not read because of its growth.
 func Refused(image *carver.Image, offset, length int64) carver.Damage {
-	return image.Damaged(offset, length, "these bytes expand to over %d times their size, and past the limit for a loose page; "+
-		"a whole database has a higher one, so try radarfs scan and --offset", ratio)
+	return image.Damaged(offset, length,
+		"these bytes expand to over %d times their size, and past the limit for a loose page; "+
+			"a whole database has a higher one, so try radarfs scan and --offset", ratio)
 }

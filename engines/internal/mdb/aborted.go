@@ -7,23 +7,24 @@ import (
 	"radarfs/carver"
 )
 
-// sortOutAborted removes the stale leaves that no transaction committed, and doubts those that may be of their kind.
-// A transaction leaves pages behind without committing if it works directly in the mapping, outgrows memory, or crashes.
+// dropUncommitted removes the stale leaves that no transaction committed, and doubts those that may be of their kind.
+// A transaction leaves such pages if it works directly in the mapping, outgrows memory, or crashes.
 // The next one takes the same number, so one such leaf casts doubt on every stale leaf with that number.
-func (s *survey) sortOutAborted(leaves []carver.PageID, unfinished bool) []carver.PageID {
-	suspect, aborts := map[Txn]bool{}, false
+func (s *survey) dropUncommitted(leaves []carver.PageID, unfinished bool) []carver.PageID {
+	suspect := map[Txn]bool{}
+	aborts := false
 	for _, id := range leaves {
-		at := &s.slots[id]
-		at.doubted, at.uncommitted = s.standing(id, unfinished)
+		at := &s.info[id]
+		at.doubted, at.uncommitted = s.commitStatus(id, unfinished)
 		p, _ := s.page(id)
 		if p.txn() == 0 {
 			continue
 		}
-		if !at.doubted && s.holes.none() && at.traits.has(hasValueBytes) {
+		if !at.doubted && s.lostKeys.none() && at.traits.has(hasValueBytes) {
 			if at.traits.has(hasDatabase) || !s.seen.has(hasDatabase) {
 				at.uncommitted = s.neverReplaced(&p, s.head.Main)
 			} else {
-				at.doubted = s.hasOlderTwin(&p)
+				at.doubted = s.hasOlderLiveCopy(&p)
 			}
 		}
 		if at.doubted || at.uncommitted {
@@ -34,22 +35,22 @@ func (s *survey) sortOutAborted(leaves []carver.PageID, unfinished bool) []carve
 	return slices.DeleteFunc(leaves, func(id carver.PageID) bool {
 		p, _ := s.page(id)
 		// Past the allocated pages, nothing overwrites what an aborted transaction left.
-		s.slots[id].doubted = s.slots[id].doubted || suspect[p.txn()] || aborts && uint64(id) >= s.head.Allocated
-		return s.slots[id].uncommitted
+		s.info[id].doubted = s.info[id].doubted || suspect[p.txn()] || aborts && uint64(id) >= s.head.Allocated
+		return s.info[id].uncommitted
 	})
 }
 
-// standing says whether a stale page may be, or surely is, the work of a transaction that did not commit.
+// commitStatus says whether a stale page may be, or surely is, the work of a transaction that did not commit.
 // An unfinished commit wrote all but its header, or lost it since, so its pages are worth a look;
 // so are those that damage may have cut off from the live state.
-func (s *survey) standing(id carver.PageID, unfinished bool) (doubted, uncommitted bool) {
+func (s *survey) commitStatus(id carver.PageID, unfinished bool) (doubted, uncommitted bool) {
 	p, _ := s.page(id)
-	if p.flags()&pageUnsettled != 0 {
+	if p.flags()&pageInTransaction != 0 {
 		return true, true
 	}
 	// What the last transaction committed is live, and LMDB never gives pages back.
 	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
-	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.holes.none()
+	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.lostKeys.none()
 }
 
 // neverReplaced reports whether the live leaf that covers a stale leaf's keys is no newer than it.
@@ -63,22 +64,23 @@ func (s *survey) neverReplaced(p *page, tree Tree) bool {
 	return found || cover.isOrdered(tree.flags) && p.isOrdered(tree.flags)
 }
 
-// hasOlderTwin is neverReplaced for a leaf whose tree is not known. It reports whether a live leaf
+// hasOlderLiveCopy is neverReplaced for a leaf whose tree is not known. It reports whether a live leaf
 // that is no newer has one of its records, while no tree has a newer leaf with any of those keys.
-func (s *survey) hasOlderTwin(p *page) bool {
+func (s *survey) hasOlderLiveCopy(p *page) bool {
 	const samples, maxSearches = 4, 1 << 21
-	if s.searches += samples * len(s.trees); s.searches > maxSearches {
+	s.searches += samples * len(s.trees)
+	if s.searches > maxSearches {
 		return false
 	}
 	older := false
 	for _, tree := range s.trees {
 		for i := 0; i < p.count(); i += 1 + p.count()/samples {
 			n, _ := p.node(i)
-			twin, m, found := s.lookUp(tree, p.key(n))
+			liveLeaf, m, found := s.lookUp(tree, p.key(n))
 			switch {
-			case !found || twin.txn() == 0:
-			case twin.txn() <= p.txn():
-				older = older || bytes.Equal(p.data(n), twin.data(m))
+			case !found || liveLeaf.txn() == 0:
+			case liveLeaf.txn() <= p.txn():
+				older = older || bytes.Equal(p.data(n), liveLeaf.data(m))
 			default:
 				return false
 			}
@@ -90,11 +92,11 @@ func (s *survey) hasOlderTwin(p *page) bool {
 // lookUp finds a key's node by way of the pages that the survey has checked.
 func (s *survey) lookUp(tree Tree, key []byte) (page, node, bool) {
 	p, n, _, ok := s.search(tree, key, func(id carver.PageID) (page, kind, traits) {
-		if uint64(id) >= uint64(len(s.slots)) {
+		if uint64(id) >= uint64(len(s.info)) {
 			return page{}, kindUnknown, 0
 		}
 		p, _ := s.page(id)
-		return p, s.slots[id].kind, s.slots[id].traits
+		return p, s.info[id].kind, s.info[id].traits
 	})
 	return p, n, ok
 }

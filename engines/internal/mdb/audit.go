@@ -12,7 +12,7 @@ import (
 func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
 	var both []carver.PageID
 	neither := false
-	for id, at := range s.slots[:min(uint64(len(s.slots)), s.head.Allocated)] {
+	for id, at := range s.info[:min(uint64(len(s.info)), s.head.Allocated)] {
 		switch {
 		case !at.kind.hasDirectory() && at.kind != kindOverflow:
 		case at.state == live && free[id] && at.owner != freeList:
@@ -21,13 +21,13 @@ func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
 			neither = true
 		}
 	}
-	if len(both) == 0 || !neither && s.holes.none() {
+	if len(both) == 0 || !neither && s.lostKeys.none() {
 		return
 	}
 	for _, id := range both {
-		at := &s.slots[id]
+		at := &s.info[id]
 		at.doubted = true
-		s.holes.add(at.owner, &s.owners[at.owner], keyRange{})
+		s.lostKeys.add(at.owner, &s.owners[at.owner], keyRange{})
 	}
 	report(s.damaged(both[0], "%d pages of the live tree, from page %d on, are also on the free list", len(both), both[0]))
 }
@@ -37,7 +37,7 @@ func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
 // emptying the main tree leaves them too.
 func (s *survey) auditDescriptions(free []bool, report func(carver.Damage)) {
 	leaked := visited{}
-	for id, at := range s.slots[:min(uint64(len(s.slots)), s.head.Allocated)] {
+	for id, at := range s.info[:min(uint64(len(s.info)), s.head.Allocated)] {
 		if at.kind.hasDirectory() && at.state != live && !free[id] {
 			leaked[carver.PageID(id)] = true
 		}
@@ -50,9 +50,10 @@ func (s *survey) auditDescriptions(free []bool, report func(carver.Damage)) {
 		p, _ := s.page(id)
 		for n := range p.nodes(0) {
 			if t, ok := s.description(&p, n); ok && leaked[t.root] {
-				s.slots[id].doubted = true
-				s.holes.add(someTree, &s.owners[someTree], keyRange{})
-				report(s.damaged(id, "page %d has a record that describes a database, whose pages are neither in a tree nor free", id))
+				s.info[id].doubted = true
+				s.lostKeys.add(someTree, &s.owners[someTree], keyRange{})
+				report(s.damaged(id,
+					"page %d has a record that describes a database, whose pages are neither in a tree nor free", id))
 				break
 			}
 		}
@@ -64,7 +65,8 @@ func (s *survey) description(p *page, n node) (Tree, bool) {
 	if n.flags() != nodePlain || n.valueSize() != int64(s.treeSize) {
 		return Tree{}, false
 	}
-	t, pages := s.Tree(p.data(n)), uint64(len(s.slots))
+	t := s.Tree(p.data(n))
+	pages := uint64(len(s.info))
 	if t.empty {
 		return t, t.height == 0 && t.pages == 0 && t.entries == 0
 	}
@@ -80,9 +82,9 @@ func (s *survey) auditOrder(report func(carver.Damage)) {
 		if len(o.leaves) == 0 {
 			continue
 		}
-		for _, leaf := range damage.Strays(leavesOf{s, o}) {
+		for _, leaf := range damage.MisplacedKeys(leavesOf{s, o}) {
 			id := o.leaves[leaf]
-			s.slots[id].doubted = true
+			s.info[id].doubted = true
 			report(s.damaged(id, "page %d of %s has a key that is out of order, or that the tree holds twice", id, o.title()))
 		}
 	}
@@ -109,5 +111,5 @@ func (l leavesOf) Key(leaf, i int) []byte {
 func (l leavesOf) Compare(a, b []byte) int { return l.survey.compare(l.tree.flags, a, b) }
 
 func (l leavesOf) Rises(leaf int) bool {
-	return l.tree.flags.sortsByBytes() && !l.survey.slots[l.tree.leaves[leaf]].traits.has(isUnsorted)
+	return l.tree.flags.sortsByBytes() && !l.survey.info[l.tree.leaves[leaf]].traits.has(isUnsorted)
 }

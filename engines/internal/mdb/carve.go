@@ -10,7 +10,7 @@ import (
 func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 	id := s.pages[part.Page].ID
 	p, _ := s.page(id)
-	at := s.slots[id]
+	at := s.info[id]
 	o := &s.owners[at.owner]
 	e := emitter{out: out, record: o.record()}
 	e.record.Duplicates = e.record.Duplicates || at.traits.has(hasDuplicates)
@@ -19,26 +19,28 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 		e.record.Status = carver.Deleted
 	}
 	if o.role == roleDuplicates {
-		if at.state != live && s.holes.cover(o.key) {
+		if at.state != live && s.lostKeys.cover(o.key) {
 			e.record.Uncertain = true
 		}
 		e.duplicates(&p, at.traits, o.key)
 		return
 	}
-	if at.traits&^(hasValueBytes|isUnsorted) == hasPlain && s.holes.none() {
+	if at.traits&^(hasValueBytes|isUnsorted) == hasPlain && s.lostKeys.none() {
 		e.plainLeaf(&p)
 		return
 	}
-	status, uncertain := e.record.Status, e.record.Uncertain
-	intact := s.holes.none()
+	status := e.record.Status
+	uncertain := e.record.Uncertain
+	intact := s.lostKeys.none()
 	for n := range p.nodes(at.traits) {
 		if !intact {
-			e.record.Status, e.record.Uncertain = status, uncertain
+			e.record.Status = status
+			e.record.Uncertain = uncertain
 			if s.superseded[p.offset+int64(n.at)] {
 				e.record.Status = carver.Deleted
 			}
 			// What looks deleted may be the copy of a live record that damage took.
-			if e.record.Status == carver.Deleted && s.holes.cover(p.key(n)) {
+			if e.record.Status == carver.Deleted && s.lostKeys.cover(p.key(n)) {
 				e.record.Uncertain = true
 			}
 		}
@@ -59,11 +61,11 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 	}
 }
 
-// emitter turns nodes into records that have a collection and a standing in common.
+// emitter turns nodes into records that have a collection and a status in common.
 type emitter struct {
 	out    *carver.Sink
 	record carver.Record
-	// anonymous says that the page's header does not speak for the nodes, as in slack.
+	// anonymous says that the nodes may be older than the page's header, as in slack, and do not get its transaction.
 	anonymous bool
 }
 
@@ -76,7 +78,8 @@ func (e *emitter) plainLeaf(p *page) {
 	for i := range p.count() {
 		at := p.directory(i)
 		h := p.nodeHeader(p.bytes[at:])
-		keyEnd, dataAt := at+nodeHeaderSize+h.keySize(), at+p.dataOffset(h)
+		keyEnd := at + nodeHeaderSize + h.keySize()
+		dataAt := at + p.dataOffset(h)
 		end := dataAt + int(h.valueSize())
 		e.out.Emit(e.fill(p, at, end, p.bytes[at+nodeHeaderSize:keyEnd:keyEnd], p.bytes[dataAt:end:end]))
 	}
@@ -105,7 +108,10 @@ func (e *emitter) duplicates(p *page, t traits, key []byte) {
 func (e *emitter) fill(p *page, start, end int, key, value []byte) *carver.Record {
 	r := &e.out.Record
 	*r = e.record
-	r.Key, r.Value, r.Offset, r.Length = key, value, p.offset+int64(start), int64(end-start)
+	r.Key = key
+	r.Value = value
+	r.Offset = p.offset + int64(start)
+	r.Length = int64(end - start)
 	// A page is rewritten whole, so its transaction is only the latest that can have written the record.
 	if e.out.WantDetails && !e.anonymous && p.flags()&pageInline == 0 && p.txn() != 0 {
 		e.detail("page_transaction", uint64(p.txn()))

@@ -25,7 +25,7 @@ func (k kind) String() string {
 func (k kind) hasDirectory() bool { return k == kindBranch || k == kindLeaf || k == kindFixedLeaf }
 
 func (p *page) kind() kind {
-	switch p.flags() &^ pageUnsettled {
+	switch p.flags() &^ pageInTransaction {
 	case pageBranch:
 		return kindBranch
 	case pageLeaf:
@@ -38,7 +38,7 @@ func (p *page) kind() kind {
 	return kindUnknown
 }
 
-// traits sums up a page's nodes, so that most pages need not be looked at twice.
+// traits is a set of facts about a page's nodes. The survey keeps it, so that most pages are read only once.
 type traits uint8
 
 const (
@@ -60,7 +60,9 @@ func (t traits) has(of traits) bool { return t&of != 0 }
 // inspect checks a branch or leaf that should be size bytes long. Neither format has a checksum of its own, but both
 // keep nodes packed, so a wrong offset or length shows as a sum that does not come out.
 func (p *page) inspect(size int) traits {
-	lower, upper, count := p.lower(), p.upper(), p.count()
+	lower := p.lower()
+	upper := p.upper()
+	count := p.count()
 	if len(p.bytes) != size || count == 0 || lower&1 != 0 || lower > upper {
 		return isTorn
 	}
@@ -80,7 +82,8 @@ func (p *page) inspectBranch() traits {
 	filled := p.upper()
 	for i := range p.count() {
 		n, ok := p.branchNode(p.directory(i))
-		if filled += n.next() - n.at; !ok || n.at < p.upper() {
+		filled += n.next() - n.at
+		if !ok || n.at < p.upper() {
 			return isTorn
 		}
 	}
@@ -91,33 +94,41 @@ func (p *page) inspectBranch() traits {
 }
 
 func (p *page) inspectLeaf() (found traits) {
-	upper, size := p.upper(), len(p.bytes)
-	// An entry that has strayed to another node of the same length spoils only the sum of the squares.
-	filled, squares := upper, upper*upper
+	upper := p.upper()
+	size := len(p.bytes)
+	// Packed nodes have lengths that add up to the space from upper to the end. That sum stays right if a damaged
+	// entry points to another node of the same length, so end² − start² is summed too, which then does not.
+	filled := upper
+	squares := upper * upper
 	var last []byte
 	for i := range p.count() {
 		at := p.directory(i)
 		if at < upper || at > size-nodeHeaderSize {
 			return isTorn
 		}
-		h, next := p.nodeHeader(p.bytes[at:]), 0
+		h := p.nodeHeader(p.bytes[at:])
+		next := 0
 		// Nearly every node of a file is a small value, and needs no more than its lengths.
 		if h.flags() == nodePlain && h.valueSize() > 0 && h.valueSize() < maxPageSize {
 			length := p.dataOffset(h) + int(h.valueSize())
 			if at+length > size {
 				return isTorn
 			}
-			found, next = found|hasPlain|hasValueBytes, at+length+length&1
+			found = found | hasPlain | hasValueBytes
+			next = at + length + length&1
 		} else {
 			n, ok := p.leafNode(at)
-			if next = n.next(); !ok || filled+next-at > size {
+			next = n.next()
+			if !ok || filled+next-at > size {
 				return isTorn
 			}
-			if found |= p.nodeTraits(n); found.has(isTorn) {
+			found |= p.nodeTraits(n)
+			if found.has(isTorn) {
 				return isTorn
 			}
 		}
-		filled, squares = filled+next-at, squares+next*next-at*at
+		filled = filled + next - at
+		squares = squares + next*next - at*at
 		key := p.bytes[at+nodeHeaderSize:][:h.keySize()]
 		if i > 0 && bytes.Compare(last, key) >= 0 {
 			found |= isUnsorted
@@ -162,7 +173,7 @@ func (p *page) holdsLeaf(n node) bool {
 func (p *page) nodes(t traits) iter.Seq[node] {
 	return func(yield func(node) bool) {
 		if t.has(isTorn) {
-			for _, n := range p.survivors() {
+			for _, n := range p.intactNodes() {
 				if !yield(n) {
 					return
 				}
@@ -177,35 +188,40 @@ func (p *page) nodes(t traits) iter.Seq[node] {
 	}
 }
 
-// maxFalseStarts bounds the nodes of one page that are checked in vain. They can overlap, so their cost could grow with the square of the page.
+// maxFalseStarts bounds the nodes of one page that are checked in vain. They can overlap, so without it
+// the cost could grow with the square of the page size.
 const maxFalseStarts = 16
 
-// survivors returns the nodes of a torn page that end where the directory says another starts,
+// intactNodes returns the nodes of a torn page that end where the directory says another starts,
 // or at the page's end. One node whose directory entry is lost may lie between.
-func (p *page) survivors() []node {
+func (p *page) intactNodes() []node {
 	starts := make([]int, p.count(), p.count()+2)
 	for i := range starts {
 		starts[i] = p.directory(i)
 	}
 	starts = append(starts, p.upper(), p.pageSize-p.trailer)
 	slices.Sort(starts)
-	read, branch := p.leafNode, p.form() == pageBranch
+	read := p.leafNode
+	branch := p.form() == pageBranch
 	if branch {
 		read = p.branchNode
 	}
 	var whole []node
-	free, falseStarts := p.HeaderSize, 0
+	free := p.HeaderSize
+	falseStarts := 0
 	for _, at := range slices.Compact(slices.Clone(starts)) {
 		if at < free || falseStarts == maxFalseStarts {
 			continue
 		}
-		before, met := len(whole), false
+		before := len(whole)
+		met := false
 		for len(whole) < before+2 && !met {
 			n, ok := read(at)
 			if !ok || n.nodeHeader == 0 || len(whole) > before && n.keySize() == 0 {
 				break
 			}
-			whole, at = append(whole, n), n.next()
+			whole = append(whole, n)
+			at = n.next()
 			_, met = slices.BinarySearch(starts, at)
 		}
 		if met && !branch && slices.ContainsFunc(whole[before:], func(n node) bool { return p.nodeTraits(n).has(isTorn) }) {

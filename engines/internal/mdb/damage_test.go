@@ -90,8 +90,10 @@ func TestLostHeadersCostNothing(t *testing.T) {
 				erase(data, p)
 			}
 			got := f.read(t, data)
-			if f.engine.Detect(enginetest.Memory(data)) == carver.NoMatch || !reports(got, "header page") || !maps.Equal(active(got), f.live) {
-				t.Errorf("%s: %d live records, want %d; error %v, damage %v", what, len(active(got)), len(f.live), got.Err, got.Damage)
+			detected := f.engine.Detect(enginetest.Memory(data)) != carver.NoMatch
+			if !detected || !reports(got, "header page") || !maps.Equal(active(got), f.live) {
+				t.Errorf("%s: %d live records, want %d; error %v, damage %v",
+					what, len(active(got)), len(f.live), got.Err, got.Damage)
 			}
 			f.checkCertain(t, what, got)
 		}
@@ -121,7 +123,8 @@ func TestCutFileKeepsWhatIsLeft(t *testing.T) {
 
 func TestCutJustAfterAPageHeader(t *testing.T) {
 	f := load(t, "mdbx/duplicates")
-	branches := slices.DeleteFunc(f.read(t, f.data).Pages, func(p carver.Page) bool { return !p.Live || p.Type != "branch" })
+	pages := f.read(t, f.data).Pages
+	branches := slices.DeleteFunc(pages, func(p carver.Page) bool { return !p.Live || p.Type != "branch" })
 	for _, lost := range branches {
 		last := branches[len(branches)-1]
 		data := slices.Clone(f.data)
@@ -238,7 +241,8 @@ func TestSwappedHeadersDoNotRollBack(t *testing.T) {
 	f := load(t, "lmdb/churn")
 	const txnAt = 144
 	got := f.altered(t, func(data []byte) {
-		first, second := data[txnAt:], data[4096+txnAt:]
+		first := data[txnAt:]
+		second := data[4096+txnAt:]
 		first[0], second[0] = second[0], first[0]
 	})
 	if !reports(got, "do not follow") || !maps.Equal(active(got), f.live) {
@@ -250,7 +254,8 @@ func TestGarbledFreeListIsNoRecord(t *testing.T) {
 	for _, name := range []string{"lmdb/churn", "lmdb/be32", "lmdb/v3", "mdbx/churn", "mdbx/features"} {
 		f := load(t, name)
 		random := rand.New(rand.NewPCG(1, 1))
-		stale := slices.DeleteFunc(f.read(t, f.data).Pages, func(p carver.Page) bool { return p.Live || p.Type != "free-list leaf" })
+		pages := f.read(t, f.data).Pages
+		stale := slices.DeleteFunc(pages, func(p carver.Page) bool { return p.Live || p.Type != "free-list leaf" })
 		for range 12 {
 			got := f.altered(t, func(data []byte) {
 				for _, p := range stale {
@@ -266,7 +271,8 @@ func TestGarbledFreeListIsNoRecord(t *testing.T) {
 
 func TestDatabaseWithoutItsFlag(t *testing.T) {
 	f := load(t, "lmdb/features")
-	pages, tried := f.read(t, f.data).Pages, map[bool]bool{}
+	pages := f.read(t, f.data).Pages
+	tried := map[bool]bool{}
 	header := []byte("\x30\x00\x00\x00\x02\x00\x05\x00plain")
 	for _, p := range pages {
 		at := bytes.Index(p.Bytes(), header)
@@ -287,7 +293,8 @@ func TestDatabaseWithoutItsFlag(t *testing.T) {
 
 func TestStaleDuplicatesWithoutTheirFlag(t *testing.T) {
 	f := load(t, "lmdb/duplicates")
-	pages, changed := f.read(t, f.data).Pages, 0
+	pages := f.read(t, f.data).Pages
+	changed := 0
 	got := f.altered(t, func(data []byte) {
 		for _, p := range pages {
 			if !p.Live && p.Type == "leaf" && p.Parts > 0 && data[node(data, p, 0)+4] >= 4 {
@@ -296,7 +303,8 @@ func TestStaleDuplicatesWithoutTheirFlag(t *testing.T) {
 			}
 		}
 	})
-	if f.checkCertain(t, "no flag", got); changed == 0 {
+	f.checkCertain(t, "no flag", got)
+	if changed == 0 {
 		t.Error("the fixture has no such node")
 	}
 }

@@ -6,13 +6,13 @@ import (
 	"radarfs/carver"
 )
 
-// guessDuplicates gives stale leaves of duplicates back their key in LMDB 0.9, where nothing proves that the pages under a
-// stale node are still the ones that it meant. It asks that they hold exactly the number of values that the node counts,
-// in order, and that those in use are in use for the same key. The records stay uncertain.
+// guessDuplicates finds the key to which stale leaves of duplicates belonged, in LMDB 0.9. There nothing proves that
+// the pages under a stale node have not been reused since. So they must hold exactly the number of values that the node
+// counts, in order, and any of them that is in use must be in use for the same key. The records stay uncertain.
 func (s *survey) guessDuplicates(leaves []carver.PageID) {
-	g := guess{survey: s, budget: 16 * len(s.slots)}
+	g := duplicatesSearch{survey: s, budget: 16 * len(s.info)}
 	for _, id := range leaves {
-		at := s.slots[id]
+		at := s.info[id]
 		if at.state != unreached || !at.traits.has(hasDuplicatesTree) {
 			continue
 		}
@@ -25,7 +25,8 @@ func (s *survey) guessDuplicates(leaves []carver.PageID) {
 	}
 }
 
-type guess struct {
+// duplicatesSearch follows stale nodes to the trees of duplicates that they point to.
+type duplicatesSearch struct {
 	*survey
 	budget int // pages that may still be visited, since many nodes can name one tree
 
@@ -34,29 +35,34 @@ type guess struct {
 	stale []carver.PageID
 }
 
-func (g *guess) try(t Tree, o owner) {
-	if uint64(t.root) >= uint64(len(g.slots)) || g.slots[t.root].state != unreached {
+func (g *duplicatesSearch) try(t Tree, o owner) {
+	if uint64(t.root) >= uint64(len(g.info)) || g.info[t.root].state != unreached {
 		return
 	}
-	g.key, g.last, g.stale = o.key, nil, g.stale[:0]
+	g.key = o.key
+	g.last = nil
+	g.stale = g.stale[:0]
 	if values, ok := g.count(t.root, t.flags, 1); !ok || values != t.entries {
 		return
 	}
 	index := g.addOwner(o)
 	for _, id := range g.stale {
-		at := &g.slots[id]
-		at.state, at.owner, at.doubted = past, index, true
+		at := &g.info[id]
+		at.state = past
+		at.owner = index
+		at.doubted = true
 	}
 }
 
-func (g *guess) count(id carver.PageID, flags treeFlags, height int) (values uint64, ok bool) {
-	if g.budget--; g.budget < 0 || height > maxHeight || uint64(id) >= uint64(len(g.slots)) {
+func (g *duplicatesSearch) count(id carver.PageID, flags treeFlags, height int) (values uint64, ok bool) {
+	g.budget--
+	if g.budget < 0 || height > maxHeight || uint64(id) >= uint64(len(g.info)) {
 		return 0, false
 	}
-	at := g.slots[id]
+	at := g.info[id]
 	p, _ := g.page(id)
 	switch {
-	case !at.kind.hasDirectory() || at.traits.has(isTorn|hasValueBytes) || p.flags()&pageUnsettled != 0:
+	case !at.kind.hasDirectory() || at.traits.has(isTorn|hasValueBytes) || p.flags()&pageInTransaction != 0:
 		return 0, false
 	case at.state == unreached:
 		g.stale = append(g.stale, id)

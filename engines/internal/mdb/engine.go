@@ -64,7 +64,8 @@ func (e *Engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	}
 	if err != nil {
 		var ok bool
-		if layout, ok = e.layoutByPages(evidence.Data.Bytes); !ok {
+		layout, ok = e.layoutByPages(evidence.Data.Bytes)
+		if !ok {
 			return nil, fmt.Errorf("no %s header can be read (%w) and no page lies in its place; try carve --raw", e.ID, err)
 		}
 	}
@@ -84,7 +85,8 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 			s.damage = append(s.damage, damage.With(carver.DoubtsState))
 			continue
 		}
-		s.headers, s.trailer = append(s.headers, h), max(s.trailer, h.Trailer)
+		s.headers = append(s.headers, h)
+		s.trailer = max(s.trailer, h.Trailer)
 	}
 	slices.SortStableFunc(s.headers, func(a, b Header) int {
 		if a.Txn != b.Txn || a.Synced == b.Synced {
@@ -96,7 +98,8 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 		return 1
 	})
 	if s.Dialect != MDBX && len(s.headers) == 2 && !s.follows(s.headers[0], s.headers[1]) {
-		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other", s.headers[1].Txn, s.headers[0].Txn)
+		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other",
+			s.headers[1].Txn, s.headers[0].Txn)
 		s.damage = append(s.damage, damage.With(carver.DoubtsState))
 	}
 	return s
@@ -131,7 +134,7 @@ func (e *Engine) header(l *Layout, data []byte, number, offset int) (Header, err
 	return h, err
 }
 
-// layoutByHeader finds a sound header. The later ones come first, since their place confirms the page size that they give.
+// layoutByHeader finds a sound header. It tries page 0 last, since the place of any other confirms its page size.
 func (e *Engine) layoutByHeader(data []byte) (Layout, error) {
 	failure := ErrNoHeader
 	try := func(l *Layout, number, offset int) bool {

@@ -7,36 +7,39 @@ import (
 	"radarfs/engines/internal/damage"
 )
 
-// tally counts the faults that are reported together.
-type tally struct {
+// faultCounts counts the faults that are reported together.
+type faultCounts struct {
 	reported int
-	late     bool    // a page newer than the header has been reported
-	pastEnd  lumpSum // pages that a cut has taken
-	further  lumpSum // faults after damage.MostReports
+	late     bool       // a page newer than the header has been reported
+	pastEnd  faultGroup // pages that a cut has taken
+	further  faultGroup // faults after damage.MostReports
 }
 
-type lumpSum struct {
+// faultGroup is a number of faults, and the worst effect among them.
+type faultGroup struct {
 	pages  int
 	effect carver.Effect
 }
 
-func (l *lumpSum) add(effect carver.Effect) {
-	if l.pages++; l.pages == 1 || effect == carver.LosesRecords {
+func (l *faultGroup) add(effect carver.Effect) {
+	l.pages++
+	if l.pages == 1 || effect == carver.LosesRecords {
 		l.effect = effect
 	}
 }
 
 // fault reports a page that the live state needs and cannot have. In an earlier tree that is to be expected.
-func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
+func (w *walk) fault(id carver.PageID, via route, format string, args ...any) {
 	w.faults++
 	if w.state != live {
 		return
 	}
-	o, effect := &w.owners[via.owner], carver.LosesRecords
+	o := &w.owners[via.owner]
+	effect := carver.LosesRecords
 	if o.role == roleFreeList {
 		effect = carver.LosesHistory
 	} else {
-		w.holes.add(via.owner, o, via.keys)
+		w.lostKeys.add(via.owner, o, via.keys)
 	}
 	switch {
 	case uint64(id) >= w.length():
@@ -53,7 +56,9 @@ func (w *walk) fault(id carver.PageID, via reach, format string, args ...any) {
 func (w *walk) finish() {
 	size := int64(len(w.image.Bytes))
 	if w.pastEnd.pages > 0 {
-		w.report(w.image.Damaged(size, 0, "the live state points to pages past the end of the file, %d in all", w.pastEnd.pages).With(w.pastEnd.effect))
+		cut := w.image.Damaged(size, 0,
+			"the live state points to pages past the end of the file, %d in all", w.pastEnd.pages)
+		w.report(cut.With(w.pastEnd.effect))
 	}
 	if w.further.pages > 0 {
 		w.report(w.image.Damaged(0, size, "%d further faults are not listed", w.further.pages).With(w.further.effect))
@@ -75,7 +80,8 @@ func (o *owner) title() string {
 func (w *walk) reportLate(id carver.PageID, txn Txn) {
 	if !w.late {
 		w.late = true
-		w.report(w.damaged(id, "page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
+		w.report(w.damaged(id,
+			"page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
 			id, txn, w.head.Txn).With(carver.DoubtsState))
 	}
 }

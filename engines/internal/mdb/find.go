@@ -8,7 +8,8 @@ import (
 	"radarfs/carver"
 )
 
-// Find implements [carver.Finder]. Under an application's own comparator the descent may miss, but what it finds is live.
+// Find implements [carver.Finder]. It may miss a key in a tree that the application orders with a comparator
+// of its own, but what it finds is live.
 func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
 	if len(s.damage) > 0 {
 		return carver.Page{}, false
@@ -39,12 +40,18 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		return carver.Page{}, false
 	}
 	found := s.describe(p.id(), 1, kindLeaf)
-	found.Live, found.Parts, found.Collection, found.Standalone = true, 1, collection, !t.has(hasLarge)
+	found.Live = true
+	found.Parts = 1
+	found.Collection = collection
+	found.Standalone = !t.has(hasLarge)
 	return found, true
 }
 
+// examiner returns a page, its kind and what its nodes are like.
+type examiner func(carver.PageID) (page, kind, traits)
+
 // search finds a key's node, through sound pages only.
-func (f *file) search(tree Tree, key []byte, examine func(carver.PageID) (page, kind, traits)) (page, node, traits, bool) {
+func (f *file) search(tree Tree, key []byte, examine examiner) (page, node, traits, bool) {
 	id := tree.root
 	for range maxHeight {
 		p, k, t := examine(id)

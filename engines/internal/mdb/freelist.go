@@ -6,7 +6,7 @@ import (
 	"radarfs/carver"
 )
 
-// The free list is a tree like any other. A key is a transaction, and its value lists the pages which that transaction released.
+// The free list is a tree like any other. A key is a transaction, and its value lists the pages that it released.
 //
 //	| count | id id … (sorted) | unused |
 
@@ -18,7 +18,7 @@ func (l *Layout) freeIDs(value []byte) ([]byte, bool) {
 	return value[l.Word:][:int(l.Uint(value, 0, l.Word))*l.Word], true
 }
 
-// resemblesFreeEntry reports whether a node could be one of the free list, in a file whose transactions go up to latest.
+// resemblesFreeEntry reports whether a node could be of the free list, if no transaction is later than latest.
 func (p *page) resemblesFreeEntry(n node, latest Txn) bool {
 	if n.keySize() != p.txnSize || Txn(p.Uint(p.key(n), 0, p.txnSize)) > latest {
 		return false
@@ -59,14 +59,15 @@ func (p *page) resemblesFreeLeaf(latest Txn) (last Txn, ok bool) {
 }
 
 // isFreeLeaf is resemblesFreeLeaf with the file at hand. Integer keys with large values look
-// the same from the leaf alone, so the values that are still there have the last word.
+// the same from the leaf alone, so any of those values that is still in the file decides.
 func (s *survey) isFreeLeaf(id carver.PageID, latest Txn) (last Txn, ok bool) {
-	at := s.slots[id]
+	at := s.info[id]
 	if at.kind != kindLeaf || at.traits.has(isTorn) {
 		return 0, false
 	}
 	p, _ := s.page(id)
-	if last, ok = p.resemblesFreeLeaf(latest); !ok || !at.traits.has(hasLarge) {
+	last, ok = p.resemblesFreeLeaf(latest)
+	if !ok || !at.traits.has(hasLarge) {
 		return last, ok
 	}
 	foreign := false
@@ -106,7 +107,8 @@ func (f *file) eachFree(list Tree, visit func(carver.PageID)) bool {
 				value, _, _ = f.large(p, n)
 			}
 			ids, ok := f.freeIDs(value)
-			if left -= len(ids); !ok || left < 0 {
+			left -= len(ids)
+			if !ok || left < 0 {
 				return false
 			}
 			for at := 0; at < len(ids); at += f.Word {
@@ -119,7 +121,7 @@ func (f *file) eachFree(list Tree, visit func(carver.PageID)) bool {
 
 // freePages marks the pages on the live free list, and reports whether all of it could be read.
 func (s *survey) freePages() (free []bool, exact bool) {
-	free = make([]bool, len(s.slots))
+	free = make([]bool, len(s.info))
 	return free, !s.freeListLost && s.eachFree(s.head.Free, func(id carver.PageID) {
 		if uint64(id) < uint64(len(free)) {
 			free[id] = true

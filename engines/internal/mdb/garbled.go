@@ -7,22 +7,24 @@ import (
 	"radarfs/carver"
 )
 
-// doubtGarbled doubts the stale leaves that may not be as they were written. Nothing counts their nodes, and one changed
-// byte can make records of the engine's own entries, so each is held against what the live leaves are like.
+// doubtGarbled marks as uncertain the stale leaves that may have been damaged. No tree counts their nodes, and one
+// changed byte can make the engine's own entries look like records, so each leaf is compared with the live ones.
 func (s *survey) doubtGarbled() {
 	txnKey, pageList := s.unlikeLive(s.hasTxnKey), s.unlikeLive(s.hasPageList)
 	lostFlag, ownOrder := s.unlikeLive(s.hasLostFlag), s.unlikeLive(s.hasOwnOrder)
-	for i := range s.slots {
-		at := &s.slots[i]
+	for i := range s.info {
+		at := &s.info[i]
 		if at.state == live || at.doubted || at.kind != kindLeaf || !s.owners[at.owner].role.holdsKeys() {
 			continue
 		}
 		p, _ := s.page(carver.PageID(i))
-		at.doubted = p.hasFreeOutline() && (p.hasFreeEntry(s.latest()) || txnKey(&p) || pageList(&p)) || lostFlag(&p) || ownOrder(&p)
+		ofFreeList := p.hasFreeListSizes() && (p.hasFreeEntry(s.latest()) || txnKey(&p) || pageList(&p))
+		at.doubted = ofFreeList || lostFlag(&p) || ownOrder(&p)
 	}
 }
 
-// unlikeLive narrows a test of leaves, so that it fails for all if it holds of any live one. Those are searched once, and only on need.
+// unlikeLive wraps a test for an odd leaf. If a live leaf is odd in the same way, that is normal for this file, and the
+// wrapped test is false for every leaf. The live leaves are searched once, and only when needed.
 func (s *survey) unlikeLive(test func(*page) bool) func(*page) bool {
 	usual := sync.OnceValue(func() bool {
 		return slices.ContainsFunc(s.owners, func(o owner) bool {
@@ -35,9 +37,9 @@ func (s *survey) unlikeLive(test func(*page) bool) func(*page) bool {
 	return func(p *page) bool { return test(p) && !usual() }
 }
 
-// hasFreeOutline reports whether all of a sound leaf's keys and values have the lengths that the free list's have.
+// hasFreeListSizes reports whether all of a sound leaf's keys and values have the lengths that the free list's have.
 // The lengths are the one thing that cannot change without tearing the page.
-func (p *page) hasFreeOutline() bool {
+func (p *page) hasFreeListSizes() bool {
 	for n := range p.nodes(0) {
 		if n.keySize() != p.txnSize || n.flags() != nodeLarge && (n.valueSize() == 0 || n.valueSize()%int64(p.Word) != 0) {
 			return false
@@ -72,9 +74,10 @@ func (s *survey) hasPageList(p *page) bool {
 		if n.keySize() != s.txnSize || n.flags() != nodePlain {
 			continue
 		}
-		value, pages := p.data(n), 0
+		value := p.data(n)
+		pages := 0
 		for at := 0; at+s.Word <= len(value); at += s.Word {
-			if s.Uint(value, at, s.Word) < uint64(len(s.slots)) {
+			if s.Uint(value, at, s.Word) < uint64(len(s.info)) {
 				pages++
 			}
 		}
@@ -98,5 +101,5 @@ func (s *survey) hasLostFlag(p *page) bool {
 
 // hasOwnOrder reports whether a leaf's keys are in none of the built-in orders.
 func (s *survey) hasOwnOrder(p *page) bool {
-	return s.slots[p.id()].traits.has(isUnsorted) && !p.isOrdered(treeReverseKeys)
+	return s.info[p.id()].traits.has(isUnsorted) && !p.isOrdered(treeReverseKeys)
 }

@@ -81,13 +81,19 @@ func NewLayout(dialect Dialect, word int, bigEndian bool) Layout {
 	}
 	switch dialect {
 	case LMDB09:
-		l.padAt, l.HeaderSize = word, word+8
+		l.padAt = word
+		l.HeaderSize = word + 8
 	case LMDB10:
-		l.txnAt, l.padAt, l.HeaderSize = word, 2*word, 2*word+8
-		l.base, l.keyPad, l.largeSize = l.HeaderSize, 1, 3*word
+		l.txnAt = word
+		l.padAt = 2 * word
+		l.HeaderSize = 2*word + 8
+		l.base = l.HeaderSize
+		l.keyPad = 1
+		l.largeSize = 3 * word
 	case MDBX:
 		l.txnSize, l.padAt, l.idAt, l.HeaderSize = 8, 8, 16, 20
-		l.base, l.treeSize = l.HeaderSize, 48
+		l.base = l.HeaderSize
+		l.treeSize = 48
 	}
 	return l
 }

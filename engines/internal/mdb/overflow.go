@@ -9,7 +9,7 @@ import (
 
 // largeNodes yields the large nodes of the leaves that hold records, in file order.
 func (s *survey) largeNodes(yield func(*page, node) bool) {
-	for id, at := range s.slots {
+	for id, at := range s.info {
 		if at.kind != kindLeaf || !at.traits.has(hasLarge) || !s.owners[at.owner].role.holdsKeys() {
 			continue
 		}
@@ -22,8 +22,8 @@ func (s *survey) largeNodes(yield func(*page, node) bool) {
 	}
 }
 
-// suitor is a node that may own an overflow page.
-type suitor struct {
+// candidate is a node that may own an overflow page.
+type candidate struct {
 	claim
 	key       []byte
 	proved    bool
@@ -45,10 +45,12 @@ type extent struct {
 // A node in slack has no leaf to date it, and is held to the exact length.
 func (s *survey) matchValues(nodes iter.Seq2[*page, node], inSlack bool) map[carver.PageID]claim {
 	extents := map[carver.PageID]extent{}
-	suitors := map[carver.PageID]suitor{}
-	keyOfSize, sharedSize := map[int64][]byte{}, map[int64]bool{}
+	candidates := map[carver.PageID]candidate{}
+	keyOfSize := map[int64][]byte{}
+	sharedSize := map[int64]bool{}
 	for p, n := range nodes {
-		key, size := p.key(n), n.valueSize()
+		key := p.key(n)
+		size := n.valueSize()
 		if other, ok := keyOfSize[size]; ok && !bytes.Equal(other, key) {
 			sharedSize[size] = true
 		}
@@ -56,7 +58,7 @@ func (s *survey) matchValues(nodes iter.Seq2[*page, node], inSlack bool) map[car
 
 		id := p.overflowID(n)
 		_, head, ok := s.large(p, n)
-		if !ok || uint64(id) >= uint64(len(s.slots)) || s.slots[id].state != unreached || s.slots[id].kind != kindOverflow || s.claims[id].node != 0 {
+		if !ok || !s.isUnclaimed(id) {
 			continue
 		}
 		left, ok := extents[id]
@@ -64,9 +66,13 @@ func (s *survey) matchValues(nodes iter.Seq2[*page, node], inSlack bool) map[car
 			left = s.measure(id)
 			extents[id] = left
 		}
-		next := suitor{claim: claim{node: p.offset + int64(n.at), size: size}, key: key, proved: !inSlack && p.txn() != 0 && head.txn() != 0}
+		next := candidate{
+			claim:  claim{node: p.offset + int64(n.at), size: size},
+			key:    key,
+			proved: !inSlack && p.txn() != 0 && head.txn() != 0,
+		}
 		switch {
-		case uint64(left.pages) < s.pagesFor(n), head.flags()&pageUnsettled != 0, next.proved && head.txn() > p.txn():
+		case uint64(left.pages) < s.pagesFor(n), head.flags()&pageInTransaction != 0, next.proved && head.txn() > p.txn():
 			continue
 		case inSlack && (left.used != size || n.keySize() == s.txnSize && p.resemblesFreeEntry(n, s.latest())):
 			continue
@@ -74,20 +80,28 @@ func (s *survey) matchValues(nodes iter.Seq2[*page, node], inSlack bool) map[car
 			continue
 		}
 		next.doubted = !next.proved && left.used != size
-		suitors[id] = prefer(suitors[id], next)
+		candidates[id] = prefer(candidates[id], next)
 	}
 	claims := map[carver.PageID]claim{}
-	for id, winner := range suitors {
-		if !winner.contested {
-			winner.doubted = winner.doubted || !winner.proved && sharedSize[winner.size]
-			claims[id] = winner.claim
+	for id, best := range candidates {
+		if !best.contested {
+			best.doubted = best.doubted || !best.proved && sharedSize[best.size]
+			claims[id] = best.claim
 		}
 	}
 	return claims
 }
 
+// isUnclaimed reports whether a page is an overflow page that no tree reaches and no node has been given.
+func (s *survey) isUnclaimed(id carver.PageID) bool {
+	if uint64(id) >= uint64(len(s.info)) {
+		return false
+	}
+	return s.info[id].state == unreached && s.info[id].kind == kindOverflow && s.claims[id].node == 0
+}
+
 // prefer chooses between two nodes that fit one overflow page. The shorter value explains more of the zeros.
-func prefer(first, next suitor) suitor {
+func prefer(first, next candidate) candidate {
 	switch {
 	case first.node == 0 || next.size < first.size:
 		return next

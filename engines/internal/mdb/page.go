@@ -17,9 +17,9 @@ const (
 	pageFixed    pageFlags = 0x20
 	pageInline   pageFlags = 0x40
 
-	// pageUnsettled are the marks (dirty, spilled, loose, kept) that a page bears while its transaction
+	// pageInTransaction is the flags (dirty, spilled, detached, kept) that a page bears while its transaction
 	// is open. They reach the file only when the writer works directly in the mapping.
-	pageUnsettled pageFlags = 0x10 | 0x2000 | 0x4000 | 0x8000
+	pageInTransaction pageFlags = 0x10 | 0x2000 | 0x4000 | 0x8000
 )
 
 type nodeFlags uint16
@@ -43,7 +43,7 @@ type page struct {
 
 func (p *page) id() carver.PageID { return carver.PageID(p.Uint(p.bytes, p.idAt, p.Word)) }
 func (p *page) flags() pageFlags  { return pageFlags(p.u16(p.bytes, p.padAt+2)) }
-func (p *page) form() pageFlags   { return p.flags() &^ (pageUnsettled | pageInline) }
+func (p *page) form() pageFlags   { return p.flags() &^ (pageInTransaction | pageInline) }
 func (p *page) lower() int        { return p.u16(p.bytes, p.padAt+4) + p.base }
 func (p *page) upper() int        { return p.u16(p.bytes, p.padAt+6) + p.base }
 
@@ -110,7 +110,8 @@ func (p *page) leafNode(at int) (node, bool) {
 		return node{}, false
 	}
 	h := p.nodeHeader(p.bytes[at:])
-	dataAt, size := at+p.dataOffset(h), h.valueSize()
+	dataAt := at + p.dataOffset(h)
+	size := h.valueSize()
 	if h.flags() == nodeLarge {
 		size = int64(p.largeSize)
 	}

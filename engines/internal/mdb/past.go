@@ -3,7 +3,7 @@ package mdb
 import "radarfs/carver"
 
 // placePast decides whose records the pages outside the live state hold, and whether they were ever committed.
-// A page does not name its tree, so the best witness comes first: an earlier header, then a stale
+// A page does not name its tree, so the best evidence comes first: an earlier header, then a stale
 // page that points here and is provably no older, then the page's own content.
 func (s *survey) placePast(earlier []Header) {
 	w := walk{survey: s, state: past}
@@ -15,26 +15,26 @@ func (s *survey) placePast(earlier []Header) {
 	}
 	unfinished := false
 	var leaves []carver.PageID
-	for i, at := range s.slots {
+	for i, at := range s.info {
 		if id := carver.PageID(i); at.state == unreached && at.kind == kindLeaf && !at.traits.has(isTorn) {
 			if last, ok := s.isFreeLeaf(id, s.latest()); ok {
-				s.slots[id].owner = freeList
+				s.info[id].owner = freeList
 				unfinished = unfinished || last == s.head.Txn+1 || last > s.head.Txn && len(s.damage) > 0
 			} else {
 				leaves = append(leaves, id)
 			}
 		}
 	}
-	leaves = s.sortOutAborted(leaves, unfinished)
+	leaves = s.dropUncommitted(leaves, unfinished)
 	for _, pointers := range []traits{hasDatabase, hasDuplicatesTree} {
 		for _, id := range leaves {
-			if at := s.slots[id]; at.state == unreached && at.traits.has(pointers) {
+			if at := s.info[id]; at.state == unreached && at.traits.has(pointers) {
 				s.followPast(id)
 			}
 		}
 	}
 	for _, id := range leaves {
-		if at := &s.slots[id]; at.state == unreached && at.owner == nobody {
+		if at := &s.info[id]; at.state == unreached && at.owner == nobody {
 			at.owner = s.ownerByContent(id)
 			// Keys without values may be the last trace of a database of duplicates.
 			at.doubted = at.doubted || !at.traits.has(hasValueBytes) && !s.holdsBareKeys
@@ -56,22 +56,22 @@ func (s *survey) latest() Txn {
 	return s.head.Txn + 1<<16 // one MDBX commit takes a number for each page of its free list
 }
 
-// followPast walks the trees that a stale leaf points to, where transactions can show that they are still the same trees.
+// followPast walks the trees that a stale leaf points to, if the pages' transactions can show that none was reused.
 func (s *survey) followPast(id carver.PageID) {
 	p, _ := s.page(id)
-	at := &s.slots[id]
+	at := &s.info[id]
 	at.owner = s.ownerByContent(id)
 	if p.txn() == 0 || at.doubted {
 		return
 	}
 	w := walk{survey: s, state: past}
 	at.state = past
-	w.leaf(&p, at.traits, reach{owner: at.owner, txn: p.txn()})
+	w.leaf(&p, at.traits, route{owner: at.owner, txn: p.txn()})
 }
 
 // ownerByContent places a leaf that no tree reaches.
 func (s *survey) ownerByContent(id carver.PageID) ownerIndex {
-	t := s.slots[id].traits
+	t := s.info[id].traits
 	switch {
 	case !t.has(hasValueBytes) && s.mayHoldDuplicates():
 		return nobody // its keys may be the values of a key that is not known

@@ -69,7 +69,7 @@ func (e *Engine) Recognize(rest []byte) (id carver.PageID, length int64, ok bool
 	return p.id(), int64(len(p.bytes)), true
 }
 
-// CarveOrphan implements [carver.PageRecognizer]. A large value lies on pages that cannot be found from here, and is left out.
+// CarveOrphan implements [carver.PageRecognizer]. It leaves out large values, whose pages cannot be found from here.
 func (e *Engine) CarveOrphan(entry carver.Page, out *carver.Sink) {
 	p, ok := e.orphan(entry.Bytes())
 	if !ok {
@@ -79,8 +79,10 @@ func (e *Engine) CarveOrphan(entry carver.Page, out *carver.Sink) {
 	t := p.inspect(len(p.bytes))
 	emit := emitter{out: out, record: carver.Record{
 		Status: carver.Deleted, Unplaced: true, Duplicates: t.has(hasDuplicates),
-		// With no value on the page, its keys may be the values of some other key. It may also be a garbled leaf of the free list.
-		Uncertain: !t.has(hasValueBytes) || p.flags()&pageUnsettled != 0 || p.hasFreeOutline() && p.hasFreeEntry(anyTxn),
+		// With no value on the page, its keys may be the values of some other key.
+		// It may also be a damaged leaf of the free list.
+		Uncertain: !t.has(hasValueBytes) || p.flags()&pageInTransaction != 0 ||
+			p.hasFreeListSizes() && p.hasFreeEntry(anyTxn),
 	}}
 	for n := range p.nodes(t) {
 		switch n.flags() {
@@ -93,18 +95,19 @@ func (e *Engine) CarveOrphan(entry carver.Page, out *carver.Sink) {
 	}
 }
 
-// orphan returns the leaf of records at rest[0]. No page gives its size, but its nodes, laid end to end from upper, add up to it.
+// orphan returns the leaf of records at rest[0]. No page states its size, but upper plus the nodes' lengths gives it.
 func (e *Engine) orphan(rest []byte) (page, bool) {
 	if len(rest) < minPageSize {
 		return page{}, false
 	}
 	for i := range e.Layouts {
 		l := &e.Layouts[i]
-		if pageFlags(l.u16(rest, l.padAt+2))&^pageUnsettled != pageLeaf {
+		if pageFlags(l.u16(rest, l.padAt+2))&^pageInTransaction != pageLeaf {
 			continue
 		}
 		p := page{Layout: l, bytes: rest[:min(len(rest), maxPageSize)]}
-		if p.id() < carver.PageID(l.headerPages()) || uint64(p.id()) > l.childMask || p.txn() > anyTxn || p.lower() > p.upper() {
+		possibleID := p.id() >= carver.PageID(l.headerPages()) && uint64(p.id()) <= l.childMask
+		if !possibleID || p.txn() > anyTxn || p.lower() > p.upper() {
 			continue
 		}
 		if size, ok := p.packedSize(); ok {
@@ -124,7 +127,8 @@ func (p *page) packedSize() (int, bool) {
 	size := p.upper()
 	for i := range p.count() {
 		n, ok := p.leafNode(p.directory(i))
-		if size += n.next() - n.at; !ok || n.at < p.upper() || n.flags() > nodeDuplicatesTree || size > len(p.bytes) {
+		size += n.next() - n.at
+		if !ok || n.at < p.upper() || n.flags() > nodeDuplicatesTree || size > len(p.bytes) {
 			return 0, false
 		}
 	}

@@ -31,7 +31,8 @@ func TestLocate(t *testing.T) {
 }
 
 func orphans(engine carver.Engine, data []byte) (records []carver.Record) {
-	recognizer, image := engine.(carver.PageRecognizer), &carver.Image{Bytes: data}
+	recognizer := engine.(carver.PageRecognizer)
+	image := &carver.Image{Bytes: data}
 	sink := &carver.Sink{Emit: func(r *carver.Record) { records = append(records, r.Clone()) }}
 	for at := 0; at < len(data); at += 256 {
 		if id, length, ok := recognizer.Recognize(data[at:]); ok {
@@ -42,16 +43,20 @@ func orphans(engine carver.Engine, data []byte) (records []carver.Record) {
 }
 
 func TestOrphanPages(t *testing.T) {
-	for _, name := range []string{"lmdb/churn", "lmdb/features", "lmdb/be32", "lmdb/v3", "mdbx/features", "mdbx/be", "mdbx/256", "mdbx/64k"} {
+	for _, name := range []string{
+		"lmdb/churn", "lmdb/features", "lmdb/be32", "lmdb/v3", "mdbx/features", "mdbx/be", "mdbx/256", "mdbx/64k",
+	} {
 		f := load(t, name)
 		found := map[entry]bool{}
 		for _, r := range orphans(f.engine, f.data) {
-			if found[entryOf(r)] = true; !r.Uncertain && !f.ever[entryOf(r)] {
+			found[entryOf(r)] = true
+			if !r.Uncertain && !f.ever[entryOf(r)] {
 				t.Fatalf("%s: %.60q was never written", name, entryOf(r))
 			}
 		}
 		for _, r := range f.read(t, f.data).Records {
-			inNode := !r.Duplicates && r.Length >= int64(8+len(r.Key)+len(r.Value)) && bytes.HasSuffix(f.data[:r.Offset+r.Length], r.Value)
+			inNode := !r.Duplicates && r.Length >= int64(8+len(r.Key)+len(r.Value)) &&
+				bytes.HasSuffix(f.data[:r.Offset+r.Length], r.Value)
 			if inNode && !found[entry{anywhere, string(r.Key), string(r.Value)}] {
 				t.Fatalf("%s: %q is not found", name, r.Key)
 			}
@@ -60,7 +65,8 @@ func TestOrphanPages(t *testing.T) {
 }
 
 func TestOrphansOfOtherBytes(t *testing.T) {
-	noise, random := make([]byte, 4<<20), rand.New(rand.NewPCG(1, 2))
+	noise := make([]byte, 4<<20)
+	random := rand.New(rand.NewPCG(1, 2))
 	for i := range noise {
 		if random.IntN(3) == 0 { // mostly zeros and small numbers, as in memory
 			noise[i] = byte(random.IntN(1 << random.IntN(9)))

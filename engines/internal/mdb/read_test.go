@@ -73,7 +73,8 @@ func (f fixture) recovery(t *testing.T, result enginetest.Result) (got recovery)
 	for e := range f.live {
 		seen[entry{anywhere, e.key, e.value}] = true
 	}
-	if slices.ContainsFunc(result.Slack, func(r carver.Record) bool { return !r.Uncertain || r.Status != carver.Deleted }) {
+	overstated := func(r carver.Record) bool { return !r.Uncertain || r.Status != carver.Deleted }
+	if slices.ContainsFunc(result.Slack, overstated) {
 		t.Error("a record from slack is not an uncertain deleted one")
 	}
 	for _, uncertain := range []bool{false, true} {
@@ -82,7 +83,8 @@ func (f fixture) recovery(t *testing.T, result enginetest.Result) (got recovery)
 			if r.Uncertain != uncertain || seen[e] {
 				continue
 			}
-			switch seen[e] = true; {
+			seen[e] = true
+			switch {
 			case !f.ever[entryOf(r)]:
 				got.wrong++
 			case uncertain:
@@ -100,7 +102,8 @@ func TestFind(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := load(t, name)
 			finder := f.open(t).(carver.Finder)
-			values, collections := map[entry]int{}, map[string]bool{}
+			values := map[entry]int{}
+			collections := map[string]bool{}
 			for e := range f.live {
 				values[entry{e.collection, e.key, ""}]++
 				collections[e.collection] = true
@@ -115,7 +118,8 @@ func TestFind(t *testing.T) {
 				_, ok := finder.Find(e.collection, []byte(e.key), sink)
 				// The application orders "custom" itself, and a lone duplicate may still lie in a page of its own.
 				mayMiss := e.collection == "custom" || e.collection == "dups" || e.collection == "fixed"
-				if ok && (!slices.Equal(found, []entry{e}) || values[entry{e.collection, e.key, ""}] > 1) || !ok && (!mayMiss || found != nil) {
+				onlyValue := slices.Equal(found, []entry{e}) && values[entry{e.collection, e.key, ""}] == 1
+				if ok && !onlyValue || !ok && (!mayMiss || found != nil) {
 					t.Fatalf("Find(%q, %q) = %.60q, %v", e.collection, e.key, found, ok)
 				}
 			}
@@ -141,7 +145,8 @@ func TestAbortedPagesAreNoRecords(t *testing.T) {
 
 func TestCollectionsOfALargeMainTree(t *testing.T) {
 	for name, want := range map[string][]string{"mdbx/large": {""}, "mdbx/large-named": {"", "plain"}} {
-		store, err := mdbx.New().Open(enginetest.Memory(enginetest.Bytes(t, "../../"+strings.Replace(name, "/", "/testdata/", 1)+".db.zst")))
+		data := enginetest.Bytes(t, "../../"+strings.Replace(name, "/", "/testdata/", 1)+".db.zst")
+		store, err := mdbx.New().Open(enginetest.Memory(data))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -171,7 +176,8 @@ func BenchmarkSurveyAndCarve(b *testing.B) {
 	for _, name := range []string{"lmdb/churn", "lmdb/features", "mdbx/churn"} {
 		b.Run(name, func(b *testing.B) {
 			f := load(b, name)
-			store, sink := f.open(b), &carver.Sink{Emit: func(*carver.Record) {}}
+			store := f.open(b)
+			sink := &carver.Sink{Emit: func(*carver.Record) {}}
 			b.SetBytes(int64(len(f.data)))
 			for b.Loop() {
 				carveAll(store.Survey(func(carver.Damage) {}), sink)

@@ -6,16 +6,17 @@ import (
 	"radarfs/carver"
 )
 
-// chooseHead settles which state is live, and returns the headers of earlier ones. A lost header
+// chooseHead decides which state is live, and returns the headers of earlier ones. A lost header
 // may have been the newest; if the pages show that it was, its two roots are sought among them.
 func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebuilt bool) {
 	if len(s.headers) > 0 {
-		s.head, earlier = s.headers[0], s.headers[1:]
+		s.head = s.headers[0]
+		earlier = s.headers[1:]
 	}
 	if len(s.damage) == 0 {
 		return earlier, false
 	}
-	found := Header{Allocated: uint64(len(s.slots))}
+	found := Header{Allocated: uint64(len(s.info))}
 	found.Free, found.Txn = s.findFreeList()
 	for _, h := range s.headers {
 		if !h.Free.empty && !found.Free.empty && h.Free.root == found.Free.root && (s.Dialect != MDBX || h.Txn == found.Txn) {
@@ -24,7 +25,8 @@ func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebui
 			return slices.DeleteFunc(slices.Clone(s.headers), func(other Header) bool { return other.Txn >= found.Txn }), false
 		}
 	}
-	if len(s.headers) > 0 && found.Txn <= s.head.Txn && (!s.head.Main.empty || !s.seen.has(hasRecords|hasDatabase|hasDuplicatesTree)) {
+	explainsRecords := !s.head.Main.empty || !s.seen.has(hasRecords|hasDatabase|hasDuplicatesTree)
+	if len(s.headers) > 0 && found.Txn <= s.head.Txn && explainsRecords {
 		return earlier, false
 	}
 	root, txn, ok := s.findMainRoot(found.Free)
@@ -32,12 +34,13 @@ func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebui
 	case ok:
 		found.Txn = max(found.Txn, txn)
 		found.Main = Tree{root: root, flags: s.head.Main.flags}
-		report(s.damaged(root, "the newest header is lost; page %d is taken for the root of its tree", root).With(carver.DoubtsState))
+		lost := s.damaged(root, "the newest header is lost; page %d is taken for the root of its tree", root)
+		report(lost.With(carver.DoubtsState))
 	case len(s.headers) > 0 && !s.head.Main.empty:
 		return earlier, false
 	default:
 		found.Main.empty = true
-		s.holes = holes{all: true, owner: someTree}
+		s.lostKeys = lostKeys{all: true, owner: someTree}
 		s.freeListLost = true
 		report(s.damaged(0, "neither a header nor the root of the main tree is left"))
 	}
@@ -48,10 +51,11 @@ func (s *survey) chooseHead(report func(carver.Damage)) (earlier []Header, rebui
 // findFreeList returns the free list that names the latest transaction.
 func (s *survey) findFreeList() (list Tree, latest Txn) {
 	list.empty = true
-	for i := range s.slots {
+	for i := range s.info {
 		id := carver.PageID(i)
 		if last, ok := s.isFreeLeaf(id, anyTxn); ok && last > latest && s.listsOwnPages(id) {
-			list, latest = Tree{root: id}, last
+			list = Tree{root: id}
+			latest = last
 		}
 	}
 	// That leaf is the last of its tree, so each page above it has it as its last child.
@@ -74,7 +78,7 @@ func (s *survey) listsOwnPages(id carver.PageID) bool {
 		value, _, _ = s.large(&p, n)
 	}
 	ids, _ := s.freeIDs(value)
-	return len(ids) > 0 && p.flags()&pageUnsettled == 0
+	return len(ids) > 0 && p.flags()&pageInTransaction == 0
 }
 
 // findFreeParent finds the branch whose last child is that page, and whose other children precede it in the free list.
@@ -82,7 +86,7 @@ func (s *survey) findFreeParent(child carver.PageID) (carver.PageID, bool) {
 	const maxTries = 8 // each reads a whole free list
 	below, _ := s.page(child)
 	tries := 0
-	for i, at := range s.slots {
+	for i, at := range s.info {
 		if at.kind != kindBranch || at.traits.has(isTorn) {
 			continue
 		}
@@ -96,12 +100,14 @@ func (s *survey) findFreeParent(child carver.PageID) (carver.PageID, bool) {
 				return false
 			}
 			last, ok := leaf.resemblesFreeLeaf(anyTxn)
-			ok, before = ok && last > before, last
+			ok = ok && last > before
+			before = last
 			return ok
 		}) {
 			return p.id(), true
 		}
-		if tries++; tries == maxTries {
+		tries++
+		if tries == maxTries {
 			break
 		}
 	}
@@ -116,17 +122,18 @@ func (s *survey) findMainRoot(list Tree) (root carver.PageID, latest Txn, ok boo
 	own := visited{}
 	s.eachLeaf(list, own, func(*page, traits) bool { return true })
 	var candidates []page
-	for i, at := range s.slots {
+	for i, at := range s.info {
 		id := carver.PageID(i)
 		if excluded[id] || own[id] || at.traits.has(isTorn) || at.kind != kindBranch && at.kind != kindLeaf {
 			continue
 		}
 		p, _ := s.page(id)
-		if _, free := s.isFreeLeaf(id, anyTxn); free || p.flags()&pageUnsettled != 0 || p.txn() < latest {
+		if _, free := s.isFreeLeaf(id, anyTxn); free || p.flags()&pageInTransaction != 0 || p.txn() < latest {
 			continue
 		}
 		if p.txn() > latest {
-			candidates, latest = candidates[:0], p.txn()
+			candidates = candidates[:0]
+			latest = p.txn()
 		}
 		candidates = append(candidates, p)
 	}

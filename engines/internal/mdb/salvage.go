@@ -11,9 +11,9 @@ import (
 // salvage finds the live pages that damage has cut off from their tree. Every allocated page is either in a
 // tree or on the free list, so the list names them by leaving them out. Without it, any leaf may be one.
 func (s *survey) salvage(free []bool, exact bool, report func(carver.Damage)) {
-	var loose []carver.PageID
-	for i := range min(uint64(len(s.slots)), s.head.Allocated) {
-		at := &s.slots[i]
+	var detached []carver.PageID
+	for i := range min(uint64(len(s.info)), s.head.Allocated) {
+		at := &s.info[i]
 		if at.state == live || free[i] {
 			continue
 		}
@@ -21,48 +21,52 @@ func (s *survey) salvage(free []bool, exact bool, report func(carver.Damage)) {
 			at.state = unreached // a value that an earlier tree shares is the live one's to claim
 		}
 		if at.kind.hasDirectory() && !at.uncommitted && at.owner != freeList && (exact || !at.traits.has(isTorn)) {
-			loose = append(loose, carver.PageID(i))
+			detached = append(detached, carver.PageID(i))
 		}
 	}
 	how := "the free list shows them to be in use"
 	if exact {
-		loose = s.graft(loose, report)
+		detached = s.reattach(detached, report)
 	} else {
-		loose, how = s.supersede(loose), "without the free list, past records may be among them"
+		detached = s.supersede(detached)
+		how = "without the free list, past records may be among them"
 	}
-	if len(loose) > 0 {
-		report(s.damaged(loose[0], "%d pages that no tree reaches are read as live, from this one on; %s", len(loose), how).With(carver.DoubtsState))
+	if len(detached) > 0 {
+		salvaged := s.damaged(detached[0],
+			"%d pages that no tree reaches are read as live, from this one on; %s", len(detached), how)
+		report(salvaged.With(carver.DoubtsState))
 	}
 }
 
-// graft walks the subtrees that the loose pages form, and returns the pages that it could place.
-func (s *survey) graft(loose []carver.PageID, report func(carver.Damage)) []carver.PageID {
+// reattach walks the subtrees that the detached pages form, and returns the pages that it could place.
+func (s *survey) reattach(detached []carver.PageID, report func(carver.Damage)) []carver.PageID {
 	below := visited{}
-	for _, id := range loose {
+	for _, id := range detached {
 		s.markChildren(id, below)
 	}
 	owners := map[carver.PageID]ownerIndex{}
-	for _, id := range loose {
+	for _, id := range detached {
 		if !below[id] {
 			owners[id] = s.ownerByLoss(id)
 		}
 	}
-	for _, id := range loose {
-		s.slots[id].state, s.slots[id].owner = unreached, nobody
+	for _, id := range detached {
+		s.info[id].state = unreached
+		s.info[id].owner = nobody
 	}
 	w := walk{survey: s, state: live, doubted: true, report: report}
-	for _, id := range loose {
+	for _, id := range detached {
 		if owners[id] != nobody {
-			w.descend(id, reach{owner: owners[id]})
+			w.descend(id, route{owner: owners[id]})
 		}
 	}
 	w.finish()
-	return slices.DeleteFunc(loose, func(id carver.PageID) bool { return s.slots[id].state != live })
+	return slices.DeleteFunc(detached, func(id carver.PageID) bool { return s.info[id].state != live })
 }
 
 // markChildren marks the pages and the roots of trees that a page points to.
 func (s *survey) markChildren(id carver.PageID, marks visited) {
-	at := s.slots[id]
+	at := s.info[id]
 	if at.kind != kindBranch && !at.traits.has(hasDatabase|hasDuplicatesTree) {
 		return
 	}
@@ -76,22 +80,25 @@ func (s *survey) markChildren(id carver.PageID, marks visited) {
 	}
 }
 
-// ownerByLoss places a loose subtree: in the only tree that lost pages if it can be of that tree, or else as its first leaf was placed.
+// ownerByLoss finds the tree to which a detached subtree belongs. If only one tree lost pages, and the subtree can be
+// part of it, it is that one. Otherwise it is the tree in which the subtree's first leaf was placed.
 func (s *survey) ownerByLoss(id carver.PageID) ownerIndex {
-	for height := 1; s.slots[id].kind == kindBranch; height++ {
+	for height := 1; s.info[id].kind == kindBranch; height++ {
 		p, _ := s.page(id)
 		n, _ := p.node(0)
-		if id = p.child(n); height == maxHeight || uint64(id) >= uint64(len(s.slots)) {
+		id = p.child(n)
+		if height == maxHeight || uint64(id) >= uint64(len(s.info)) {
 			return nobody
 		}
 	}
-	leaf, loser := s.slots[id], &s.owners[s.holes.owner]
+	leaf := s.info[id]
+	damagedTree := &s.owners[s.lostKeys.owner]
 	valued := leaf.traits.has(hasValueBytes)
 	switch {
-	case loser.unplaced:
-	case loser.role == roleDuplicates && !valued,
-		loser.role == roleNamed && (valued || loser.flags&treeDuplicates == 0):
-		return s.holes.owner
+	case damagedTree.unplaced:
+	case damagedTree.role == roleDuplicates && !valued,
+		damagedTree.role == roleNamed && (valued || damagedTree.flags&treeDuplicates == 0):
+		return s.lostKeys.owner
 	}
 	if leaf.owner == nobody && leaf.kind != kindFixedLeaf && (valued || !s.mayHoldDuplicates()) {
 		return someTree
@@ -101,14 +108,14 @@ func (s *survey) ownerByLoss(id carver.PageID) ownerIndex {
 
 // supersede keeps one version of each key that damage has hidden, from the leaf likeliest to be
 // the newest, and returns the leaves that are left with any.
-func (s *survey) supersede(loose []carver.PageID) (kept []carver.PageID) {
+func (s *survey) supersede(detached []carver.PageID) (kept []carver.PageID) {
 	txn := func(id carver.PageID) Txn { p, _ := s.page(id); return p.txn() }
-	slices.SortFunc(loose, func(a, b carver.PageID) int {
-		return cmp.Or(cmp.Compare(txn(b), txn(a)), cmp.Compare(s.slots[b].state, s.slots[a].state), cmp.Compare(b, a))
+	slices.SortFunc(detached, func(a, b carver.PageID) int {
+		return cmp.Or(cmp.Compare(txn(b), txn(a)), cmp.Compare(s.info[b].state, s.info[a].state), cmp.Compare(b, a))
 	})
 	s.superseded = map[int64]bool{}
 	keys := keySet{seed: maphash.MakeSeed(), taken: map[uint64]bool{}, withValue: s.seen.has(hasDatabase)}
-	for id, at := range s.slots {
+	for id, at := range s.info {
 		if at.state == live && at.kind == kindLeaf && s.owners[at.owner].role.holdsKeys() {
 			p, _ := s.page(carver.PageID(id))
 			for n := range p.nodes(at.traits) {
@@ -116,11 +123,15 @@ func (s *survey) supersede(loose []carver.PageID) (kept []carver.PageID) {
 			}
 		}
 	}
-	for _, id := range loose {
-		at := &s.slots[id]
+	for _, id := range detached {
+		at := &s.info[id]
 		o := &s.owners[at.owner]
-		if at.kind != kindBranch && (o.role == roleDuplicates && s.holes.cover(o.key) || o.role.holdsKeys() && s.keepAny(id, keys)) {
-			at.state, at.doubted = live, true
+		if at.kind == kindBranch {
+			continue
+		}
+		if o.role == roleDuplicates && s.lostKeys.cover(o.key) || o.role.holdsKeys() && s.keepAny(id, keys) {
+			at.state = live
+			at.doubted = true
 			kept = append(kept, id)
 		}
 	}
@@ -128,25 +139,25 @@ func (s *survey) supersede(loose []carver.PageID) (kept []carver.PageID) {
 	return kept
 }
 
-// keepAny reports whether a leaf has a hidden key that none before it had, and if so marks its other nodes as superseded.
+// keepAny reports whether a leaf has a lost key that no leaf before it had. If so, its other nodes are superseded.
 func (s *survey) keepAny(id carver.PageID, keys keySet) bool {
 	p, _ := s.page(id)
-	var beaten []int64
+	var superseded []int64
 	for n := range p.nodes(0) {
 		offset := p.offset + int64(n.at)
-		if !s.holes.cover(p.key(n)) || !keys.take(&p, n) {
-			beaten = append(beaten, offset)
+		if !s.lostKeys.cover(p.key(n)) || !keys.take(&p, n) {
+			superseded = append(superseded, offset)
 		} else if n.flags() == nodeLarge {
 			// An earlier copy of the node may have claimed the value.
-			if c, ok := s.claims[p.overflowID(n)]; ok && c.size == n.valueSize() && s.slots[p.overflowID(n)].state == past {
+			if c, ok := s.claims[p.overflowID(n)]; ok && c.size == n.valueSize() && s.info[p.overflowID(n)].state == past {
 				s.claims[p.overflowID(n)] = claim{node: offset, size: c.size}
 			}
 		}
 	}
-	if len(beaten) == p.count() {
+	if len(superseded) == p.count() {
 		return false
 	}
-	for _, offset := range beaten {
+	for _, offset := range superseded {
 		s.superseded[offset] = true
 	}
 	return true

@@ -92,17 +92,20 @@ func (s *store) Format() carver.Format {
 	format := carver.Format{Version: "unknown", PageSize: s.pageSize, Unrooted: len(s.headers) == 0}
 	if len(s.headers) > 0 {
 		head := s.headers[0]
-		format.Version, format.Warnings = head.Version, slices.Clone(head.Warnings)
+		format.Version = head.Version
+		format.Warnings = slices.Clone(head.Warnings)
 		if head.Allocated > s.length() {
-			format.Warnings = append(format.Warnings, fmt.Sprintf(
-				"the file has %d of the %d pages that its header counts: it was cut, or its last pages were never written", s.length(), head.Allocated))
+			format.Warnings = append(format.Warnings, fmt.Sprintf("the file has %d of the %d pages that its header counts: "+
+				"it was cut, or its last pages were never written", s.length(), head.Allocated))
 		}
 	}
 	if s.Dialect != MDBX && len(s.headers) == 2 && s.headers[1].Txn <= 1 && s.headers[0].Txn > 2 {
-		format.Warnings = append(format.Warnings, "one header has been reset, so a later transaction may have been rolled back")
+		format.Warnings = append(format.Warnings,
+			"one header has been reset, so a later transaction may have been rolled back")
 	}
 	if s.trailer > 0 {
-		format.Warnings = append(format.Warnings, "the pages carry checksums by a function that the file does not name, so they are not verified")
+		format.Warnings = append(format.Warnings,
+			"the pages carry checksums by a function that the file does not name, so they are not verified")
 	}
 	order := "little-endian"
 	if s.BigEndian {

@@ -17,8 +17,8 @@ const (
 	past // an earlier tree
 )
 
-// slot is what the survey knows of one page.
-type slot struct {
+// pageInfo is what the survey knows of one page.
+type pageInfo struct {
 	kind        kind
 	traits      traits
 	state       state
@@ -56,7 +56,10 @@ func (o *owner) record() carver.Record {
 
 // duplicatesOf returns the owner of the tree that holds one key's values.
 func (o owner) duplicatesOf(key []byte) owner {
-	o.role, o.key, o.flags, o.leaves = roleDuplicates, key, o.flags|treeDuplicates, nil
+	o.role = roleDuplicates
+	o.key = key
+	o.flags = o.flags | treeDuplicates
+	o.leaves = nil
 	return o
 }
 
@@ -80,7 +83,7 @@ type claim struct {
 type survey struct {
 	*store
 	head   Header
-	slots  []slot // by page number
+	info   []pageInfo // by page number
 	owners []owner
 	trees  []Tree // of the live collections
 	seen   traits // of all leaves together, live or not
@@ -92,12 +95,12 @@ type survey struct {
 	searches        int  // made on behalf of stale leaves
 
 	slackOnce   sync.Once
-	habits      *habits
+	nodeFilter  *nodeFilter
 	slackClaims map[carver.PageID]claim
 
 	// Set by damage only.
 	freeListLost bool
-	holes        holes
+	lostKeys     lostKeys
 	superseded   map[int64]bool // salvaged nodes whose key a likelier leaf holds too
 }
 
@@ -116,7 +119,8 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	w := walk{survey: s, state: live, doubted: rebuilt, report: report}
 	w.header(s.head)
 	w.finish()
-	if tail := len(s.image.Bytes) % s.pageSize; tail != 0 && s.holes.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
+	tail := len(s.image.Bytes) % s.pageSize
+	if tail != 0 && s.lostKeys.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
 		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
 	}
 	free, exact := s.freePages()
@@ -127,7 +131,7 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	s.auditOrder(report)
 	s.placePast(earlier)
 	s.doubtGarbled()
-	if !s.holes.none() {
+	if !s.lostKeys.none() {
 		s.salvage(free, exact, report)
 	}
 	maps.Copy(s.claims, s.matchValues(s.largeNodes, false))
@@ -138,7 +142,7 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 // classify examines every page on its own. A file may be far longer than its content, when the writer
 // mapped it whole, so past the allocated pages it stops at the first long stretch that holds none.
 func (s *survey) classify() {
-	const batch, stretch = 256, 4096
+	const batch, emptyRun = 256, 4096
 	end := uint64(s.headerPages())
 	for _, h := range s.headers {
 		end = max(end, h.Allocated)
@@ -147,20 +151,20 @@ func (s *survey) classify() {
 		end = s.length()
 	}
 	for used := min(end, s.length()); ; {
-		start, end := len(s.slots), int(min(used+stretch, s.length()))
+		start, end := len(s.info), int(min(used+emptyRun, s.length()))
 		if start == end {
-			s.slots = s.slots[:used]
+			s.info = s.info[:used]
 			return
 		}
-		s.slots = append(s.slots, make([]slot, end-start)...)
+		s.info = append(s.info, make([]pageInfo, end-start)...)
 		parallel.For((end-start+batch-1)/batch, func(_, i int) {
 			for id := start + i*batch; id < min(start+(i+1)*batch, end); id++ {
-				_, s.slots[id].kind, s.slots[id].traits = s.examine(carver.PageID(id))
+				_, s.info[id].kind, s.info[id].traits = s.examine(carver.PageID(id))
 			}
 		})
 		for id := start; id < end; id++ {
-			s.seen |= s.slots[id].traits
-			switch s.slots[id].kind {
+			s.seen |= s.info[id].traits
+			switch s.info[id].kind {
 			case kindUnknown:
 			case kindOverflow:
 				p, _ := s.page(carver.PageID(id))
@@ -180,9 +184,10 @@ func (s *survey) addOwner(o owner) ownerIndex {
 
 // list builds the table of pages. An overflow page and those that continue it are one entry.
 func (s *survey) list() {
-	s.pages = make([]carver.Page, 0, len(s.slots))
-	for id := 0; id < len(s.slots); {
-		at, span := s.slots[id], 1
+	s.pages = make([]carver.Page, 0, len(s.info))
+	for id := 0; id < len(s.info); {
+		at := s.info[id]
+		span := 1
 		if at.kind == kindOverflow {
 			span = s.unbrokenSpan(carver.PageID(id))
 		}
@@ -192,7 +197,8 @@ func (s *survey) list() {
 		case o.role == roleFreeList:
 			p.Type = "free-list " + p.Type
 		case o.role != roleNone && (at.kind == kindLeaf || at.kind == kindFixedLeaf) && at.traits.has(hasRecords|isTorn):
-			p.Parts, p.Collection = 1, o.collection
+			p.Parts = 1
+			p.Collection = o.collection
 			p.Standalone = p.Live && !at.doubted && o.role != roleDuplicates && !at.traits.has(hasLarge)
 		}
 		s.pages = append(s.pages, p)
@@ -203,7 +209,7 @@ func (s *survey) list() {
 // unbrokenSpan counts an overflow page and its continuation, up to the first page that has been put to another use.
 func (s *survey) unbrokenSpan(id carver.PageID) int {
 	p, _ := s.page(id)
-	rest := s.slots[id:][:min(max(p.span(), 1), uint64(len(s.slots))-uint64(id))]
+	rest := s.info[id:][:min(max(p.span(), 1), uint64(len(s.info))-uint64(id))]
 	for i := 1; i < len(rest); i++ {
 		if rest[i].kind != kindUnknown || rest[i].state == live && rest[0].state != live {
 			return i

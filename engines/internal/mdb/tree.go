@@ -41,7 +41,11 @@ func (l *Layout) TreeSize() int { return l.treeSize }
 //	LMDB  spare:4 flags:2 height:2 branches:w leaves:w overflows:w entries:w root:w
 //	MDBX  flags:2 height:2 spare:4 root:4 branches:4 leaves:4 overflows:4 sequence:8 entries:8 txn:8
 func (l *Layout) Tree(b []byte) Tree {
-	spareAt, flagsAt, pagesAt, rootAt, entriesAt := 0, 4, 8, 8+4*l.Word, 8+3*l.Word
+	spareAt := 0
+	flagsAt := 4
+	pagesAt := 8
+	rootAt := 8 + 4*l.Word
+	entriesAt := 8 + 3*l.Word
 	if l.Dialect == MDBX {
 		spareAt, flagsAt, pagesAt, rootAt, entriesAt = 4, 0, 12, 8, 32
 	}

@@ -10,11 +10,11 @@ type walk struct {
 	report  func(carver.Damage) // for the live state only
 
 	faults int
-	tally
+	faultCounts
 }
 
-// reach is the way by which a walk comes to a page.
-type reach struct {
+// route is the way by which a walk comes to a page.
+type route struct {
 	owner  ownerIndex
 	height int
 	txn    Txn // of the page or header that points here
@@ -25,12 +25,12 @@ func (w *walk) header(h Header) {
 	if w.state == live {
 		w.trees = append(w.trees, h.Main)
 	}
-	w.tree(h.Main, reach{owner: mainTree, txn: h.Txn})
-	w.tree(h.Free, reach{owner: freeList, txn: h.Txn})
+	w.tree(h.Main, route{owner: mainTree, txn: h.Txn})
+	w.tree(h.Free, route{owner: freeList, txn: h.Txn})
 }
 
 // tree walks one tree, holds what it finds against the tree's own count, and returns the number of entries.
-func (w *walk) tree(t Tree, via reach) (entries uint64) {
+func (w *walk) tree(t Tree, via route) (entries uint64) {
 	faults := w.faults
 	if !t.empty {
 		entries = w.descend(t.root, via)
@@ -41,14 +41,16 @@ func (w *walk) tree(t Tree, via reach) (entries uint64) {
 	return entries
 }
 
-func (w *walk) descend(id carver.PageID, via reach) (entries uint64) {
+func (w *walk) descend(id carver.PageID, via route) (entries uint64) {
 	if cause := w.obstacle(id, via); cause != "" {
 		w.fault(id, via, "%s", cause)
 		return 0
 	}
-	at := &w.slots[id]
+	at := &w.info[id]
 	p, _ := w.page(id)
-	at.state, at.owner, at.doubted = w.state, via.owner, w.doubted || at.traits.has(isTorn)
+	at.state = w.state
+	at.owner = via.owner
+	at.doubted = w.doubted || at.traits.has(isTorn)
 	if at.traits.has(isTorn) {
 		w.fault(id, via, "has nodes that do not fit together; those still whole are read")
 	}
@@ -73,14 +75,15 @@ func (w *walk) descend(id carver.PageID, via reach) (entries uint64) {
 }
 
 // obstacle says why a page cannot be the one that a tree means, if it cannot.
-func (w *walk) obstacle(id carver.PageID, via reach) string {
+func (w *walk) obstacle(id carver.PageID, via route) string {
 	if uint64(id) >= w.length() {
 		return "lies past the end of the file"
 	}
-	if uint64(id) >= uint64(len(w.slots)) {
+	if uint64(id) >= uint64(len(w.info)) {
 		return "was never allocated"
 	}
-	at, duplicates := w.slots[id], w.owners[via.owner].role == roleDuplicates
+	at := w.info[id]
+	duplicates := w.owners[via.owner].role == roleDuplicates
 	switch {
 	case at.state != unreached:
 		return "is reached twice"
@@ -92,21 +95,22 @@ func (w *walk) obstacle(id carver.PageID, via reach) string {
 	case via.height >= maxHeight:
 		return "lies deeper than any tree can be"
 	case w.state == past:
-		if p, _ := w.page(id); p.txn() > via.txn || at.traits.has(isTorn) || p.flags()&pageUnsettled != 0 {
+		if p, _ := w.page(id); p.txn() > via.txn || at.traits.has(isTorn) || p.flags()&pageInTransaction != 0 {
 			return "has been reused"
 		}
 	}
 	return ""
 }
 
-func (w *walk) branch(p *page, t traits, via reach) (entries uint64) {
+func (w *walk) branch(p *page, t traits, via route) (entries uint64) {
 	via.height++
 	keys := via.keys
 	// The order of a torn page's nodes is lost, and the values of one key all lie under that key.
 	narrows := !t.has(isTorn) && w.owners[via.owner].role != roleDuplicates
 	i := 0
 	for n := range p.nodes(t) {
-		if i++; narrows {
+		i++
+		if narrows {
 			via.keys = keys
 			if i > 1 {
 				via.keys.from = p.key(n)
@@ -121,7 +125,7 @@ func (w *walk) branch(p *page, t traits, via reach) (entries uint64) {
 	return entries
 }
 
-func (w *walk) leaf(p *page, t traits, via reach) (entries uint64) {
+func (w *walk) leaf(p *page, t traits, via route) (entries uint64) {
 	role := w.owners[via.owner].role
 	for n := range p.nodes(t) {
 		key := p.key(n)
@@ -154,24 +158,24 @@ func (w *walk) database(p *page, n node) {
 		w.trees = append(w.trees, t)
 	}
 	faults := w.faults // its faults do not excuse the main tree's count
-	w.tree(t, reach{owner: o, txn: p.txn()})
+	w.tree(t, route{owner: o, txn: p.txn()})
 	w.faults = faults
 }
 
 func (w *walk) duplicates(p *page, n node, parent ownerIndex) uint64 {
 	o := w.owners[parent].duplicatesOf(p.key(n))
-	return w.tree(w.Tree(p.data(n)), reach{owner: w.addOwner(o), txn: p.txn(), keys: keyRange{o.key, o.key}})
+	return w.tree(w.Tree(p.data(n)), route{owner: w.addOwner(o), txn: p.txn(), keys: keyRange{o.key, o.key}})
 }
 
 // overflow gives a large node its pages.
-func (w *walk) overflow(p *page, n node, via reach) {
+func (w *walk) overflow(p *page, n node, via route) {
 	id := p.overflowID(n)
 	_, head, ok := w.large(p, n)
-	if !ok || uint64(id)+w.pagesFor(n) > uint64(len(w.slots)) {
+	if !ok || uint64(id)+w.pagesFor(n) > uint64(len(w.info)) {
 		w.fault(id, via, "should start a value of %d bytes, but is no overflow page or is cut short", n.valueSize())
 		return
 	}
-	if w.slots[id].state != unreached {
+	if w.info[id].state != unreached {
 		w.fault(id, via, "is reached twice")
 		return
 	}
@@ -179,17 +183,18 @@ func (w *walk) overflow(p *page, n node, via reach) {
 		return
 	}
 	// The head is marked even if the rest fails, so that no second node walks the same pages.
-	w.slots[id].state, w.slots[id].owner = w.state, via.owner
+	w.info[id].state = w.state
+	w.info[id].owner = via.owner
 	if w.state == past && uint64(w.unbrokenSpan(id)) < w.pagesFor(n) {
 		return
 	}
-	for i := range w.slots[id+1 : uint64(id)+w.pagesFor(n)] {
-		at := &w.slots[int(id)+1+i]
+	for i := range w.info[id+1 : uint64(id)+w.pagesFor(n)] {
+		at := &w.info[int(id)+1+i]
 		if at.state != unreached {
 			w.fault(id, via, "starts a value that runs into pages in other use")
 			return
 		}
-		*at = slot{state: w.state} // whatever these bytes look like, they are part of a value
+		*at = pageInfo{state: w.state} // whatever these bytes look like, they are part of a value
 	}
 	w.claims[id] = claim{node: p.offset + int64(n.at), size: n.valueSize()}
 }

@@ -57,9 +57,12 @@ func InEitherOrder(t *testing.T, engine carver.Engine, data []byte) (read, refus
 	return read, refused
 }
 
-// Loose carves the pages that are recognized in a raw image. It returns the number of records, and of reports of damage.
+// Loose carves the pages that are recognized in a raw image. It counts the records, and the reports of damage.
 func Loose(recognizer carver.PageRecognizer, image *carver.Image) (read, refused int) {
-	Sweep(recognizer, image, &carver.Sink{Emit: func(*carver.Record) { read++ }, Report: func(carver.Damage) { refused++ }})
+	Sweep(recognizer, image, &carver.Sink{
+		Emit:   func(*carver.Record) { read++ },
+		Report: func(carver.Damage) { refused++ },
+	})
 	return read, refused
 }
 

@@ -5,16 +5,16 @@ import "bytes"
 // keyRange includes both its ends. A nil end is open.
 type keyRange struct{ from, to []byte }
 
-// holes are the parts of the live state that damage has hidden.
-type holes struct {
+// lostKeys is the ranges of keys whose live pages damage has made unreadable.
+type lostKeys struct {
 	ranges []keyRange
 	all    bool       // the ranges are too many, or in an order that is not known
 	owner  ownerIndex // of all of them, or someTree
 }
 
-func (h *holes) none() bool { return h.owner == nobody }
+func (h *lostKeys) none() bool { return h.owner == nobody }
 
-func (h *holes) add(index ownerIndex, o *owner, keys keyRange) {
+func (h *lostKeys) add(index ownerIndex, o *owner, keys keyRange) {
 	const maxRanges = 64
 	if h.none() {
 		h.owner = index
@@ -30,7 +30,7 @@ func (h *holes) add(index ownerIndex, o *owner, keys keyRange) {
 }
 
 // cover reports whether a live record with that key may have been lost.
-func (h *holes) cover(key []byte) bool {
+func (h *lostKeys) cover(key []byte) bool {
 	for _, r := range h.ranges {
 		if bytes.Compare(r.from, key) <= 0 && (r.to == nil || bytes.Compare(key, r.to) <= 0) {
 			return true

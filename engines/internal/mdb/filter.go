@@ -9,25 +9,25 @@ import (
 // maxKeySize is above that of LMDB's default build and of MDBX with 4 KiB pages. Slack is not searched for longer keys.
 const maxKeySize = 2048
 
-// habit is what has been seen of the nodes that have keys of one length.
-type habit uint8
+// contentKinds is what has been seen of the nodes that have keys of one length.
+type contentKinds uint8
 
 const (
-	binaryKeys habit = 1 << iota
+	binaryKeys contentKinds = 1 << iota
 	binaryValues
 )
 
-// habits tell a node from bytes that merely parse as one. Text passes anywhere; binary
+// nodeFilter tells a node from bytes that merely parse as one. Text passes anywhere; binary
 // keys and values pass only at key lengths where the file's own leaves have them.
-type habits [maxKeySize]habit
+type nodeFilter [maxKeySize]contentKinds
 
-func (s *survey) learnHabits() *habits {
+func (s *survey) learnNodeFilter() *nodeFilter {
 	const samples = 4096 // leaves
-	h := new(habits)
+	h := new(nodeFilter)
 	h[s.txnSize] = binaryKeys // the free list
 	step := 1 + len(s.pages)/samples
 	for i, entry := range s.pages {
-		at := s.slots[entry.ID]
+		at := s.info[entry.ID]
 		if i%step != 0 && at.state == live || entry.Parts == 0 || at.kind != kindLeaf {
 			continue
 		}
@@ -36,7 +36,7 @@ func (s *survey) learnHabits() *habits {
 	return h
 }
 
-func (h *habits) learn(f *file, id carver.PageID, t traits) {
+func (h *nodeFilter) learn(f *file, id carver.PageID, t traits) {
 	p, _ := f.page(id)
 	for n := range p.nodes(t) {
 		if n.keySize() >= maxKeySize {
@@ -52,7 +52,7 @@ func (h *habits) learn(f *file, id carver.PageID, t traits) {
 }
 
 // nextNode returns the first even offset from at on where a branch or leaf node seems to start, or the end of p.bytes.
-func (h *habits) nextNode(p *page, at int) int {
+func (h *nodeFilter) nextNode(p *page, at int) int {
 	const maxChild = 1 << 28 // also far above the size of a value in a node
 	for ; at+nodeHeaderSize <= len(p.bytes); at += 2 {
 		if binary.LittleEndian.Uint64(p.bytes[at:]) == 0 {
@@ -73,7 +73,7 @@ func (h *habits) nextNode(p *page, at int) int {
 }
 
 // allows reports whether a node's key and value are of a kind that the file has.
-func (h *habits) allows(p *page, n node) bool {
+func (h *nodeFilter) allows(p *page, n node) bool {
 	seen := h[n.keySize()]
 	return (seen&binaryKeys != 0 || isText(p.key(n))) && (seen&binaryValues != 0 || p.holdsText(n))
 }
