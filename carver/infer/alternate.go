@@ -6,32 +6,34 @@ import (
 	"slices"
 )
 
-// alternating guesses that tiles are keys and values in turn, each measured by a single length or by nothing.
-func (t *tiling) alternating(single *sum) (lessons []lesson) {
-	s := sum{tiles: each(t.tiles, func(i int, _ *tile) int { return i })}
+// alternating guesses that chunks are keys and values in turn, each measured by a single length or by nothing.
+func (t *chunkSet) alternating(single *sum) (hypotheses []hypothesis) {
+	s := sum{chunks: each(t.chunks, func(i int, _ *chunk) int { return i })}
 	if single != nil {
 		s = *single
 	}
 	var sides [2][]int
-	for _, i := range s.tiles {
-		sides[t.tiles[i].index%2] = append(sides[t.tiles[i].index%2], i)
+	for _, i := range s.chunks {
+		sides[t.chunks[i].index%2] = append(sides[t.chunks[i].index%2], i)
 	}
-	if min(len(sides[0]), len(sides[1])) < fewestRecords/2 || t.unlikeness(sides) < 0.4 {
+	if min(len(sides[0]), len(sides[1])) < fewestRecords/2 || t.sizeDifference(sides) < 0.4 {
 		return nil
 	}
 	h := t.head(s.value)
-	start := t.frame(s.tiles, func(i int) int { return h.extra[i] })
-	end := t.frame(s.tiles, func(i int) int {
+	start := t.frame(s.chunks, func(i int) int { return h.extra[i] })
+	end := t.frame(s.chunks, func(i int) int {
 		if single == nil {
 			return t.sizes[i]
 		}
-		return h.extra[i] + s.value.worth[i]
+		return h.extra[i] + s.value.decoded[i]
 	})
-	room, text := end.room(h), start.isText(h.end, h.end+maxFixed+4)
+	room := end.room(h)
+	text := start.isText(h.end, h.end+maxFixed+4)
 	from, to, cost := 0, 0, math.Inf(1)
 	for first := h.end; first <= h.end+maxFixed; first++ {
 		for last := room; last >= room-2*maxFixed; last-- {
-			c := start.asFixed(h.end, first, text) + start.asEdge(first, 1, text) + end.asEdge(last-1, -1, text) + end.asFixed(last, room, text)
+			c := start.asFixed(h.end, first, text) + start.asEdge(first, 1, text) +
+				end.asEdge(last-1, -1, text) + end.asFixed(last, room, text)
 			if single != nil {
 				c += excessCost(first - last)
 			}
@@ -43,9 +45,10 @@ func (t *tiling) alternating(single *sum) (lessons []lesson) {
 	if single == nil && !text {
 		return nil
 	}
-	// content cuts any item of a run, whether or not it is among the tiles.
+	// content cuts any item of a run, whether or not it is among the chunks.
 	content := func(probe int, sorted []int, index int) span {
-		page, at := t.probes[probe].bytes, t.target(t.probes[probe].bytes, t.place(index))
+		page := t.probes[probe].bytes
+		at := t.target(t.probes[probe].bytes, t.place(index))
 		next, _ := slices.BinarySearch(sorted, at+1)
 		if single == nil {
 			return span{at + from, sorted[min(next, len(sorted)-1)] + to}
@@ -64,12 +67,13 @@ func (t *tiling) alternating(single *sum) (lessons []lesson) {
 	return t.pairUp(content, cost)
 }
 
-// unlikeness is how much two sets of tiles differ in their sizes, from 0 to 1.
-func (t *tiling) unlikeness(sides [2][]int) (most float64) {
+// sizeDifference is how much two sets of chunks differ in their sizes, from 0 to 1.
+func (t *chunkSet) sizeDifference(sides [2][]int) (most float64) {
 	for _, limit := range t.sizes {
 		var shares [2]float64
-		for side, tiles := range sides {
-			shares[side] = float64(countOf(each(tiles, func(_ int, i *int) int { return btoi(t.sizes[*i] <= limit) }), 1)) / float64(len(tiles))
+		for side, chunks := range sides {
+			small := each(chunks, func(_ int, i *int) int { return btoi(t.sizes[*i] <= limit) })
+			shares[side] = float64(countOf(small, 1)) / float64(len(chunks))
 		}
 		most = max(most, math.Abs(shares[0]-shares[1]))
 	}
@@ -78,34 +82,48 @@ func (t *tiling) unlikeness(sides [2][]int) (most float64) {
 
 // pairUp makes records of a column's items. The keys are those that are distinct, in order and of a like length;
 // a key's value may be on either side of it, and only the count will tell.
-func (t *tiling) pairUp(content func(probe int, sorted []int, index int) span, cost float64) (lessons []lesson) {
+func (t *chunkSet) pairUp(
+	content func(probe int, sorted []int, index int) span, cost float64,
+) (hypotheses []hypothesis) {
 	items := make([][]span, len(t.probes))
-	var keyness [2]float64
+	var keyScore [2]float64
 	for p, n := range t.runs {
-		page, sorted := t.probes[p].bytes, slices.Sorted(slices.Values(t.targets(p, nil)))
+		page := t.probes[p].bytes
+		sorted := slices.Sorted(slices.Values(t.targets(p, nil)))
 		for i := range n {
 			c := content(p, sorted, i)
 			if c.start < 0 || c.len() <= 0 || c.end > len(page) {
 				c = span{}
 			}
-			if items[p] = append(items[p], c); i >= 4 && c.len() > 0 {
-				a, b, c := items[p][i-4].of(page), items[p][i-2].of(page), c.of(page)
-				keyness[i%2] += float64(btoi(bytes.Compare(a, b)*bytes.Compare(b, c) > 0)) - float64(abs(len(b)-len(c)))/float64(len(b)+len(c)) - float64(len(c))/256
+			items[p] = append(items[p], c)
+			if i >= 4 && c.len() > 0 {
+				a := items[p][i-4].of(page)
+				b := items[p][i-2].of(page)
+				c := c.of(page)
+				ordered := float64(btoi(bytes.Compare(a, b)*bytes.Compare(b, c) > 0))
+				lengthChange := float64(abs(len(b)-len(c))) / float64(len(b)+len(c))
+				keyScore[i%2] += ordered - lengthChange - float64(len(c))/256
 			}
 		}
 	}
 	for n, shift := range []int{1, -1} {
-		l := lesson{column: t.column, step: 2 * t.step, items: []itemPlan{{0, []role{isKey}}, {shift * t.step, []role{isValue}}}, cost: 4*(cost-2) + float64(n)}
+		l := hypothesis{
+			column: t.column,
+			step:   2 * t.step,
+			items:  []itemPlan{{0, []role{isKey}}, {shift * t.step, []role{isValue}}},
+			cost:   4*(cost-2) + float64(n),
+		}
 		for p, run := range items {
-			for i := btoi(keyness[1] > keyness[0]); i < len(run); i += 2 {
+			for i := btoi(keyScore[1] > keyScore[0]); i < len(run); i += 2 {
 				if j := i + shift; j >= 0 && j < len(run) && run[i].len() > 0 && run[j].len() > 0 {
 					l.examples = append(l.examples, example{p, t.probes[p].bytes, t.place(i), run[i], run[j]})
 				}
 			}
 		}
-		if l.examples = spread(l.examples, maxExamples); len(l.examples) >= fewestRecords {
-			lessons = append(lessons, l)
+		l.examples = spread(l.examples, maxExamples)
+		if len(l.examples) >= fewestRecords {
+			hypotheses = append(hypotheses, l)
 		}
 	}
-	return lessons
+	return hypotheses
 }

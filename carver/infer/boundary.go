@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// The sizes of tiles give the lengths only up to a constant. This file finds the constants, by where bytes stop
+// The sizes of chunks give the lengths only up to a constant. This file finds the constants, by where bytes stop
 // looking like a header and start looking like content.
 
 const (
@@ -13,43 +13,44 @@ const (
 	maxExcess = 20 // by which a stated length may exceed the true one
 )
 
-// A frame is a place in each tile, from which bytes are judged column by column.
+// A frame lines chunks up at one place in each, such as the end of its key, like rows of a table. The bytes at one
+// distance from that place then form a column, which can be judged as text, as fixed bytes or as neither.
 type frame struct {
-	*tiling
-	tiles  []int
-	origin []int // by tile, from its start
-	looks  map[int]look
+	*chunkSet
+	chunks []int
+	origin []int // by chunk, from its start
+	stats  map[int]columnStats
 }
 
-// A look is what one column of bytes is like.
-type look struct {
+// A columnStats is what one column of bytes is like.
+type columnStats struct {
 	text, steady bool
 	classes      [8]float64 // the share of each kind of byte
 }
 
-func (t *tiling) frame(tiles []int, origin func(i int) int) *frame {
-	return &frame{t, tiles, each(t.tiles, func(i int, _ *tile) int { return origin(i) }), map[int]look{}}
+func (t *chunkSet) frame(chunks []int, origin func(i int) int) *frame {
+	return &frame{t, chunks, each(t.chunks, func(i int, _ *chunk) int { return origin(i) }), map[int]columnStats{}}
 }
 
-func (f *frame) look(offset int) look {
-	l, ok := f.looks[offset]
+func (f *frame) columnStats(offset int) columnStats {
+	l, ok := f.stats[offset]
 	if ok {
 		return l
 	}
-	values := each(f.tiles, func(_ int, i *int) int { return f.byteAt(*i, f.origin[*i]+offset) })
+	values := each(f.chunks, func(_ int, i *int) int { return f.byteAt(*i, f.origin[*i]+offset) })
 	for _, b := range values {
 		class, _ := slices.BinarySearch([]int{0, ' ' - 1, '0' - 1, '9', 'Z', 0x7e, 0xbf}, b)
 		l.classes[class] += 1 / float64(len(values))
 	}
 	_, l.steady = steady(values)
 	l.text = l.classes[2]+l.classes[3]+l.classes[4]+l.classes[5] > 0.85
-	f.looks[offset] = l
+	f.stats[offset] = l
 	return l
 }
 
-// contentness is positive if a column looks like content, which is text or not.
-func (f *frame) contentness(offset int, text bool) float64 {
-	switch l := f.look(offset); {
+// contentScore is positive if a column looks like content, which is text or not.
+func (f *frame) contentScore(offset int, text bool) float64 {
+	switch l := f.columnStats(offset); {
 	case text && !l.text:
 		return -3
 	case text && l.steady:
@@ -65,19 +66,19 @@ func (f *frame) contentness(offset int, text bool) float64 {
 // asFixed is the cost of calling some columns fixed bytes.
 func (f *frame) asFixed(from, to int, text bool) (cost float64) {
 	for offset := from; offset < to; offset++ {
-		cost += max(f.contentness(offset, text), 0)
+		cost += max(f.contentScore(offset, text), 0)
 	}
 	return cost
 }
 
 // asEdge is the cost of calling a column the first or the last of some content, which lies in a direction from it.
 func (f *frame) asEdge(offset, direction int, text bool) float64 {
-	return max(-f.contentness(offset, text), 0) + max(-f.contentness(offset+direction, text), 0)/2
+	return max(-f.contentScore(offset, text), 0) + max(-f.contentScore(offset+direction, text), 0)/2
 }
 
 // change is how much the kinds of byte differ from the column before, from 0 to 1.
 func (f *frame) change(offset int) (distance float64) {
-	a, b := f.look(offset-1), f.look(offset)
+	a, b := f.columnStats(offset-1), f.columnStats(offset)
 	for i := range a.classes {
 		distance += math.Abs(a.classes[i]-b.classes[i]) / 2
 	}
@@ -87,7 +88,8 @@ func (f *frame) change(offset int) (distance float64) {
 func (f *frame) isText(from, to int) bool {
 	n := 0
 	for offset := from; offset < to; offset++ {
-		if n++; !f.look(offset).text {
+		n++
+		if !f.columnStats(offset).text {
 			n = 0
 		}
 		if n == 4 {
@@ -97,25 +99,26 @@ func (f *frame) isText(from, to int) bool {
 	return false
 }
 
-// A cutting is where a sum's keys and values start and end.
-type cutting struct {
-	tiles []int
-	spans func(tile int) (key, value span)
-	cost  float64
+// A split is where a sum's keys and values start and end.
+type split struct {
+	chunks []int
+	spans  func(chunk int) (key, value span)
+	cost   float64
 }
 
-// A head is the part of a tile that its leading lengths take.
+// A head is the part of a chunk that its leading lengths take.
 type head struct {
 	first, end int    // offsets, were every length one byte long
-	extra      []int  // by tile: what longer ones add
+	extra      []int  // by chunk: what longer ones add
 	inner      []span // the bytes between them
 }
 
-func (t *tiling) head(terms ...*term) (h head) {
-	h.extra = make([]int, len(t.tiles))
-	terms = slices.DeleteFunc(slices.Clone(terms), func(m *term) bool { return m == nil || m.inEntry })
-	slices.SortFunc(terms, func(a, b *term) int { return a.offset - b.offset })
-	for n, m := range terms {
+func (t *chunkSet) head(lengthFields ...*lengthField) (h head) {
+	h.extra = make([]int, len(t.chunks))
+	notInChunk := func(m *lengthField) bool { return m == nil || m.inEntry }
+	lengthFields = slices.DeleteFunc(slices.Clone(lengthFields), notInChunk)
+	slices.SortFunc(lengthFields, func(a, b *lengthField) int { return a.offset - b.offset })
+	for n, m := range lengthFields {
 		if n == 0 {
 			h.first = m.offset
 		} else {
@@ -127,15 +130,15 @@ func (t *tiling) head(terms ...*term) (h head) {
 			h.extra[i] = m.width[i] - 1
 		}
 	}
-	if len(terms) == 0 {
+	if len(lengthFields) == 0 {
 		h.first, h.end = t.opening, t.opening
 	}
 	return h
 }
 
-// room returns the offset, in a frame, that content cannot pass without reaching the next tile's first length.
+// room returns the offset, in a frame, that content cannot pass without reaching the next chunk's first length.
 func (f *frame) room(h head) int {
-	rests := each(f.tiles, func(_ int, i *int) int { return f.sizes[*i] + h.first - f.origin[*i] })
+	rests := each(f.chunks, func(_ int, i *int) int { return f.sizes[*i] + h.first - f.origin[*i] })
 	slices.Sort(rests)
 	return rests[len(rests)/10]
 }
@@ -145,7 +148,7 @@ func excessCost(excess int) float64 {
 }
 
 // cutInTwo finds the cheapest start and end for the keys and the values of a sum.
-func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
+func (t *chunkSet) cutInTwo(s sum) (best split, ok bool) {
 	h := t.head(s.key, s.value)
 	if s.between {
 		h = t.head(s.key)
@@ -153,36 +156,39 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 	if s.check != nil {
 		h.first = s.check.offset
 	}
-	start := t.frame(s.tiles, func(i int) int { return h.extra[i] })
-	middle := t.frame(s.tiles, func(i int) int { return h.extra[i] + s.key.worth[i] })
+	start := t.frame(s.chunks, func(i int) int { return h.extra[i] })
+	middle := t.frame(s.chunks, func(i int) int { return h.extra[i] + s.key.decoded[i] })
 	inserted := func(i int) int { // what a length between key and value adds to its one byte
 		if s.between {
 			return s.value.width[i] - 1
 		}
 		return 0
 	}
-	after := t.frame(s.tiles, func(i int) int { return middle.origin[i] + inserted(i) })
-	end := t.frame(s.tiles, func(i int) int {
+	after := t.frame(s.chunks, func(i int) int { return middle.origin[i] + inserted(i) })
+	end := t.frame(s.chunks, func(i int) int {
 		switch {
 		case s.value == nil:
 			return t.sizes[i]
 		case s.total:
-			return h.extra[i] + s.value.worth[i]
+			return h.extra[i] + s.value.decoded[i]
 		}
-		return after.origin[i] + s.value.worth[i]
+		return after.origin[i] + s.value.decoded[i]
 	})
-	room, free := end.room(h), s.value == nil || s.total
-	keyText, valueText := start.isText(h.end, h.end+maxFixed+4), end.isText(room-maxFixed-4, room)
+	room := end.room(h)
+	free := s.value == nil || s.total
+	keyText := start.isText(h.end, h.end+maxFixed+4)
+	valueText := end.isText(room-maxFixed-4, room)
 	if s.value == nil && !keyText {
 		return best, false // nothing would check the guess
 	}
 	median := func(f func(i int) int) int {
-		return slices.Sorted(slices.Values(each(s.tiles, func(_ int, i *int) int { return f(*i) })))[len(s.tiles)/2]
+		return slices.Sorted(slices.Values(each(s.chunks, func(_ int, i *int) int { return f(*i) })))[len(s.chunks)/2]
 	}
-	keyWorth, valueWorth := median(func(i int) int { return s.key.worth[i] }), median(func(i int) int { return end.origin[i] - after.origin[i] })
-	base := t.oddness(s)
+	keyWorth := median(func(i int) int { return s.key.decoded[i] })
+	valueWorth := median(func(i int) int { return end.origin[i] - after.origin[i] })
+	base := t.penalty(s)
 	for _, inner := range h.inner {
-		base += t.frame(s.tiles, func(int) int { return 0 }).asFixed(inner.start, inner.end, keyText)
+		base += t.frame(s.chunks, func(int) int { return 0 }).asFixed(inner.start, inner.end, keyText)
 	}
 	var ends [2*maxFixed + 1]float64
 	for n := range ends {
@@ -207,7 +213,8 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 					cost += middle.asFixed(to, next, keyText || valueText)
 				}
 				for n, endCost := range ends {
-					last, total := room-n, cost+endCost
+					last := room - n
+					total := cost + endCost
 					switch valueExcess := next - last; {
 					case valueWorth-valueExcess < 1, !free && (valueExcess < 0 || valueExcess > maxExcess):
 						continue
@@ -222,9 +229,11 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 						total += 0.8 // keys are more often the shorter
 					}
 					if total < best.cost {
-						best, ok = cutting{s.tiles, func(i int) (key, value span) {
-							at := t.tiles[i].start
-							return span{at + start.origin[i] + from, at + middle.origin[i] + to}, span{at + after.origin[i] + next, at + end.origin[i] + last}
+						best, ok = split{s.chunks, func(i int) (key, value span) {
+							at := t.chunks[i].start
+							key = span{at + start.origin[i] + from, at + middle.origin[i] + to}
+							value = span{at + after.origin[i] + next, at + end.origin[i] + last}
+							return key, value
 						}, total}, true
 					}
 				}
@@ -238,13 +247,13 @@ func (t *tiling) cutInTwo(s sum) (best cutting, ok bool) {
 	return best, s.value != nil || best.cost < 7
 }
 
-// repeats is the cost of a cutting whose keys are not distinct.
-func (t *tiling) repeats(c cutting) float64 {
+// repeats is the cost of a split whose keys are not distinct.
+func (t *chunkSet) repeats(c split) float64 {
 	distinct := map[string]bool{}
-	for _, i := range c.tiles {
+	for _, i := range c.chunks {
 		if key, _ := c.spans(i); key.start >= 0 && key.len() > 0 && key.end <= t.size {
-			distinct[string(key.of(t.tiles[i].page))] = true
+			distinct[string(key.of(t.chunks[i].page))] = true
 		}
 	}
-	return 4 * (1 - float64(len(distinct))/float64(len(c.tiles)))
+	return 4 * (1 - float64(len(distinct))/float64(len(c.chunks)))
 }

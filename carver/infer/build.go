@@ -3,23 +3,24 @@ package infer
 import "slices"
 
 // build writes the layout that measures its key and its value in the given ways.
-func (g *grammar) build(key, value measure) (d draft, ok bool) {
+func (g *fieldSearch) build(key, value measure) (d partialLayout, ok bool) {
 	fits := slices.DeleteFunc([]fit{key.fit, value.fit}, func(f fit) bool { return f.reading == nil })
 	if check, ok := g.redundant(fits); ok {
 		fits = append(fits, check)
 	}
-	d.lesson = g.lesson
+	d.hypothesis = g.hypothesis
 	if !g.buildEntry(&d, fits) {
 		return d, false
 	}
-	for index, s := range g.stretches[1:] {
+	for index, s := range g.segments[1:] {
 		it := &d.Items[s.item]
-		cell, m := 0, key
+		cell := 0
+		m := key
 		if s.content == isValue {
 			m = value
 		}
 		startsAt := func(cell int) int {
-			return slices.IndexFunc(fits, func(f fit) bool { return f.stretch == index+1 && f.from == cell })
+			return slices.IndexFunc(fits, func(f fit) bool { return f.segment == index+1 && f.from == cell })
 		}
 		if len(it.Fields) == 0 {
 			for cell < len(s.varint) && !s.varint[cell] && startsAt(cell) < 0 {
@@ -34,7 +35,8 @@ func (g *grammar) build(key, value measure) (d draft, ok bool) {
 				if f.is == isItemLength {
 					f.Base += (it.Pointer.Add - g.pointerAdd(d, s.item)) * max(f.Scale, 1)
 				}
-				it.Fields, cell = append(it.Fields, field{Is: f.is, Type: f.kind, coding: f.coding}), f.to-1
+				it.Fields = append(it.Fields, field{Is: f.is, Type: f.kind, coding: f.coding})
+				cell = f.to - 1
 			case s.varint[cell]:
 				it.Fields = append(it.Fields, field{Is: isSkip, Type: varintLE})
 			default:
@@ -59,7 +61,7 @@ func (g *grammar) build(key, value measure) (d draft, ok bool) {
 
 // imply accounts for the bytes between a field of implied length and the next item's first field. As many as
 // may be go to the start of that item, since the highest item of a page has none after it.
-func (g *grammar) imply(d *draft, measures [2]measure) bool {
+func (g *fieldSearch) imply(d *partialLayout, measures [2]measure) bool {
 	for i, m := range measures {
 		if m.reading != nil || m.size > 0 {
 			continue
@@ -75,7 +77,8 @@ func (g *grammar) imply(d *draft, measures [2]measure) bool {
 			lead = between
 		}
 		d.startEarlier(next, lead)
-		d.Items[own].Fields, d.End = withSkip(d.Items[own].Fields, between-lead), &ending{}
+		d.Items[own].Fields = withSkip(d.Items[own].Fields, between-lead)
+		d.End = &ending{}
 	}
 	return true
 }
@@ -86,7 +89,8 @@ func (l *layout) startEarlier(item, by int) {
 		return
 	}
 	it := &l.Items[item]
-	if it.Pointer.Add -= by; it.Fields[0].Is == isSkip && it.Fields[0].Type == noType {
+	it.Pointer.Add -= by
+	if it.Fields[0].Is == isSkip && it.Fields[0].Type == noType {
 		it.Fields[0].Size += by
 	} else {
 		it.Fields = slices.Insert(it.Fields, 0, field{Is: isSkip, Size: by})
@@ -104,46 +108,49 @@ func (l *layout) startEarlier(item, by int) {
 }
 
 // pointerAdd is what an item's pointer must add to name what its column does.
-func (g *grammar) pointerAdd(d draft, item int) int {
+func (g *fieldSearch) pointerAdd(d partialLayout, item int) int {
 	if g.column.pointer.From == fromEntry {
 		return g.column.pointer.Add + g.items[item].shift - d.entry
 	}
 	return 0
 }
 
-// buildEntry lays an entry over the pointers and lengths. Its spare bytes go toward the page's edge, away from the items.
-func (g *grammar) buildEntry(d *draft, fits []fit) bool {
+// buildEntry lays an entry over the pointers and lengths. Its spare bytes go on the side of the page's edge.
+func (g *fieldSearch) buildEntry(d *partialLayout, fits []fit) bool {
 	var used []span
 	for _, plan := range g.items {
 		used = append(used, span{plan.shift, plan.shift + g.column.pointer.Type.width()})
 	}
-	origin := g.stretches[0].origin
+	origin := g.segments[0].origin
 	for _, f := range fits {
-		if f.stretch == 0 {
+		if f.segment == 0 {
 			used = append(used, span{origin + f.from, origin + f.to})
 		}
 	}
 	slices.SortFunc(used, func(a, b span) int { return a.start - b.start })
 	low, high := used[0].start, used[len(used)-1].end
-	if d.entry = low; g.step > 0 {
+	d.entry = low
+	if g.step > 0 {
 		d.entry = high - g.step
 	}
 	d.Directory.Step = g.step
 	for i, plan := range g.items {
 		p := g.column.pointer
-		p.At, p.Add = plan.shift-d.entry, g.pointerAdd(*d, i)
+		p.At = plan.shift - d.entry
+		p.Add = g.pointerAdd(*d, i)
 		d.Items = append(d.Items, item{Pointer: p})
 	}
 	for _, f := range fits {
-		if f.stretch == 0 {
-			d.Directory.Lengths = append(d.Directory.Lengths, entryLength{f.is, number{origin + f.from - d.entry, f.kind, f.coding}})
+		if f.segment == 0 {
+			stored := number{origin + f.from - d.entry, f.kind, f.coding}
+			d.Directory.Lengths = append(d.Directory.Lengths, entryLength{f.is, stored})
 		}
 	}
 	return !overlap(used) && high-low <= abs(g.step)
 }
 
 // redundant finds a total length that the chosen ones make needless. It is kept as a check on them.
-func (g *grammar) redundant(chosen []fit) (best fit, ok bool) {
+func (g *fieldSearch) redundant(chosen []fit) (best fit, ok bool) {
 	if len(chosen) != 2 || chosen[0].is != isKeyLength || chosen[1].is != isValueLength {
 		return fit{}, false
 	}
@@ -154,8 +161,10 @@ func (g *grammar) redundant(chosen []fit) (best fit, ok bool) {
 		return g.cost(measure{fit: f})
 	}
 	for _, f := range g.fits {
-		if f.is != isKeyLength && f.is != isValueLength && f.stretch > 0 && f.matched >= min(chosen[0].matched, chosen[1].matched) &&
-			g.stretches[f.stretch].origin+f.from >= 0 && !slices.ContainsFunc(chosen, f.overlaps) && (!ok || cost(f) < cost(best)) {
+		isTotal := f.is != isKeyLength && f.is != isValueLength
+		inItem := f.segment > 0 && g.segments[f.segment].origin+f.from >= 0
+		asGood := f.matched >= min(chosen[0].matched, chosen[1].matched)
+		if isTotal && inItem && asGood && !slices.ContainsFunc(chosen, f.overlaps) && (!ok || cost(f) < cost(best)) {
 			best, ok = f, true
 		}
 	}

@@ -39,22 +39,27 @@ func (c *checker) layout(l *layout, path string) {
 	if end := l.End; end != nil {
 		c.within(end.At, 0, path+".end", c.pageSize, "page")
 		c.number(end.Stored, path+".end.stored", c.pageSize, "page")
-		c.need((end.Stored == nil || !end.Sentinel) && (end.At == 0 || end.Stored == nil && !end.Sentinel), path+".end", "takes only one of at, stored and sentinel")
+		c.need(btoi(end.At != 0)+btoi(end.Stored != nil)+btoi(end.Sentinel) <= 1,
+			path+".end", "takes only one of at, stored and sentinel")
 	}
 	d := l.Directory
 	entry := abs(d.Step)
-	c.need(entry > 0 && entry <= c.pageSize/2, path+".directory.step", "is %d; expected the size of an entry, negative if entries run toward the page's start", d.Step)
+	c.need(entry > 0 && entry <= c.pageSize/2, path+".directory.step",
+		"is %d; expected the size of an entry, negative if entries run toward the page's start", d.Step)
 	c.within(d.At, entry, path+".directory", c.pageSize, "page")
 	c.marks(d.Match, path+".directory.match", entry, "entry")
 	var lengths []role
 	for i, length := range d.Lengths {
 		path := fmt.Sprintf("%s.directory.lengths[%d]", path, i)
-		c.need(length.Is.isLength() && length.Is != isRestLength, path+".is", "is %q; expected one of %v", length.Is, lengthRoles[:4])
-		c.need(length.Is != isItemLength || len(l.Items) == 1, path+".is", "is item_length, but there are two items; use key_length and value_length")
+		c.need(length.Is.isLength() && length.Is != isRestLength, path+".is",
+			"is %q; expected one of %v", length.Is, lengthRoles[:4])
+		c.need(length.Is != isItemLength || len(l.Items) == 1, path+".is",
+			"is item_length, but there are two items; use key_length and value_length")
 		c.number(&length.number, path, entry, "entry")
 		lengths = append(lengths, length.Is)
 	}
-	c.need(len(l.Items) == 1 || len(l.Items) == 2, path+".items", "has %d elements; expected one, or one for the key and one for the value", len(l.Items))
+	c.need(len(l.Items) == 1 || len(l.Items) == 2, path+".items",
+		"has %d elements; expected one, or one for the key and one for the value", len(l.Items))
 	held := map[role]int{}
 	for i, it := range l.Items {
 		path := fmt.Sprintf("%s.items[%d]", path, i)
@@ -62,20 +67,25 @@ func (c *checker) layout(l *layout, path string) {
 		c.within(p.At, p.Type.width(), path+".pointer", entry, "entry")
 		c.need(p.At >= 0, path+".pointer.at", "is negative")
 		c.need(!p.Type.isVarint(), path+".pointer.type", "is a varint; an entry has a fixed size")
-		c.need(p.From == fromPage || p.From == fromPageEnd || p.From == fromEntry, path+".pointer.from", "is %q; expected page, page_end or entry", p.From)
+		c.need(p.From == fromPage || p.From == fromPageEnd || p.From == fromEntry, path+".pointer.from",
+			"is %q; expected page, page_end or entry", p.From)
 		last := lastContent(it.Fields)
 		c.need(last >= 0, path+".fields", "has neither a key nor a value")
 		for j, f := range it.Fields {
 			path := fmt.Sprintf("%s.fields[%d]", path, j)
 			c.field(f, path)
-			if held[f.Is]++; f.Is.isLength() {
-				c.need(j < last || i == 0 && len(l.Items) == 2 && f.Is != isItemLength && f.Is != isRestLength, path+".is", "is a length, but nothing follows for it to measure")
+			held[f.Is]++
+			if f.Is.isLength() {
+				ofSecondItem := i == 0 && len(l.Items) == 2 && f.Is != isItemLength && f.Is != isRestLength
+				c.need(j < last || ofSecondItem, path+".is", "is a length, but nothing follows for it to measure")
 				lengths = append(lengths, f.Is)
 			}
 			if f.Is.isContent() {
 				own, other := lengthOf(f.Is), lengthOf(opposite(f.Is))
-				measured := f.Size > 0 || slices.Contains(lengths, own) || slices.Contains(lengths, other) && slices.Contains(lengths, isBothLength)
-				c.need(measured || j == last, path+".size", "is missing; only an item's last key or value may go without a size or an earlier %s", own)
+				byDifference := slices.Contains(lengths, other) && slices.Contains(lengths, isBothLength)
+				measured := f.Size > 0 || slices.Contains(lengths, own) || byDifference
+				c.need(measured || j == last, path+".size",
+					"is missing; only an item's last key or value may go without a size or an earlier %s", own)
 			}
 		}
 	}
@@ -89,7 +99,8 @@ func (c *checker) field(f field, path string) {
 		rest.Size = 0
 	case f.Is.isLength():
 		c.need(f.Type != noType, path+".type", "is missing")
-		rest.Type, rest.coding = noType, coding{}
+		rest.Type = noType
+		rest.coding = coding{}
 	case f.Is == isFixed:
 		c.need(f.Hex != "", path+".hex", "is missing or empty")
 		rest.Hex = ""
@@ -126,7 +137,8 @@ func (c *checker) number(n *number, path string, size int, whole string) {
 
 func (c *checker) within(at, length int, path string, size int, whole string) {
 	start := place(at, size)
-	c.need(start >= 0 && start+length <= size, path+".at", "is %d, but %d bytes from there do not lie within the %s of %d", at, length, whole, size)
+	c.need(start >= 0 && start+length <= size, path+".at",
+		"is %d, but %d bytes from there do not lie within the %s of %d", at, length, whole, size)
 }
 
 func lastContent(fields []field) int {

@@ -50,7 +50,7 @@ func pointerForms(size int, atEnd bool) (forms []pointer) {
 // findColumns gives visit the best column for each form of pointer, end of the page, step and phase.
 // A directory starts within reach of the page's edge.
 func findColumns(probes []probe, size, reach int, visit func(*column)) {
-	sw := &sweeper{seen: make([]int, size+1)}
+	sw := &runMeasurer{seen: make([]int, size+1)}
 	reach = min(reach, size*3/4)
 	for _, atEnd := range []bool{false, true} {
 		for _, form := range pointerForms(size, atEnd) {
@@ -76,12 +76,14 @@ func findColumns(probes []probe, size, reach int, visit func(*column)) {
 					from, to := -1, -1
 					for a := phase; a < reach; a += step {
 						if likely[a] && likely[a+step] {
-							if to = a; from < 0 {
+							to = a
+							if from < 0 {
 								from = a
 							}
 						}
 					}
-					c.first, c.step = edge+sign*from, sign*step
+					c.first = edge + sign*from
+					c.step = sign * step
 					if from >= 0 && sw.bestStart(&c, (to-from)/step+1) {
 						c.visitForms(visit)
 					}
@@ -91,11 +93,12 @@ func findColumns(probes []probe, size, reach int, visit func(*column)) {
 	}
 }
 
-// visitForms visits a column, and its twin that counts back from the page's end, which no run tells from it.
+// visitForms visits a column, and the same one counted back from the page's end, which has the same runs.
 func (c column) visitForms(visit func(*column)) {
-	if twin := c; c.pointer.From == fromPage {
-		twin.pointer.From, twin.pointer.Backward = fromPageEnd, true
-		defer visit(&twin)
+	if backward := c; c.pointer.From == fromPage {
+		backward.pointer.From = fromPageEnd
+		backward.pointer.Backward = true
+		defer visit(&backward)
 	}
 	visit(&c)
 }
@@ -117,22 +120,25 @@ func (c *column) plausible(page []byte, at int) (target int, ok bool) {
 	return max(target, 0), target < at && target >= -maxStep
 }
 
-// A sweeper measures the runs of a column from each of its possible starts.
-type sweeper struct {
+// A runMeasurer measures the runs of a column from each of its possible starts.
+type runMeasurer struct {
 	seen    []int // by target: the last number that pointed there, counted on from one sweep to the next
 	counted int
 	runs    []int
 }
 
 // bestStart moves a column on to the one of its first starts from which the runs are longest, and sets those runs.
-func (sw *sweeper) bestStart(c *column, starts int) bool {
+func (sw *runMeasurer) bestStart(c *column, starts int) bool {
 	sw.runs = slices.Grow(sw.runs[:0], starts*len(c.probes))[:starts*len(c.probes)]
 	for p := range c.probes {
-		runs, open, i := sw.runs[p*starts:], 0, 0 // the runs from open on have not ended yet
+		runs := sw.runs[p*starts:]
+		open := 0
+		i := 0 // the runs from open on have not ended yet
 		for ; open < starts; i++ {
 			ended := i + 1
 			if target, ok := c.plausible(c.probes[p].bytes, c.place(i)); ok {
-				ended, sw.seen[target] = sw.seen[target]-sw.counted, sw.counted+i+1
+				ended = sw.seen[target] - sw.counted
+				sw.seen[target] = sw.counted + i + 1
 			}
 			for ; open < min(ended, starts); open++ {
 				runs[open] = i - open
@@ -155,7 +161,8 @@ func (sw *sweeper) bestStart(c *column, starts int) bool {
 	if most*2 < len(c.probes) || most < 3 {
 		return false
 	}
-	c.first, c.runs = c.place(best), make([]int, len(c.probes))
+	c.first = c.place(best)
+	c.runs = make([]int, len(c.probes))
 	for p := range c.probes {
 		c.runs[p] = sw.runs[p*starts+best]
 	}

@@ -28,11 +28,11 @@ func (s *store) findCopies() (copies []slotID) {
 	readers := make([]pageReader, parallel.Workers())
 	seed := rand.Uint64() // whoever wrote the records cannot aim at a collision
 	parallel.For(len(s.pages), func(worker, page int) {
-		if !s.sightings[page].holds {
+		if !s.summaries[page].holds {
 			return
 		}
 		r := &readers[worker]
-		r.read(&s.spec.Layouts[s.sightings[page].layout], s.image.Bytes[s.pages[page].Offset:], s.spec.PageSize)
+		r.read(&s.spec.Layouts[s.summaries[page].layout], s.image.Bytes[s.pages[page].Offset:], s.spec.PageSize)
 		for i := range r.slots {
 			if slot := &r.slots[i]; slot.state == whole {
 				key := xxh3.Hash128Seed(slot.key.of(r.page), seed)
@@ -47,7 +47,8 @@ func (s *store) findCopies() (copies []slotID) {
 	parallel.For(shards, func(_, shard int) {
 		var all []digest
 		for worker := range digests {
-			all, digests[worker][shard] = append(all, digests[worker][shard]...), nil
+			all = append(all, digests[worker][shard]...)
+			digests[worker][shard] = nil
 		}
 		slices.SortFunc(all, func(a, b digest) int {
 			if a.sum.Lo != b.sum.Lo {

@@ -4,7 +4,8 @@ import (
 	"slices"
 )
 
-// A walk is a page's directory, read for as long as its entries make sense.
+// A walk is a page's directory, read for as long as its entries make sense. An entry that leads to a sound record adds
+// to the gain, and one that overlaps another takes from it, so the gain tends to peak at the true count.
 type walk struct {
 	page  []byte
 	gains []float64 // of taking each number of entries
@@ -12,9 +13,9 @@ type walk struct {
 	known int       // the number that takes in every known record
 }
 
-// A counter finds the start and the count of one draft's directory.
+// A counter finds the start and the count of one partial layout's directory.
 type counter struct {
-	*draft
+	*partialLayout
 	known   *knownSet
 	copies  map[string]int
 	size    int
@@ -22,18 +23,20 @@ type counter struct {
 	claimed []bool
 }
 
-// settle gives a draft the directory start and the count under which most entries are sound.
-func (s *study) settle(d *draft) bool {
-	col, step := d.lesson.column, d.Directory.Step
-	c := &counter{draft: d, known: s.known, copies: s.copies, size: col.size, claimed: make([]bool, col.size+1)}
+// findDirectory gives a partial layout the directory start and the count under which most entries are sound.
+func (s *sampler) findDirectory(d *partialLayout) bool {
+	col := d.hypothesis.column
+	step := d.Directory.Step
+	c := &counter{partialLayout: d, known: s.known, copies: s.copies, size: col.size, claimed: make([]bool, col.size+1)}
 	var pages [][]byte
-	from := d.lesson.examples[0].at
+	from := d.hypothesis.examples[0].at
 	earliest := 0 // in entries from there
-	for i, e := range d.lesson.examples {
-		if i == 0 || e.probe != d.lesson.examples[i-1].probe {
+	for i, e := range d.hypothesis.examples {
+		if i == 0 || e.probe != d.hypothesis.examples[i-1].probe {
 			pages = append(pages, e.page)
 		}
-		earliest, c.longest = min(earliest, (e.at-from)/step), max(c.longest, e.key.len()+e.value.len())
+		earliest = min(earliest, (e.at-from)/step)
+		c.longest = max(c.longest, e.key.len()+e.value.len())
 	}
 	var starts []int
 	for n := -3; n <= 5; n++ {
@@ -44,7 +47,8 @@ func (s *study) settle(d *draft) bool {
 	most := 0.0
 	for _, n := range slices.Compact(starts) {
 		l := d.clone()
-		if l.Directory.At = from + n*step + d.entry; n > earliest+2 || !l.fitInto(c.size) {
+		l.Directory.At = from + n*step + d.entry
+		if n > earliest+2 || !l.fitInto(c.size) {
 			continue
 		}
 		if !c.startsWell(&l, pages) {
@@ -54,11 +58,13 @@ func (s *study) settle(d *draft) bool {
 		for i, page := range pages {
 			walks[i] = c.walk(&l, page, c.size)
 		}
-		if gain := c.chooseCount(&l, walks); gain >= most { // of equals the later, since a header's last numbers may pass for an entry
+		// Of two equal starts the later wins, since a header's last numbers may pass for an entry.
+		if gain := c.chooseCount(&l, walks); gain >= most {
 			best, most = l, gain
 		}
 	}
-	if d.layout = best; step < 0 {
+	d.layout = best
+	if step < 0 {
 		d.Directory.At -= c.size
 	}
 	return most > 0
@@ -83,7 +89,8 @@ func (l *layout) slideEntry(by int) bool {
 	}
 	for i := range l.Items {
 		p := &l.Items[i].Pointer
-		if move(&p.At, p.Type); p.From == fromEntry {
+		move(&p.At, p.Type)
+		if p.From == fromEntry {
 			p.Add -= by
 		}
 	}
@@ -110,13 +117,17 @@ func (c *counter) slots(l *layout, page []byte, most int) (slots []slot) {
 		room := l.Directory.room(i+1, c.size, c.size)
 		for j := range l.Items {
 			start := l.Items[j].Pointer.follow(page, l.Directory.entry(i, c.size), c.size)
-			s.items[j].start, s.limits[j], used = start, room.end, span{min(used.start, start), max(used.end, start)}
+			s.items[j].start = start
+			s.limits[j] = room.end
+			used = span{min(used.start, start), max(used.end, start)}
 		}
 		pair := [2]int{s.items[0].start, s.items[1].start}
 		if used.start < room.start || used.end > room.end || seen[pair] {
 			break
 		}
-		seen[pair], slots, starts = true, append(slots, s), append(starts, pair[:len(l.Items)]...)
+		seen[pair] = true
+		slots = append(slots, s)
+		starts = append(starts, pair[:len(l.Items)]...)
 	}
 	if l.End != nil && len(l.Items) == 2 { // the key's length may be implied too
 		slices.Sort(starts)
@@ -145,7 +156,7 @@ func (c *counter) walk(l *layout, page []byte, most int) walk {
 			gain = 1
 		case state != whole || s.key.len()+s.value.len() > 2*c.longest:
 			gain = -0.05 // it may be a record that continues elsewhere
-		case slices.ContainsFunc(s.items[:len(l.Items)], func(it span) bool { return slices.Contains(c.claimed[it.start:it.end], true) }):
+		case slices.ContainsFunc(s.items[:len(l.Items)], c.isClaimed):
 			gain = -1
 		default:
 			gain = 1
@@ -158,27 +169,34 @@ func (c *counter) walk(l *layout, page []byte, most int) walk {
 		}
 		// A record that is also elsewhere may have moved there, and proves nothing about this page's count.
 		if gain > 0 && c.known.size > 0 {
-			if gain = 0.25; c.copies[string(s.key.of(page))] == 1 && c.isKnown(l, page, s) {
-				gain, w.known = 3, i+1
+			gain = 0.25
+			if c.copies[string(s.key.of(page))] == 1 && c.isKnown(l, page, s) {
+				gain = 3
+				w.known = i + 1
 			}
 		}
-		if w.gains = append(w.gains, w.gains[i]+gain); w.gains[i+1] > w.gains[w.best] {
+		w.gains = append(w.gains, w.gains[i]+gain)
+		if w.gains[i+1] > w.gains[w.best] {
 			w.best = i + 1
 		}
 	}
 	return w
 }
 
+// isClaimed reports whether an item overlaps that of an earlier entry.
+func (c *counter) isClaimed(it span) bool { return slices.Contains(c.claimed[it.start:it.end], true) }
+
 func (c *counter) isKnown(l *layout, page []byte, s slot) bool {
 	if l.End == nil {
 		return c.known.id(s.key.of(page), s.value.of(page)) >= 0
 	}
-	return slices.ContainsFunc(c.known.values[string(s.key.of(page))], func(v knownValue) bool { return hexBytes(v.bytes).isAt(page, s.value.start) })
+	startsValue := func(v knownValue) bool { return hexBytes(v.bytes).isAt(page, s.value.start) }
+	return slices.ContainsFunc(c.known.values[string(s.key.of(page))], startsValue)
 }
 
 const maxTrailer = 64
 
-// margins lists the places where a page's own numbers may lie: before its directory or its lowest item, and at its very end.
+// margins lists where a page's own numbers may lie: before its directory or its lowest item, and at its very end.
 func (l *layout) margins(size int, body span) (places []int) {
 	first := l.Directory.entry(0, size)
 	head, tail := first+abs(l.Directory.Step), min(maxTrailer, size-body.end)
@@ -195,7 +213,7 @@ func (l *layout) margins(size int, body span) (places []int) {
 }
 
 // body returns the part of a page that the examples take.
-func (l *lesson) body() span {
+func (l *hypothesis) body() span {
 	body := span{l.column.size, 0}
 	for _, e := range l.examples {
 		body = span{min(body.start, e.key.start, e.value.start), max(body.end, e.key.end, e.value.end)}
@@ -218,7 +236,8 @@ func (l *layout) headerTypes(size int) []intType {
 // chooseCount sets the count that gains most, and returns the gain. Sound entries may linger past the count,
 // so a number that needs no explaining is preferred, and one that overshoots a directory is nearly ruled out.
 func (c *counter) chooseCount(l *layout, walks []walk) (most float64) {
-	ideal, pages := 0.0, float64(len(walks))
+	ideal := 0.0
+	pages := float64(len(walks))
 	for _, w := range walks {
 		ideal += w.gains[w.best]
 	}
@@ -251,21 +270,25 @@ func (c *counter) chooseCount(l *layout, walks []walk) (most float64) {
 			gain *= 0.5
 		}
 		if gain > most {
-			most, l.Count = gain, count
+			most = gain
+			l.Count = count
 		}
 	}
-	step, entry := l.Directory.Step, l.Directory.entry(0, c.size)
+	step := l.Directory.Step
+	entry := l.Directory.entry(0, c.size)
 	scales := slices.Compact([]int{1, len(l.Items), abs(step), -abs(step)})
-	some, margins := spread(walks, 9), l.margins(c.size, c.lesson.body())
+	some := spread(walks, 9)
+	margins := l.margins(c.size, c.hypothesis.body())
 	// The offset of the directory's end is as plain as a count. Where an entry starts is not known to the byte.
-	edge, spare := entry-min(step, 0), l.spareInEntry()
+	edge := entry - min(step, 0)
+	spare := l.spareInEntry()
 	stored, bases := make([]int, len(some)), make([]int, len(some))
 	// fits reports whether a coding gives most pages a count within their walks.
 	fits := func(base, scale int) bool {
 		n := 0
 		for i, w := range some {
-			worth, ok := coding{base, scale}.worth(stored[i])
-			n += btoi(ok && worth > 0 && worth < len(w.gains))
+			decoded, ok := coding{base, scale}.decoded(stored[i])
+			n += btoi(ok && decoded > 0 && decoded < len(w.gains))
 		}
 		return n*2 > len(some)
 	}

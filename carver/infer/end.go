@@ -5,15 +5,15 @@ import (
 	"slices"
 )
 
-// chooseEnd finds where the highest item ends, in a draft that has a field of implied length.
-func (s *study) chooseEnd(d *draft) {
-	col := d.lesson.column
+// chooseEnd finds where the highest item ends, in a partial layout that has a field of implied length.
+func (s *sampler) chooseEnd(d *partialLayout) {
+	col := d.hypothesis.column
 	var r pageReader
 	var ends []int   // of highest items that are known
 	var ended []byte // the page of the last of those
 	var pages [][]byte
 	longest := 0
-	for _, e := range d.lesson.examples {
+	for _, e := range d.hypothesis.examples {
 		longest = max(longest, e.key.len()+e.value.len())
 	}
 	highest := func(l *layout, page []byte) *slot {
@@ -37,7 +37,8 @@ func (s *study) chooseEnd(d *draft) {
 					if fields[lastContent(fields)].Is == isValue {
 						end = top.value.start + f.value.len()
 					}
-					ends, ended = append(ends, end+fixedSize(fields[lastContent(fields)+1:])), p.bytes
+					ends = append(ends, end+fixedSize(fields[lastContent(fields)+1:]))
+					ended = p.bytes
 				}
 			}
 		}
@@ -49,7 +50,7 @@ func (s *study) chooseEnd(d *draft) {
 	}
 	endings = append(endings, &ending{Sentinel: true})
 	for _, kind := range d.headerTypes(col.size) {
-		for _, at := range d.margins(col.size, d.lesson.body()) {
+		for _, at := range d.margins(col.size, d.hypothesis.body()) {
 			if stored, _ := kind.read(col.probes[0].bytes, place(at, col.size)); kind != u8 && stored > 0 && stored <= col.size {
 				bases := []int{0, -add}
 				if len(ends) > 0 {
@@ -63,24 +64,26 @@ func (s *study) chooseEnd(d *draft) {
 		}
 	}
 	pages = spread(pages, 24)
-	type summit struct {
+	type highestItem struct {
 		slot
 		entry, entries, item int
 	}
-	summits := make([]summit, len(pages))
+	highestItems := make([]highestItem, len(pages))
 	for i, page := range pages {
 		top := highest(&d.layout, page)
 		packed := r.order[len(r.order)-1]
-		summits[i] = summit{*top, d.Directory.entry(int(uint32(packed)>>1), col.size), len(r.slots), int(packed & 1)}
+		entry := d.Directory.entry(int(uint32(packed)>>1), col.size)
+		highestItems[i] = highestItem{*top, entry, len(r.slots), int(packed & 1)}
 	}
 	var best [2]int
 	for _, end := range endings {
-		l, score := d.layout, [2]int{}
+		l := d.layout
+		score := [2]int{}
 		l.End = end
 		for i, page := range pages {
-			top := summits[i]
+			top := highestItems[i]
 			top.limits[top.item] = l.end(page, col.size, top.entries, l.Directory.room(top.entries, col.size, col.size))
-			if top.state == stray || l.readRecord(page, top.entry, &top.slot) != whole {
+			if top.state == badPointer || l.readRecord(page, top.entry, &top.slot) != whole {
 				continue
 			}
 			if s.known.id(top.key.of(page), top.value.of(page)) >= 0 {
@@ -91,7 +94,8 @@ func (s *study) chooseEnd(d *draft) {
 			}
 		}
 		if cmp.Or(score[0]-best[0], score[1]-best[1]-len(pages)/4) > 0 {
-			best, d.End = score, end
+			best = score
+			d.End = end
 		}
 	}
 }

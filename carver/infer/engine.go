@@ -25,29 +25,32 @@ func (p *Profile) Open(evidence *carver.Evidence) (carver.Store, error) {
 	s := &store{spec: &p.spec, image: evidence.Data}
 	s.readers.New = func() any { return new(pageReader) }
 	size := p.spec.PageSize
-	s.sightings = make([]sighting, len(s.image.Bytes)/size)
+	s.summaries = make([]pageSummary, len(s.image.Bytes)/size)
 	readers := make([]pageReader, parallel.Workers())
-	parallel.ForRuns(len(s.sightings), maxPageSize/size, func(worker, start, end int) {
+	parallel.ForRuns(len(s.summaries), maxPageSize/size, func(worker, start, end int) {
 		r := &readers[worker]
 		for i := start; i < end; i++ {
 			layout, verdict := r.readAny(s.spec, s.image.Bytes[i*size:])
-			if s.sightings[i].verdict = verdict; verdict == recordPage {
-				s.sightings[i] = sighting{verdict, uint8(layout), r.count[whole] > 0, uint32(r.count[foreign] + r.count[spilled])}
+			s.summaries[i].verdict = verdict
+			if verdict == recordPage {
+				unread := uint32(r.count[otherContent] + r.count[overlong])
+				s.summaries[i] = pageSummary{verdict, uint8(layout), r.count[whole] > 0, unread}
 			}
 		}
 	})
-	if !slices.ContainsFunc(s.sightings, func(page sighting) bool { return page.holds }) {
+	if !slices.ContainsFunc(s.summaries, func(page pageSummary) bool { return page.holds }) {
 		if err := carver.Packed(s.image.Bytes); err != nil {
 			return nil, err
 		}
-		return nil, fmt.Errorf("the profile matches no page of this file (%d pages of %d bytes); it may be for another format or page size, "+
-			"so learn one from this file with radarfs infer", len(s.sightings), size)
+		return nil, fmt.Errorf("the profile matches no page of this file (%d pages of %d bytes); "+
+			"it may be for another format or page size, "+
+			"so learn one from this file with radarfs infer", len(s.summaries), size)
 	}
 	return s, nil
 }
 
-// A sighting is what a profile made of one page.
-type sighting struct {
+// A pageSummary is what a profile made of one page.
+type pageSummary struct {
 	verdict verdict
 	layout  uint8
 	holds   bool   // a whole record
@@ -58,7 +61,7 @@ type sighting struct {
 type store struct {
 	spec      *spec
 	image     *carver.Image
-	sightings []sighting
+	summaries []pageSummary
 	pages     []carver.Page
 	copies    []slotID // in order
 	readers   sync.Pool
@@ -67,34 +70,42 @@ type store struct {
 func (s *store) Format() carver.Format {
 	format := carver.Format{Version: fmt.Sprint(s.spec.Version), PageSize: s.spec.PageSize, Unrooted: true}
 	var unread, unsound, firstUnread, firstUnsound int64
-	for i, page := range slices.Backward(s.sightings) {
+	for i, page := range slices.Backward(s.summaries) {
 		offset := s.image.Base + int64(i)*int64(s.spec.PageSize)
 		if page.unread > 0 {
-			unread, firstUnread = unread+int64(page.unread), offset
+			unread = unread + int64(page.unread)
+			firstUnread = offset
 		}
 		if page.verdict == unsoundPage {
-			unsound, firstUnsound = unsound+1, offset
+			unsound = unsound + 1
+			firstUnsound = offset
 		}
 	}
 	if unread > 0 {
-		format.Warnings = append(format.Warnings, fmt.Sprintf("directory entries that list no whole record of the profile's form are not shown: %d, the first in the page at offset %d; "+
-			"they may be values kept on other pages, the engine's bookkeeping or damage", unread, firstUnread))
+		format.Warnings = append(format.Warnings, fmt.Sprintf(
+			"directory entries that list no whole record of the profile's form are not shown: "+
+				"%d, the first in the page at offset %d; "+
+				"they may be values kept on other pages, the engine's bookkeeping or damage", unread, firstUnread))
 	}
 	if unsound > 0 {
-		format.Warnings = append(format.Warnings, fmt.Sprintf("pages that pass the profile's match but have no sound directory are not read: %d, the first at offset %d; "+
-			"they may be of another kind, or damaged", unsound, firstUnsound))
+		format.Warnings = append(format.Warnings, fmt.Sprintf(
+			"pages that pass the profile's match but have no sound directory are not read: %d, the first at offset %d; "+
+				"they may be of another kind, or damaged", unsound, firstUnsound))
 	}
 	return format
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	size := int64(s.spec.PageSize)
-	s.pages = make([]carver.Page, len(s.sightings))
-	for i, seen := range s.sightings {
+	s.pages = make([]carver.Page, len(s.summaries))
+	for i, seen := range s.summaries {
 		page := carver.Page{ID: carver.PageID(i), Image: s.image, Offset: int64(i) * size, Length: size, Type: "other"}
 		switch seen.verdict {
 		case recordPage:
-			page.Type, page.Live, page.Parts, page.Collection = "records", true, 1, s.spec.Collection
+			page.Type = "records"
+			page.Live = true
+			page.Parts = 1
+			page.Collection = s.spec.Collection
 		case unsoundPage:
 			page.Type = "unsound"
 		}
@@ -112,7 +123,8 @@ func (s *store) Pages() []carver.Page { return s.pages }
 func (s *store) Carve(part carver.Part, out *carver.Sink) {
 	r := s.readers.Get().(*pageReader)
 	defer s.readers.Put(r)
-	l, offset := &s.spec.Layouts[s.sightings[part.Page].layout], s.pages[part.Page].Offset
+	l := &s.spec.Layouts[s.summaries[part.Page].layout]
+	offset := s.pages[part.Page].Offset
 	r.read(l, s.image.Bytes[offset:], s.spec.PageSize)
 	for i := range r.slots {
 		switch slot := &r.slots[i]; slot.state {
@@ -128,9 +140,10 @@ func (s *store) Carve(part carver.Part, out *carver.Sink) {
 				out.Record.Status = carver.Deleted
 			}
 			out.Emit(&out.Record)
-		case stray:
+		case badPointer:
 			entry := l.Directory.entry(i, s.spec.PageSize)
-			out.Report(s.image.Damaged(offset+int64(entry), int64(abs(l.Directory.Step)), "entry %d of page %d points at no item of its own", i, part.Page))
+			out.Report(s.image.Damaged(offset+int64(entry), int64(abs(l.Directory.Step)),
+				"entry %d of page %d points at no item of its own", i, part.Page))
 		}
 	}
 }

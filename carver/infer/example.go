@@ -27,8 +27,8 @@ func (e *example) content(is role) span {
 	return e.value
 }
 
-// A lesson is a set of examples, and a hypothesis on how they are stored.
-type lesson struct {
+// A hypothesis is a set of examples, and a guess at how they are stored: in one item or two, behind which pointers.
+type hypothesis struct {
 	column   *column
 	step     int // from one record's pointer to the next's
 	items    []itemPlan
@@ -50,17 +50,17 @@ type pairing struct {
 	share    float64 // of the known records in the probes that it leads to
 }
 
-// A voter pairs the columns of one set of probes with their known records.
-type voter struct {
+// A distanceCounter pairs the columns of one set of probes with their known records.
+type distanceCounter struct {
 	lead    role
 	places  [][]int // for each probe, where the leads lie, in order
 	total   int
-	votes   []int // by distance, from -lookBack
+	counts  []int // by distance, from -lookBack
 	targets []int
 }
 
-func newVoter(probes []probe, lead role, reach int) *voter {
-	v := &voter{lead: lead, votes: make([]int, reach+2*lookBack)}
+func newDistanceCounter(probes []probe, lead role, reach int) *distanceCounter {
+	v := &distanceCounter{lead: lead, counts: make([]int, reach+2*lookBack)}
 	for _, p := range probes {
 		var places []int
 		for _, f := range p.finds {
@@ -71,14 +71,15 @@ func newVoter(probes []probe, lead role, reach int) *voter {
 			}
 		}
 		slices.Sort(places)
-		v.places, v.total = append(v.places, places), v.total+len(p.finds)
+		v.places = append(v.places, places)
+		v.total = v.total + len(p.finds)
 	}
 	return v
 }
 
-// vote returns the best distances for a column. There are several if records of one size follow each other.
-func (v *voter) vote(c *column) (pairings []pairing) {
-	clear(v.votes)
+// bestDistances returns the best distances for a column. There are several if records of one size follow each other.
+func (v *distanceCounter) bestDistances(c *column) (pairings []pairing) {
+	clear(v.counts)
 	for p, places := range v.places {
 		if len(places) == 0 {
 			continue
@@ -86,17 +87,17 @@ func (v *voter) vote(c *column) (pairings []pairing) {
 		v.targets = c.targets(p, v.targets)
 		for _, target := range v.targets {
 			i, _ := slices.BinarySearch(places, target-lookBack)
-			for ; i < len(places) && places[i]-target+lookBack < len(v.votes); i++ {
-				v.votes[places[i]-target+lookBack]++
+			for ; i < len(places) && places[i]-target+lookBack < len(v.counts); i++ {
+				v.counts[places[i]-target+lookBack]++
 			}
 		}
 	}
-	for d, n := range v.votes {
+	for d, n := range v.counts {
 		if n*12 < v.total {
 			continue
 		}
 		sum := 0
-		around := v.votes[max(d-jitter, 0):min(d+jitter+1, len(v.votes))]
+		around := v.counts[max(d-jitter, 0):min(d+jitter+1, len(v.counts))]
 		for _, m := range around {
 			sum += m
 		}
@@ -106,11 +107,14 @@ func (v *voter) vote(c *column) (pairings []pairing) {
 		}
 	}
 	sortPairings(pairings)
-	return slices.DeleteFunc(slices.Clone(pairings[:min(len(pairings), 3)]), func(p pairing) bool { return p.share < 0.8*pairings[0].share })
+	best := slices.Clone(pairings[:min(len(pairings), 3)])
+	return slices.DeleteFunc(best, func(p pairing) bool { return p.share < 0.8*pairings[0].share })
 }
 
 func sortPairings(pairings []pairing) {
-	slices.SortStableFunc(pairings, func(a, b pairing) int { return cmp.Or(cmp.Compare(b.share, a.share), abs(a.distance)-abs(b.distance)) })
+	slices.SortStableFunc(pairings, func(a, b pairing) int {
+		return cmp.Or(cmp.Compare(b.share, a.share), abs(a.distance)-abs(b.distance))
+	})
 }
 
 // examples returns the known records that the pairing leads to.
@@ -124,7 +128,8 @@ func (p pairing) examples() (examples []example) {
 			miss := jitter + 1
 			for n, target := range targets {
 				if off := abs(e.content(p.lead).start - target - p.distance); off < miss {
-					miss, e.at = off, c.place(n)
+					miss = off
+					e.at = c.place(n)
 				}
 			}
 			if miss <= jitter {
@@ -135,12 +140,13 @@ func (p pairing) examples() (examples []example) {
 	return spread(examples, maxExamples)
 }
 
-// lessons returns the ways in which the values may go with the keys: in the same item, or behind a pointer of their own.
-func (p pairing) lessons() (lessons []lesson) {
-	c, all := p.column, p.examples()
+// hypotheses returns the ways in which values may go with keys: in the same item, or behind a pointer of their own.
+func (p pairing) hypotheses() (hypotheses []hypothesis) {
+	c := p.column
+	all := p.examples()
 	add := func(step int, examples []example, items ...itemPlan) {
 		if len(examples) > 0 && len(examples)*2 >= len(all) {
-			lessons = append(lessons, lesson{column: c, step: step, items: items, examples: examples})
+			hypotheses = append(hypotheses, hypothesis{column: c, step: step, items: items, examples: examples})
 		}
 	}
 	adjacent := slices.DeleteFunc(slices.Clone(all), func(e example) bool {
@@ -149,7 +155,7 @@ func (p pairing) lessons() (lessons []lesson) {
 	})
 	add(c.step, adjacent, itemPlan{0, []role{p.lead, opposite(p.lead)}})
 	if p.lead != isKey {
-		return lessons
+		return hypotheses
 	}
 	var parities [2][]example
 	for _, e := range all {
@@ -171,12 +177,12 @@ func (p pairing) lessons() (lessons []lesson) {
 		try(c.step, shift, all)
 		try(c.step, -shift, all)
 	}
-	return lessons
+	return hypotheses
 }
 
 // withValuesAt returns the examples whose value lies at a steady distance from what a second pointer names.
 func (c *column) withValuesAt(shift int, examples []example) (kept []example) {
-	votes := map[int]int{}
+	counts := map[int]int{}
 	distances := make([][]int, len(examples))
 	for i, e := range examples {
 		// The two items' headers are of about the same size.
@@ -190,16 +196,17 @@ func (c *column) withValuesAt(shift int, examples []example) (kept []example) {
 			}
 			from += n
 			distances[i] = append(distances[i], from-target)
-			votes[from-target]++
+			counts[from-target]++
 		}
 	}
-	usual, n := commonest(votes)
+	usual, n := commonest(counts)
 	if n*4 < len(examples) {
 		return nil
 	}
 	for i, e := range examples {
 		if len(distances[i]) > 0 {
-			if d := slices.MinFunc(distances[i], func(a, b int) int { return abs(a-usual) - abs(b-usual) }); abs(d-usual) <= jitter {
+			d := slices.MinFunc(distances[i], func(a, b int) int { return abs(a-usual) - abs(b-usual) })
+			if abs(d-usual) <= jitter {
 				start := c.target(e.page, e.at+shift) + d
 				e.value = span{start, start + e.value.len()}
 				kept = append(kept, e)

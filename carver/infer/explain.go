@@ -11,30 +11,33 @@ import (
 // countedBytes is the most of a sample that is carved to count what a profile reproduces.
 const countedBytes = 256 << 20
 
-// A census is what one layout carves from a sample.
-type census struct {
-	yield
+// A layoutTotals is what one layout carves from a sample.
+type layoutTotals struct {
+	carveCounts
 	pages   int
 	longest [2]int // key and value
 }
 
 // explain carves the sample with a profile, and says what speaks for it.
-func (s *study) explain(p *Profile) *Result {
-	size, windows := p.spec.PageSize, (len(s.data)+windowSize-1)/windowSize
+func (s *sampler) explain(p *Profile) *Result {
+	size := p.spec.PageSize
+	windows := (len(s.data) + windowSize - 1) / windowSize
 	chosen := map[int]bool{}
 	var order []int
-	for _, i := range append(each(s.windows, func(_ int, w *window) int { return w.offset / windowSize }), scattered(windows)...) {
+	sampled := each(s.windows, func(_ int, w *window) int { return w.offset / windowSize })
+	for _, i := range append(sampled, scattered(windows)...) {
 		if !chosen[i] && len(order) < countedBytes/windowSize {
-			chosen[i], order = true, append(order, i)
+			chosen[i] = true
+			order = append(order, i)
 		}
 	}
-	counts := make([][]census, len(order))
+	counts := make([][]layoutTotals, len(order))
 	found := make([]atomic.Bool, s.known.size)
 	readers := make([]pageReader, parallel.Workers())
 	var pages atomic.Int64
 	parallel.For(len(order), func(worker, i int) {
 		r := &readers[worker]
-		counts[i] = make([]census, len(p.spec.Layouts))
+		counts[i] = make([]layoutTotals, len(p.spec.Layouts))
 		for at := order[i] * windowSize; at+size <= min((order[i]+1)*windowSize, len(s.data)); at += size {
 			pages.Add(1)
 			if n, verdict := r.readAny(&p.spec, s.data[at:]); verdict == recordPage {
@@ -49,23 +52,26 @@ func (s *study) explain(p *Profile) *Result {
 		}
 	}
 	if len(order) < windows {
-		result.say("The sample is large, so these figures are for %d MiB spread over it; known records elsewhere are not counted.", len(order)*windowSize>>20)
+		result.say("The sample is large, so these figures are for %d MiB spread over it; "+
+			"known records elsewhere are not counted.", len(order)*windowSize>>20)
 	}
 	for n := range p.spec.Layouts {
-		var total census
+		var total layoutTotals
 		for _, c := range counts {
-			total.add(c[n].yield)
-			total.pages, total.longest = total.pages+c[n].pages, [2]int{max(total.longest[0], c[n].longest[0]), max(total.longest[1], c[n].longest[1])}
+			total.add(c[n].carveCounts)
+			total.pages = total.pages + c[n].pages
+			total.longest = [2]int{max(total.longest[0], c[n].longest[0]), max(total.longest[1], c[n].longest[1])}
 		}
 		result.describe(n, total, int(pages.Load()))
 	}
 	if result.Reproduced == 0 {
-		result.say("No known record confirms this. The structure shows where items lie; where a key starts and ends within one is a guess.")
+		result.say("No known record confirms this. The structure shows where items lie; " +
+			"where a key starts and ends within one is a guess.")
 	}
 	return result
 }
 
-func (c *census) note(y yield, r *pageReader) {
+func (c *layoutTotals) note(y carveCounts, r *pageReader) {
 	c.add(y)
 	c.pages++
 	for i := range r.slots {
@@ -79,7 +85,7 @@ func (r *Result) say(format string, args ...any) {
 	r.Reasons = append(r.Reasons, fmt.Sprintf(format, args...))
 }
 
-func (r *Result) describe(n int, c census, pages int) {
+func (r *Result) describe(n int, c layoutTotals, pages int) {
 	l := &r.Profile.spec.Layouts[n]
 	var marks []string
 	for _, m := range l.Match {
@@ -90,10 +96,12 @@ func (r *Result) describe(n int, c census, pages int) {
 		test = "in those, " + strings.Join(marks, " and ")
 	}
 	if n == 0 {
-		r.say("Page size: %d bytes, the size at which a directory recurs. %d of %d pages hold records; %s.", r.Profile.spec.PageSize, c.pages, pages, test)
+		r.say("Page size: %d bytes, the size at which a directory recurs. %d of %d pages hold records; %s.",
+			r.Profile.spec.PageSize, c.pages, pages, test)
 		r.describeDirectory(l)
 	} else {
-		r.say("Another kind of page: %d more hold records of the same form, with the directory at %d; %s.", c.pages, l.Directory.At, test)
+		r.say("Another kind of page: %d more hold records of the same form, with the directory at %d; %s.",
+			c.pages, l.Directory.At, test)
 	}
 	var items []string
 	for _, it := range l.Items {
@@ -104,7 +112,8 @@ func (r *Result) describe(n int, c census, pages int) {
 		items = append(items, strings.Join(fields, ", "))
 	}
 	r.say("Record: %s.", strings.Join(items, "; and as an item of its own: "))
-	r.say("Evidence: %d of %d entries lead to a whole record that overlaps no other, and %d of those end where the next item starts.", c.whole, c.entries, c.touching)
+	r.say("Evidence: %d of %d entries lead to a whole record that overlaps no other, "+
+		"and %d of those end where the next item starts.", c.whole, c.entries, c.touching)
 	if n == 0 {
 		r.describeDoubts(l, c)
 	}
@@ -123,16 +132,19 @@ func (r *Result) describeDirectory(l *layout) {
 	for _, length := range l.Directory.Lengths {
 		holds += ", " + field{Is: length.Is, Type: length.Type, coding: length.coding}.String()
 	}
-	r.say("Directory: starts at %d, steps by %d, and %s. An entry holds %s.", l.Directory.At, l.Directory.Step, count, holds)
+	r.say("Directory: starts at %d, steps by %d, and %s. An entry holds %s.",
+		l.Directory.At, l.Directory.Step, count, holds)
 	if l.ExtraPages != nil {
-		r.say("Long pages: the %s at %d counts the pages that continue one; with it, more records are whole.", l.ExtraPages.Type, l.ExtraPages.At)
+		r.say("Long pages: the %s at %d counts the pages that continue one; with it, more records are whole.",
+			l.ExtraPages.Type, l.ExtraPages.At)
 	}
 	if l.TextKeys {
-		r.say("Bookkeeping: some pages of this form have no key that is text, and no known record; text_keys leaves them out.")
+		r.say("Bookkeeping: some pages of this form have no key that is text, and no known record; " +
+			"text_keys leaves them out.")
 	}
 }
 
-func (r *Result) describeDoubts(l *layout, c census) {
+func (r *Result) describeDoubts(l *layout, c layoutTotals) {
 	for _, it := range l.Items {
 		for _, f := range it.Fields {
 			longest := c.longest[0]
@@ -149,7 +161,7 @@ func (r *Result) describeDoubts(l *layout, c census) {
 	}
 }
 
-// String says how a worth is stored, after a space, or nothing if it is stored plainly.
+// String says how a value is stored, after a space, or nothing if it is stored plainly.
 func (c coding) String() string {
 	switch {
 	case c.Scale == 0 && c.Base == 0:

@@ -5,14 +5,14 @@ import (
 	"slices"
 )
 
-const draftsPerLesson = 4
+const layoutsPerHypothesis = 4
 
-// A grammar is the search for the fields that lead from a lesson's pointers to its keys and values.
-type grammar struct {
-	*lesson
-	stretches []stretch // the entry's, then one before each content
-	readings  []reading
-	fits      []fit
+// A fieldSearch is the search for the fields that lead from a hypothesis's pointers to its keys and values.
+type fieldSearch struct {
+	*hypothesis
+	segments []segment // the entry's, then one before each content
+	readings []reading
+	fits     []fit
 }
 
 // A measure is a way to know how long a key or a value is: a fit, a fixed size, or else the next item's start.
@@ -22,18 +22,18 @@ type measure struct {
 	trailing int // bytes between an implied end and what the next pointer names
 }
 
-// A draft is a layout that still lacks its count and its match.
-type draft struct {
+// A partialLayout is a layout that still lacks its count and its match.
+type partialLayout struct {
 	layout
-	lesson  *lesson
-	entry   int // where an entry starts, from its example's pointer
-	matched int
-	cost    float64
+	hypothesis *hypothesis
+	entry      int // where an entry starts, from its example's pointer
+	matched    int
+	cost       float64
 }
 
-// drafts returns the likeliest layouts that reproduce most of a lesson's examples.
-func (l *lesson) drafts() (drafts []draft) {
-	g := &grammar{lesson: l}
+// partials returns the likeliest layouts that reproduce most of a hypothesis's examples.
+func (l *hypothesis) partials() (partials []partialLayout) {
+	g := &fieldSearch{hypothesis: l}
 	if !g.cutAll() {
 		return nil
 	}
@@ -61,42 +61,47 @@ func (l *lesson) drafts() (drafts []draft) {
 			choices = append(choices, choice{key, value, min(key.matched, value.matched), cost})
 		}
 	}
-	slices.SortStableFunc(choices, func(a, b choice) int { return cmp.Or(b.matched-a.matched, cmp.Compare(a.cost, b.cost)) })
+	slices.SortStableFunc(choices, func(a, b choice) int {
+		return cmp.Or(b.matched-a.matched, cmp.Compare(a.cost, b.cost))
+	})
 	for _, c := range choices {
 		if d, ok := g.build(c.key, c.value); ok {
-			d.matched, d.cost = c.matched, l.cost+c.cost
-			if drafts = append(drafts, d); len(drafts) == draftsPerLesson {
+			d.matched = c.matched
+			d.cost = l.cost + c.cost
+			partials = append(partials, d)
+			if len(partials) == layoutsPerHypothesis {
 				break
 			}
 		}
 	}
-	return drafts
+	return partials
 }
 
-func (g *grammar) starts(item int) []int {
+func (g *fieldSearch) starts(item int) []int {
 	return each(g.examples, func(_ int, e *example) int { return g.column.target(e.page, e.at+g.items[item].shift) })
 }
 
 // ends returns where an item's last content ends in each example.
-func (g *grammar) ends(item int) []int {
+func (g *fieldSearch) ends(item int) []int {
 	contents := g.items[item].contents
 	return each(g.examples, func(_ int, e *example) int { return e.content(contents[len(contents)-1]).end })
 }
 
-func (g *grammar) lengths(content role) []int {
+func (g *fieldSearch) lengths(content role) []int {
 	return each(g.examples, func(_ int, e *example) int { return e.content(content).len() })
 }
 
-func (g *grammar) cutAll() bool {
-	entry := stretch{item: -1, origin: 1 - abs(g.step), varint: make([]bool, 2*abs(g.step)-1)}
+func (g *fieldSearch) cutAll() bool {
+	entry := segment{item: -1, origin: 1 - abs(g.step), varint: make([]bool, 2*abs(g.step)-1)}
 	for cell := range len(entry.varint) + 1 {
 		entry.cells = append(entry.cells, each(g.examples, func(_ int, e *example) int { return e.at + entry.origin + cell }))
 	}
-	g.stretches = []stretch{entry}
+	g.segments = []segment{entry}
 	for item, plan := range g.items {
 		from := g.starts(item)
 		for n, content := range plan.contents {
-			to, origin := each(g.examples, func(_ int, e *example) int { return e.content(content).start }), 0
+			to := each(g.examples, func(_ int, e *example) int { return e.content(content).start })
+			origin := 0
 			if n == 0 {
 				usual, _ := mode(differences(to, from))
 				origin = usual - maxHeader
@@ -106,21 +111,24 @@ func (g *grammar) cutAll() bool {
 			if s.matched*10 < len(g.examples)*7 {
 				return false
 			}
-			s.item, s.content, s.origin = item, content, origin
-			g.stretches = append(g.stretches, s)
+			s.item = item
+			s.content = content
+			s.origin = origin
+			g.segments = append(g.segments, s)
 			from = each(g.examples, func(_ int, e *example) int { return e.content(content).end })
 		}
 	}
-	for i := range g.stretches {
-		g.readings = append(g.readings, g.stretches[i].readings(i, g.examples)...)
+	for i := range g.segments {
+		g.readings = append(g.readings, g.segments[i].readings(i, g.examples)...)
 	}
 	return true
 }
 
 // fitVarying finds the readings that rise and fall with a length.
-func (g *grammar) fitVarying() {
+func (g *fieldSearch) fitVarying() {
 	keys, values := g.lengths(isKey), g.lengths(isValue)
-	both, ends := each(keys, func(i int, n *int) int { return *n + values[i] }), g.ends(0)
+	both := each(keys, func(i int, n *int) int { return *n + values[i] })
+	ends := g.ends(0)
 	extents := differences(ends, g.starts(0))
 	for i := range g.readings {
 		r := &g.readings[i]
@@ -128,8 +136,8 @@ func (g *grammar) fitVarying() {
 			continue
 		}
 		truths := [][]int{keys, values, both, extents, nil}
-		if r.stretch > 0 {
-			truths[4] = differences(ends, g.stretches[r.stretch].cells[r.to])
+		if r.segment > 0 {
+			truths[4] = differences(ends, g.segments[r.segment].cells[r.to])
 		}
 		for n, lengths := range truths {
 			if is := lengthRoles[n]; lengths != nil && (n < 3 || len(g.items) == 1) {
@@ -143,7 +151,7 @@ func (g *grammar) fitVarying() {
 
 // fitSteady finds the readings that could give a length that never changes. One point fixes no line,
 // so the coding must be plain, or the other length's, or a modest one that gives both lengths.
-func (g *grammar) fitSteady() {
+func (g *fieldSearch) fitSteady() {
 	codings := []coding{{}}
 	note := func(c coding) {
 		if !slices.Contains(codings, c) {
@@ -190,16 +198,19 @@ func (g *grammar) fitSteady() {
 }
 
 // measures lists the ways to know the length of the key or of the value.
-func (g *grammar) measures(content role) (measures []measure) {
-	before := slices.IndexFunc(g.stretches, func(s stretch) bool { return s.content == content })
-	item := g.stretches[before].item
-	isLast := before+1 == len(g.stretches) || g.stretches[before+1].item != item
+func (g *fieldSearch) measures(content role) (measures []measure) {
+	before := slices.IndexFunc(g.segments, func(s segment) bool { return s.content == content })
+	item := g.segments[before].item
+	isLast := before+1 == len(g.segments) || g.segments[before+1].item != item
 	for _, f := range g.fits {
-		if f.stretch <= before && (f.is == lengthOf(content) || f.is == isBothLength || isLast && (f.is == isItemLength || f.is == isRestLength)) {
+		givesItemEnd := f.is == isItemLength || f.is == isRestLength
+		if f.segment <= before && (f.is == lengthOf(content) || f.is == isBothLength || isLast && givesItemEnd) {
 			measures = append(measures, measure{fit: f})
 		}
 	}
-	slices.SortStableFunc(measures, func(a, b measure) int { return cmp.Or(b.matched-a.matched, cmp.Compare(g.cost(a), g.cost(b))) })
+	slices.SortStableFunc(measures, func(a, b measure) int {
+		return cmp.Or(b.matched-a.matched, cmp.Compare(g.cost(a), g.cost(b)))
+	})
 	measures = measures[:min(len(measures), 40)]
 	if size, ok := steady(g.lengths(content)); ok && size > 0 {
 		measures = append(measures, measure{fit: fit{matched: countOf(g.lengths(content), size)}, size: size})
@@ -213,8 +224,10 @@ func (g *grammar) measures(content role) (measures []measure) {
 }
 
 // implied measures how well an item ends where the next one starts.
-func (g *grammar) implied(item int) measure {
-	c, starts, ends := g.column, g.starts(item), g.ends(item)
+func (g *fieldSearch) implied(item int) measure {
+	c := g.column
+	starts := g.starts(item)
+	ends := g.ends(item)
 	var gaps, targets []int
 	sorted := make([][]int, len(g.examples))
 	for i, e := range g.examples {
@@ -239,7 +252,9 @@ func (g *grammar) implied(item int) measure {
 	// A run may go on past the directory, or stop short of its end, so only a pointer's presence is evidence.
 	m := measure{trailing: trailing}
 	for i, targets := range sorted {
-		if at, found := slices.BinarySearch(targets, ends[i]+trailing); found || at == len(targets) || ends[i]+trailing+maxHeader+c.size/16 > c.size {
+		next := ends[i] + trailing
+		at, found := slices.BinarySearch(targets, next)
+		if found || at == len(targets) || next+maxHeader+c.size/16 > c.size {
 			m.matched++
 		}
 	}
@@ -247,7 +262,7 @@ func (g *grammar) implied(item int) measure {
 }
 
 // cost ranks measures that the examples do not tell apart. A wide length reads whatever a narrow one does.
-func (g *grammar) cost(m measure) (cost float64) {
+func (g *fieldSearch) cost(m measure) (cost float64) {
 	switch {
 	case m.size > 0:
 		return 12
@@ -259,7 +274,8 @@ func (g *grammar) cost(m measure) (cost float64) {
 		cost = 1.5 // a scale makes room for a tag, which few would do in a single byte
 	}
 	if m.kind != u8 && m.kind.isLittle() != g.column.pointer.Type.isLittle() {
-		if cost += 0.1; !m.kind.isVarint() {
+		cost += 0.1
+		if !m.kind.isVarint() {
 			cost += 4
 		}
 	}
@@ -269,7 +285,7 @@ func (g *grammar) cost(m measure) (cost float64) {
 	if m.coding != (coding{}) {
 		cost += 1 + float64(abs(m.Base))/64
 	}
-	if s := g.stretches[m.stretch]; s.origin < 0 && s.item >= 0 && s.origin+m.from < 0 {
+	if s := g.segments[m.segment]; s.origin < 0 && s.item >= 0 && s.origin+m.from < 0 {
 		cost += 5 // it lies before what the pointer names
 	}
 	return cost

@@ -7,14 +7,14 @@ import (
 
 const (
 	maxHeader  = 48 // bytes before an item's first content in which its lengths are sought
-	maxVarints = 4  // of varying size, in one stretch
+	maxVarints = 4  // of varying size, in one segment
 	maxScale   = 64
 	maxBase    = 4096
 )
 
-// A stretch is the bytes before a key or a value, or around a pointer, cut into cells that line up in all
+// A segment is the bytes before a key or a value, or around a pointer, cut into cells that line up in all
 // examples. A cell is one byte, or a varint whose size varies.
-type stretch struct {
+type segment struct {
 	item    int // -1 for the directory entry
 	content role
 	origin  int     // of cell 0, from the pointer or from what it points to
@@ -25,11 +25,13 @@ type stretch struct {
 }
 
 // cut finds the cells between two places in each example.
-func cut(examples []example, from, to []int) stretch {
+func cut(examples []example, from, to []int) segment {
 	skips := findVarints(examples, from, to, maxVarints).skips
-	s, at := stretch{}, from
+	s := segment{}
+	at := from
 	advance := func(varint bool) {
-		s.cells, s.varint = append(s.cells, at), append(s.varint, varint)
+		s.cells = append(s.cells, at)
+		s.varint = append(s.varint, varint)
 		if varint {
 			at = pastVarint(examples, at, 0)
 		} else {
@@ -53,7 +55,9 @@ func cut(examples []example, from, to []int) stretch {
 				}
 			}
 			if n*10 >= len(examples)*9 {
-				rest, s.matched, s.align = fixed, n, align
+				rest = fixed
+				s.matched = n
+				s.align = align
 			}
 		}
 	}
@@ -71,15 +75,15 @@ func pastVarint(examples []example, at []int, skip int) []int {
 	})
 }
 
-// A skeleton is where the varints of a stretch lie.
-type skeleton struct {
+// A varintPlaces says where the varints of a segment lie.
+type varintPlaces struct {
 	skips     []int // the bytes before each
 	agreement int   // of the distances that are left after them
 	idle      int   // varints that give no length: fixed bytes with their top bit set can mimic one
 }
 
 // findVarints returns the varints that best explain why the distance between two places varies.
-func findVarints(examples []example, from, to []int, most int) (best skeleton) {
+func findVarints(examples []example, from, to []int, most int) (best varintPlaces) {
 	agree := func(at []int) (sum int) {
 		var counts [256]int
 		for i := range at {
@@ -98,7 +102,8 @@ func findVarints(examples []example, from, to []int, most int) (best skeleton) {
 		if next := pastVarint(examples, from, skip); agree(next) > before {
 			tried++
 			s := findVarints(examples, next, to, most-1)
-			s.skips, s.idle = append([]int{skip}, s.skips...), s.idle+btoi(!givesLength(examples, from, skip))
+			s.skips = append([]int{skip}, s.skips...)
+			s.idle = s.idle + btoi(!givesLength(examples, from, skip))
 			if cmp.Or(s.agreement-best.agreement, len(best.skips)-len(s.skips), best.idle-s.idle) > 0 {
 				best = s
 			}
@@ -125,7 +130,7 @@ func givesLength(examples []example, at []int, skip int) bool {
 
 // A reading is some cells taken as an integer.
 type reading struct {
-	stretch  int
+	segment  int
 	from, to int // cells
 	kind     intType
 	stored   []int
@@ -135,15 +140,16 @@ type reading struct {
 
 var lengthTypes = []intType{u8, u16le, u16be, u32le, u32be, varintLE, varintBE}
 
-func (s *stretch) readings(index int, examples []example) (readings []reading) {
+func (s *segment) readings(index int, examples []example) (readings []reading) {
 	for from := range s.varint {
 		for _, kind := range lengthTypes {
-			r := reading{stretch: index, from: from, to: from + kind.width(), kind: kind, stored: make([]int, len(examples))}
+			r := reading{segment: index, from: from, to: from + kind.width(), kind: kind, stored: make([]int, len(examples))}
 			var sizes [maxVarint + 1]int
 			small := 0
 			for i, e := range examples {
 				stored, size := kind.read(e.page, s.cells[from][i])
-				if r.stored[i] = stored; size > 0 && stored <= maxScale*len(e.page) {
+				r.stored[i] = stored
+				if size > 0 && stored <= maxScale*len(e.page) {
 					sizes[size]++
 					small++
 				}
@@ -174,7 +180,7 @@ type fit struct {
 }
 
 func (f fit) overlaps(other fit) bool {
-	return f.reading != nil && other.reading != nil && f.stretch == other.stretch && f.from < other.to && other.from < f.to
+	return f.reading != nil && other.reading != nil && f.segment == other.segment && f.from < other.to && other.from < f.to
 }
 
 func (r *reading) match(is role, lengths []int, c coding) fit {

@@ -2,19 +2,21 @@ package infer
 
 import "slices"
 
-// surelyOther is how many known records some records must lack, against expectation, to be of another kind.
+// surelyOther is how many known records a group of records must be expected to include before the lack of any shows
+// that it is of another kind. If a quarter of all records are known, that takes 20 records of which none is.
 const surelyOther = 5
 
 // A byteTally counts the values of one byte, in all records and in those that are known.
 type byteTally struct{ all, known [256]int32 }
 
 // fixed returns the byte's value if all known records have the same, or with few known, nearly all records.
-// It tells whether that is worth checking even beside bytes that vary: the records that differ are of another kind.
+// It tells whether that is value checking even beside bytes that vary: the records that differ are of another kind.
 func (t *byteTally) fixed() (value int, tells bool) {
 	value = slices.Index(t.all[:], slices.Max(t.all[:]))
 	var all, known int
 	for b := range t.all {
-		all, known = all+int(t.all[b]), known+int(t.known[b])
+		all = all + int(t.all[b])
+		known = known + int(t.known[b])
 	}
 	others := all - int(t.all[value])
 	if all == 0 || int(t.known[value]) < known || known < plentyHits && others*50 > all {
@@ -30,7 +32,8 @@ func (r *refiner) note(tallies []byteTally, at int, s *slot) {
 		if at+i >= 0 && at+i < len(r.reader.page) {
 			value = int(r.reader.page[at+i])
 		}
-		if tallies[i].all[value]++; known {
+		tallies[i].all[value]++
+		if known {
 			tallies[i].known[value]++
 		}
 	}
@@ -71,7 +74,8 @@ func fixedMarks(tallies []byteTally) (marks []mark) {
 // They are what tells a record from a pointer to an overflow page, or from a tombstone.
 func (r *refiner) fix(l layout) layout {
 	fixed := l.clone()
-	step, from := abs(l.Directory.Step), 0
+	step := abs(l.Directory.Step)
+	from := 0
 	for _, used := range append(l.usedInEntry(), span{step, step}) {
 		if tallies := make([]byteTally, used.start-from); len(tallies) > 0 {
 			r.eachSure(&l, func(entry int, s *slot) { r.note(tallies, entry+from, s) })
@@ -86,7 +90,8 @@ func (r *refiner) fix(l layout) layout {
 		for j, f := range it.Fields {
 			fields := []field{f}
 			// A byte between two varints may give their size, which changes once they grow.
-			if f.Is == isSkip && f.Size > 0 && j < lastContent(it.Fields) && (j == 0 || !it.Fields[j-1].Type.isVarint() || !it.Fields[j+1].Type.isVarint()) {
+			beforeContent := f.Is == isSkip && f.Size > 0 && j < lastContent(it.Fields)
+			if beforeContent && (j == 0 || !it.Fields[j-1].Type.isVarint() || !it.Fields[j+1].Type.isVarint()) {
 				fields = r.fixSkip(&l, i, j)
 			}
 			fixed.Items[i].Fields = append(fixed.Items[i].Fields, fields...)
@@ -107,7 +112,8 @@ func (r *refiner) fixSkip(l *layout, item, index int) (fields []field) {
 	})
 	at := 0
 	for _, m := range fixedMarks(tallies) {
-		fields, at = append(withSkip(fields, m.At-at), field{Is: isFixed, Hex: m.Hex}), m.At+len(m.Hex)
+		fields = append(withSkip(fields, m.At-at), field{Is: isFixed, Hex: m.Hex})
+		at = m.At + len(m.Hex)
 	}
 	return withSkip(fields, len(tallies)-at)
 }

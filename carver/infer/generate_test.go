@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"radarfs/carver/infer"
 )
@@ -65,11 +66,15 @@ func drawFormat(r *rand.Rand) format {
 	f := format{
 		pageSize: 512 << r.IntN(8), header: 8 + r.IntN(pick(r, 24, 56, 120)), trailer: pick(r, 0, 0, 0, 4, 8), big: flip(),
 		countBytes: pick(r, 2, 2, 4), countIs: pick(r, "records", "items", "items", "edge"), leafType: byte(r.IntN(200)),
-		directoryAtEnd: flip(), reversed: rarely(), pointerBytes: pick(r, 2, 4), pointerFrom: pick(r, "page", "page", "entry", "entry", "body"),
-		signed: flip(), lengthsFirst: flip(), twoItems: r.IntN(3) == 0, lengthsIn: pick(r, "entry", "each", "both"), valueFirst: flip(),
-		last: pick(r, "stated", "stated", "stated", "stated", "total", "implied"), noisyPrefix: rarely(), align: pick(r, 1, 1, 1, 2, 4, 8),
+		directoryAtEnd: flip(), reversed: rarely(),
+		pointerBytes: pick(r, 2, 4), pointerFrom: pick(r, "page", "page", "entry", "entry", "body"),
+		signed: flip(), lengthsFirst: flip(), twoItems: r.IntN(3) == 0,
+		lengthsIn: pick(r, "entry", "each", "both"), valueFirst: flip(),
+		last:        pick(r, "stated", "stated", "stated", "stated", "total", "implied"),
+		noisyPrefix: rarely(), align: pick(r, 1, 1, 1, 2, 4, 8),
 		shuffled: flip(), holes: rarely(), dirty: rarely(),
-		keys: pick(r, "words", "words", "numbered", "counter", "binary"), values: pick(r, "words", "words", "words", "binary", "few", "fixed"),
+		keys:   pick(r, "words", "words", "numbered", "counter", "binary"),
+		values: pick(r, "words", "words", "words", "binary", "few", "fixed"),
 	}
 	if r.IntN(16) == 0 {
 		f.pageSize = pick(r, 256, 1<<17)
@@ -98,7 +103,8 @@ func drawFormat(r *rand.Rand) format {
 		}
 		return l
 	}
-	if f.key = drawLength(); rarely() {
+	f.key = drawLength()
+	if rarely() {
 		f.value = drawLength()
 	} else {
 		f.value = f.key
@@ -109,12 +115,14 @@ func drawFormat(r *rand.Rand) format {
 		}
 	}
 	if f.twoItems {
-		if f.value = f.key; f.last == "total" {
+		f.value = f.key
+		if f.last == "total" {
 			f.last = "stated"
 		}
 	}
 	if f.last == "implied" {
-		f.align, f.holes = 1, false
+		f.align = 1
+		f.holes = false
 	}
 	f.longest = min(pick(r, 30, 60, 100, 300), f.pageSize/8)
 	if f.value.bytes == 1 {
@@ -132,7 +140,8 @@ func (f *format) integer(n, size int) []byte {
 }
 
 func (f *format) length(l lengthForm, n int) []byte {
-	if n = n*l.scale + l.plus; l.bytes > 0 {
+	n = n*l.scale + l.plus
+	if l.bytes > 0 {
 		return f.integer(n, l.bytes)
 	}
 	data := binary.AppendUvarint(nil, uint64(n))
@@ -159,7 +168,8 @@ func (f *format) pieces(r *rand.Rand, record infer.Known) []piece {
 	case "total":
 		valueLength = f.length(f.value, len(record.Key)+len(record.Value))
 	case "implied":
-		if valueLength = nil; f.twoItems {
+		valueLength = nil
+		if f.twoItems {
 			keyLength = nil
 		}
 	}
@@ -170,9 +180,15 @@ func (f *format) pieces(r *rand.Rand, record infer.Known) []piece {
 	x := f.fixed
 	switch {
 	case f.twoItems && f.lengthsIn == "entry":
-		return []piece{{slices.Concat(prefix(), record.Key, x[3]), keyLength}, {slices.Concat(prefix(), record.Value, x[3]), valueLength}}
+		return []piece{
+			{slices.Concat(prefix(), record.Key, x[3]), keyLength},
+			{slices.Concat(prefix(), record.Value, x[3]), valueLength},
+		}
 	case f.twoItems:
-		return []piece{{bytes: slices.Concat(prefix(), keyLength, x[1], record.Key, x[3])}, {bytes: slices.Concat(prefix(), valueLength, x[1], record.Value, x[3])}}
+		return []piece{
+			{bytes: slices.Concat(prefix(), keyLength, x[1], record.Key, x[3])},
+			{bytes: slices.Concat(prefix(), valueLength, x[1], record.Value, x[3])},
+		}
 	case f.lengthsIn == "entry":
 		return []piece{{slices.Concat(prefix(), record.Key, x[2], record.Value, x[3]), both}}
 	case f.lengthsIn == "each":
@@ -193,17 +209,22 @@ func (f *format) page(r *rand.Rand, number int, kind byte, pieces []piece) []byt
 	}
 	copy(page, slices.Concat(f.integer(number, 4), f.integer(r.IntN(1<<20), 4))) // a page number, and a checksum
 	copy(page[f.pageSize-f.trailer:], noise(r, f.trailer))
-	entry, n := f.entrySize(pieces[0]), len(pieces)
+	entry := f.entrySize(pieces[0])
+	n := len(pieces)
 	order := r.Perm(n)
 	if !f.shuffled {
 		slices.Sort(order)
 	}
-	first, low, high := f.header, f.header, f.pageSize-f.trailer
+	first := f.header
+	low := f.header
+	high := f.pageSize - f.trailer
 	if f.directoryAtEnd {
 		first = high - n*entry
 	}
 	for _, i := range order {
-		p, start, hole := pieces[i], 0, 0
+		p := pieces[i]
+		start := 0
+		hole := 0
 		if f.holes && r.IntN(6) == 0 {
 			hole = r.IntN(maxHole)
 		}
@@ -250,7 +271,7 @@ const maxHole = 24
 
 func (f *format) storesEnd() bool { return f.last == "implied" && f.directoryAtEnd }
 
-var words = []string{"amber", "birch", "cedar", "dune", "ember", "fjord", "glade", "heath", "isle", "juniper", "kelp", "larch", "moss", "oak"}
+var words = strings.Fields("amber birch cedar dune ember fjord glade heath isle juniper kelp larch moss oak")
 
 func (f *format) record(r *rand.Rand, n int) (record infer.Known) {
 	switch f.keys {
@@ -306,15 +327,18 @@ func (f *format) write(r *rand.Rand, pages int) (file []byte, records []infer.Kn
 			}
 			more := f.pieces(r, record)
 			for _, p := range more {
-				if room -= f.entrySize(p) + len(p.bytes) + f.align - 1; f.holes {
+				room -= f.entrySize(p) + len(p.bytes) + f.align - 1
+				if f.holes {
 					room -= maxHole
 				}
 			}
 			if room < 0 && len(pieces) > 0 {
 				break
 			}
-			if pieces = append(pieces, more...); kind != 2 {
-				records, serial = append(records, record), serial+1
+			pieces = append(pieces, more...)
+			if kind != 2 {
+				records = append(records, record)
+				serial = serial + 1
 			}
 		}
 		pageType := f.leafType

@@ -14,9 +14,9 @@ const (
 	guessesKept    = 2 // for each column
 )
 
-// tilings returns the columns of a page size that are likeliest to be a directory, by their structure alone.
-func (s *study) tilings(size, reach int) (tilings []*tiling) {
-	probes := s.blindProbes(size)
+// chunkSets returns the columns of a page size that are likeliest to be a directory, by their structure alone.
+func (s *sampler) chunkSets(size, reach int) (chunkSets []*chunkSet) {
+	probes := s.unguidedProbes(size)
 	if len(probes) == 0 {
 		return nil
 	}
@@ -32,26 +32,26 @@ func (s *study) tilings(size, reach int) (tilings []*tiling) {
 	})
 	slices.SortStableFunc(columns, func(a, b ranked) int { return cmp.Compare(b.evidence, a.evidence) })
 	for _, c := range columns[:min(len(columns), 3*guessedColumns)] {
-		if t := newTiling(c.column, reach); t != nil && t.contrast > 1 {
-			t.promise = t.contrast * t.contrast * c.evidence / float64(size*len(probes))
-			tilings = append(tilings, t)
+		if t := newChunkSet(c.column, reach); t != nil && t.contrast > 1 {
+			t.priority = t.contrast * t.contrast * c.evidence / float64(size*len(probes))
+			chunkSets = append(chunkSets, t)
 		}
 	}
-	return mostPromising(tilings, guessedColumns/2)
+	return highestPriority(chunkSets, guessedColumns/2)
 }
 
-func mostPromising(tilings []*tiling, n int) []*tiling {
-	slices.SortStableFunc(tilings, func(a, b *tiling) int { return cmp.Compare(b.promise, a.promise) })
-	return tilings[:min(len(tilings), n)]
+func highestPriority(chunkSets []*chunkSet, n int) []*chunkSet {
+	slices.SortStableFunc(chunkSets, func(a, b *chunkSet) int { return cmp.Compare(b.priority, a.priority) })
+	return chunkSets[:min(len(chunkSets), n)]
 }
 
-// guess returns lessons whose examples are guessed from structure: the pointers of a directory cut a page into
+// guess returns hypotheses whose examples are guessed from structure: the pointers of a directory cut a page into
 // items, and numbers that add up to the size of each item are its lengths.
-func guess(tilings []*tiling) []lesson {
-	tilings = mostPromising(tilings, guessedColumns)
-	lessons := make([][]lesson, len(tilings))
-	parallel.For(len(tilings), func(_, i int) { lessons[i] = tilings[i].lessons() })
-	return slices.Concat(lessons...)
+func guess(chunkSets []*chunkSet) []hypothesis {
+	chunkSets = highestPriority(chunkSets, guessedColumns)
+	hypotheses := make([][]hypothesis, len(chunkSets))
+	parallel.For(len(chunkSets), func(_, i int) { hypotheses[i] = chunkSets[i].hypotheses() })
+	return slices.Concat(hypotheses...)
 }
 
 // evidence is about the number of bits by which a column's runs are unlikely to be chance: each number falls
@@ -80,8 +80,9 @@ func (c *column) evidence() (bits float64) {
 	return bits * float64(1+btoi(len(c.runs) > 16))
 }
 
-// A tile is the bytes from what one pointer names to what the next higher one does.
-type tile struct {
+// A chunk is the bytes from what one pointer names to what the next higher one does. Pointers to 4040, 3990 and 4070
+// give chunks of 50 and 30 bytes. If the column is a real directory, each chunk is one item.
+type chunk struct {
 	probe int
 	page  []byte
 	index int // in the column
@@ -89,45 +90,45 @@ type tile struct {
 	size  int
 }
 
-// A tiling is a sample of a column's tiles.
-type tiling struct {
+// A chunkSet is a sample of a column's chunks.
+type chunkSet struct {
 	*column
-	tiles    []tile
+	chunks   []chunk
 	sizes    []int
 	align    int     // which divides nearly all sizes
-	heads    []int   // the offsets in a tile at which a length may lie
+	heads    []int   // the offsets in a chunk at which a length may lie
 	opening  int     // the offset at which items seem to start
-	focus    int     // the offset at which tiles are most alike
+	focus    int     // the offset at which chunks are most alike
 	contrast float64 // by how many bits they are more alike there than anywhere in their pages
-	promise  float64
+	priority float64
 }
 
-func newTiling(c *column, reach int) *tiling {
-	t := &tiling{column: c}
+func newChunkSet(c *column, reach int) *chunkSet {
+	t := &chunkSet{column: c}
 	for p, n := range c.runs {
-		var tiles []tile
+		var chunks []chunk
 		for i, target := range c.targets(p, nil) {
-			tiles = append(tiles, tile{p, c.probes[p].bytes, i, target, 0})
+			chunks = append(chunks, chunk{p, c.probes[p].bytes, i, target, 0})
 		}
-		slices.SortFunc(tiles, func(a, b tile) int { return a.start - b.start })
+		slices.SortFunc(chunks, func(a, b chunk) int { return a.start - b.start })
 		for i := 1; i < n; i++ {
-			tiles[i-1].size = tiles[i].start - tiles[i-1].start
+			chunks[i-1].size = chunks[i].start - chunks[i-1].start
 		}
-		t.tiles = append(t.tiles, tiles[:max(n-1, 0)]...)
+		t.chunks = append(t.chunks, chunks[:max(n-1, 0)]...)
 	}
-	if len(t.tiles) < fewestRecords {
+	if len(t.chunks) < fewestRecords {
 		return nil
 	}
 	// An order with no period, which could fall in step with keys and values that alternate.
-	chosen := scattered(len(t.tiles) / 2)
+	chosen := scattered(len(t.chunks) / 2)
 	chosen = chosen[:min(len(chosen), guessedItems/2)]
 	slices.Sort(chosen)
-	all := t.tiles
-	t.tiles = nil
+	all := t.chunks
+	t.chunks = nil
 	for _, i := range chosen {
-		t.tiles = append(t.tiles, all[2*i], all[2*i+1])
+		t.chunks = append(t.chunks, all[2*i], all[2*i+1])
 	}
-	t.sizes = each(t.tiles, func(_ int, tile *tile) int { return tile.size })
+	t.sizes = each(t.chunks, func(_ int, chunk *chunk) int { return chunk.size })
 	for t.align = 8; countOf(each(t.sizes, func(_ int, n *int) int { return *n % t.align }), 0)*10 < len(t.sizes)*9; {
 		t.align /= 2
 	}
@@ -135,22 +136,22 @@ func newTiling(c *column, reach int) *tiling {
 	return t
 }
 
-func (t *tiling) byteAt(i, offset int) int {
-	tile := &t.tiles[i]
-	if at := tile.start + offset; at >= 0 && at < len(tile.page) {
-		return int(tile.page[at])
+func (t *chunkSet) byteAt(i, offset int) int {
+	chunk := &t.chunks[i]
+	if at := chunk.start + offset; at >= 0 && at < len(chunk.page) {
+		return int(chunk.page[at])
 	}
 	return i & 0xff
 }
 
-// entropy is in bits, of one byte from each tile.
-func (t *tiling) entropy(offset func(i int) int) (bits float64) {
+// entropy is in bits, of one byte from each chunk.
+func (t *chunkSet) entropy(offset func(i int) int) (bits float64) {
 	var counts [256]int
-	for i := range t.tiles {
+	for i := range t.chunks {
 		counts[t.byteAt(i, offset(i))]++
 	}
 	for _, n := range counts {
-		if p := float64(n) / float64(len(t.tiles)); n > 0 {
+		if p := float64(n) / float64(len(t.chunks)); n > 0 {
 			bits -= p * math.Log2(p)
 		}
 	}
@@ -158,7 +159,7 @@ func (t *tiling) entropy(offset func(i int) int) (bits float64) {
 }
 
 // findFocus finds where items start, for pointers that count from the end of a header of unknown size.
-func (t *tiling) findFocus(reach int) {
+func (t *chunkSet) findFocus(reach int) {
 	usual := t.entropy(func(i int) int { return i * 7919 % max(t.sizes[i], 64) })
 	farthest := reach
 	if t.step > 0 {
@@ -171,15 +172,18 @@ func (t *tiling) findFocus(reach int) {
 	for offset := -maxStep; offset < farthest+maxStep; offset++ {
 		contrast := usual - t.entropy(func(int) int { return offset })
 		if contrast > t.contrast+0.25 {
-			t.contrast, t.focus = contrast, offset
+			t.contrast = contrast
+			t.focus = offset
 		}
 		// An item's first bytes are more alike than the last ones of the item before.
 		rise := contrast - previous
-		if previous = contrast; offset == 0 {
+		previous = contrast
+		if offset == 0 {
 			rise = max(rise, 0) + 1
 		}
 		if rise > steepest && t.mayAdd(offset) {
-			steepest, t.opening = rise, offset
+			steepest = rise
+			t.opening = offset
 		}
 	}
 	for offset := -8; offset < maxHeader; offset++ {
@@ -195,7 +199,7 @@ func (t *tiling) findFocus(reach int) {
 }
 
 // mayAdd reports whether the pointers could be short by a constant: their place in an entry, or a header's size.
-func (t *tiling) mayAdd(n int) bool {
+func (t *chunkSet) mayAdd(n int) bool {
 	switch {
 	case t.pointer.From == fromEntry:
 		return n <= 0 && n > -abs(t.step)
@@ -205,21 +209,22 @@ func (t *tiling) mayAdd(n int) bool {
 	return n >= 0
 }
 
-// lessons returns the likeliest ways to cut the tiles into keys and values.
-func (t *tiling) lessons() (lessons []lesson) {
-	var cuts []cutting
+// hypotheses returns the likeliest ways to cut the chunks into keys and values.
+func (t *chunkSet) hypotheses() (hypotheses []hypothesis) {
+	var cuts []split
 	sums, single := t.sums()
 	if single != nil && single.value.kind.isVarint() {
-		// What follows a varint lies at one offset only in the tiles where that has one size.
-		if width, n := mode(single.value.width); n*10 < len(t.tiles)*9 {
+		// What follows a varint lies at one offset only in the chunks where that has one size.
+		if width, n := mode(single.value.width); n*10 < len(t.chunks)*9 {
 			alike := *t
-			alike.tiles, alike.sizes = nil, nil
-			for i, tile := range t.tiles {
+			alike.chunks, alike.sizes = nil, nil
+			for i, chunk := range t.chunks {
 				if single.value.width[i] == width {
-					alike.tiles, alike.sizes = append(alike.tiles, tile), append(alike.sizes, tile.size)
+					alike.chunks = append(alike.chunks, chunk)
+					alike.sizes = append(alike.sizes, chunk.size)
 				}
 			}
-			lessons = alike.lessons()
+			hypotheses = alike.hypotheses()
 		}
 	}
 	for _, sum := range sums {
@@ -227,18 +232,18 @@ func (t *tiling) lessons() (lessons []lesson) {
 			cuts = append(cuts, c)
 		}
 	}
-	slices.SortStableFunc(cuts, func(a, b cutting) int { return cmp.Compare(a.cost, b.cost) })
+	slices.SortStableFunc(cuts, func(a, b split) int { return cmp.Compare(a.cost, b.cost) })
 	for _, c := range cuts[:min(len(cuts), guessesKept)] {
-		l := lesson{column: t.column, step: t.step, items: []itemPlan{{0, []role{isKey, isValue}}}, cost: 4 * c.cost}
-		for _, i := range c.tiles {
+		l := hypothesis{column: t.column, step: t.step, items: []itemPlan{{0, []role{isKey, isValue}}}, cost: 4 * c.cost}
+		for _, i := range c.chunks {
 			key, value := c.spans(i)
-			if tile := t.tiles[i]; key.start >= 0 && key.len() > 0 && value.len() >= 0 && value.end <= t.size {
-				l.examples = append(l.examples, example{tile.probe, tile.page, t.place(tile.index), key, value})
+			if chunk := t.chunks[i]; key.start >= 0 && key.len() > 0 && value.len() >= 0 && value.end <= t.size {
+				l.examples = append(l.examples, example{chunk.probe, chunk.page, t.place(chunk.index), key, value})
 			}
 		}
 		if len(l.examples) >= fewestRecords {
-			lessons = append(lessons, l)
+			hypotheses = append(hypotheses, l)
 		}
 	}
-	return append(lessons, t.alternating(single)...)
+	return append(hypotheses, t.alternating(single)...)
 }

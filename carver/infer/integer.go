@@ -27,7 +27,9 @@ const (
 
 const maxVarint = 5
 
-var typeNames = []string{"", "u8", "u16le", "u16be", "u32le", "u32be", "i16le", "i16be", "i32le", "i32be", "varint_le", "varint_be"}
+var typeNames = []string{
+	"", "u8", "u16le", "u16be", "u32le", "u32be", "i16le", "i16be", "i32le", "i32be", "varint_le", "varint_be",
+}
 
 func (t intType) String() string { return typeNames[t] }
 
@@ -54,7 +56,8 @@ func (t intType) isBig() bool { return t > u8 && !t.isLittle() }
 
 // read returns the integer at a place and its size, which is zero if it does not lie wholly in data.
 func (t intType) read(data []byte, at int) (value, size int) {
-	if size = t.width(); at < 0 || at > len(data)-size {
+	size = t.width()
+	if at < 0 || at > len(data)-size {
 		return 0, 0
 	}
 	data = data[at:]
@@ -91,11 +94,11 @@ func (t intType) read(data []byte, at int) (value, size int) {
 	return 0, 0
 }
 
-// in returns the number's worth. A negative place counts from the end of data.
+// in returns the number's value. A negative place counts from the end of data.
 func (n number) in(data []byte) (int, bool) {
 	stored, size := n.Type.read(data, place(n.At, len(data)))
-	worth, ok := n.worth(stored)
-	return worth, ok && size > 0
+	decoded, ok := n.decoded(stored)
+	return decoded, ok && size > 0
 }
 
 // place turns an offset that may count from the end into one from the start.

@@ -14,7 +14,8 @@ func TestNoLayoutFits(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	var journal []byte // records and their lengths, but no page and no directory
 	for _, record := range inPage(0)[:300] {
-		journal = append(append(append(journal, byte(len(record.Key)), 0, byte(len(record.Value)), 0), record.Key...), record.Value...)
+		journal = append(journal, byte(len(record.Key)), 0, byte(len(record.Value)), 0)
+		journal = append(append(journal, record.Key...), record.Value...)
 	}
 	for _, c := range []struct {
 		name   string
@@ -48,7 +49,8 @@ func TestFewKnownRecordsSuffice(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if found, _ := accuracy(t, result.Profile.JSON(), realFile(t, "lmdb", 1), inPage(1)); found < 0.99 || result.Reproduced != n {
+		found, _ := accuracy(t, result.Profile.JSON(), realFile(t, "lmdb", 1), inPage(1))
+		if found < 0.99 || result.Reproduced != n {
 			t.Errorf("with %d known, found %.3f and reproduced %d by\n%s", n, found, result.Reproduced, result.Profile.JSON())
 		}
 	}

@@ -7,30 +7,31 @@ import (
 
 const maxMarks = 3
 
-type judged struct {
+type scoredPage struct {
 	page []byte
-	yield
+	carveCounts
 	isIndex bool
 }
 
 // match finds the fewest bytes that tell pages of records from the others. Any further byte that happens
 // to be the same throughout one file, such as the high byte of a page number, would fail on the next.
 func (r *refiner) match(l *layout) (marks []mark) {
-	var records, others []judged
-	var total yield
+	var records, others []scoredPage
+	var total carveCounts
 	for _, offset := range r.pages {
-		p := judged{page: r.data[offset : offset+r.size], yield: r.yield(&r.reader, l, offset, r.size)}
+		p := scoredPage{page: r.data[offset : offset+r.size], carveCounts: r.countPage(&r.reader, l, offset, r.size)}
 		p.isIndex = p.hits == 0 && p.whole > 0 && r.reader.holdsNumbers()
-		if r.vouches(p.yield) {
+		if r.surelyHoldsRecords(p.carveCounts) {
 			records = append(records, p)
-			total.add(p.yield)
+			total.add(p.carveCounts)
 		} else {
 			others = append(others, p)
 		}
 	}
 	// With little known, a few pages whose values are all short numbers are taken for the inner pages of a tree.
-	if data := slices.DeleteFunc(slices.Clone(records), func(p judged) bool { return p.isIndex }); len(data)*3 > len(records)*2 {
-		others = append(others, slices.DeleteFunc(records, func(p judged) bool { return !p.isIndex })...)
+	data := slices.DeleteFunc(slices.Clone(records), func(p scoredPage) bool { return p.isIndex })
+	if len(data)*3 > len(records)*2 {
+		others = append(others, slices.DeleteFunc(records, func(p scoredPage) bool { return !p.isIndex })...)
 		records = data
 	}
 	records, others = spread(records, 2048), spread(others, 2048)
@@ -40,14 +41,16 @@ func (r *refiner) match(l *layout) (marks []mark) {
 			break
 		}
 		marks = append(marks, m)
-		others = slices.DeleteFunc(slices.Clone(others), func(p judged) bool { return !allMatch(marks, p.page) })
+		others = slices.DeleteFunc(slices.Clone(others), func(p scoredPage) bool { return !allMatch(marks, p.page) })
 	}
 	return marks
 }
 
 // bestMark returns the byte that turns away the most other pages. After the first, one must turn away records
 // that are surely of another kind.
-func (r *refiner) bestMark(l *layout, records, others []judged, first bool, total yield) (best mark, ok bool) {
+func (r *refiner) bestMark(
+	l *layout, records, others []scoredPage, first bool, total carveCounts,
+) (best mark, ok bool) {
 	type option struct {
 		mark
 		indexes       int
@@ -57,10 +60,11 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 	for _, at := range l.margins(r.size, r.body) {
 		i := place(at, r.size)
 		inEntry := i - l.Directory.entry(0, r.size)
-		if l.inCount(i, 1, r.size) || slices.ContainsFunc(l.usedInEntry(), func(s span) bool { return inEntry >= s.start && inEntry < s.end }) {
+		covers := func(s span) bool { return inEntry >= s.start && inEntry < s.end }
+		if l.inCount(i, 1, r.size) || slices.ContainsFunc(l.usedInEntry(), covers) {
 			continue
 		}
-		values := each(records, func(_ int, p *judged) int { return int(p.page[i]) })
+		values := each(records, func(_ int, p *scoredPage) int { return int(p.page[i]) })
 		usual, isSteady := steady(values)
 		if !isSteady {
 			continue
@@ -69,13 +73,15 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 		o := option{mark: mark{at, hexBytes([]byte{byte(usual)})}, unlike: -4 * lost}
 		for _, p := range others {
 			if int(p.page[i]) != usual {
-				o.indexes += btoi(p.isIndex && p.tiles())
-				if o.alike += p.whole; !p.tiles() || p.isIndex {
+				o.indexes += btoi(p.isIndex && p.liesEndToEnd())
+				o.alike += p.whole
+				if !p.liesEndToEnd() || p.isIndex {
 					o.unlike++
 				}
 			}
 		}
-		if lost == 0 && o.alike > 0 && o.alike*total.hits >= 2*surelyOther*total.whole && total.hits > 0 || first && o.unlike > 0 {
+		rejectsOtherKind := o.alike > 0 && o.alike*total.hits >= 2*surelyOther*total.whole && total.hits > 0
+		if lost == 0 && rejectsOtherKind || first && o.unlike > 0 {
 			options = append(options, o)
 		}
 	}
@@ -107,7 +113,9 @@ func (r *refiner) bestMark(l *layout, records, others []judged, first bool, tota
 // holdsNumbers reports whether a page's values are all of one size, which fits an integer, and are not text.
 func (r *pageReader) holdsNumbers() bool {
 	size := r.slots[0].value.len()
-	return size <= 8 && !slices.ContainsFunc(r.slots, func(s slot) bool { return s.state != whole || s.value.len() != size || isText(s.value.of(r.page)) })
+	return size <= 8 && !slices.ContainsFunc(r.slots, func(s slot) bool {
+		return s.state != whole || s.value.len() != size || isText(s.value.of(r.page))
+	})
 }
 
 func (l *layout) inCount(at, length, size int) bool {

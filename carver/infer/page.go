@@ -15,10 +15,10 @@ func (s span) of(page []byte) []byte { return page[s.start:s.end] }
 type state uint8
 
 const (
-	whole   state = iota // it lists a record, all of which is in the page
-	foreign              // its fixed bytes differ, or a length is no length: it lists something else
-	spilled              // its lengths run past the next item or the page
-	stray                // it points outside the page, into the directory or at another entry's item
+	whole        state = iota // it lists a record, all of which is in the page
+	otherContent              // its fixed bytes differ, or a length is no length: it lists something else
+	overlong                  // its lengths run past the next item or the page
+	badPointer                // it points outside the page, into the directory or at another entry's item
 )
 
 // A slot is one entry of a directory, read.
@@ -42,7 +42,7 @@ type pageReader struct {
 	page  []byte // with the pages that continue it
 	slots []slot
 	order []uint64
-	count [stray + 1]int // of slots, by state
+	count [badPointer + 1]int // of slots, by state
 }
 
 // A verdict says whether a layout reads a page.
@@ -57,7 +57,9 @@ const (
 // read reads the page at the start of rest, which has at least size bytes.
 func (r *pageReader) read(l *layout, rest []byte, size int) verdict {
 	page := rest[:size]
-	r.page, r.slots, r.count = page, r.slots[:0], [stray + 1]int{}
+	r.page = page
+	r.slots = r.slots[:0]
+	r.count = [badPointer + 1]int{}
 	if !allMatch(l.Match, page) {
 		return otherPage
 	}
@@ -70,14 +72,15 @@ func (r *pageReader) read(l *layout, rest []byte, size int) verdict {
 	}
 	r.page = l.extend(rest, size)
 	r.readEntries(l, size, n)
-	if strays := r.count[stray]; strays*4 > n || strays > 0 && r.count[whole]*2 < n || l.Packed && !r.isPacked(l) {
+	bad := r.count[badPointer]
+	if bad*4 > n || bad > 0 && r.count[whole]*2 < n || l.Packed && !r.isPacked(l) {
 		return unsoundPage
 	}
 	if l.TextKeys && !r.hasTextKey() {
 		for i := range r.slots {
-			r.slots[i].state = foreign
+			r.slots[i].state = otherContent
 		}
-		r.count = [stray + 1]int{foreign: n}
+		r.count = [badPointer + 1]int{otherContent: n}
 	}
 	return recordPage
 }
@@ -156,34 +159,42 @@ func (p pointer) follow(page []byte, entry, pageSize int) int {
 
 // readEntries fills n slots from r.page. No item may reach into the next, whatever its lengths say.
 func (r *pageReader) readEntries(l *layout, size, n int) {
-	r.slots, r.order, r.count = slices.Grow(r.slots[:0], n)[:n], r.order[:0], [stray + 1]int{}
+	r.slots = slices.Grow(r.slots[:0], n)[:n]
+	r.order = r.order[:0]
+	r.count = [badPointer + 1]int{}
 	room := l.Directory.room(n, size, len(r.page))
 	for i := range r.slots {
 		r.slots[i] = slot{}
 		for j := range l.Items {
 			start := l.Items[j].Pointer.follow(r.page, l.Directory.entry(i, size), size)
-			if r.slots[i].items[j].start = start; start < room.start || start > room.end {
-				r.slots[i].state = stray
+			r.slots[i].items[j].start = start
+			if start < room.start || start > room.end {
+				r.slots[i].state = badPointer
 			} else {
 				r.order = append(r.order, uint64(start)<<32|uint64(i)<<1|uint64(j))
 			}
 		}
 	}
 	slices.Sort(r.order)
-	limit, above := l.end(r.page, size, n, room), -1
+	limit := l.end(r.page, size, n, room)
+	above := -1
 	for _, packed := range slices.Backward(r.order) {
-		start, s, j := int(packed>>32), &r.slots[uint32(packed)>>1], packed&1
+		start := int(packed >> 32)
+		s := &r.slots[uint32(packed)>>1]
+		j := packed & 1
 		if start != above && above >= 0 {
 			limit = above
 		}
-		s.limits[j], above = limit, start
+		s.limits[j] = limit
+		above = start
 	}
 	for k := 1; k < len(r.order); k++ {
 		// Several values may share one key, and an empty item may start where another does.
 		if packed := r.order[k]; packed>>32 == r.order[k-1]>>32 {
-			s, other := &r.slots[uint32(packed)>>1], &r.slots[uint32(r.order[k-1])>>1]
+			s := &r.slots[uint32(packed)>>1]
+			other := &r.slots[uint32(r.order[k-1])>>1]
 			if s != other && s.items[0].start == other.items[0].start && s.items[1].start == other.items[1].start {
-				s.state = stray
+				s.state = badPointer
 			}
 		}
 	}
@@ -195,10 +206,12 @@ func (r *pageReader) readEntries(l *layout, size, n int) {
 		r.count[s.state]++
 	}
 	// After a record that outgrows its page, a wide pointer may lead to the pages that continue it.
-	if r.count[spilled] > 0 && l.Items[0].Pointer.Type.width() == 4 {
+	if r.count[overlong] > 0 && l.Items[0].Pointer.Type.width() == 4 {
 		for i := range r.slots {
-			if s := &r.slots[i]; s.state == stray && s.items[0].start > room.end && s.items[0].start < maxRun {
-				s.state, r.count[stray], r.count[spilled] = spilled, r.count[stray]-1, r.count[spilled]+1
+			if s := &r.slots[i]; s.state == badPointer && s.items[0].start > room.end && s.items[0].start < maxRun {
+				s.state = overlong
+				r.count[badPointer] = r.count[badPointer] - 1
+				r.count[overlong] = r.count[overlong] + 1
 			}
 		}
 	}
@@ -241,19 +254,19 @@ func (l *layout) readRecord(page []byte, entry int, s *slot) state {
 	m := lengths{-1, -1, -1, -1}
 	stored := page[entry : entry+abs(l.Directory.Step)]
 	if !allMatch(l.Directory.Match, stored) {
-		return foreign
+		return otherContent
 	}
 	for i := range l.Directory.Lengths {
 		length := &l.Directory.Lengths[i]
 		n, ok := length.in(stored)
 		if !ok {
-			return foreign
+			return otherContent
 		}
 		m.state(length.Is, n, s.items[0].start)
 	}
 	for i := range l.Items {
 		if s.limits[i] < s.items[i].start {
-			return spilled
+			return overlong
 		}
 		if result := readItem(l.Items[i].Fields, page[:s.limits[i]], &s.items[i], &m, s); result != whole {
 			return result
@@ -261,16 +274,18 @@ func (l *layout) readRecord(page []byte, entry int, s *slot) state {
 		m.end = -1
 	}
 	if both := s.key.len() + s.value.len(); both == 0 || m.both >= 0 && m.both != both {
-		return foreign
+		return otherContent
 	}
 	return whole
 }
 
 // readItem reads one item, which must end within page.
 func readItem(fields []field, page []byte, extent *span, m *lengths, s *slot) state {
-	at, contentEnd := extent.start, 0
+	at := extent.start
+	contentEnd := 0
 	for i := range fields {
-		f, size := &fields[i], fields[i].Size
+		f := &fields[i]
+		size := fields[i].Size
 		switch f.Is {
 		case isKey, isValue:
 			own, other, into := &m.key, m.value, &s.key
@@ -288,10 +303,13 @@ func readItem(fields []field, page []byte, extent *span, m *lengths, s *slot) st
 			default:
 				size = len(page) - at - fixedSize(fields[i+1:])
 			}
-			*own, *into, contentEnd = size, span{at, at + size}, at+size
+			*own = size
+			*into = span{at, at + size}
+			contentEnd = at + size
 		case isFixed:
-			if size = len(f.Hex); at+size <= len(page) && !f.Hex.isAt(page, at) {
-				return foreign
+			size = len(f.Hex)
+			if at+size <= len(page) && !f.Hex.isAt(page, at) {
+				return otherContent
 			}
 		case isAlign:
 			size = (size - at%size) % size
@@ -300,26 +318,29 @@ func readItem(fields []field, page []byte, extent *span, m *lengths, s *slot) st
 				break
 			}
 			var stored int
-			if stored, size = f.Type.read(page, at); size == 0 {
-				return spilled
+			stored, size = f.Type.read(page, at)
+			if size == 0 {
+				return overlong
 			}
-			n, ok := f.worth(stored)
+			n, ok := f.decoded(stored)
 			switch {
 			case f.Is == isSkip:
 			case !ok:
-				return foreign
+				return otherContent
 			case f.Is == isItemLength:
 				m.state(f.Is, n, extent.start)
 			default:
 				m.state(f.Is, n, at+size)
 			}
 		}
-		if at += size; size < 0 || at > len(page) {
-			return spilled
+		at += size
+		if size < 0 || at > len(page) {
+			return overlong
 		}
 	}
-	if extent.end = at; m.end >= 0 && m.end != contentEnd {
-		return foreign
+	extent.end = at
+	if m.end >= 0 && m.end != contentEnd {
+		return otherContent
 	}
 	return whole
 }

@@ -59,7 +59,8 @@ func Parse(text []byte) (*Profile, error) {
 	case version == nil:
 		return nil, errors.New(`"version" is missing; ` + howTo)
 	case string(version) != fmt.Sprint(profileVersion):
-		return nil, fmt.Errorf(`"version" is %.40s; this radarfs reads profiles of version %d, and a later version needs a later radarfs`, version, profileVersion)
+		return nil, fmt.Errorf(`"version" is %.40s; this radarfs reads profiles of version %d, `+
+			"and a later version needs a later radarfs", version, profileVersion)
 	}
 	p := &Profile{}
 	if err := decode(whole, reflect.ValueOf(&p.spec).Elem(), ""); err != nil {
@@ -110,8 +111,14 @@ func decode(text []byte, into reflect.Value, path string) error {
 		}
 		return nil
 	}
-	if text[0] == 'n' || json.Unmarshal(text, into.Addr().Interface()) != nil || into.CanInt() && (into.Int() > maxNumber || into.Int() < -maxNumber) {
-		return refuse("expected " + map[reflect.Kind]string{reflect.Int: "a whole number of at most 31 bits", reflect.Bool: "true or false", reflect.String: "a string"}[into.Kind()])
+	wrongType := text[0] == 'n' || json.Unmarshal(text, into.Addr().Interface()) != nil
+	if wrongType || into.CanInt() && (into.Int() > maxNumber || into.Int() < -maxNumber) {
+		expected := map[reflect.Kind]string{
+			reflect.Int:    "a whole number of at most 31 bits",
+			reflect.Bool:   "true or false",
+			reflect.String: "a string",
+		}
+		return refuse("expected " + expected[into.Kind()])
 	}
 	return nil
 }
@@ -120,7 +127,8 @@ func decodeObject(text []byte, into reflect.Value, path string) error {
 	if path != "" {
 		path += "."
 	}
-	fields := slices.DeleteFunc(reflect.VisibleFields(into.Type()), func(f reflect.StructField) bool { return f.Anonymous })
+	isEmbedded := func(f reflect.StructField) bool { return f.Anonymous }
+	fields := slices.DeleteFunc(reflect.VisibleFields(into.Type()), isEmbedded)
 	names, given := make([]string, len(fields)), make([]bool, len(fields))
 	for i, f := range fields {
 		names[i], _, _ = strings.Cut(f.Tag.Get("json"), ",")
@@ -129,7 +137,8 @@ func decodeObject(text []byte, into reflect.Value, path string) error {
 		i := slices.Index(names, string(name))
 		switch {
 		case i < 0:
-			return fmt.Errorf("%.120q is no field of a profile; expected one of %s", path+string(name), strings.Join(names, ", "))
+			return fmt.Errorf("%.120q is no field of a profile; expected one of %s",
+				path+string(name), strings.Join(names, ", "))
 		case given[i]:
 			return fmt.Errorf("%q is given twice", path+names[i])
 		}

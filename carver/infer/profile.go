@@ -45,21 +45,21 @@ type mark struct {
 	Hex hexBytes `json:"hex"`
 }
 
-// A number is an integer at a place, stored as base + scale × its worth.
+// A number is an integer at a place, stored as base + scale × its value.
 type number struct {
 	At   int     `json:"at"`
 	Type intType `json:"type"`
 	coding
 }
 
-// A coding turns a worth into base + scale × worth. A scale of zero stands for one.
+// A coding turns a value into base + scale × value. A scale of zero stands for one.
 type coding struct {
 	Base  int `json:"base,omitempty"`
 	Scale int `json:"scale,omitempty"`
 }
 
-// worth undoes the coding. A stored number that the scale does not divide has none.
-func (c coding) worth(stored int) (int, bool) {
+// decoded undoes the coding. A stored number that the scale does not divide has none.
+func (c coding) decoded(stored int) (int, bool) {
 	n := stored - c.Base
 	if c.Scale == 0 || c.Scale == 1 {
 		return n, n >= 0

@@ -26,10 +26,12 @@ func TestVersion1CarvesSQLite(t *testing.T) {
 	for _, r := range inPage(1) {
 		want = append(want, "/"+string(r.Key)+"="+string(r.Value))
 	}
-	if slices.Sort(want); !slices.Equal(got.Values(carver.Active), want) {
+	slices.Sort(want)
+	if !slices.Equal(got.Values(carver.Active), want) {
 		t.Errorf("got %d records, want exactly the %d that lie in pages", len(got.Records), len(want))
 	}
-	if !got.Format.Unrooted || len(got.Damage) > 0 || len(got.Format.Warnings) != 1 || !strings.Contains(got.Format.Warnings[0], "not shown: 8,") {
+	warned := len(got.Format.Warnings) == 1 && strings.Contains(got.Format.Warnings[0], "not shown: 8,")
+	if !got.Format.Unrooted || len(got.Damage) > 0 || !warned {
 		t.Errorf("got format %+v and damage %v, want a warning of the 8 records that overflow", got.Format, got.Damage)
 	}
 }
@@ -74,12 +76,14 @@ func TestMatchingNoPageIsAnError(t *testing.T) {
 }
 
 func TestDamageIsReported(t *testing.T) {
-	profile, file := load(t, "v1-sqlite.json"), realFile(t, "sqlite", 1)
+	profile := load(t, "v1-sqlite.json")
+	file := realFile(t, "sqlite", 1)
 	sound := enginetest.Read(t, profile, enginetest.Memory(file))
 	leaf := int(sound.Records[len(sound.Records)-1].Offset) &^ 4095
 	file[leaf+8] = 0xff
 	got := enginetest.Read(t, profile, enginetest.Memory(append(file, 1, 2, 3)))
-	if len(got.Records) != len(sound.Records)-1 || len(got.Damage) != 2 || got.Damage[0].Offset != int64(len(file)) || got.Damage[1].Offset != int64(leaf+8) {
+	placed := len(got.Damage) == 2 && got.Damage[0].Offset == int64(len(file)) && got.Damage[1].Offset == int64(leaf+8)
+	if len(got.Records) != len(sound.Records)-1 || !placed {
 		t.Errorf("got %d of %d records, and damage %v", len(got.Records), len(sound.Records), got.Damage)
 	}
 }
@@ -113,7 +117,8 @@ func TestMalformedProfilesAreRefusedByField(t *testing.T) {
 		{sound, `[]`, `no object`},
 		{sound, ``, `line 1`},
 	} {
-		if _, err := infer.Parse([]byte(strings.Replace(sound, c[0], c[1], 1))); err == nil || !strings.Contains(err.Error(), c[2]) {
+		_, err := infer.Parse([]byte(strings.Replace(sound, c[0], c[1], 1)))
+		if err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("with %s: got %v, want it to say %s", c[1], err, c[2])
 		}
 	}

@@ -13,7 +13,7 @@ import (
 
 var (
 	layouts   = flag.Int("layouts", 9, "how many random layouts to try")
-	blind     = flag.Bool("blind", false, "give no known records; not every layout can be learnt so")
+	noneKnown = flag.Bool("blind", false, "give no known records; not every layout can be learnt so")
 	firstSeed = flag.Int("seed", 0, "the seed of the first")
 )
 
@@ -33,7 +33,8 @@ func newTrial(seed int) trial {
 	t := trial{format: drawFormat(r)}
 	pages := min(max(128<<10/t.format.pageSize, 12), 200)
 	sample, records := t.format.write(r, pages)
-	t.sample, t.known = sample, quarter(r, records)
+	t.sample = sample
+	t.known = quarter(r, records)
 	for i := range len(t.known) / 10 {
 		t.known = append(t.known, infer.Known{Key: fmt.Appendf(nil, "absent%d", i), Value: []byte("gone")})
 	}
@@ -66,7 +67,8 @@ func accuracy(t *testing.T, text, file []byte, want []infer.Known) (found, inven
 	right, all := 0, 0
 	for _, r := range enginetest.Read(t, profile, enginetest.Memory(file)).Records {
 		if r.Status == carver.Active {
-			if all++; wanted[[2]string{string(r.Key), string(r.Value)}] {
+			all++
+			if wanted[[2]string{string(r.Key), string(r.Value)}] {
 				right++
 			}
 		}
@@ -96,7 +98,7 @@ func TestRandomLayouts(t *testing.T) {
 	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			c := newTrial(seed)
-			if *blind {
+			if *noneKnown {
 				c.known = nil
 			}
 			if err := c.run(t, c.known); err != nil {

@@ -107,7 +107,8 @@ func TestRealEngines(t *testing.T) {
 }
 
 func BenchmarkLearn(b *testing.B) {
-	sample, known := realFile(b, "sqlite", 0), quarter(rand.New(rand.NewPCG(1, 2)), inPage(0))
+	sample := realFile(b, "sqlite", 0)
+	known := quarter(rand.New(rand.NewPCG(1, 2)), inPage(0))
 	for b.Loop() {
 		if _, err := infer.Learn(sample, known); err != nil {
 			b.Fatal(err)

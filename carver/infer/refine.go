@@ -2,9 +2,9 @@ package infer
 
 import "slices"
 
-// A refiner completes the best layout, on all of the study.
+// A refiner completes the best layout, on all the sampled windows.
 type refiner struct {
-	*study
+	*sampler
 	size   int
 	body   span  // that items take in any page
 	pages  []int // the offsets of those that are not blank
@@ -12,8 +12,11 @@ type refiner struct {
 	reader pageReader
 }
 
-func (s *study) refine(l layout, size int) spec {
-	r := &refiner{study: s, size: size, body: span{size, 0}, pages: s.offsets(size, studiedWindows), ranked: s.offsets(size, rankedWindows)}
+func (s *sampler) refine(l layout, size int) spec {
+	r := &refiner{
+		sampler: s, size: size, body: span{size, 0},
+		pages: s.offsets(size, sampledWindows), ranked: s.offsets(size, rankedWindows),
+	}
 	l = r.retype(l)
 	l = r.frame(l)
 	r.eachSure(&l, func(_ int, s *slot) {
@@ -48,7 +51,7 @@ func (r *refiner) against(changed, old *layout) int {
 // eachSure visits the whole records of the pages that are surely of records.
 func (r *refiner) eachSure(l *layout, visit func(entry int, s *slot)) {
 	for _, offset := range r.ranked {
-		if r.vouches(r.yield(&r.reader, l, offset, r.size)) {
+		if r.surelyHoldsRecords(r.countPage(&r.reader, l, offset, r.size)) {
 			for i := range r.reader.slots {
 				if s := &r.reader.slots[i]; s.state == whole {
 					visit(l.Directory.entry(i, r.size), s)
@@ -67,7 +70,8 @@ func (r *refiner) retype(l layout) layout {
 	for i, it := range l.Items {
 		for j, f := range it.Fields {
 			if f.Is.isLength() && slices.Contains(alike, f.Type) {
-				all, groups = append(all, position{i, j}), append(groups, []position{{i, j}})
+				all = append(all, position{i, j})
+				groups = append(groups, []position{{i, j}})
 			}
 		}
 	}
@@ -75,15 +79,18 @@ func (r *refiner) retype(l layout) layout {
 	best := r.score(&l, r.size, r.pages)
 	for _, group := range groups {
 		for _, kind := range alike {
-			changed, differs := l.clone(), false
+			changed := l.clone()
+			differs := false
 			for _, at := range group {
 				f := &changed.Items[at.item].Fields[at.field]
-				f.Type, differs = kind, differs || f.Type != kind
+				differs = differs || f.Type != kind
+				f.Type = kind
 			}
 			if !differs || best.whole == best.entries && best.touching == best.whole {
 				continue
 			}
-			if score := r.score(&changed, r.size, r.pages); score.hits > best.hits || score.hits == best.hits && score.filled > best.filled+best.filled/500 {
+			score := r.score(&changed, r.size, r.pages)
+			if score.hits > best.hits || score.hits == best.hits && score.filled > best.filled+best.filled/500 {
 				l, best = changed, score
 			}
 		}
@@ -109,20 +116,20 @@ func (r *refiner) frame(l layout) layout {
 		if at < 0 || at+step > r.size || !changed.slideEntry(by) {
 			continue
 		}
-		worth := 0
+		decoded := 0
 		for _, b := range fixed[step+by : 2*step+by] {
 			if b >= 0 {
-				worth += 2
+				decoded += 2
 			}
 		}
 		if p := changed.Items[0].Pointer; p.From == fromEntry && p.Add == 0 || at+step == r.size {
-			worth += 4 * step
+			decoded += 4 * step
 		}
 		if at%step == 0 {
-			worth++
+			decoded++
 		}
-		if worth > most && (by == 0 || r.against(&changed, &l) >= 0) {
-			best, most = changed, worth
+		if decoded > most && (by == 0 || r.against(&changed, &l) >= 0) {
+			best, most = changed, decoded
 		}
 	}
 	l = best
@@ -134,7 +141,8 @@ func (r *refiner) frame(l layout) layout {
 		}
 		if add > 0 && add <= maxHeader && l.End == nil {
 			changed := l.clone()
-			if changed.startEarlier(i, add); r.against(&changed, &l) >= 0 {
+			changed.startEarlier(i, add)
+			if r.against(&changed, &l) >= 0 {
 				l = changed
 			}
 		}
@@ -147,9 +155,11 @@ func (l *layout) widen(item int) bool {
 	p := &l.Items[item].Pointer
 	wide, ok := map[intType]intType{u16le: u32le, u16be: u32be, i16le: i32le, i16be: i32be}[p.Type]
 	if p.Add < -1<<15 {
-		wide, p.Add = map[intType]intType{u16le: i32le, u16be: i32be}[p.Type], p.Add+1<<16
+		wide = map[intType]intType{u16le: i32le, u16be: i32be}[p.Type]
+		p.Add = p.Add + 1<<16
 	}
-	if p.Type = wide; wide.isBig() {
+	p.Type = wide
+	if wide.isBig() {
 		p.At -= 2
 	}
 	used := l.usedInEntry()
@@ -183,7 +193,8 @@ func (r *refiner) findExtraPages(l layout) layout {
 	var matched, wanting []int
 	for _, offset := range r.pages {
 		if verdict := r.reader.read(&l, r.data[offset:], r.size); verdict != otherPage {
-			if matched = append(matched, offset); verdict == unsoundPage || r.reader.count[whole] < len(r.reader.slots) {
+			matched = append(matched, offset)
+			if verdict == unsoundPage || r.reader.count[whole] < len(r.reader.slots) {
 				wanting = append(wanting, offset)
 			}
 		}
@@ -210,7 +221,8 @@ func (r *refiner) findExtraPages(l layout) layout {
 			if empty := zeros(wanting); empty*2 > len(wanting) || (zeros(matched)-empty)*10 < (len(matched)-len(wanting))*9 {
 				continue
 			}
-			if score := r.score(&changed, r.size, wanting); score.hits > most.hits || r.known.size == 0 && score.touching > most.touching {
+			score := r.score(&changed, r.size, wanting)
+			if score.hits > most.hits || r.known.size == 0 && score.touching > most.touching {
 				best, most = changed, score
 			}
 		}
@@ -223,9 +235,9 @@ func (r *refiner) findExtraPages(l layout) layout {
 func (r *refiner) needsPacking(l *layout) bool {
 	bare := *l
 	bare.Match = nil
-	var total yield
+	var total carveCounts
 	for _, offset := range r.pages {
-		y := r.yield(&r.reader, &bare, offset, r.size)
+		y := r.countPage(&r.reader, &bare, offset, r.size)
 		if allMatch(l.Match, r.data[offset:offset+r.size]) {
 			total.add(y)
 		} else if y.entries > 0 {
@@ -235,11 +247,11 @@ func (r *refiner) needsPacking(l *layout) bool {
 	return total.touching*100 >= total.whole*98
 }
 
-// needsTextKeys reports whether the sample has pages like those of records but for their keys, as an engine's own tables are.
+// needsTextKeys reports whether some pages differ from those of records only in their keys, as a free list does.
 func (r *refiner) needsTextKeys(l *layout) bool {
-	var text, binary, binaryKnown yield
+	var text, binary, binaryKnown carveCounts
 	for _, offset := range r.pages {
-		switch y := r.yield(&r.reader, l, offset, r.size); {
+		switch y := r.countPage(&r.reader, l, offset, r.size); {
 		case r.reader.hasTextKey():
 			text.add(y)
 		case y.hits > 0:
@@ -248,5 +260,5 @@ func (r *refiner) needsTextKeys(l *layout) bool {
 			binary.add(y)
 		}
 	}
-	return r.anchors >= plentyHits && binary.whole > 0 && binaryKnown.hits == 0 && text.whole > 4*binary.whole
+	return r.keyMatches >= plentyHits && binary.whole > 0 && binaryKnown.hits == 0 && text.whole > 4*binary.whole
 }

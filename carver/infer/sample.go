@@ -8,15 +8,16 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// A file is studied in windows, each a whole number of pages of any size, so that a large one costs no more than a small one.
+// A file is sampled in windows, so that a large one costs no more than a small one. A window is a whole number
+// of pages, whatever their size.
 const (
-	windowSize     = maxPageSize
-	studiedWindows = 8
-	rankedWindows  = 2       // of those, on which every candidate is tried
-	searchedBytes  = 1 << 30 // at most, in search of known records
-	searchedKeys   = 1 << 24 // look-ups at most, in the same search
-	enoughAnchors  = 2000
-	nearby         = 96 // the most bytes between a key and the value of the same item
+	windowSize       = maxPageSize
+	sampledWindows   = 8
+	rankedWindows    = 2       // of those, on which every candidate is tried
+	searchedBytes    = 1 << 30 // at most, in search of known records
+	searchedKeys     = 1 << 24 // look-ups at most, in the same search
+	enoughKeyMatches = 2000
+	nearby           = 96 // the most bytes between a key and the value of the same item
 )
 
 // Known is a record that a sample may hold.
@@ -42,7 +43,12 @@ const (
 )
 
 func newKnownSet(records []Known) *knownSet {
-	k := &knownSet{values: make(map[string][]knownValue, len(records)), prefix: 4, filter: make([]uint64, 1<<filterBits/64), lengths: map[uint32][]int{}}
+	k := &knownSet{
+		values:  make(map[string][]knownValue, len(records)),
+		prefix:  4,
+		filter:  make([]uint64, 1<<filterBits/64),
+		lengths: map[uint32][]int{},
+	}
 	var shorter [5]int
 	for _, r := range slices.Backward(records) { // a log's last values are the likeliest to be there still
 		if values := k.values[string(r.Key)]; len(values) < valuesPerKey && find(values, r.Value) < 0 {
@@ -91,16 +97,17 @@ func find(values []knownValue, value []byte) int {
 // id numbers a known record, and is negative for any other.
 func (k *knownSet) id(key, value []byte) int { return find(k.values[string(key)], value) }
 
-// An anchor is a place at which a known key lies.
-type anchor struct{ at, length int32 }
+// A keyMatch is a place at which a known key lies.
+type keyMatch struct{ at, length int32 }
 
-// locate returns the anchors in some bytes, and how many look-ups that took.
-func (k *knownSet) locate(data []byte) (anchors []anchor, work int) {
+// locate returns the key matches in some bytes, and how many look-ups that took.
+func (k *knownSet) locate(data []byte) (keyMatches []keyMatch, work int) {
 	var head uint32
 	mask := uint32(1<<(8*k.prefix) - 1)
 	zeros := 0
 	for i, c := range data {
-		if zeros++; c != 0 {
+		zeros++
+		if c != 0 {
 			zeros = 0
 		}
 		head = (head<<8 | uint32(c)) & mask
@@ -109,8 +116,9 @@ func (k *knownSet) locate(data []byte) (anchors []anchor, work int) {
 		}
 		at := i + 1 - k.prefix
 		for _, n := range k.lengths[head] {
-			if work++; at+n <= len(data) && k.values[string(data[at:at+n])] != nil {
-				anchors = append(anchors, anchor{int32(at), int32(n)})
+			work++
+			if at+n <= len(data) && k.values[string(data[at:at+n])] != nil {
+				keyMatches = append(keyMatches, keyMatch{int32(at), int32(n)})
 				break
 			}
 		}
@@ -118,34 +126,34 @@ func (k *knownSet) locate(data []byte) (anchors []anchor, work int) {
 			break
 		}
 	}
-	return anchors, work
+	return keyMatches, work
 }
 
 type window struct {
-	offset  int
-	bytes   []byte
-	anchors []anchor
-	filled  int // sectors that are not blank
+	offset     int
+	bytes      []byte
+	keyMatches []keyMatch
+	filled     int // sectors that are not blank
 }
 
-// A study is the part of a sample from which a profile is learnt.
-type study struct {
-	data    []byte
-	known   *knownSet
-	windows []window // the most promising first
-	anchors int
-	copies  map[string]int // how often the windows hold each known key
+// A sampler holds the parts of a sample from which a profile is learnt, and the known keys found in them.
+type sampler struct {
+	data       []byte
+	known      *knownSet
+	windows    []window // the most promising first
+	keyMatches int
+	copies     map[string]int // how often the windows hold each known key
 }
 
-func newStudy(data []byte, known []Known) *study {
-	s := &study{data: data, known: newKnownSet(known)}
+func newSampler(data []byte, known []Known) *sampler {
+	s := &sampler{data: data, known: newKnownSet(known)}
 	order := scattered((len(data) + windowSize - 1) / windowSize)
 	order = order[:min(len(order), searchedBytes/windowSize)]
 	for work := 0; len(order) > 0 && work < searchedKeys; {
-		if len(s.windows) >= studiedWindows && (s.known.size == 0 || s.anchors >= min(enoughAnchors, s.known.size)) {
+		if len(s.windows) >= sampledWindows && (s.known.size == 0 || s.keyMatches >= min(enoughKeyMatches, s.known.size)) {
 			break
 		}
-		batch := make([]window, min(len(order), studiedWindows))
+		batch := make([]window, min(len(order), sampledWindows))
 		works := make([]int, len(batch))
 		parallel.For(len(batch), func(_, i int) {
 			w := &batch[i]
@@ -157,24 +165,29 @@ func newStudy(data []byte, known []Known) *study {
 				}
 			}
 			if w.filled > 0 && s.known.size > 0 {
-				w.anchors, works[i] = s.known.locate(w.bytes)
+				w.keyMatches, works[i] = s.known.locate(w.bytes)
 			}
 		})
 		for i, w := range batch {
-			if work += works[i]; w.filled > 0 {
-				s.windows, s.anchors = append(s.windows, w), s.anchors+len(w.anchors)
+			work += works[i]
+			if w.filled > 0 {
+				s.windows = append(s.windows, w)
+				s.keyMatches = s.keyMatches + len(w.keyMatches)
 			}
 		}
 		order = order[len(batch):]
 	}
-	slices.SortStableFunc(s.windows, func(a, b window) int { return cmp.Or(len(b.anchors)-len(a.anchors), b.filled-a.filled) })
-	s.windows = s.windows[:min(len(s.windows), studiedWindows)]
-	s.anchors, s.copies = 0, map[string]int{}
+	slices.SortStableFunc(s.windows, func(a, b window) int {
+		return cmp.Or(len(b.keyMatches)-len(a.keyMatches), b.filled-a.filled)
+	})
+	s.windows = s.windows[:min(len(s.windows), sampledWindows)]
+	s.keyMatches = 0
+	s.copies = map[string]int{}
 	for _, w := range s.windows {
-		for _, a := range w.anchors {
+		for _, a := range w.keyMatches {
 			s.copies[string(w.bytes[a.at:a.at+a.length])]++
 		}
-		s.anchors += len(w.anchors)
+		s.keyMatches += len(w.keyMatches)
 	}
 	return s
 }
@@ -183,7 +196,7 @@ func newStudy(data []byte, known []Known) *study {
 func isBlank(data []byte) bool { return len(data) == 0 || bytes.Equal(data[1:], data[:len(data)-1]) }
 
 // offsets lists the pages of the first windows that are not blank.
-func (s *study) offsets(size, windows int) (offsets []int) {
+func (s *sampler) offsets(size, windows int) (offsets []int) {
 	for _, w := range s.windows[:min(windows, len(s.windows))] {
 		for at := 0; at+size <= len(w.bytes); at += size {
 			if !isBlank(w.bytes[at : at+size]) {
@@ -197,40 +210,41 @@ func (s *study) offsets(size, windows int) (offsets []int) {
 // A probe is a page in which a directory is sought, with some of the known records that lie in it.
 type probe struct {
 	bytes []byte
-	finds []sighted
+	finds []knownRecord
 }
 
-// sighted is a known record whose key and value are both in a page.
-type sighted struct{ key, value span }
+// knownRecord is a known record whose key and value are both in a page.
+type knownRecord struct{ key, value span }
 
 const findsPerProbe = 24
 
 func probesWanted(size int) int { return min(max(256<<10/size, 4), 96) }
 
-// blindProbes chooses pages with no regard to what is known.
-func (s *study) blindProbes(size int) (probes []probe) {
-	for _, at := range spread(s.offsets(size, studiedWindows), probesWanted(size)) {
+// unguidedProbes chooses pages with no regard to what is known.
+func (s *sampler) unguidedProbes(size int) (probes []probe) {
+	for _, at := range spread(s.offsets(size, sampledWindows), probesWanted(size)) {
 		probes = append(probes, probe{bytes: s.data[at : at+size]})
 	}
 	return probes
 }
 
-// anchoredProbes chooses pages that hold known records.
-func (s *study) anchoredProbes(size int) (probes []probe) {
-	type anchored struct {
-		start   int
-		bytes   []byte
-		anchors []anchor
+// guidedProbes chooses pages that hold known records.
+func (s *sampler) guidedProbes(size int) (probes []probe) {
+	type matchedPage struct {
+		start      int
+		bytes      []byte
+		keyMatches []keyMatch
 	}
-	var pages []anchored
+	var pages []matchedPage
 	for _, w := range s.windows {
-		for rest := w.anchors; len(rest) > 0; {
-			start, n := int(rest[0].at)/size*size, 1
+		for rest := w.keyMatches; len(rest) > 0; {
+			start := int(rest[0].at) / size * size
+			n := 1
 			for n < len(rest) && int(rest[n].at) < start+size {
 				n++
 			}
 			if start+size <= len(w.bytes) {
-				pages = append(pages, anchored{start, w.bytes[start : start+size], rest[:n]})
+				pages = append(pages, matchedPage{start, w.bytes[start : start+size], rest[:n]})
 			}
 			rest = rest[n:]
 		}
@@ -239,17 +253,19 @@ func (s *study) anchoredProbes(size int) (probes []probe) {
 	order := scattered(len(pages))
 	for _, i := range order[:min(len(order), 8*wanted)] {
 		p := probe{bytes: pages[i].bytes}
-		for _, a := range spread(pages[i].anchors, 4*findsPerProbe) {
+		for _, a := range spread(pages[i].keyMatches, 4*findsPerProbe) {
 			key := span{int(a.at) - pages[i].start, int(a.at+a.length) - pages[i].start}
 			if key.end > size {
 				continue
 			}
 			if value, ok := s.known.valueNear(p.bytes, key); ok {
-				p.finds = append(p.finds, sighted{key, value})
+				p.finds = append(p.finds, knownRecord{key, value})
 			}
 		}
-		if p.finds = spread(p.finds, max(findsPerProbe, 256/min(wanted, len(pages)))); len(p.finds) > 0 {
-			if probes = append(probes, p); len(probes) == wanted {
+		p.finds = spread(p.finds, max(findsPerProbe, 256/min(wanted, len(pages))))
+		if len(p.finds) > 0 {
+			probes = append(probes, p)
+			if len(probes) == wanted {
 				break
 			}
 		}
@@ -263,15 +279,18 @@ func (k *knownSet) valueNear(page []byte, key span) (best span, ok bool) {
 	values := k.values[string(key.of(page))]
 	for try := 0; try < 3 && !ok; try++ {
 		for _, v := range values[:min(len(values), 16)] {
-			n, at := len(v.bytes), -1
+			n := len(v.bytes)
+			at := -1
 			switch from := max(key.start-nearby-n, 0); {
 			case n == 0:
 			case try == 0:
-				if at = bytes.Index(page[key.end:min(key.end+nearby+n, len(page))], v.bytes); at >= 0 {
+				at = bytes.Index(page[key.end:min(key.end+nearby+n, len(page))], v.bytes)
+				if at >= 0 {
 					at += key.end
 				}
 			case try == 1:
-				if at = bytes.LastIndex(page[from:key.start], v.bytes); at >= 0 {
+				at = bytes.LastIndex(page[from:key.start], v.bytes)
+				if at >= 0 {
 					at += from
 				}
 			case len(page) <= 1<<16:

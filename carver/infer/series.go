@@ -17,16 +17,16 @@ func each[T any](all []T, f func(i int, element *T) int) []int {
 }
 
 func tally(values []int) map[int]int {
-	votes := map[int]int{}
+	counts := map[int]int{}
 	for _, v := range values {
-		votes[v]++
+		counts[v]++
 	}
-	return votes
+	return counts
 }
 
-// commonest returns the number with the most votes; of equals, the one nearest to zero.
-func commonest(votes map[int]int) (value, count int) {
-	for v, n := range votes {
+// commonest returns the number that is counted most often; of equals, the one nearest to zero.
+func commonest(counts map[int]int) (value, count int) {
+	for v, n := range counts {
 		if cmp.Or(n-count, abs(value)-abs(v), v-value) > 0 {
 			value, count = v, n
 		}
@@ -44,7 +44,8 @@ func steady(values []int) (usual int, ok bool) {
 		if lead == 0 {
 			usual = v
 		}
-		if lead--; v == usual {
+		lead--
+		if v == usual {
 			lead += 2
 		}
 	}

@@ -15,7 +15,7 @@ const (
 type remainder struct {
 	kinds      map[hexBytes][]int // pages with a plausible count, by the byte that the first layout's match tests
 	keys       map[string]bool
-	read       yield
+	read       carveCounts
 	valueBytes int
 }
 
@@ -51,7 +51,7 @@ func (r *refiner) variant(s *spec) (best layout, ok bool) {
 		return best, false
 	}
 	rest := r.remainder(s)
-	var most yield
+	var most carveCounts
 	for _, kind := range slices.Sorted(maps.Keys(rest.kinds)) {
 		pages := spread(rest.kinds[kind], max(64<<10/r.size, 4))
 		first.Match = []mark{{first.Match[0].At, kind}}
@@ -64,8 +64,9 @@ func (r *refiner) variant(s *spec) (best layout, ok bool) {
 					continue
 				}
 				y, resembles := r.fresh(&l, pages, &rest)
-				unmissed := y.whole*rest.read.hits < surelyOther*rest.read.whole // too few for a known one to be expected
-				believed := y.hits > 0 && y.hits*rest.read.whole*4 >= y.whole*rest.read.hits || resembles && unmissed && plain.whole*2 < y.whole
+				tooFewToTell := y.whole*rest.read.hits < surelyOther*rest.read.whole // too few for a known one to be expected
+				confirmed := y.hits > 0 && y.hits*rest.read.whole*4 >= y.whole*rest.read.hits
+				believed := confirmed || resembles && tooFewToTell && plain.whole*2 < y.whole
 				if believed && y.whole*2 > y.entries && cmp.Or(y.hits-most.hits, y.touching-most.touching, y.whole-most.whole) > 0 {
 					best, most, ok = l, y, true
 				}
@@ -86,24 +87,28 @@ func (r *refiner) readsAny(l *layout, pages []int) bool {
 
 // fresh reads pages with a layout, and counts only known records that are new. It reports whether the records
 // resemble those read so far: they fill their pages, with keys of their own and values of a like size.
-func (r *refiner) fresh(l *layout, pages []int, rest *remainder) (total yield, resembles bool) {
+func (r *refiner) fresh(l *layout, pages []int, rest *remainder) (total carveCounts, resembles bool) {
 	fresh, valueBytes, read := 0, 0, 0
 	for _, offset := range pages {
-		y := r.yield(&r.reader, l, offset, r.size)
+		y := r.countPage(&r.reader, l, offset, r.size)
 		if y.whole == 0 {
 			continue
 		}
-		read, y.hits = read+1, 0
+		read = read + 1
+		y.hits = 0
 		for i := range r.reader.slots {
 			if slot := &r.reader.slots[i]; slot.state == whole && !rest.keys[string(slot.key.of(r.reader.page))] {
-				if fresh, valueBytes = fresh+1, valueBytes+slot.value.len(); r.isKnown(&r.reader, slot) {
+				fresh = fresh + 1
+				valueBytes = valueBytes + slot.value.len()
+				if r.isKnown(&r.reader, slot) {
 					y.hits++
 				}
 			}
 		}
 		total.add(y)
 	}
-	return total, read*2 > len(pages) && fresh*2 > total.whole && total.tiles() && l.End == nil && valueBytes*rest.read.whole*3 > rest.valueBytes*fresh
+	likeSize := valueBytes*rest.read.whole*3 > rest.valueBytes*fresh
+	return total, read*2 > len(pages) && fresh*2 > total.whole && total.liesEndToEnd() && l.End == nil && likeSize
 }
 
 // shifted returns a layout whose directory starts further on, and whose first item has a prefix.

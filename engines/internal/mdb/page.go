@@ -17,7 +17,7 @@ const (
 	pageFixed    pageFlags = 0x20
 	pageInline   pageFlags = 0x40
 
-	// pageInTransaction is the flags (dirty, spilled, detached, kept) that a page bears while its transaction
+	// pageInTransaction is the flags (dirty, spilled, loose, kept) that a page has while its transaction
 	// is open. They reach the file only when the writer works directly in the mapping.
 	pageInTransaction pageFlags = 0x10 | 0x2000 | 0x4000 | 0x8000
 )
