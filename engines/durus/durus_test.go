@@ -14,21 +14,11 @@ import (
 	"radarfs/internal/enginetest"
 )
 
-func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
-
-func read(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	return enginetest.Read(t, New(), enginetest.Memory(data))
-}
-
-func readSound(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	result := read(t, data)
-	if result.Err != nil || len(result.Damage) > 0 {
-		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
-	}
-	return result
-}
+var (
+	fixture   = graphtest.Fixture
+	read      = graphtest.Reader(New())
+	readSound = graphtest.SoundReader(New())
+)
 
 // eachFormat runs a test on the fixture of that name in both formats.
 func eachFormat(t *testing.T, name string, test func(t *testing.T, data []byte)) {
@@ -121,7 +111,8 @@ func TestDamagedFramingCostsNoRecord(t *testing.T) {
 			"zeros after":   func([]byte) {},
 		} {
 			damaged := slices.Clone(data)
-			if spoil(damaged); bytes.Equal(damaged, data) {
+			spoil(damaged)
+			if bytes.Equal(damaged, data) {
 				damaged = append(damaged, make([]byte, 4096)...)
 			}
 			result := read(t, damaged)
@@ -146,7 +137,8 @@ func TestFlippedBitsAreNoticed(t *testing.T) {
 		damaged := slices.Clone(data)
 		damaged[at] ^= 1 << (at % 8)
 		result := read(t, damaged)
-		if !plain[at] && result.Err == nil && len(result.Damage) == 0 && !slices.Equal(result.Values(carver.Active), features("store")) {
+		silent := result.Err == nil && len(result.Damage) == 0
+		if !plain[at] && silent && !slices.Equal(result.Values(carver.Active), features("store")) {
 			t.Errorf("a flip at %d changes the records in silence", at)
 		}
 	}
@@ -171,7 +163,8 @@ func TestRawImage(t *testing.T) {
 	for _, name := range []string{"churn", "packed"} {
 		eachFormat(t, name, func(t *testing.T, data []byte) {
 			for _, after := range [][]byte{nil, noise, make([]byte, 4096)} {
-				if length, complete, ok := (engine{}).Locate(slices.Concat(data, after)); length != int64(len(data)) || !complete || !ok {
+				length, complete, ok := (engine{}).Locate(slices.Concat(data, after))
+				if length != int64(len(data)) || !complete || !ok {
 					t.Errorf("located %d of %d bytes: %v, %v", length, len(data), complete, ok)
 				}
 			}
@@ -192,7 +185,8 @@ func TestRawImage(t *testing.T) {
 }
 
 func FuzzEngine(f *testing.F) {
-	enginetest.Fuzz(f, New(), "testdata/features.shelf.zst", "testdata/packed.shelf.zst", "testdata/features.fs2.zst", "testdata/packed.fs2.zst")
+	enginetest.Fuzz(f, New(), "testdata/features.shelf.zst", "testdata/packed.shelf.zst",
+		"testdata/features.fs2.zst", "testdata/packed.fs2.zst")
 }
 
 func BenchmarkCarve(b *testing.B) { enginetest.Benchmark(b, New(), fixture(b, "churn.shelf")) }

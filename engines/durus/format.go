@@ -44,7 +44,8 @@ func formatByRecords(data []byte) *format {
 	window := data[:min(len(data), searched)]
 	for _, f := range formats {
 		first, ok := f.findRecord(window, 0)
-		if !ok || bytes.Contains(window[:first.start], []byte(shelf.magic)) || bytes.Contains(window[:first.start], []byte(fileStorage2.magic)) {
+		before := window[:first.start]
+		if !ok || bytes.Contains(before, []byte(shelf.magic)) || bytes.Contains(before, []byte(fileStorage2.magic)) {
 			continue
 		}
 		if second, ok := f.findRecord(window, first.end); ok && second.start <= first.end+8 {
@@ -54,7 +55,8 @@ func formatByRecords(data []byte) *format {
 	return nil
 }
 
-// numberAt reads an offset or a size. One that the file does not hold, or that no file could, reads as too large for any.
+// numberAt reads an offset or a size. If the file ends before the number does, or the number is absurd,
+// the result is larger than any file, so that the caller's check of bounds fails.
 func numberAt(data []byte, at, width int64) int64 {
 	const tooLarge = math.MaxInt64 / 4
 	if at > int64(len(data))-width {
@@ -87,7 +89,8 @@ func (f *format) recordAt(data []byte, at int64) (r record, ok bool) {
 	} else {
 		r.end = object + numberAt(data, at, 4)
 	}
-	return r, r.pickles < r.references && r.references <= r.end && r.end <= int64(len(data)) && (r.end-r.references)%oidSize == 0
+	inOrder := r.pickles < r.references && r.references <= r.end && r.end <= int64(len(data))
+	return r, inOrder && (r.end-r.references)%oidSize == 0
 }
 
 // findRecord returns the first record from here on, by the way that its class pickle starts.
@@ -138,7 +141,8 @@ func (t transaction) isEmpty() bool { return t.first == t.last }
 // indexAt returns where the index that starts here ends.
 func (f *format) indexAt(data []byte, at int64) (end int64, ok bool) {
 	size := numberAt(data, at, 8)
-	if end = at + 8 + size; size == 0 || end > int64(len(data)) {
+	end = at + 8 + size
+	if size == 0 || end > int64(len(data)) {
 		return 0, false
 	}
 	if f == fileStorage2 {

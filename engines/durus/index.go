@@ -37,11 +37,13 @@ func (r *reader) checkIndex(at, end int64) {
 		err = fmt.Errorf("it leaves out %d objects", len(newest))
 	}
 	if err != nil {
-		r.report(r.Image.Damaged(at, end-at, "the index is damaged, and the records are read without it: %v", err).With(carver.DoubtsState))
+		damage := r.Image.Damaged(at, end-at, "the index is damaged, and the records are read without it: %v", err)
+		r.report(damage.With(carver.DoubtsState))
 	}
 }
 
-// readOffsetMap visits the entries that are offsets. Those from the map's own offset up chain the unused oids.
+// readOffsetMap visits the entries that are offsets of records. An entry that is not below the map's
+// own offset belongs to Durus's list of unused oids.
 func readOffsetMap(index []byte, start int64, visit func(objectgraph.OID, int64) error) error {
 	width := numberAt(index, 8, 8)
 	for oid, rest := objectgraph.OID(0), index[24:]; len(rest) > 0; oid, rest = oid+1, rest[width:] {

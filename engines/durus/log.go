@@ -19,7 +19,8 @@ type reader struct {
 }
 
 func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectgraph.Log {
-	r := reader{Log: objectgraph.Log{Image: image, Notation: objectgraph.Decimal}, format: f, data: image.Bytes, report: report}
+	r := reader{format: f, data: image.Bytes, report: report}
+	r.Log = objectgraph.Log{Image: image, Notation: objectgraph.Decimal}
 	size := int64(len(r.data))
 	r.page(0, min(f.headerSize, size), "header")
 	r.index = f.indexOffset(r.data)
@@ -32,7 +33,9 @@ func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectg
 			if end, ok := f.indexAt(r.data, at); ok {
 				r.page(at, end, "index")
 				r.checkIndex(at, end)
-				at, indexed, r.packed = end, true, len(r.Revisions)
+				r.packed = len(r.Revisions)
+				indexed = true
+				at = end
 				continue
 			}
 		}
@@ -45,7 +48,8 @@ func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectg
 		}
 	}
 	if !indexed && !r.Gaps {
-		report(image.Damaged(0, min(f.headerSize, size), "the index is not where the header puts it, so the file may have been cut"))
+		const cause = "the index is not where the header puts it, so the file may have been cut"
+		report(image.Damaged(0, min(f.headerSize, size), cause))
 	}
 	return r.Log
 }
@@ -59,7 +63,8 @@ func (r *reader) accept(t transaction) bool {
 	if t.start == r.headerSize {
 		return r.format == shelf
 	}
-	if _, writing := r.recordAt(r.data, t.end); r.format != shelf || writing || r.packed == 0 || r.empties >= len(r.Revisions)-r.packed {
+	_, writing := r.recordAt(r.data, t.end)
+	if r.format != shelf || writing || r.packed == 0 || r.empties >= len(r.Revisions)-r.packed {
 		return false
 	}
 	r.empties++
@@ -70,7 +75,8 @@ func (r *reader) accept(t transaction) bool {
 func (r *reader) salvage(at int64, t transaction) (next int64) {
 	size := int64(len(r.data))
 	if r.isTorn(&t) {
-		r.report(r.Image.Damaged(at, size-at, "the last transaction is torn, or the file was cut; what precedes it is read").With(carver.DoubtsState))
+		const cause = "the last transaction is torn, or the file was cut; what precedes it is read"
+		r.report(r.Image.Damaged(at, size-at, cause).With(carver.DoubtsState))
 		r.page(at, size, "torn transaction")
 		r.add(t.first, t.last, true)
 		return size
@@ -128,7 +134,8 @@ func (r *reader) isTorn(t *transaction) bool {
 		return false
 	}
 	if r.format == shelf && t.end == t.first { // the size is written last
-		if t.last = r.run(r.data, t.first, size); t.isEmpty() {
+		t.last = r.run(r.data, t.first, size)
+		if t.isEmpty() {
 			return false
 		}
 	} else if t.end <= size && (r.format == shelf || t.last+terminatorSize+numberAt(r.data, t.last, 4) <= size) {
@@ -139,13 +146,15 @@ func (r *reader) isTorn(t *transaction) bool {
 }
 
 func (r *reader) lose(from, to int64) {
-	r.report(r.Image.Damaged(from, to-from, "no transaction or record can be read here, so objects may be missing or out of date"))
+	r.report(r.Unreadable(from, to))
 }
 
 func (r *reader) page(from, to int64, kind string) {
 	r.open = false
-	r.Pages = append(r.Pages, carver.Page{ID: carver.PageID(len(r.Pages)), Image: r.Image, Offset: from, Length: to - from,
-		Type: kind, Live: kind == "header" || kind == "index"})
+	r.Pages = append(r.Pages, carver.Page{
+		ID: carver.PageID(len(r.Pages)), Image: r.Image, Offset: from, Length: to - from,
+		Type: kind, Live: kind == "header" || kind == "index",
+	})
 }
 
 // add takes the records in a range, which has been checked, as revisions of the last page.

@@ -9,11 +9,13 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if f == nil {
 		return 0, false, false
 	}
-	index, indexed := f.indexOffset(rest), false
+	index := f.indexOffset(rest)
+	indexed := false
 	for at := f.headerSize; ; {
 		if at == index {
 			if end, ok := f.indexAt(rest, at); ok {
-				at, length, indexed = end, end, true
+				at, length = end, end
+				indexed = true
 			}
 		}
 		t, whole := f.transactionAt(rest, at)

@@ -100,7 +100,8 @@ func recordAt(data []byte, at int64) (r record, ok bool) {
 	r = record{oid: objectgraph.OID(uint64At(data, at)), transaction: int64(uint64At(data, at+24)),
 		start: at, data: at + recordHeaderSize, pointsBack: size == 0}
 	if version := uint16At(data, at+32); version > 0 {
-		r.data, r.versioned = r.data+2*pointerSize+version, true
+		r.data += 2*pointerSize + version
+		r.versioned = true
 	}
 	if r.pointsBack {
 		size = pointerSize
@@ -109,7 +110,8 @@ func recordAt(data []byte, at int64) (r record, ok bool) {
 	return r, size <= math.MaxUint32 && r.end <= int64(len(data)) && r.transaction >= magicSize
 }
 
-// looksWhole is the test for a record that no transaction vouches for.
+// looksWhole is the test for a record that lies in no sound transaction: its numbers are plausible, and it holds
+// a back pointer or what may be pickles.
 func (r record) looksWhole(data []byte) bool {
 	const farthest = 1 << 48 // no file is longer
 	if r.transaction > farthest || uint64At(data, r.start+8) == 0 || uint64At(data, r.start+16) > farthest {
@@ -119,7 +121,8 @@ func (r record) looksWhole(data []byte) bool {
 	if r.pointsBack {
 		return uint64At(body, 0) < uint64(r.start)
 	}
-	return bytes.HasPrefix(body, []byte(".z")) || (bytes.IndexByte([]byte("\x80(c"), body[0]) >= 0 && body[len(body)-1] == '.')
+	isPickle := bytes.IndexByte([]byte("\x80(c"), body[0]) >= 0 && body[len(body)-1] == '.'
+	return isPickle || bytes.HasPrefix(body, []byte(".z"))
 }
 
 // findRecord returns the first record from here on that names a place before itself as its transaction.
@@ -128,15 +131,15 @@ func findRecord(data []byte, from int64) (record, bool) {
 		if owner := uint64At(data, at+24); owner < magicSize || owner >= uint64(at) {
 			continue
 		}
-		if r, ok := recordAt(data, at); ok && !r.versioned && r.looksWhole(data) && r.isVouchedFor(data) {
+		if r, ok := recordAt(data, at); ok && !r.versioned && r.looksWhole(data) && r.isConfirmed(data) {
 			return r, true
 		}
 	}
 	return record{}, false
 }
 
-// isVouchedFor tells a back pointer from other runs of small numbers, by what follows it or by its transaction's id.
-func (r record) isVouchedFor(data []byte) bool {
+// isConfirmed tells a back pointer from other runs of small numbers, by what follows it or by its transaction's id.
+func (r record) isConfirmed(data []byte) bool {
 	if !r.pointsBack || closes(data, r.transaction, r.end) || uint64At(data, r.transaction) == uint64At(data, r.start+8) {
 		return true
 	}

@@ -24,7 +24,8 @@ type reader struct {
 }
 
 func readLog(image *carver.Image, report func(carver.Damage)) objectgraph.Log {
-	r := reader{Log: objectgraph.Log{Image: image, Notation: objectgraph.Hexadecimal, Stamp: stamp}, data: image.Bytes, report: report}
+	r := reader{data: image.Bytes, report: report}
+	r.Log = objectgraph.Log{Image: image, Notation: objectgraph.Hexadecimal, Stamp: stamp}
 	r.Pages = []carver.Page{{Image: image, Length: magicSize, Type: "header", Live: true}}
 	if !hasMagic(r.data) {
 		report(image.Damaged(0, magicSize, "the signature is destroyed").With(carver.LosesHistory))
@@ -40,6 +41,12 @@ func readLog(image *carver.Image, report func(carver.Damage)) objectgraph.Log {
 	return r.Log
 }
 
+var (
+	errForeignPrevious = errors.New(
+		"its record names a record of another object as the one before it, so one of the two oids is wrong")
+	errNotFirst = errors.New("its record claims to be the first of an object that has others, so one of the oids is wrong")
+)
+
 // follows checks a record's pointer to the last record of its object. That is the only guard on its oid.
 func (r *reader) follows(revision, previous int) (other int, err error) {
 	pointer := int64(uint64At(r.data, r.starts[revision]+16))
@@ -50,14 +57,15 @@ func (r *reader) follows(revision, previous int) (other int, err error) {
 	named, found := slices.BinarySearch(r.starts[:revision], pointer)
 	switch {
 	case found && r.Revisions[named].OID != this.OID:
-		return named, errors.New("its record names a record of another object as the one before it, so one of the two oids is wrong")
+		return named, errForeignPrevious
 	case found: // a transaction may store an object twice, and may be undone
 	case pointer != 0:
 		if !r.Gaps {
-			r.report(r.Image.Damaged(r.starts[revision], recordHeaderSize, "a record's pointer to the one before it leads to no record").With(carver.LosesHistory))
+			const cause = "a record's pointer to the one before it leads to no record"
+			r.report(r.Image.Damaged(r.starts[revision], recordHeaderSize, cause).With(carver.LosesHistory))
 		}
 	case r.Revisions[previous].Page != this.Page && !r.mayBePacked(this.Page):
-		return previous, errors.New("its record claims to be the first of an object that has others, so one of the oids is wrong")
+		return previous, errNotFirst
 	}
 	return revision, nil
 }
@@ -93,7 +101,8 @@ func (r *reader) transaction(t transaction) (end int64) {
 		void = true
 		r.doubt(t.start, t.end(), "the last transaction was never finished; what precedes it is read")
 	default:
-		r.doubt(t.start, t.end(), "a transaction is marked as unfinished, yet others follow; ZODB would drop them all, but they are read")
+		r.doubt(t.start, t.end(),
+			"a transaction is marked as unfinished, yet others follow; ZODB would drop them all, but they are read")
 	}
 	for at := t.records; at < t.trailer; {
 		record, _ := recordAt(r.data, at)
@@ -106,12 +115,12 @@ func (r *reader) transaction(t transaction) (end int64) {
 // salvage reads on from a place where no sound transaction starts, and returns how far it got.
 func (r *reader) salvage(at int64) (next int64) {
 	size := int64(len(r.data))
-	t, headed := transactionAt(r.data, at)
+	t, hasHeader := transactionAt(r.data, at)
 	first, found := recordAt(r.data, t.records)
-	if !headed || !found || first.transaction != at {
+	if !hasHeader || !found || first.transaction != at {
 		first, found = findRecord(r.data, at)
 	}
-	cut := size-at < transactionHeaderSize && r.Pages[len(r.Pages)-1].Type != brokenType || headed && t.end() > size
+	cut := size-at < transactionHeaderSize && r.Pages[len(r.Pages)-1].Type != brokenType || hasHeader && t.end() > size
 	switch {
 	case !found && cut:
 		r.doubt(at, size, tornCause)
@@ -125,9 +134,9 @@ func (r *reader) salvage(at int64) (next int64) {
 	}
 
 	records, end := r.run(first)
-	headed = headed && first.transaction == at
+	hasHeader = hasHeader && first.transaction == at
 	closed := closes(r.data, first.transaction, end)
-	if headed && cut && !closed && t.status != packed {
+	if hasHeader && cut && !closed && t.status != packed {
 		if _, more := findRecord(r.data, end); !more {
 			r.doubt(at, size, tornCause)
 			r.page(at, at, size)
@@ -141,7 +150,7 @@ func (r *reader) salvage(at int64) (next int64) {
 
 	start := first.start
 	switch {
-	case headed && t.records == first.start:
+	case hasHeader && t.records == first.start:
 		start = at
 		if closed || end == size {
 			r.lose(at, first.start)
@@ -159,7 +168,7 @@ func (r *reader) salvage(at int64) (next int64) {
 		r.Pages[len(r.Pages)-1].Type = brokenType
 	}
 	for _, record := range records {
-		r.add(record, headed && t.status == undone)
+		r.add(record, hasHeader && t.status == undone)
 	}
 	return end
 }
@@ -174,17 +183,19 @@ const (
 func (r *reader) run(first record) (records []record, end int64) {
 	for next, ok := first, true; ok && next.transaction == first.transaction; next, ok = recordAt(r.data, end) {
 		if !next.looksWhole(r.data) {
-			next.end, next.pointsBack = next.data+1, false
+			next.end = next.data + 1
+			next.pointsBack = false
 			return append(records, next), next.end
 		}
-		records, end = append(records, next), next.end
+		records = append(records, next)
+		end = next.end
 	}
 	return records, end
 }
 
 func (r *reader) lose(from, to int64) {
 	r.Gaps = true
-	r.report(r.Image.Damaged(from, to-from, "no transaction or record can be read here, so objects may be missing or out of date"))
+	r.report(r.Unreadable(from, to))
 }
 
 func (r *reader) doubt(from, to int64, cause string) {
@@ -198,28 +209,32 @@ func (r *reader) page(transaction, from, to int64) {
 		return
 	}
 	r.current = transaction
-	r.Pages = append(r.Pages, carver.Page{ID: carver.PageID(len(r.Pages)), Image: r.Image, Offset: from, Length: to - from, Type: "transaction"})
+	r.Pages = append(r.Pages, carver.Page{
+		ID: carver.PageID(len(r.Pages)), Image: r.Image, Offset: from, Length: to - from, Type: "transaction",
+	})
 }
 
 func (r *reader) add(from record, void bool) {
 	revision := objectgraph.Revision{OID: from.oid, Offset: from.data, Length: uint32(from.end - from.data),
 		Page: carver.PageIndex(len(r.Pages) - 1), Void: void || from.versioned}
-	if r.posesAsRoot(from, revision.Page) {
+	if r.hasZeroedOID(from, revision.Page) {
 		r.lose(from.start, from.data)
 		revision.Void = true
 	}
 	if from.pointsBack {
 		r.follow(&revision, uint64At(r.data, from.data))
 	}
-	r.Revisions, r.starts = append(r.Revisions, revision), append(r.starts, from.start)
+	r.Revisions = append(r.Revisions, revision)
+	r.starts = append(r.starts, from.start)
 }
 
-// posesAsRoot reports whether a record has the root's oid only because zeros were written over its own.
-func (r *reader) posesAsRoot(from record, page carver.PageIndex) bool {
+// hasZeroedOID reports whether a record has the root's oid only because zeros were written over its own.
+func (r *reader) hasZeroedOID(from record, page carver.PageIndex) bool {
 	if from.oid != 0 {
 		return false
 	}
-	pointer, hadRoot := int64(uint64At(r.data, from.start+16)), r.hasRoot
+	pointer := int64(uint64At(r.data, from.start+16))
+	hadRoot := r.hasRoot
 	r.hasRoot = true
 	if named, found := slices.BinarySearch(r.starts, pointer); found {
 		return r.Revisions[named].OID != 0
@@ -227,7 +242,8 @@ func (r *reader) posesAsRoot(from record, page carver.PageIndex) bool {
 	return pointer == 0 && hadRoot && !r.mayBePacked(page)
 }
 
-// follow gives a revision the data that its back pointer restores. If there is none it keeps the pointer, which is unreadable as data.
+// follow gives a revision the data that its back pointer restores.
+// If there is none it keeps the pointer, which is unreadable as data.
 func (r *reader) follow(revision *objectgraph.Revision, pointer uint64) {
 	if pointer == 0 {
 		revision.Length = 0
@@ -239,7 +255,8 @@ func (r *reader) follow(revision *objectgraph.Revision, pointer uint64) {
 		return
 	}
 	if restored := r.restored + int64(r.Revisions[i].Length); restored <= 64<<20+16*int64(len(r.data)) {
-		r.restored, revision.Offset, revision.Length = restored, r.Revisions[i].Offset, r.Revisions[i].Length
+		r.restored = restored
+		revision.Offset, revision.Length = r.Revisions[i].Offset, r.Revisions[i].Length
 	} else {
 		r.report(r.Image.Damaged(revision.Offset, pointerSize, "back pointers restore over 16 times the file's size"))
 	}
@@ -258,7 +275,8 @@ func stamp(page carver.Page, wantDetails bool, into *carver.Record) {
 	}
 	add := func(name string, value []byte) {
 		if len(value) > 0 {
-			into.Details = append(into.Details, carver.Detail{Name: name, Value: strings.ToValidUTF8(string(value), "\ufffd")})
+			text := strings.ToValidUTF8(string(value), "\ufffd")
+			into.Details = append(into.Details, carver.Detail{Name: name, Value: text})
 		}
 	}
 	add("tid", fmt.Appendf(nil, "0x%016x", uint64(t.id)))

@@ -9,13 +9,13 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		return 0, false, false
 	}
 	for length = magicSize; ; {
-		t, headed := transactionAt(rest, length)
-		if headed && isSound(rest, t) {
+		t, hasHeader := transactionAt(rest, length)
+		if hasHeader && isSound(rest, t) {
 			length = t.end()
 			continue
 		}
 		begun := false
-		if headed {
+		if hasHeader {
 			begun = t.records+32 <= int64(len(rest)) && uint64At(rest, t.records+24) == uint64(t.start)
 		}
 		if begun {
@@ -60,7 +60,8 @@ func frame(data []byte) (from, to, next int, ok bool) {
 	}
 	end := r.end
 	if following, ok := recordAt(data, end); !ok || following.transaction != r.transaction {
-		if t, ok := transactionAt(data, end+trailerSize); ok && t.records+16 <= int64(len(data)) && tid(uint64At(data, t.records+8)) == t.id {
+		t, ok := transactionAt(data, end+trailerSize)
+		if ok && t.records+16 <= int64(len(data)) && tid(uint64At(data, t.records+8)) == t.id {
 			end = t.records
 		}
 	}

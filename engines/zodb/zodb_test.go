@@ -16,21 +16,11 @@ import (
 	"radarfs/internal/enginetest"
 )
 
-func fixture(t testing.TB, name string) []byte { return enginetest.Bytes(t, "testdata/"+name+".zst") }
-
-func read(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	return enginetest.Read(t, New(), enginetest.Memory(data))
-}
-
-func readSound(t testing.TB, data []byte) enginetest.Result {
-	t.Helper()
-	result := read(t, data)
-	if result.Err != nil || len(result.Damage) > 0 {
-		t.Fatalf("error %v, damage %v", result.Err, result.Damage)
-	}
-	return result
-}
+var (
+	fixture   = graphtest.Fixture
+	read      = graphtest.Reader(New())
+	readSound = graphtest.SoundReader(New())
+)
 
 func find(t *testing.T, result enginetest.Result, value string) carver.Record {
 	t.Helper()
@@ -84,7 +74,8 @@ func TestFeatures(t *testing.T) {
 
 func TestTransactionDetails(t *testing.T) {
 	record := find(t, readSound(t, fixture(t, "features.fs")), `"age":31`)
-	want := fmt.Sprintf(`[{tid 0x%016x false} {user clerk false} {description birthday false} {extension {"ticket":7} false} {oid 0x0b false}]`, record.Transaction)
+	want := fmt.Sprintf(`[{tid 0x%016x false} {user clerk false} {description birthday false} `+
+		`{extension {"ticket":7} false} {oid 0x0b false}]`, record.Transaction)
 	if got := fmt.Sprint(record.Details); got != want || !record.Time.Equal(tid(record.Transaction).time()) {
 		t.Errorf("got %s at %v, want %s", got, record.Time, want)
 	}
@@ -115,7 +106,8 @@ func TestChurnAgreesWithZODB(t *testing.T) {
 	graphtest.Same(t, graphtest.Past(result.Records), want.Past)
 	active := 0
 	for _, r := range result.Records {
-		if stored := data[r.Offset:][:r.Length]; !r.Document && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
+		stored := data[r.Offset:][:r.Length]
+		if !r.Document && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
 			t.Fatalf("%s=%s is not in %q", r.Key, r.Value, stored)
 		}
 		if r.Status == carver.Active {
@@ -195,7 +187,8 @@ func TestFlippedFramingIsNoticed(t *testing.T) {
 	data := fixture(t, "features.fs")
 	for _, page := range readSound(t, data).Pages[1:] {
 		header, _ := transactionAt(data, page.Offset)
-		for _, at := range []int64{page.Offset + 15, page.Offset + 16, page.Offset + 18, header.records + 31, header.records + 33, header.records + 41} {
+		start, record := page.Offset, header.records
+		for _, at := range []int64{start + 15, start + 16, start + 18, record + 31, record + 33, record + 41} {
 			damaged := slices.Clone(data)
 			damaged[at] ^= 4
 			if result := read(t, damaged); len(result.Damage) == 0 {
@@ -219,12 +212,14 @@ func TestWrongOIDIsNoticed(t *testing.T) {
 		for r, ok := recordAt(data, header.records); ok && r.end <= header.trailer; r, ok = recordAt(data, r.end) {
 			for oid := byte(1); oid < 20 && uint64At(data, r.start+16) != 0; oid++ {
 				damaged := slices.Clone(data)
-				if damaged[r.start+7] = oid; oid == data[r.start+7] {
+				damaged[r.start+7] = oid
+				if oid == data[r.start+7] {
 					continue
 				}
 				tried++
 				got := read(t, damaged)
-				if !slices.ContainsFunc(got.Damage, func(d carver.Damage) bool { return strings.Contains(d.Cause, "oids is wrong") }) {
+				blamesOID := func(d carver.Damage) bool { return strings.Contains(d.Cause, "oids is wrong") }
+				if !slices.ContainsFunc(got.Damage, blamesOID) {
 					t.Fatalf("oid %d at %d: damage %v", oid, r.start, got.Damage)
 				}
 				for _, record := range got.Records {
@@ -246,7 +241,8 @@ func TestBlankedOIDDoesNotReplaceTheRoot(t *testing.T) {
 	header, _ := transactionAt(data, sound.Pages[len(sound.Pages)-1].Offset)
 	clear(data[header.records:][:8])
 	got := read(t, data)
-	if live, want := len(got.Values(carver.Active)), len(sound.Values(carver.Active)); len(got.Damage) == 0 || live < want*9/10 {
+	live, want := len(got.Values(carver.Active)), len(sound.Values(carver.Active))
+	if len(got.Damage) == 0 || live < want*9/10 {
 		t.Errorf("%d of %d records are live; damage %v", live, want, got.Damage)
 	}
 }
@@ -281,7 +277,8 @@ func TestRawImage(t *testing.T) {
 	noise := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for _, after := range [][]byte{nil, noise, make([]byte, 4096)} {
-		if length, complete, ok := (engine{}).Locate(slices.Concat(data, after)); length != int64(len(data)) || !complete || !ok {
+		length, complete, ok := (engine{}).Locate(slices.Concat(data, after))
+		if length != int64(len(data)) || !complete || !ok {
 			t.Errorf("located %d of %d bytes: %v, %v", length, len(data), complete, ok)
 		}
 	}
@@ -293,7 +290,8 @@ func TestRawImage(t *testing.T) {
 	known := map[string]bool{}
 	for _, r := range readSound(t, data).Records {
 		pair := string(r.Key) + "=" + string(r.Value)
-		if known[pair] = true; r.Collection == "plain" && r.Status == carver.Active && !found[pair] {
+		known[pair] = true
+		if r.Collection == "plain" && r.Status == carver.Active && !found[pair] {
 			t.Errorf("%s is not recovered", pair)
 		}
 	}

@@ -21,17 +21,18 @@ type carving struct {
 	states [2]state // of a revision and the one before it
 }
 
-// hire returns a space for carving. The caller puts it back into g.carvers.
-func (g *graph) hire() *carving {
-	if c, ok := g.carvers.Get().(*carving); ok {
+// takeCarving returns a space for carving. The caller puts it back into g.carvings.
+func (g *graph) takeCarving() *carving {
+	if c, ok := g.carvings.Get().(*carving); ok {
 		return c
 	}
 	return &carving{graph: g, writer: newWriter(g.Notation)}
 }
 
 func (g *graph) Carve(p carver.Part, out *carver.Sink) {
-	c := g.hire()
-	c.out, c.template = out, carver.Record{}
+	c := g.takeCarving()
+	c.out = out
+	c.template = carver.Record{}
 	if g.Stamp != nil {
 		g.Stamp(g.Log.Pages[p.Page], out.WantDetails, &c.template)
 	}
@@ -46,11 +47,11 @@ func (g *graph) Carve(p carver.Part, out *carver.Sink) {
 		}
 	}
 	c.out = nil
-	g.carvers.Put(c)
+	g.carvings.Put(c)
 }
 
 func (c *carving) load(id revisionID, space *state) (*state, error) {
-	if c.weight(id) > partRecords {
+	if c.recordCount(id) > partRecords {
 		return c.large.get(c.graph, id)
 	}
 	return space, space.load(c.data(id, space))
@@ -61,7 +62,7 @@ func (c *carving) revision(id revisionID, p part) error {
 	if err != nil {
 		return err
 	}
-	c.writer.spend(s, func() { err = c.records(id, s, p) })
+	c.writer.withLimit(s, func() { err = c.records(id, s, p) })
 	return err
 }
 
@@ -69,7 +70,8 @@ func (c *carving) records(id revisionID, s *state, p part) error {
 	revision, h := &c.Revisions[id], &c.history[id]
 	c.template.Offset, c.template.Length = revision.Offset, int64(revision.Length)
 	if c.out.WantDetails {
-		c.template.Details = append(c.template.Details[:c.stamped:c.stamped], carver.Detail{Name: "oid", Value: c.Notation.format(revision.OID)})
+		oid := carver.Detail{Name: "oid", Value: c.Notation.format(revision.OID)}
+		c.template.Details = append(c.template.Details[:c.stamped:c.stamped], oid)
 	}
 	if h.shape == application {
 		return c.application(id, p)
@@ -77,7 +79,7 @@ func (c *carving) records(id revisionID, s *state, p part) error {
 	if p.to == 0 {
 		p.to = uint32(s.count())
 	}
-	c.file(h.object, c.visible(id), &c.template)
+	c.locate(h.object, c.visible(id), &c.template)
 	err := c.writer.entries(int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.key, c.out)
 	if p.from == 0 && s.hasAttributes() {
 		err = errors.Join(err, c.render(func(value []byte) { c.loose(id, value) }))
@@ -96,7 +98,7 @@ func (c *carving) earlier(id revisionID, at int) repeats {
 		return repeats{}
 	}
 	var then carver.Record
-	c.file(c.history[id].object, c.visible(previous), &then)
+	c.locate(c.history[id].object, c.visible(previous), &then)
 	if then.Unplaced != c.template.Unplaced || (then.Uncertain && !c.template.Uncertain) {
 		return repeats{}
 	}
@@ -130,7 +132,9 @@ func (r *repeats) has(key, value pickle.Value) bool {
 }
 
 // entries emits a range of a container's entries. Those that hold an object are left to that object's revisions.
-func (w *writer) entries(from, to int, skip repeats, template *carver.Record, keySpace *[]byte, out *carver.Sink) (first error) {
+func (w *writer) entries(
+	from, to int, skip repeats, template *carver.Record, keySpace *[]byte, out *carver.Sink,
+) (first error) {
 	s := w.state
 	for i := from; i < to && !w.isFull(); i++ {
 		key, value := s.entry(i)
@@ -184,8 +188,8 @@ func (c *carving) application(id revisionID, p part) error {
 				continue
 			}
 			record := c.document(c.label(l), value)
-			c.file(l.source, held, record)
-			record.Uncertain = record.Uncertain || c.objects[c.history[id].object].suspect
+			c.locate(l.source, held, record)
+			record.Uncertain = record.Uncertain || c.objects[c.history[id].object].unreliable
 			c.out.Emit(record)
 		}
 		live := c.isLive(id)
@@ -211,7 +215,7 @@ func (c *carving) held(id revisionID, l *link) (visible span, ok bool) {
 func (c *carving) continues(id revisionID, l, next *link) bool {
 	held, ok := c.held(id, next)
 	return ok && !held.empty() && c.objects[l.source].place == c.objects[next.source].place &&
-		!c.objects[next.source].doubted && bytes.Equal(c.label(l), c.label(next))
+		!c.objects[next.source].pastDamage && bytes.Equal(c.label(l), c.label(next))
 }
 
 func (c *carving) loose(id revisionID, value []byte) {
@@ -219,7 +223,7 @@ func (c *carving) loose(id revisionID, value []byte) {
 	c.key = c.Notation.append(c.key[:0], o.oid)
 	record := c.document(c.key, value)
 	record.Collection, record.Unplaced = looseCollection, false
-	judge(o, c.visible(id), record)
+	setStatus(o, c.visible(id), record)
 	c.out.Emit(record)
 }
 

@@ -23,7 +23,8 @@ var errExpansion = errors.New("shared references expand its records past the lim
 
 // isGrowth reports whether a state or a value was refused for its size, and not for a flaw.
 func isGrowth(err error) bool {
-	return errors.Is(err, expansion.ErrSpent) || errors.Is(err, errInflated) || errors.Is(err, errExpansion) || errors.Is(err, pickle.ErrTooLarge)
+	return errors.Is(err, expansion.ErrSpent) || errors.Is(err, errInflated) ||
+		errors.Is(err, errExpansion) || errors.Is(err, pickle.ErrTooLarge)
 }
 
 // rehearsal serves the newest revisions first, since the live ones are mostly among them.
@@ -35,14 +36,15 @@ func (g *graph) rehearsal() expansion.Rehearsal[revisionID] {
 
 // renderedSize renders all that a revision can give, and returns how many bytes that took.
 func (g *graph) renderedSize(id revisionID, on allowance) int64 {
-	c := g.hire()
-	defer g.carvers.Put(c)
+	c := g.takeCarving()
+	defer g.carvings.Put(c)
 	s, w := &c.states[0], &c.writer
 	data := g.data(id, s)
-	if s.claim.On = on; s.load(data) != nil {
+	s.claim.On = on
+	if s.load(data) != nil {
 		return 0
 	}
-	return w.spend(s, func() {
+	return w.withLimit(s, func() {
 		_ = w.measure(&c.key) // carving reports what is refused
 		if s.shape == application || s.hasAttributes() {
 			c.key, _ = w.object(c.key[:0])
@@ -50,12 +52,13 @@ func (g *graph) renderedSize(id revisionID, on allowance) int64 {
 	})
 }
 
-// inflate appends the content of a stream to start, as s.inflated, and pays for it.
+// inflate appends the content of a stream to start, as s.inflated, and charges its size to the file's allowance.
 func (s *state) inflate(start, packed []byte) (err error) {
 	const maxDeflateRatio = 1032
 	most := mostInflated(packed)
 	limit := min(most, s.claim.Ordinary())
-	if s.inflated, err = inflateWithin(start, packed, limit); !errors.Is(err, errInflated) {
+	s.inflated, err = inflateWithin(start, packed, limit)
+	if !errors.Is(err, errInflated) {
 		return err
 	}
 	if raised := s.claim.Limit(most); raised > limit {
@@ -84,7 +87,7 @@ func newWriter(n Notation) writer {
 	return writer{renderer: pickle.Renderer{Reference: n.appendReference}}
 }
 
-// room is what the limit comes to. To write once each value that was loaded takes none of it.
+// room turns the limit into bytes and steps. Writing each loaded value once is free, so only repeats use up steps.
 func (w *writer) room() pickle.Room {
 	s := w.state
 	return pickle.Room{
@@ -93,9 +96,10 @@ func (w *writer) room() pickle.Room {
 	}
 }
 
-// spend lets use render a state's values, pays for what that came to, and returns it in bytes.
-func (w *writer) spend(s *state, use func()) (written int64) {
-	w.state, w.limit = s, s.claim.Ordinary()
+// withLimit calls use, which renders a state's values. It charges the file's allowance, and returns the bytes written.
+func (w *writer) withLimit(s *state, use func()) (written int64) {
+	w.state = s
+	w.limit = s.claim.Ordinary()
 	w.renderer.Room = w.room()
 	use()
 	granted, left := w.room(), w.renderer.Room
@@ -104,9 +108,11 @@ func (w *writer) spend(s *state, use func()) (written int64) {
 	return written
 }
 
-// raise asks for a higher limit. If there is one, the value that began with so much room can be tried again.
+// raise asks for a higher limit. If it gets one, it adds the gain to the room that there was before a value
+// was refused, so that the value can be tried again.
 func (w *writer) raise(before pickle.Room) bool {
-	limit, old := w.state.claim.Limit(w.state.claim.Most()), w.room()
+	limit := w.state.claim.Limit(w.state.claim.Most())
+	old := w.room()
 	if limit == w.limit {
 		return false
 	}
@@ -122,13 +128,15 @@ func (w *writer) isFull() bool { return w.renderer.Bytes < 0 }
 func (w *writer) text(v pickle.Value, scratch *[]byte) (content []byte, err error) {
 	if v.IsString() {
 		content = v.Bytes()
-		if w.renderer.Bytes -= int64(len(content)); w.isFull() && (!w.raise(w.renderer.Room) || w.isFull()) {
+		w.renderer.Bytes -= int64(len(content))
+		if w.isFull() && (!w.raise(w.renderer.Room) || w.isFull()) {
 			return nil, errExpansion
 		}
 		return content, nil
 	}
 	before := w.renderer.Room
-	if *scratch, err = w.renderer.Append((*scratch)[:0], v); err != nil && isGrowth(err) && w.raise(before) {
+	*scratch, err = w.renderer.Append((*scratch)[:0], v)
+	if err != nil && isGrowth(err) && w.raise(before) {
 		*scratch, err = w.renderer.Append((*scratch)[:0], v)
 	}
 	return *scratch, err

@@ -14,6 +14,10 @@ import (
 // Durus compresses each state apart, so a million records are some 70,000 streams of under a kilobyte.
 // A streaming decoder spends most of its time on such input in setting up. This one works from
 // slice to slice, and builds no more of a table than the stream's longest code needs. See RFC 1950 and 1951.
+//
+// It is kept because it pays. BenchmarkInflate runs it beside klauspost/compress, which takes about 1.6 times
+// the processor time even with its reader reused, and unpacking is over a quarter of the time of carving Durus.
+// FuzzInflate holds it against the standard library.
 
 var (
 	errStream   = errors.New("its compressed bytes are damaged")
@@ -39,7 +43,8 @@ func mostInflated(packed []byte) int64 {
 
 func inflateWithin(dst, packed []byte, limit int64) ([]byte, error) {
 	const deflateMethod, presetDictionary = 8, 0x20
-	if len(packed) < 2 || packed[0]&0x8f != deflateMethod || packed[1]&presetDictionary != 0 || binary.BigEndian.Uint16(packed)%31 != 0 {
+	if len(packed) < 2 || packed[0]&0x8f != deflateMethod || packed[1]&presetDictionary != 0 ||
+		binary.BigEndian.Uint16(packed)%31 != 0 {
 		return dst, errStream
 	}
 	z := inflater{in: bitReader{data: packed, at: 2}, out: dst, start: len(dst)}
@@ -97,7 +102,8 @@ func (r *bitReader) fill() {
 // pop returns bits that are ready.
 func (r *bitReader) pop(n uint) int {
 	value := r.word & (1<<(n&63) - 1)
-	r.word, r.count = r.word>>(n&63), r.count-n
+	r.word >>= n & 63
+	r.count -= n
 	return int(value)
 }
 
@@ -112,7 +118,8 @@ func (r *bitReader) overrun() bool { return r.at-int(r.count>>3) > len(r.data) }
 
 // align goes on to the next whole byte, and returns the data from there.
 func (r *bitReader) align() []byte {
-	r.at, r.word, r.count = r.at-int(r.count>>3), 0, 0
+	r.at -= int(r.count >> 3)
+	r.word, r.count = 0, 0
 	return r.data[min(r.at, len(r.data)):]
 }
 
@@ -147,13 +154,15 @@ func (h *huffman) build(codes []code) bool {
 	var next [longestCode + 1]uint16
 	free, longest := 1, uint(0)
 	for length, rank := uint(1), uint16(0); length <= longestCode; length++ {
-		if free = 2*free - int(h.counts[length]); free < 0 {
+		free = 2*free - int(h.counts[length])
+		if free < 0 {
 			return false
 		}
 		if h.counts[length] > 0 {
 			longest = length
 		}
-		next[length], rank = rank, rank+h.counts[length]
+		next[length] = rank
+		rank += h.counts[length]
 	}
 	if free > 0 && longest > 1 {
 		return false
@@ -163,7 +172,8 @@ func (h *huffman) build(codes []code) bool {
 		next[c.length()]++
 	}
 	// The table for codes of one length is two copies of the table for those a bit shorter, and its own.
-	h.table[0], h.mask = 0, 1<<min(longest, tableBits)-1
+	h.table[0] = 0
+	h.mask = 1<<min(longest, tableBits) - 1
 	ranked, word := h.ranked[:], uint16(0)
 	for length := uint(1); length <= min(longest, tableBits); length++ {
 		copy(h.table[1<<(length-1):], h.table[:1<<(length-1)])
@@ -181,10 +191,13 @@ func (h *huffman) short(word uint64) code { return h.table[word&h.mask&(1<<table
 func (h *huffman) long(word uint64) code {
 	offset, rank := 0, 0
 	for _, count := range h.counts[1:] {
-		if offset, word = offset<<1|int(word&1), word>>1; offset < int(count) {
+		offset = offset<<1 | int(word&1)
+		word >>= 1
+		if offset < int(count) {
 			return h.ranked[rank+offset]
 		}
-		offset, rank = offset-int(count), rank+int(count)
+		offset -= int(count)
+		rank += int(count)
 	}
 	return 0
 }
@@ -198,7 +211,8 @@ var fixed = func() (h struct{ literals, distances huffman }) {
 		} else if symbol >= endOfBlock && symbol < 280 {
 			length = 7
 		}
-		literals, distances = append(literals, symbol<<4|length), append(distances, symbol<<4|5)
+		literals = append(literals, symbol<<4|length)
+		distances = append(distances, symbol<<4|5)
 	}
 	h.literals.build(literals)
 	h.distances.build(distances[:32])
@@ -224,7 +238,8 @@ func (z *inflater) storedBlock() error {
 	if len(z.out)+size > z.limit {
 		return errInflated
 	}
-	z.out, z.in.at = append(z.out, rest[4:4+size]...), z.in.at+4+size
+	z.out = append(z.out, rest[4:4+size]...)
+	z.in.at += 4 + size
 	return nil
 }
 
@@ -291,7 +306,8 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 	in, out := &z.in, z.out
 	for {
 		if in.count < longestStep {
-			if in.fill(); in.overrun() {
+			in.fill()
+			if in.overrun() {
 				return errStream
 			}
 			if len(out) > z.limit {
@@ -300,7 +316,8 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 		}
 		c := literals.short(in.word)
 		if c == 0 {
-			if c = literals.long(in.word); c == 0 {
+			c = literals.long(in.word)
+			if c == 0 {
 				return errStream
 			}
 		}
@@ -324,7 +341,8 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 			extra := uint(size>>2 - 1)
 			size = (4+size&3)<<extra + in.pop(extra)
 		}
-		if c = distances.short(in.word); c == 0 {
+		c = distances.short(in.word)
+		if c == 0 {
 			c = distances.long(in.word)
 		}
 		in.pop(c.length())
@@ -333,7 +351,8 @@ func (z *inflater) codedBlock(literals, distances *huffman) error {
 			extra := uint(distance>>1 - 1)
 			distance = (2+distance&1)<<extra + in.pop(extra)
 		}
-		size, distance = size+3, distance+1
+		size += 3 // both are stored less their least value
+		distance++
 		if c == 0 || c.symbol() >= 30 || distance > len(out)-z.start {
 			return errStream
 		}

@@ -8,6 +8,8 @@ import (
 	"io"
 	"math/rand/v2"
 	"testing"
+
+	klauspost "github.com/klauspost/compress/zlib"
 )
 
 func compress(data []byte, level int) []byte {
@@ -23,7 +25,8 @@ func skewed(size int) []byte {
 	random := rand.New(rand.NewPCG(1, uint64(size)))
 	var data []byte
 	for len(data) < size {
-		if data = append(data, byte(random.ExpFloat64()*12)); random.IntN(20) == 0 {
+		data = append(data, byte(random.ExpFloat64()*12))
+		if random.IntN(20) == 0 {
 			from := len(data) - 1 - random.IntN(min(len(data), 1<<random.IntN(16)))
 			for i := range random.IntN(1 << random.IntN(10)) {
 				data = append(data, data[from+i])
@@ -80,20 +83,61 @@ func FuzzInflate(f *testing.F) {
 			return
 		}
 		want, wantErr := io.ReadAll(reader)
-		if (err == nil) != (wantErr == nil) || errors.Is(err, errChecksum) != errors.Is(wantErr, zlib.ErrChecksum) || (err == nil && !bytes.Equal(got, want)) {
+		sameError := (err == nil) == (wantErr == nil) && errors.Is(err, errChecksum) == errors.Is(wantErr, zlib.ErrChecksum)
+		if !sameError || (err == nil && !bytes.Equal(got, want)) {
 			t.Fatalf("got %d bytes, %v; the standard library gives %d bytes, %v", len(got), err, len(want), wantErr)
 		}
 	})
 }
 
+// libraryInflater returns a function like [Inflate] that reuses one reader of klauspost/compress.
+func libraryInflater() func(dst, packed []byte) ([]byte, error) {
+	var (
+		source bytes.Reader
+		reader io.ReadCloser
+	)
+	return func(dst, packed []byte) (_ []byte, err error) {
+		source.Reset(packed)
+		if reader == nil {
+			reader, err = klauspost.NewReader(&source)
+		} else {
+			err = reader.(klauspost.Resetter).Reset(&source, nil)
+		}
+		if err != nil {
+			return dst, err
+		}
+		content := bytes.NewBuffer(dst)
+		_, err = content.ReadFrom(reader)
+		return content.Bytes(), err
+	}
+}
+
+// BenchmarkInflate sets this package's decoder beside the library's, on states like those of Durus's tree nodes.
+// There are many of them, so that the processor cannot learn the branches that one takes.
 func BenchmarkInflate(b *testing.B) {
-	var node []byte
-	for i := range 15 {
-		node = fmt.Appendf(node, "X\x12\x00\x00\x00Supplier#%09dq%cX\x0a\x00\x00\x00PERU_%05dq%c\x86q%c", i, 3*i, i*i*37, 3*i+1, 3*i+2)
+	const entry = "X\x12\x00\x00\x00Supplier#%09dq%cX\x0a\x00\x00\x00PERU_%05dq%c\x86q%c"
+	random := rand.New(rand.NewPCG(1, 2))
+	streams := make([][]byte, 256)
+	for n := range streams {
+		var node []byte
+		for i := range 15 {
+			node = fmt.Appendf(node, entry, 15*n+i, 3*i, random.IntN(100_000), 3*i+1, 3*i+2)
+		}
+		streams[n] = compress(node, zlib.DefaultCompression)
 	}
-	packed := compress(node, zlib.DefaultCompression)
-	b.SetBytes(int64(len(node)))
-	for b.Loop() {
-		node, _ = Inflate(node[:0], packed)
+	run := func(name string, inflate func(dst, packed []byte) ([]byte, error)) {
+		b.Run(name, func(b *testing.B) {
+			var node []byte
+			var err error
+			for n := 0; b.Loop(); n++ {
+				node, err = inflate(node[:0], streams[n%len(streams)])
+				if err != nil {
+					b.Fatal(err)
+				}
+			}
+			b.SetBytes(int64(len(node)))
+		})
 	}
+	run("own", Inflate)
+	run("klauspost", libraryInflater())
 }

@@ -35,9 +35,9 @@ type layout struct {
 	children pickle.Value
 	stride   int // 1, or 2 if keys lie between the children; 0 with no children
 
-	// lead is a reference to one more node of the same tree: the next or first bucket, or a Durus tree's root.
-	lead    pickle.Value
-	hasLead bool
+	// neighbor is a reference to one more node of the same tree: the next or first bucket, or a Durus tree's root.
+	neighbor    pickle.Value
+	hasNeighbor bool
 
 	// field is the attribute that holds a mapping's contents. Any other belongs to the application.
 	field string
@@ -142,7 +142,8 @@ func layoutOf(class, state pickle.Value) (layout, error) {
 	if known == unknownFamily {
 		kind = inheritedFamily(class, state)
 	}
-	l, ok := layout{shape: node}, false
+	l := layout{shape: node}
+	ok := false
 	switch kind {
 	case mappingFamily:
 		ok = l.mapping(state)
@@ -156,7 +157,7 @@ func layoutOf(class, state pickle.Value) (layout, error) {
 		ok = l.tree(state, 1)
 	case durusTreeFamily:
 		l.shape, l.field = mapping, "root"
-		ok = l.leadTo(state.Member("root"))
+		ok = l.setNeighbor(state.Member("root"))
 	case durusNodeFamily:
 		ok = l.durusNode(state)
 	}
@@ -175,22 +176,23 @@ func (l *layout) mapping(state pickle.Value) bool {
 	if state.Member(l.field).Kind() == pickle.Absent {
 		l.field = "_container"
 	}
-	if l.items = state.Member(l.field); l.items.Kind() == pickle.Instance {
+	l.items = state.Member(l.field)
+	if l.items.Kind() == pickle.Instance {
 		l.items = l.items.Entries()
 	}
 	return l.items.Kind() == pickle.Dict
 }
 
-func (l *layout) leadTo(ref pickle.Value) bool {
-	l.lead = ref
-	_, l.hasLead = target(ref)
-	return l.hasLead
+func (l *layout) setNeighbor(ref pickle.Value) bool {
+	l.neighbor = ref
+	_, l.hasNeighbor = target(ref)
+	return l.hasNeighbor
 }
 
 func (l *layout) bucket(state pickle.Value, width int) bool {
 	l.items, l.width = state.Item(0), width
 	return state.Kind() == pickle.Tuple && l.items.Kind() == pickle.Tuple && l.items.Len()%width == 0 &&
-		(state.Len() == 1 || (state.Len() == 2 && l.leadTo(state.Item(1))))
+		(state.Len() == 1 || (state.Len() == 2 && l.setNeighbor(state.Item(1))))
 }
 
 func (l *layout) tree(state pickle.Value, width int) bool {
@@ -201,8 +203,8 @@ func (l *layout) tree(state pickle.Value, width int) bool {
 		return l.bucket(state.Item(0).Item(0), width)
 	}
 	l.children, l.stride = state.Item(0), 2
-	return state.Kind() == pickle.Tuple && l.children.Kind() == pickle.Tuple && l.children.Len()%2 == 1 && l.childrenAreObjects() &&
-		(state.Len() == 1 || (state.Len() == 2 && l.leadTo(state.Item(1))))
+	return state.Kind() == pickle.Tuple && l.children.Kind() == pickle.Tuple && l.children.Len()%2 == 1 &&
+		l.childrenAreObjects() && (state.Len() == 1 || (state.Len() == 2 && l.setNeighbor(state.Item(1))))
 }
 
 func (l *layout) durusNode(state pickle.Value) bool {

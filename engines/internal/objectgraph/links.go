@@ -23,7 +23,7 @@ const (
 
 func (r role) staysInTree() bool { return r <= sibling }
 
-// link is a reference that stood through a run of revisions of its source.
+// link is a reference that consecutive revisions of its source all have, under the same label.
 type link struct {
 	source, target objectID
 	span
@@ -33,19 +33,22 @@ type link struct {
 
 func (g *graph) label(l *link) []byte { return g.labels[l.label:][:l.labelSize] }
 
+// findLinks adds a link for each reference in the state that the scanner has loaded.
 func (s *scanner) findLinks() {
 	state := &s.state
-	s.path, s.seen = s.path[:0], s.seen[:0]
+	s.path = s.path[:0]
+	s.seen = s.seen[:0]
 	found := 0
 	for i := 0; state.stride > 0 && i < state.children.Len(); i += state.stride {
 		s.add(state.children.Item(i), child)
 		found++
 	}
-	if state.hasLead {
-		if found++; state.shape == mapping {
-			s.add(state.lead, child)
+	if state.hasNeighbor {
+		found++
+		if state.shape == mapping {
+			s.add(state.neighbor, child)
 		} else {
-			s.add(state.lead, sibling)
+			s.add(state.neighbor, sibling)
 		}
 	}
 	if found == state.reader.References() && state.count() == 0 {
@@ -120,7 +123,8 @@ func (s *scanner) search(v pickle.Value, depth int) {
 
 func (s *scanner) searchEntry(key, value pickle.Value, depth int) {
 	s.search(key, depth)
-	if length := len(s.path); value.Len() > 0 {
+	if value.Len() > 0 {
+		length := len(s.path)
 		s.step(key)
 		s.search(value, depth)
 		s.path = s.path[:length]
@@ -165,13 +169,13 @@ func (s *scanner) add(ref pickle.Value, role role) {
 			return
 		}
 	}
-	if s.standing != nil {
+	if s.latestLinks != nil {
 		key := linkKey{id, role, maphash.Bytes(s.seed, label)}
-		if old, ok := s.standing[key]; ok && s.batch.links[old].to == s.lifetime.from {
+		if old, ok := s.latestLinks[key]; ok && s.batch.links[old].to == s.lifetime.from {
 			s.batch.links[old].to = s.lifetime.to
 			return
 		}
-		s.standing[key] = linkID(len(s.batch.links))
+		s.latestLinks[key] = linkID(len(s.batch.links))
 	}
 	s.batch.links = append(s.batch.links, link{
 		source: s.history[s.revision].object, target: id, span: s.lifetime,
@@ -191,18 +195,18 @@ func (e missingError) Error() string {
 	return "it refers to object " + string(e) + ", which the file does not hold"
 }
 
-// indexIncoming sorts the links by target.
+// indexIncoming sorts the links by target, with a counting sort, and those of one target by time.
 func (g *graph) indexIncoming() {
-	g.arrivals = make([]int32, len(g.objects)+2)
+	g.firstIncoming = make([]int32, len(g.objects)+2)
 	for i := range g.links {
-		g.arrivals[g.links[i].target+2]++
+		g.firstIncoming[g.links[i].target+2]++
 	}
-	for i := 1; i < len(g.arrivals); i++ {
-		g.arrivals[i] += g.arrivals[i-1]
+	for i := 1; i < len(g.firstIncoming); i++ {
+		g.firstIncoming[i] += g.firstIncoming[i-1]
 	}
 	g.incoming = make([]linkID, len(g.links))
 	for i := range g.links {
-		next := &g.arrivals[g.links[i].target+1]
+		next := &g.firstIncoming[g.links[i].target+1]
 		g.incoming[*next] = linkID(i)
 		*next++
 	}
@@ -213,4 +217,6 @@ func (g *graph) indexIncoming() {
 	}
 }
 
-func (g *graph) linksTo(id objectID) []linkID { return g.incoming[g.arrivals[id]:g.arrivals[id+1]] }
+func (g *graph) linksTo(id objectID) []linkID {
+	return g.incoming[g.firstIncoming[id]:g.firstIncoming[id+1]]
+}

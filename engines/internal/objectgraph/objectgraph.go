@@ -9,7 +9,7 @@
 //	                                             └─.buyer→ Person     a record of "$objects", under its oid
 //
 // An engine finds the revisions, and [Survey] does the rest in three steps. It reads the references
-// of each object into links, each with the span of transactions in which it stood. It follows the links
+// of each object into links, each with the span of transactions in which it existed. It follows the links
 // from the root, to learn until when each object could be reached and by which path. Then it divides
 // the revisions into parts for carving.
 //
@@ -43,7 +43,7 @@ type Revision struct {
 	Offset int64
 	Length uint32
 	Page   carver.PageIndex // the transaction
-	// Void says that it never took effect, as in a torn transaction.
+	// Void says that it never took effect, as in a transaction that was not finished.
 	Void bool
 	// Childless says that the file lists no reference from it, so that a tree node need not be unpacked to find any.
 	Childless bool
@@ -84,18 +84,24 @@ type Log struct {
 	Stamp func(transaction carver.Page, wantDetails bool, into *carver.Record)
 }
 
-// Format describes a store of objects. An application does not log the class of a value, so equality leaves it out.
+// Unreadable describes a range of the file in which an engine found no transaction and no record.
+func (l *Log) Unreadable(from, to int64) carver.Damage {
+	const cause = "no transaction or record can be read here, so objects may be missing or out of date"
+	return l.Image.Damaged(from, to-from, cause)
+}
+
+// Format describes a store of objects. An application does not log a value's class, so equality leaves it out.
 func Format(version string) carver.Format {
 	return carver.Format{Version: version, EngineFields: []string{pickle.ClassField}}
 }
 
-// moment is a transaction's position in the log.
-type moment = carver.PageIndex
+// commitIndex is a transaction's position in the log.
+type commitIndex = carver.PageIndex
 
-const forever moment = math.MaxUint32
+const forever commitIndex = math.MaxUint32
 
 // span is the transactions from one up to, and not including, another.
-type span struct{ from, to moment }
+type span struct{ from, to commitIndex }
 
 func (s span) empty() bool        { return s.from >= s.to }
 func (s span) within(t span) span { return span{max(s.from, t.from), min(s.to, t.to)} }
@@ -123,15 +129,15 @@ type object struct {
 	first, last revisionID
 	links       struct{ from, to linkID }
 
-	// The best way to it from the root.
-	via     linkID
-	until   moment // it could be reached before this; zero if never
-	depth   int32  // steps in its path
-	doubted bool   // the way passes through damage
-	suspect bool   // its own revisions may be another's, or not its last
-	settled bool
-	head    objectID // the object whose path it has: for a node of a tree, the tree
-	place   int32    // in graph.places, once it is named
+	// The best route to it from the root.
+	via        linkID      // the route's last link
+	until      commitIndex // it could be reached before this; zero if never
+	depth      int32       // steps in its path
+	pastDamage bool        // the route passes through an object that cannot be read
+	unreliable bool        // its own revisions may be another object's, or its last one may be lost
+	settled    bool        // no better route can be found
+	top        objectID    // for a node of a tree, the tree; for any other object, itself
+	place      int32       // in graph.places, once it is named
 }
 
 func (o *object) live() bool { return o.until == forever }
@@ -144,17 +150,17 @@ type graph struct {
 	dense   []objectID // by oid
 	sparse  map[OID]objectID
 
-	links    []link
-	labels   []byte
-	incoming []linkID // by target, then in order of time
-	arrivals []int32  // where each object's run of incoming starts
-	places   []place
+	links         []link
+	labels        []byte
+	incoming      []linkID // by target, then in order of time
+	firstIncoming []int32  // where each object's run of incoming starts
+	places        []place
 
 	parts     []part
 	firstPart []int32 // of each page
 	growth    allowance
 	large     largeStates
-	carvers   sync.Pool
+	carvings  sync.Pool
 }
 
 // Survey maps the objects of a log.
@@ -172,7 +178,7 @@ func Survey(log Log, report func(carver.Damage)) carver.Survey {
 
 func (g *graph) Pages() []carver.Page { return g.Log.Pages }
 
-// index chains the revisions of each object.
+// index numbers the objects, and joins each revision to the previous and the next one of its object.
 func (g *graph) index() {
 	g.history = make([]history, len(g.Revisions))
 	g.dense = make([]objectID, 2*len(g.Revisions)+1)
@@ -185,7 +191,8 @@ func (g *graph) index() {
 		oid := g.Revisions[i].OID
 		id := g.find(oid)
 		if id == none {
-			if id = count; oid < OID(len(g.dense)) {
+			id = count
+			if oid < OID(len(g.dense)) {
 				g.dense[oid] = id
 			} else {
 				g.sparse[oid] = id
@@ -196,11 +203,12 @@ func (g *graph) index() {
 	}
 	g.objects = make([]object, count)
 	for i := range g.objects {
-		g.objects[i] = object{first: none, last: none, via: none, head: objectID(i), place: none}
+		g.objects[i] = object{first: none, last: none, via: none, top: objectID(i), place: none}
 	}
 	for i := range g.Revisions {
 		o := &g.objects[g.history[i].object]
-		if o.oid = g.Revisions[i].OID; g.Revisions[i].Void {
+		o.oid = g.Revisions[i].OID
+		if g.Revisions[i].Void {
 			continue
 		}
 		if o.last == none {
@@ -208,11 +216,12 @@ func (g *graph) index() {
 		} else {
 			g.history[o.last].next = revisionID(i)
 		}
-		g.history[i].previous, o.last = o.last, revisionID(i)
+		g.history[i].previous = o.last
+		o.last = revisionID(i)
 	}
 }
 
-// checkChains doubts the objects between which a revision may have been misfiled.
+// checkChains marks as unreliable both objects to which a revision with a wrong oid may belong.
 func (g *graph) checkChains(report func(carver.Damage)) {
 	for i := 0; g.Follows != nil && i < len(g.Revisions); i++ {
 		revision := &g.Revisions[i]
@@ -220,8 +229,10 @@ func (g *graph) checkChains(report func(carver.Damage)) {
 			continue
 		}
 		if other, err := g.Follows(i, int(g.history[i].previous)); err != nil {
-			report(g.Image.Damaged(revision.Offset, int64(revision.Length), "object %s: %v", g.Notation.format(revision.OID), err))
-			g.objects[g.history[i].object].suspect, g.objects[g.history[other].object].suspect, g.Gaps = true, true, true
+			report(g.revisionDamage(revisionID(i), err))
+			g.objects[g.history[i].object].unreliable = true
+			g.objects[g.history[other].object].unreliable = true
+			g.Gaps = true
 		}
 	}
 }
@@ -262,10 +273,15 @@ func (g *graph) data(id revisionID, s *state) []byte {
 	return data
 }
 
-// damaged describes the loss of a revision, or of some of it.
-func (g *graph) damaged(id revisionID, cause error) carver.Damage {
+func (g *graph) revisionDamage(id revisionID, cause error) carver.Damage {
 	revision := &g.Revisions[id]
-	damage := g.Image.Damaged(revision.Offset, int64(revision.Length), "object %s: %v", g.Notation.format(revision.OID), cause)
+	oid := g.Notation.format(revision.OID)
+	return g.Image.Damaged(revision.Offset, int64(revision.Length), "object %s: %v", oid, cause)
+}
+
+// damaged describes the loss of a revision, or of some of it, once it is known which revisions are live.
+func (g *graph) damaged(id revisionID, cause error) carver.Damage {
+	damage := g.revisionDamage(id, cause)
 	if !g.isLive(id) {
 		return damage.With(carver.LosesHistory)
 	}

@@ -47,10 +47,13 @@ func logOf(commits ...commit) Log {
 		}
 		slices.Sort(oids)
 		for _, oid := range oids {
-			log.Revisions = append(log.Revisions, Revision{OID: oid, Offset: int64(len(log.Image.Bytes)), Length: uint32(len(objects[oid])), Page: moment(page)})
+			log.Revisions = append(log.Revisions, Revision{
+				OID: oid, Offset: int64(len(log.Image.Bytes)), Length: uint32(len(objects[oid])), Page: commitIndex(page),
+			})
 			log.Image.Bytes = append(log.Image.Bytes, objects[oid]...)
 		}
-		log.Pages = append(log.Pages, carver.Page{Image: log.Image, Offset: int64(start), Length: int64(len(log.Image.Bytes) - start)})
+		length := len(log.Image.Bytes) - start
+		log.Pages = append(log.Pages, carver.Page{Image: log.Image, Offset: int64(start), Length: int64(length)})
 	}
 	return log
 }
@@ -81,31 +84,36 @@ func carve(log Log) (lines []string) {
 func TestGraphs(t *testing.T) {
 	k, v, w := str("k"), str("v"), str("w")
 	root := mappingOf(str("t"), ref(1))
-	const wrongNode = ": a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class (records may be missing)"
+	const lost = " (records may be missing)"
+	wrongNode := ": " + errMisplacedNode.Error() + lost
 	for _, c := range []struct {
 		name    string
 		commits []commit
 		want    []string
 	}{
-		{"a node below itself", []commit{{0: root, 1: treeOf(ref(1), k, ref(2)), 2: bucketOf(k, v), 3: bucketOf(w, w)}},
+		{"a node below itself",
+			[]commit{{0: root, 1: treeOf(ref(1), k, ref(2)), 2: bucketOf(k, v), 3: bucketOf(w, w)}},
 			[]string{"! object 1" + wrongNode, "active t:k=v", "active? ?:w=w"}},
 		{"two parents", []commit{{0: root, 1: treeOf(ref(2), k, ref(2)), 2: bucketOf(k, v)}},
 			[]string{"! object 2" + wrongNode, "active t:k=v"}},
 		{"a missing child", []commit{{0: root, 1: treeOf(ref(2), k, ref(9)), 2: bucketOf(k, v)}},
-			[]string{"! object 1: it refers to object 9, which the file does not hold (records may be missing)", "active t:k=v"}},
+			[]string{"! object 1: it refers to object 9, which the file does not hold" + lost, "active t:k=v"}},
 		{"no root", []commit{{1: treeOf(ref(2)), 2: bucketOf(k, v)}},
-			[]string{"! the root object is missing, so it is not known what is live (records may be missing)", "active? ?:k=v"}},
+			[]string{"! the root object is missing, so it is not known what is live" + lost, "active? ?:k=v"}},
 		{"an unreadable parent", []commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: "\x00"}},
-			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode (records may be missing)", "active? t:k=v"}},
+			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode" + lost, "active? t:k=v"}},
 		{"an unreadable newest revision", []commit{{0: root, 1: bucketOf(k, v)}, {1: "\x00"}},
-			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode (records may be missing)", "deleted? t:k=v"}},
-		{"a split whose new node is lost", []commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: treeOf(ref(9))}},
-			[]string{"! object 1: it refers to object 9, which the file does not hold (records may be missing)", "active? t:k=v"}},
+			[]string{"! object 1: byte 0 of the pickle: 0x00 is not an opcode" + lost, "deleted? t:k=v"}},
+		{"a split whose new node is lost",
+			[]commit{{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {1: treeOf(ref(9))}},
+			[]string{"! object 1: it refers to object 9, which the file does not hold" + lost, "active? t:k=v"}},
 		{"an unreadable past", []commit{{0: root, 1: bucketOf(k)}, {1: bucketOf(k, v)}},
-			[]string{"! object 1: its state does not have the form that its class writes (no live record is lost)", "active t:k=v"}},
+			[]string{"! object 1: its state does not have the form that its class writes (no live record is lost)",
+				"active t:k=v"}},
 		{"an object that nothing led to", []commit{{0: mappingOf(), 1 << 60: thingOf("N"), 2: bucketOf(k, v)}},
 			[]string{`deleted? $objects:1152921504606846976={"$class":"m.Thing","$state":null}`, "deleted? ?:k=v"}},
-		{"a replaced container", []commit{{0: root, 1: bucketOf(k, v)}, {0: mappingOf(str("t"), ref(2)), 2: bucketOf(k, w)}},
+		{"a replaced container",
+			[]commit{{0: root, 1: bucketOf(k, v)}, {0: mappingOf(str("t"), ref(2)), 2: bucketOf(k, w)}},
 			[]string{"active t:k=w", "deleted t:k=v"}},
 		{"a split moves a container", []commit{
 			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, ref(4)), 4: bucketOf(k, v)},
@@ -113,25 +121,32 @@ func TestGraphs(t *testing.T) {
 			{1: treeOf(ref(2), k, ref(3)), 2: bucketOf(), 3: bucketOf(k, ref(4))}},
 			[]string{"active t/k:k=w", "deleted t/k:k=v"}},
 		{"a removal is undone", []commit{
-			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)}, {0: mappingOf(), 2: bucketOf(k, w)}, {0: root, 2: bucketOf(k, v)}},
+			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)},
+			{0: mappingOf(), 2: bucketOf(k, w)},
+			{0: root, 2: bucketOf(k, v)}},
 			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
 		{"a split in a tree whose removal is undone", []commit{
 			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)},
-			{1: treeOf(ref(4)), 2: "cBTrees.OOBTree\nOOBucket\n." + tuple(tuple(), ref(3)) + ".", 3: bucketOf(k, w), 4: bucketOf()},
+			{1: treeOf(ref(4)), 2: "cBTrees.OOBTree\nOOBucket\n." + tuple(tuple(), ref(3)) + ".",
+				3: bucketOf(k, w), 4: bucketOf()},
 			{1: treeOf(ref(2)), 2: bucketOf(k, v)}},
 			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
-		{"one path for two containers", []commit{{0: mappingOf(str("1"), ref(1), "K\x01", ref(2)), 1: bucketOf(k, v), 2: bucketOf(k, w)}},
+		{"one path for two containers",
+			[]commit{{0: mappingOf(str("1"), ref(1), "K\x01", ref(2)), 1: bucketOf(k, v), 2: bucketOf(k, w)}},
 			[]string{"active 1:k=v", "active 1@2:k=w"}},
 		{"an object leaves its container and lives on", []commit{
 			{0: mappingOf(k, ref(1), w, tuple(ref(1))), 1: thingOf(dict())}, {0: mappingOf(w, tuple(ref(1)))}},
-			[]string{`active $objects:1={"$class":"m.Thing"}`, `active :w=[{"$oid":"1"}]`, `deleted :k={"$class":"m.Thing"}`, `deleted :w=[{"$oid":"1"}]`}},
-		{"other references keep nothing alive", []commit{{0: mappingOf(k, "("+oidOf(7)+"lQ", w, "("+str("m")+tuple(str("db"), oidOf(8), "N")+"lQ")}},
+			[]string{`active $objects:1={"$class":"m.Thing"}`, `active :w=[{"$oid":"1"}]`,
+				`deleted :k={"$class":"m.Thing"}`, `deleted :w=[{"$oid":"1"}]`}},
+		{"other references keep nothing alive",
+			[]commit{{0: mappingOf(k, "("+oidOf(7)+"lQ", w, "("+str("m")+tuple(str("db"), oidOf(8), "N")+"lQ")}},
 			[]string{`active :k={"$oid":"7","$weak":true}`, `active :w={"$oid":"8","$database":"db"}`}},
-		{"early ZODB", []commit{{0: tuple(tuple("U\x0bPersistence", "U\x11PersistentMapping"), "N") + "." + dict("U\x0a_container", dict("U\x01k", "U\x01v")) + "."}},
+		{"early ZODB", []commit{{0: tuple(tuple("U\x0bPersistence", "U\x11PersistentMapping"), "N") + "." +
+			dict("U\x0a_container", dict("U\x01k", "U\x01v")) + "."}},
 			[]string{"active :k=v"}},
 		{"zlibstorage", []commit{{0: ".z" + deflate(mappingOf(k, v))}}, []string{"active :k=v"}},
 		{"a value that expands", []commit{{0: mappingOf(k, v, w, "]"+strings.Repeat("2\x86", 80))}},
-			[]string{"! object 0: shared references expand a value past its limit (at most 256 MiB) (records may be missing)", "active :k=v"}},
+			[]string{"! object 0: shared references expand a value past its limit (at most 256 MiB)" + lost, "active :k=v"}},
 	} {
 		if got := carve(logOf(c.commits...)); !slices.Equal(got, c.want) {
 			t.Errorf("%s: got\n%s\nwant\n%s", c.name, strings.Join(got, "\n"), strings.Join(c.want, "\n"))
@@ -179,8 +194,11 @@ func TestUnlistedReferencesAreReported(t *testing.T) {
 
 // FuzzSurvey gives the fuzzer bare pickles, which the framing and checksums of a file would keep it from.
 func FuzzSurvey(f *testing.F) {
-	f.Add(mappingOf(str("t"), ref(1)), treeOf(ref(2), str("k"), ref(3)), bucketOf(str("a"), ref(3)), thingOf(dict(str("p"), tuple(ref(0)))), bucketOf(str("a"), "N"))
-	f.Add("cdurus.btree\nBTree\n."+dict(str("root"), ref(1))+".", "cdurus.btree\nBNode\n."+dict(str("items"), "("+tuple(str("k"), ref(2))+"l", str("nodes"), "N")+".", thingOf("N"), "", ".z"+deflate(mappingOf()))
+	f.Add(mappingOf(str("t"), ref(1)), treeOf(ref(2), str("k"), ref(3)), bucketOf(str("a"), ref(3)),
+		thingOf(dict(str("p"), tuple(ref(0)))), bucketOf(str("a"), "N"))
+	f.Add("cdurus.btree\nBTree\n."+dict(str("root"), ref(1))+".",
+		"cdurus.btree\nBNode\n."+dict(str("items"), "("+tuple(str("k"), ref(2))+"l", str("nodes"), "N")+".",
+		thingOf("N"), "", ".z"+deflate(mappingOf()))
 	f.Fuzz(func(t *testing.T, root, a, b, c, d string) {
 		log := func() Log {
 			return logOf(commit{0: root, 1: a, 2: b, 3: c}, commit{2: d}, commit{1: d, 3: a}, commit{1: a})

@@ -36,15 +36,17 @@ func (f Framing) Recognize(rest []byte) (id carver.PageID, length int64, ok bool
 		err := s.load(pickles)
 		return err == nil || isGrowth(err)
 	}
-	var last []byte // pickles
-	end := 0        // of those
+	var last []byte // the pickles of the last record
+	end := 0        // where they end
 	for at < longestRun {
 		from, to, next, ok := f.Record(rest[at:])
 		if !ok || (last == nil && !unpickles(rest[at+from:at+to])) {
 			break
 		}
 		length = int64(min(len(rest), (at/sectorSize+1)*sectorSize))
-		last, end, at = rest[at+from:at+to], at+to, at+next
+		end = at + to
+		last = rest[at+from : end]
+		at += next
 	}
 	// A long record keeps its sectors, or each could start another that claims the same bytes.
 	if int64(end) > length+longestOverhang && unpickles(last) {
@@ -53,11 +55,12 @@ func (f Framing) Recognize(rest []byte) (id carver.PageID, length int64, ok bool
 	return 0, length, last != nil
 }
 
-// CarveOrphan implements [carver.PageRecognizer]. It emits the entries of containers, but for those that hold an object.
+// CarveOrphan implements [carver.PageRecognizer]. It emits each entry of a container whose value is not a reference.
 func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 	s := orphanStates.Get().(*state)
 	defer orphanStates.Put(s)
-	w, growth := newWriter(f.Notation), expansion.InOrder[revisionID](expansion.Share(page))
+	w := newWriter(f.Notation)
+	growth := expansion.InOrder[revisionID](expansion.Share(page))
 	var key []byte
 	rest := page.Image.Bytes[page.Offset:]
 	for at := 0; int64(at) < page.Length; {
@@ -67,11 +70,14 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 		}
 		at += skip
 		from, to, next, _ := f.Record(rest[at:])
-		template := carver.Record{Status: carver.Deleted, Unplaced: true, Offset: page.Offset + int64(at+from), Length: int64(to - from)}
+		template := carver.Record{
+			Status: carver.Deleted, Unplaced: true,
+			Offset: page.Offset + int64(at+from), Length: int64(to - from),
+		}
 		s.claim = claim{On: growth, Item: revisionID(at)}
 		err := s.load(rest[at+from : at+to])
 		if err == nil {
-			w.spend(s, func() { err = w.entries(0, s.count(), repeats{}, &template, &key, out) })
+			w.withLimit(s, func() { err = w.entries(0, s.count(), repeats{}, &template, &key, out) })
 		}
 		if isGrowth(err) { // anything else is rubbish, which in a raw image is not damage
 			out.Report(expansion.Refused(page.Image, template.Offset, template.Length))

@@ -21,8 +21,8 @@ type part struct {
 	from, to   uint32 // to is zero for whole revisions
 }
 
-// weight is how many records a revision may give.
-func (g *graph) weight(id revisionID) uint32 {
+// recordCount is how many records a revision may give.
+func (g *graph) recordCount(id revisionID) uint32 {
 	const usualNode = 32
 	switch h := &g.history[id]; {
 	case h.shape == application:
@@ -49,25 +49,28 @@ func (g *graph) divide(report func(carver.Damage)) {
 		if page.Parts == 0 {
 			g.firstPart[revision.Page] = int32(len(g.parts))
 		}
-		weight, length := g.weight(id), int64(revision.Length)
+		recordCount, length := g.recordCount(id), int64(revision.Length)
 		if g.history[id].large {
 			length = max(length, groupBytes)
 		}
-		records, size = records+int64(weight), size+length
+		records += int64(recordCount)
+		size += length
 		switch {
-		case weight > partRecords:
-			for from := uint32(0); from < weight; from += partRecords {
-				g.parts = append(g.parts, part{id, id + 1, from, min(from+partRecords, weight)})
+		case recordCount > partRecords:
+			for from := uint32(0); from < recordCount; from += partRecords {
+				g.parts = append(g.parts, part{id, id + 1, from, min(from+partRecords, recordCount)})
 			}
 		case page.Parts == 0 || records > groupRecords || size > groupBytes:
 			g.parts = append(g.parts, part{first: id, end: id + 1})
-			records, size = int64(weight), length
+			records, size = int64(recordCount), length
 		default:
 			g.parts[len(g.parts)-1].end = id + 1
 		}
 		page.Parts = uint32(len(g.parts)) - uint32(g.firstPart[revision.Page])
 	}
 }
+
+var errShared = errors.New("it is shared by so many keys that its copies would be over 256 times the file's size")
 
 // limitSharing keeps the cost linear. Each revision of an object is a record under every key that holds it,
 // so a small file could ask for any number of copies. Live revisions are served first.
@@ -86,7 +89,7 @@ func (g *graph) limitSharing(report func(carver.Damage)) {
 				cost = g.costOfCopies(id, links)
 			}
 			if cost > budget {
-				report(g.damaged(id, errors.New("it is shared by so many keys that its copies would be over 256 times the file's size")))
+				report(g.damaged(id, errShared))
 				h.shape = unreadable
 				continue
 			}
@@ -102,7 +105,8 @@ func (g *graph) costOfCopies(id revisionID, links []linkID) (cost int64) {
 	var copies int64
 	for _, via := range links {
 		if l := &g.links[via]; l.role == holds && !l.within(g.lifetime(id)).empty() {
-			copies, cost = copies+1, cost+recordCost+int64(l.labelSize)
+			copies++
+			cost += recordCost + int64(l.labelSize)
 		}
 	}
 	size := int64(g.Revisions[id].Length)

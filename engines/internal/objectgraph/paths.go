@@ -15,7 +15,7 @@ type place struct {
 	path  string
 	known bool
 	// since is when it came to have this path, if it had another before.
-	since moment
+	since commitIndex
 }
 
 // name gives each container its path.
@@ -37,7 +37,7 @@ func (g *graph) name() {
 }
 
 func (g *graph) placeOf(id objectID, taken map[string]objectID) int32 {
-	id = g.objects[id].head
+	id = g.objects[id].top
 	o := &g.objects[id]
 	if o.place != none {
 		return o.place
@@ -78,12 +78,12 @@ func validText(label []byte) string { return strings.ToValidUTF8(string(label), 
 
 // movedAt returns when an object got its present name, if it had another before. A link with the same
 // label from the same container is the same name: a split has only moved the entry to another bucket.
-func (g *graph) movedAt(id objectID) moment {
+func (g *graph) movedAt(id objectID) commitIndex {
 	present := &g.links[g.objects[id].via]
 	first := forever
 	for _, via := range g.linksTo(id) {
 		l := &g.links[via]
-		if g.objects[l.source].head == g.objects[present.source].head && bytes.Equal(g.label(l), g.label(present)) {
+		if g.objects[l.source].top == g.objects[present.source].top && bytes.Equal(g.label(l), g.label(present)) {
 			if first < l.from {
 				return l.from
 			}
@@ -96,19 +96,20 @@ func (g *graph) movedAt(id objectID) moment {
 	return 0
 }
 
-// file says where and how a record of a container stands, given the span in which the root led to it.
-func (g *graph) file(container objectID, visible span, into *carver.Record) {
+// locate sets the collection and the status of a container's record, given the span in which the root led to it.
+func (g *graph) locate(container objectID, visible span, into *carver.Record) {
 	o := &g.objects[container]
 	p := &g.places[o.place]
 	into.Collection, into.Unplaced = p.path, false
 	if !p.known || (!visible.empty() && visible.to <= p.since) {
 		into.Collection, into.Unplaced = "", true
 	}
-	judge(o, visible, into)
+	setStatus(o, visible, into)
 }
 
-func judge(o *object, visible span, into *carver.Record) {
-	into.Status, into.Uncertain = carver.Deleted, o.doubted || o.suspect || visible.empty()
+func setStatus(o *object, visible span, into *carver.Record) {
+	into.Status = carver.Deleted
+	into.Uncertain = o.pastDamage || o.unreliable || visible.empty()
 	if visible.to == forever {
 		into.Status = carver.Active
 	}

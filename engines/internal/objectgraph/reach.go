@@ -8,41 +8,42 @@ import (
 	"radarfs/carver"
 )
 
-// way is a route from the root to an object.
-type way struct {
-	object  objectID
-	via     linkID
-	until   moment // the first of its links to go went then
-	since   moment // its last link came then
-	depth   int32
-	doubted bool
+// route is a chain of links from the root to an object.
+type route struct {
+	object     objectID
+	via        linkID      // its last link
+	until      commitIndex // when the first of its links was removed
+	since      commitIndex // when its last link was made
+	depth      int32
+	pastDamage bool
 }
 
-// better prefers the way that stood longest, so a live one first; then a sound, a short and an old one.
+// better prefers the route that lasted longest, so a live one first; then an undamaged, a short and an old one.
 // A second reference to a container thus leaves its path as it was.
-func (w way) better(than way) bool {
-	if w.until == than.until && w.doubted != than.doubted {
-		return than.doubted
+func (w route) better(than route) bool {
+	if w.until == than.until && w.pastDamage != than.pastDamage {
+		return than.pastDamage
 	}
 	return cmp.Or(cmp.Compare(than.until, w.until), cmp.Compare(w.depth, than.depth),
 		cmp.Compare(w.since, than.since), cmp.Compare(w.via, than.via)) < 0
 }
 
-// frontier is a heap of ways, the best on top.
-type frontier []way
+// routeQueue is a heap of routes, the best on top.
+type routeQueue []route
 
-func (f frontier) Len() int           { return len(f) }
-func (f frontier) Less(i, j int) bool { return f[i].better(f[j]) }
-func (f frontier) Swap(i, j int)      { f[i], f[j] = f[j], f[i] }
-func (f *frontier) Push(w any)        { *f = append(*f, w.(way)) }
-func (f *frontier) Pop() any          { *f = (*f)[:len(*f)-1]; return nil }
+func (f routeQueue) Len() int           { return len(f) }
+func (f routeQueue) Less(i, j int) bool { return f[i].better(f[j]) }
+func (f routeQueue) Swap(i, j int)      { f[i], f[j] = f[j], f[i] }
+func (f *routeQueue) Push(w any)        { *f = append(*f, w.(route)) }
+func (f *routeQueue) Pop() any          { *f = (*f)[:len(*f)-1]; return nil }
 
-// reach finds the best way to each object, and reports the faults now that it is known which are in the live state.
+// reach finds the best route to each object, and reports the faults now that it is known which are in the live state.
 func (g *graph) reach(faults []fault, report func(carver.Damage)) {
 	if root := g.find(rootOID); root != none && g.exists(root) {
-		g.walk(way{object: root, via: none, until: forever})
+		g.walk(route{object: root, via: none, until: forever})
 	} else if g.holdsObjects() {
-		report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), "the root object is missing, so it is not known what is live"))
+		const cause = "the root object is missing, so it is not known what is live"
+		report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), cause))
 		g.Gaps = true
 	}
 	for _, f := range faults {
@@ -50,7 +51,7 @@ func (g *graph) reach(faults []fault, report func(carver.Damage)) {
 			g.Gaps = true
 			// What its earlier revisions hold may still be live.
 			o := &g.objects[g.history[f.revision].object]
-			o.suspect = o.suspect || g.history[f.revision].shape == unreadable
+			o.unreliable = o.unreliable || g.history[f.revision].shape == unreadable
 		}
 	}
 	g.checkTrees(report)
@@ -74,10 +75,11 @@ func (g *graph) holdsObjects() bool {
 	return false
 }
 
-// walk settles every object that can be reached from the start and is not settled yet.
-func (g *graph) walk(start way) {
+// walk finds the best route to each object that can be reached from the start and has none yet.
+// It is Dijkstra's algorithm, in which the nodes of one tree pass the queue by.
+func (g *graph) walk(start route) {
 	g.take(start)
-	var queue frontier
+	var queue routeQueue
 	for nodes := []objectID{start.object}; len(nodes)+len(queue) > 0; {
 		if len(nodes) == 0 {
 			nodes = append(nodes, queue[0].object)
@@ -90,21 +92,22 @@ func (g *graph) walk(start way) {
 			continue
 		}
 		source.settled = true
-		doubted := source.doubted || (source.last != none && g.history[source.last].shape == unreadable)
+		pastDamage := source.pastDamage || (source.last != none && g.history[source.last].shape == unreadable)
 		for via := source.links.from; via < source.links.to; via++ {
 			l := &g.links[via]
-			next := way{l.target, via, min(l.to, source.until), l.from, source.depth, doubted}
+			next := route{l.target, via, min(l.to, source.until), l.from, source.depth, pastDamage}
 			if !l.role.staysInTree() {
 				next.depth++
 			}
 			target := &g.objects[l.target]
-			if next.since >= next.until || target.settled || (target.via != none && !next.better(g.wayTo(l.target))) {
+			if next.since >= next.until || target.settled || (target.via != none && !next.better(g.routeTo(l.target))) {
 				continue
 			}
-			switch g.take(next); {
+			g.take(next)
+			switch {
 			case target.links.from == target.links.to:
-			case l.role.staysInTree() && next.until == source.until && doubted == source.doubted:
-				nodes = append(nodes, l.target) // no way in the queue can be better
+			case l.role.staysInTree() && next.until == source.until && pastDamage == source.pastDamage:
+				nodes = append(nodes, l.target) // no route in the queue can be better
 			default:
 				heap.Push(&queue, next)
 			}
@@ -112,16 +115,17 @@ func (g *graph) walk(start way) {
 	}
 }
 
-func (g *graph) wayTo(id objectID) way {
+func (g *graph) routeTo(id objectID) route {
 	o := &g.objects[id]
-	return way{id, o.via, o.until, g.links[o.via].from, o.depth, o.doubted}
+	return route{id, o.via, o.until, g.links[o.via].from, o.depth, o.pastDamage}
 }
 
-func (g *graph) take(w way) {
+func (g *graph) take(w route) {
 	o := &g.objects[w.object]
-	o.via, o.until, o.depth, o.doubted, o.head = w.via, w.until, w.depth, w.doubted, w.object
+	o.via, o.until, o.depth, o.pastDamage = w.via, w.until, w.depth, w.pastDamage
+	o.top = w.object
 	if w.via != none && g.links[w.via].role.staysInTree() {
-		o.head = g.objects[g.links[w.via].source].head
+		o.top = g.objects[g.links[w.via].source].top
 	}
 }
 
@@ -139,7 +143,8 @@ func (g *graph) reached(id objectID, during span) span {
 // its removal was undone, say. When the steps run out, as in a cycle, it answers false.
 func (g *graph) detached(id objectID, during span, steps *int) bool {
 	o := &g.objects[id]
-	if during = during.within(span{0, o.until}); during.empty() {
+	during = during.within(span{0, o.until})
+	if during.empty() {
 		return true
 	}
 	if o.via == none {
@@ -151,7 +156,8 @@ func (g *graph) detached(id objectID, during span, steps *int) bool {
 		for _, via := range g.linksTo(id) {
 			l := &g.links[via]
 			counts := (l.role == sibling) == chained
-			if *steps--; *steps < 0 || (counts && !g.detached(l.source, during.within(l.span), steps)) {
+			*steps--
+			if *steps < 0 || (counts && !g.detached(l.source, during.within(l.span), steps)) {
 				return false
 			}
 			linked = linked || counts
@@ -163,7 +169,11 @@ func (g *graph) detached(id objectID, during span, steps *int) bool {
 	return true
 }
 
-// checkTrees reports each live node that has two parents or lies below itself. Some other node has then lost its parent.
+var errMisplacedNode = errors.New(
+	"a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class")
+
+// checkTrees reports each live node that has two parents or lies below itself.
+// Some other node has then lost its parent.
 func (g *graph) checkTrees(report func(carver.Damage)) {
 	for id := range g.objects {
 		o := &g.objects[id]
@@ -173,32 +183,36 @@ func (g *graph) checkTrees(report func(carver.Damage)) {
 		parents := 0
 		for _, via := range g.linksTo(objectID(id)) {
 			l := &g.links[via]
-			if source := &g.objects[l.source]; l.role == child && l.to == forever && source.live() && g.history[source.last].shape != unreadable {
-				if parents++; source.head == objectID(id) || g.history[o.last].shape == application {
-					parents++
-				}
+			source := &g.objects[l.source]
+			if l.role != child || l.to != forever || !source.live() || g.history[source.last].shape == unreadable {
+				continue
+			}
+			parents++
+			if source.top == objectID(id) || g.history[o.last].shape == application {
+				parents++
 			}
 		}
 		if parents > 1 {
-			report(g.damaged(o.last, errors.New("a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class")))
-			g.Gaps, o.suspect = true, o.suspect || g.history[o.last].shape == application
+			report(g.damaged(o.last, errMisplacedNode))
+			g.Gaps = true
+			o.unreliable = o.unreliable || g.history[o.last].shape == application
 		}
 	}
 }
 
-// reattach takes as live, with doubt, the nodes that left a live tree in a transaction of which something is lost.
+// reattach takes as live, but uncertain, the nodes that left a live tree in a transaction that is partly unreadable.
 // A split moves nodes to a new parent, and that may be what was lost.
 func (g *graph) reattach(faults []fault) {
-	harmed := map[moment]bool{}
+	damagedCommits := map[commitIndex]bool{}
 	for _, f := range faults {
-		harmed[g.Revisions[f.revision].Page] = true
+		damagedCommits[g.Revisions[f.revision].Page] = true
 	}
-	var tops []way
+	var tops []route
 	for id := range objectID(len(g.objects)) {
-		if o := &g.objects[id]; harmed[o.until] && o.via != none && g.exists(id) {
+		if o := &g.objects[id]; damagedCommits[o.until] && o.via != none && g.exists(id) {
 			o.settled = false
 			if l := &g.links[o.via]; l.role.staysInTree() && g.objects[l.source].live() {
-				tops = append(tops, way{id, o.via, forever, l.from, o.depth, true})
+				tops = append(tops, route{id, o.via, forever, l.from, o.depth, true})
 			}
 		}
 	}
@@ -209,13 +223,13 @@ func (g *graph) reattach(faults []fault) {
 	}
 }
 
-// salvage takes as live, with doubt, what the root never led to: its link may have been in the damaged bytes.
+// salvage takes as live, but uncertain, what the root never led to: its link may have been in the damaged bytes.
 // Objects that nothing refers to come first, since the rest may hang from them.
 func (g *graph) salvage() {
 	for _, topsOnly := range []bool{true, false} {
 		for id := range objectID(len(g.objects)) {
 			if g.objects[id].until == 0 && g.exists(id) && (!topsOnly || len(g.linksTo(id)) == 0) {
-				g.walk(way{object: id, via: none, until: forever, doubted: true})
+				g.walk(route{object: id, via: none, until: forever, pastDamage: true})
 			}
 		}
 	}

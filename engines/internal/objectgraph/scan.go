@@ -13,7 +13,7 @@ type fault struct {
 	cause    error
 }
 
-// batch is what the scan of some objects found. Its links count from its own start until it joins the graph.
+// batch is what the scan of some objects found. Positions of links and labels are relative to the batch at first.
 type batch struct {
 	links  []link
 	labels []byte
@@ -34,14 +34,14 @@ type scanner struct {
 	writer writer
 	seed   maphash.Seed
 
-	revision revisionID
-	lifetime span
-	standing map[linkKey]linkID // nil for an object of one revision
-	spare    map[linkKey]linkID
-	path     []byte
-	scratch  []byte
-	seen     []bool // containers within the state
-	err      error
+	revision    revisionID
+	lifetime    span
+	latestLinks map[linkKey]linkID // nil for an object of one revision
+	reusedMap   map[linkKey]linkID
+	path        []byte
+	scratch     []byte
+	seen        []bool // containers within the state
+	err         error
 }
 
 // scan reads the links of every object.
@@ -62,7 +62,8 @@ func (g *graph) scan() []fault {
 
 	var links, labels int
 	for i := range batches {
-		links, labels = links+len(batches[i].links), labels+len(batches[i].labels)
+		links += len(batches[i].links)
+		labels += len(batches[i].labels)
 	}
 	g.links, g.labels = make([]link, 0, links), make([]byte, 0, labels)
 	var faults []fault
@@ -70,18 +71,22 @@ func (g *graph) scan() []fault {
 		b := &batches[i]
 		for id := i * batchSize; id < min((i+1)*batchSize, len(g.objects)); id++ {
 			o := &g.objects[id]
-			o.links.from, o.links.to = o.links.from+linkID(len(g.links)), o.links.to+linkID(len(g.links))
+			o.links.from += linkID(len(g.links))
+			o.links.to += linkID(len(g.links))
 		}
 		for _, l := range b.links {
 			l.label += uint32(len(g.labels))
 			g.links = append(g.links, l)
 		}
-		g.labels, faults = append(g.labels, b.labels...), append(faults, b.faults...)
+		g.labels = append(g.labels, b.labels...)
+		faults = append(faults, b.faults...)
 		*b = batch{}
 	}
-	for id := range g.Revisions {
-		if g.Revisions[id].Void && g.Revisions[id].Length > 0 && scanners[0].state.load(g.data(revisionID(id), &scanners[0].state)) == nil {
-			g.history[id].shape, g.history[id].entries = scanners[0].state.shape, uint32(scanners[0].state.count())
+	s := &scanners[0].state
+	for id, revision := range g.Revisions {
+		if revision.Void && revision.Length > 0 && s.load(g.data(revisionID(id), s)) == nil {
+			g.history[id].shape = s.shape
+			g.history[id].entries = uint32(s.count())
 		}
 	}
 	g.indexIncoming()
@@ -91,33 +96,38 @@ func (g *graph) scan() []fault {
 func (s *scanner) object(o *object) {
 	const smallMap = 1024 // clearing a map costs as much as its greatest size
 	o.links.from = linkID(len(s.batch.links))
-	if s.standing = nil; o.first != o.last {
-		if s.spare == nil || len(s.spare) > smallMap {
-			s.spare = map[linkKey]linkID{}
+	s.latestLinks = nil
+	if o.first != o.last {
+		if s.reusedMap == nil || len(s.reusedMap) > smallMap {
+			s.reusedMap = map[linkKey]linkID{}
 		}
-		clear(s.spare)
-		s.standing = s.spare
+		clear(s.reusedMap)
+		s.latestLinks = s.reusedMap
 	}
 	isTree := false
 	for id := o.first; id != none; id = s.history[id].next {
-		s.revision, s.lifetime = id, s.graph.lifetime(id)
+		s.revision = id
+		s.lifetime = s.graph.lifetime(id)
 		if err := s.read(&s.history[id]); err != nil {
 			s.faults = append(s.faults, fault{id, err})
-			s.carryLinks(o.links.from)
+			s.keepLastLinks(o.links.from)
 		}
 		isTree = isTree || s.history[id].shape == node
 	}
 	// A subclass of a tree cannot be told by its state while it is empty.
 	for id := o.first; isTree && id != none; id = s.history[id].next {
-		if s.history[id].shape == application && s.state.load(s.data(id, &s.state)) == nil && s.state.value.Kind() == pickle.None {
+		if s.history[id].shape != application {
+			continue
+		}
+		if err := s.state.load(s.data(id, &s.state)); err == nil && s.state.value.Kind() == pickle.None {
 			s.history[id].shape = node
 		}
 	}
 	o.links.to = linkID(len(s.batch.links))
 }
 
-// carryLinks lets the links of the last sound revision stand for those of a newest one that is unreadable.
-func (s *scanner) carryLinks(first linkID) {
+// keepLastLinks keeps the links of the last readable revision alive, if the newest one is unreadable.
+func (s *scanner) keepLastLinks(first linkID) {
 	if s.lifetime.to != forever {
 		return
 	}
@@ -151,13 +161,15 @@ func (s *scanner) read(h *history) error {
 	if err := s.state.loadValue(data, at); err != nil {
 		return err
 	}
-	h.shape, h.entries, h.large = s.state.shape, uint32(s.state.count()), s.state.size > groupBytes
+	h.shape = s.state.shape
+	h.entries = uint32(s.state.count())
+	h.large = s.state.size > groupBytes
 	s.err = nil
 	if s.state.reader.References() > 0 && !s.lifetime.empty() {
-		s.writer.spend(&s.state, s.findLinks)
+		s.writer.withLimit(&s.state, s.findLinks)
 	}
 	if s.err == nil && h.entries > partRecords {
-		s.writer.spend(&s.state, func() { s.err = s.writer.measure(&s.scratch) })
+		s.writer.withLimit(&s.state, func() { s.err = s.writer.measure(&s.scratch) })
 	}
 	if s.err != nil {
 		h.shape = unreadable

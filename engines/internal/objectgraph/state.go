@@ -27,13 +27,15 @@ func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 	s.reader.Reset()
 	s.claim.Stored, s.reader.Stored = len(data), len(data)
 	packed, whole := bytes.CutPrefix(data, []byte(".z")) // the mark of zc.zlibstorage
-	if s.compressed = whole; whole {
-		if err = s.inflate(s.inflated[:0], packed); err != nil {
+	s.compressed = whole
+	if whole {
+		if err := s.inflate(s.inflated[:0], packed); err != nil {
 			return nil, 0, err
 		}
 		data = s.inflated
 	}
-	if s.class, next, err = s.reader.Load(data, 0); err != nil {
+	s.class, next, err = s.reader.Load(data, 0)
+	if err != nil {
 		return nil, 0, err
 	}
 	s.arguments = s.class.Item(-1)
@@ -50,10 +52,11 @@ func (s *state) loadClass(data []byte) (pickles []byte, next int, err error) {
 func (s *state) loadValue(data []byte, at int) (err error) {
 	const zlibStart = 'x' // not an opcode
 	if !s.compressed && at < len(data) && data[at] == zlibStart {
-		if err = s.inflate(append(s.inflated[:0], data[:at]...), data[at:]); err != nil {
+		if err := s.inflate(append(s.inflated[:0], data[:at]...), data[at:]); err != nil {
 			return err
 		}
-		data, s.compressed = s.inflated, true
+		data = s.inflated
+		s.compressed = true
 	}
 	s.value, s.size, err = s.reader.Load(data, at)
 	work := stepCost * int64(s.reader.Steps())
@@ -62,7 +65,8 @@ func (s *state) loadValue(data []byte, at int) (err error) {
 	case s.size != len(data):
 		err = errors.New("its pickles end before its record does")
 	default:
-		if s.layout, err = layoutOf(s.class, s.value); err == nil && s.compressed {
+		s.layout, err = layoutOf(s.class, s.value)
+		if err == nil && s.compressed {
 			work += entryCost * int64(s.count())
 		}
 	}

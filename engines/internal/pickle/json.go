@@ -15,7 +15,8 @@ import (
 const ClassField = "$class"
 
 // ErrTooLarge says that a value was not rendered for lack of [Room].
-var ErrTooLarge = fmt.Errorf("shared references expand a value past its limit (at most %d MiB)", carver.MaxValueSize>>20)
+var ErrTooLarge = fmt.Errorf("shared references expand a value past its limit (at most %d MiB)",
+	carver.MaxValueSize>>20)
 
 var errTooDeep = fmt.Errorf("a value is nested more than %d levels deep", carver.MaxDepth)
 
@@ -74,14 +75,18 @@ func (r *Renderer) AppendObject(dst []byte, class, arguments, state Value, omit 
 }
 
 func (r *Renderer) begin(dst []byte) {
-	r.out, r.open, r.err, r.written = dst, r.open[:0], nil, nil
+	r.out = dst
+	r.open = r.open[:0]
+	r.err = nil
+	r.written = nil
 	r.limit = int64(len(dst)) + min(r.Bytes, carver.MaxValueSize)
 }
 
 func (r *Renderer) end(dst []byte) ([]byte, error) {
 	ok := r.ok()
 	out := r.out
-	r.out, r.Bytes = nil, r.Bytes-int64(len(out)-len(dst))
+	r.out = nil
+	r.Bytes -= int64(len(out) - len(dst))
 	if !ok {
 		return dst, r.err
 	}
@@ -119,7 +124,8 @@ func (r *Renderer) fits(content []byte) bool {
 }
 
 func (r *Renderer) value(v Value) {
-	if r.Steps--; !r.ok() {
+	r.Steps--
+	if !r.ok() {
 		return
 	}
 	switch v.Kind() {
@@ -195,7 +201,8 @@ func (r *Renderer) container(v Value) {
 // repeat takes as much room as it would to render the container again.
 func (r *Renderer) repeat(old rendering) {
 	size := old.to - old.from
-	if r.Steps -= old.steps; int64(len(r.out)+size) > r.limit {
+	r.Steps -= old.steps
+	if int64(len(r.out)+size) > r.limit {
 		r.err, r.Bytes = ErrTooLarge, -1
 	} else if r.ok() {
 		r.out = append(r.out, r.out[old.from:old.to]...)
@@ -232,7 +239,8 @@ func (r *Renderer) sorted(opening string, v Value, width int) {
 	}
 	end := len(r.out)
 	if len(spans) > 1 { // each level of nested sets moves the bytes again
-		r.limit, r.Bytes = r.limit-int64(end-start), r.Bytes-int64(end-start)
+		r.limit -= int64(end - start)
+		r.Bytes -= int64(end - start)
 	}
 	if len(spans) > 1 && r.ok() {
 		slices.SortFunc(spans, func(a, b span) int { return bytes.Compare(r.out[a.from:a.to], r.out[b.from:b.to]) })

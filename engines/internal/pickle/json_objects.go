@@ -11,7 +11,7 @@ import (
 
 func (r *Renderer) instance(v Value) {
 	r.class(v.Item(slotClass))
-	if !r.moment(v.Item(slotClass), v.Item(slotArguments)) {
+	if !r.dateOrTime(v.Item(slotClass), v.Item(slotArguments)) {
 		r.optional(`,"$args":`, v.Item(slotArguments))
 	}
 	r.optional(`,"$kwargs":`, v.Item(slotKeywords))
@@ -78,8 +78,8 @@ func (r *Renderer) state(name string, v Value, omit string) {
 	}
 }
 
-// moment writes the arguments of a date or a time, which Python packs into bytes, so that they can be read.
-func (r *Renderer) moment(class, arguments Value) bool {
+// dateOrTime writes the arguments of a date or a time, which Python packs into bytes, so that they can be read.
+func (r *Renderer) dateOrTime(class, arguments Value) bool {
 	const dateSize, timeSize = 4, 6
 	packed := arguments.Item(0).Bytes()
 	var date, clock []byte

@@ -24,7 +24,8 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 	if len(input) > math.MaxInt32 {
 		return Value{r, 0}, 0, &Error{at, "it is longer than 2 GiB"}
 	}
-	r.input, r.stack, r.marks = input, r.stack[:0], r.marks[:0]
+	r.input = input
+	r.stack, r.marks = r.stack[:0], r.marks[:0]
 	m := machine{Reader: r, at: at, most: r.mostValues()}
 	for m.err == nil {
 		m.strings()
@@ -39,15 +40,16 @@ func (r *Reader) Load(input []byte, at int) (value Value, end int, err error) {
 		} else if top := m.pop(); m.err == nil {
 			return Value{r, top}, m.at, nil
 		}
-		if r.steps++; r.steps+len(r.nodes) > maxValues/8 {
+		r.steps++
+		if r.steps+len(r.nodes) > maxValues/8 {
 			m.checkSize()
 		}
 	}
 	return Value{r, 0}, 0, m.err
 }
 
-// checkSize also gives a large pickle all the room it may need at once. Pages
-// that it never touches cost nothing, where growing by steps leaves copies behind.
+// checkSize refuses a pickle of too many values or opcodes. It also gives a large one all the room that it may need
+// at once: memory that is never touched costs nothing, whereas growing by steps leaves old copies behind.
 func (m *machine) checkSize() {
 	const stepsPerValue = 4
 	switch {
@@ -84,14 +86,17 @@ func (m *machine) strings() {
 		id := valueID(len(nodes))
 		nodes = append(nodes, node{})
 		n := &nodes[id]
-		if n.to = uint32(end); isPair {
+		n.to = uint32(end)
+		if isPair {
 			first, second := stack[len(stack)-2], stack[len(stack)-1]
 			n.kind, n.at, n.size, n.room, n.from = Tuple, uint32(len(m.slots)), 2, 2, nodes[first].from
-			m.slots, stack = append(m.slots, first, second), stack[:len(stack)-2]
+			m.slots = append(m.slots, first, second)
+			stack = stack[:len(stack)-2]
 		} else {
 			n.kind, n.at, n.size, n.from = Text, uint32(at+5), uint32(end-at-5), uint32(at)
 		}
-		stack, memo = append(stack, id), append(memo, id)
+		stack = append(stack, id)
+		memo = append(memo, id)
 		at = end + 2
 	}
 	m.memoized += uint32(len(memo) - len(m.memo))

@@ -41,7 +41,8 @@ func (m *machine) fill(id valueID, items []valueID) {
 		n.at, n.room = at, room
 	}
 	copy(m.slots[n.at+n.size:], items)
-	n.size, n.to = size, uint32(m.at)
+	n.size = size
+	n.to = uint32(m.at)
 	if len(items) > 0 && items[0] != 0 {
 		n.from = min(n.from, m.nodes[items[0]].from)
 	}
@@ -89,7 +90,8 @@ func (m *machine) stackGlobal() {
 
 // mayCopy keeps the memo from turning a few bytes into any number of copies of a large value.
 func (m *machine) mayCopy(size int) bool {
-	if m.copied += size; m.copied > min(8*len(m.input)+4096, 1<<29) {
+	m.copied += size
+	if m.copied > min(8*len(m.input)+4096, 1<<29) {
 		m.fail("it makes too many copies of the values in its memo")
 	}
 	return m.err == nil
@@ -158,7 +160,8 @@ func (m *machine) reconstruct(class, base Value) bool {
 	default:
 		return false
 	}
-	if m.instance(class.id, 0, 0); m.err == nil && base.Len() > 0 {
+	m.instance(class.id, 0, 0)
+	if m.err == nil && base.Len() > 0 {
 		m.slots[m.nodes[m.top()].at+slot] = base.id
 	}
 	return true
@@ -176,7 +179,8 @@ func (m *machine) latin1(text Value) bool {
 			m.decoded = m.decoded[:start]
 			return false
 		}
-		m.decoded, rest = append(m.decoded, byte(c)), rest[size:]
+		m.decoded = append(m.decoded, byte(c))
+		rest = rest[size:]
 	}
 	m.made(Bytes, start)
 	m.nodes[m.top()].from = text.node().from
@@ -189,5 +193,6 @@ func (m *machine) build(state valueID) {
 		m.fail("a state is given to something that is not a new object")
 		return
 	}
-	m.slots[n.at+slotState], n.to = state, uint32(m.at)
+	m.slots[n.at+slotState] = state
+	n.to = uint32(m.at)
 }

@@ -88,8 +88,10 @@ type Reader struct {
 
 // Reset forgets every value and the memo.
 func (r *Reader) Reset() {
-	r.nodes, r.slots, r.decoded, r.memo = append(r.nodes[:0], node{}), r.slots[:0], r.decoded[:0], r.memo[:0]
-	r.sparse, r.memoized, r.references, r.copied, r.steps = nil, 0, 0, 0, 0
+	r.nodes = append(r.nodes[:0], node{}) // the Absent value
+	r.slots, r.decoded, r.memo = r.slots[:0], r.decoded[:0], r.memo[:0]
+	r.sparse = nil
+	r.memoized, r.references, r.copied, r.steps = 0, 0, 0, 0
 }
 
 // References counts the persistent ids that were loaded since Reset.

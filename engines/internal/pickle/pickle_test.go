@@ -54,6 +54,7 @@ func TestEveryProtocolGivesTheSameJSON(t *testing.T) {
 }
 
 func TestOpcodesThatPython3SeldomWrites(t *testing.T) {
+	longInteger := "\x8b\x01\x08\x00\x00" + strings.Repeat("\x00", 2048) + "\xff."
 	for input, want := range map[string]string{
 		`S'a\'\n\x41\101\q'` + "\n.":                `"a'\nAA\\q"`,
 		"U\x02\xff\x00.":                            `{"$binary":"/wA="}`,
@@ -68,7 +69,7 @@ func TestOpcodesThatPython3SeldomWrites(t *testing.T) {
 		"K\x07r\xff\xff\xff\x7f0j\xff\xff\xff\x7f.": `7`,
 		"]q\x00]h\x00K\x01a0K\x02a0K\x03aK\x04a.":   `[1,3,4]`,
 		"\x8d\x01\x00\x00\x00\x00\x00\x00\x00a.":    `"a"`,
-		"\x8b\x01\x08\x00\x00" + strings.Repeat("\x00", 2048) + "\xff.": `{"$integer":"-0x1` + strings.Repeat("0", 4096) + `"}`,
+		longInteger:                                 `{"$integer":"-0x1` + strings.Repeat("0", 4096) + `"}`,
 	} {
 		if got, err := render([]byte(input)); err != nil || got != want {
 			t.Errorf("%.60q gives %.80s, %v; want %.80s", input, got, err, want)
@@ -93,20 +94,22 @@ func TestSecondPickleSharesTheMemo(t *testing.T) {
 }
 
 func TestBadPicklesAreRefused(t *testing.T) {
+	longString := "T\x00\x00\x01\x00" + strings.Repeat("a", 1<<16)
+	nestedSets := strings.Repeat("\x8f(", 400) + longString + strings.Repeat("N\x90", 400) + "."
 	for input, want := range map[string]string{
-		"":                    "byte 0 of the pickle: it ends before its STOP",
-		"N\xfe":               "byte 1 of the pickle: 0xfe is not an opcode",
-		"\x80\x06N.":          "protocol 6",
-		"X\xff\xff\xff\xffa.": "runs past its end",
-		"h\x01.":              "no entry 1",
-		"N(\x85.":             "stack is empty",
-		"Nt.":                 "no MARK",
-		"}(Nu.":               "no value",
-		")Na.":                "cannot hold",
-		"NNb.":                "not a new object",
-		"I1x\n.":              "malformed",
-		"V\\u12\n.":           "malformed",
-		strings.Repeat("\x8f(", 400) + "T\x00\x00\x01\x00" + strings.Repeat("a", 1<<16) + strings.Repeat("N\x90", 400) + ".": "expand",
+		"":                                       "byte 0 of the pickle: it ends before its STOP",
+		"N\xfe":                                  "byte 1 of the pickle: 0xfe is not an opcode",
+		"\x80\x06N.":                             "protocol 6",
+		"X\xff\xff\xff\xffa.":                    "runs past its end",
+		"h\x01.":                                 "no entry 1",
+		"N(\x85.":                                "stack is empty",
+		"Nt.":                                    "no MARK",
+		"}(Nu.":                                  "no value",
+		")Na.":                                   "cannot hold",
+		"NNb.":                                   "not a new object",
+		"I1x\n.":                                 "malformed",
+		"V\\u12\n.":                              "malformed",
+		nestedSets:                               "expand",
 		"\x97.":                                  "out of band",
 		"]" + strings.Repeat("\x85", 600) + ".":  "levels deep",
 		"]" + strings.Repeat("2\x86", 100) + ".": "expand",
@@ -131,7 +134,6 @@ func TestEveryCutIsAnError(t *testing.T) {
 	}
 }
 
-// bucket is the state of a ZODB bucket of 30 strings under string keys.
 // A long container is copied when the memo gives it again. That must not show.
 func TestSharedValuesReadAsTheirCopies(t *testing.T) {
 	long := "(" + strings.Repeat("K\x07", 600) + "l"
@@ -150,6 +152,7 @@ func TestSharedValuesReadAsTheirCopies(t *testing.T) {
 	}
 }
 
+// bucket is the state of a ZODB bucket of 30 strings under string keys.
 func bucket() []byte {
 	data := []byte("\x80\x03(")
 	for i := range 60 {
@@ -164,12 +167,14 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 		renderer Renderer
 		out      []byte
 	)
-	for _, data := range [][]byte{bucket(), []byte("\x80\x02cm\nC\n)\x81}(U\x01a]q\x00(K\x01G\x00\x00\x00\x00\x00\x00\x00\x00eU\x01bh\x00ub.")} {
+	instance := []byte("\x80\x02cm\nC\n)\x81}(U\x01a]q\x00(K\x01G\x00\x00\x00\x00\x00\x00\x00\x00eU\x01bh\x00ub.")
+	for _, data := range [][]byte{bucket(), instance} {
 		allocations := testing.AllocsPerRun(10, func() {
 			reader.Reset()
 			value, _, err := reader.Load(data, 0)
 			renderer.Room = Room{1 << 20, 1 << 20}
-			if out, _ = renderer.Append(out[:0], value); err != nil || len(out) == 0 {
+			out, _ = renderer.Append(out[:0], value)
+			if err != nil || len(out) == 0 {
 				t.Fatal(err)
 			}
 		})

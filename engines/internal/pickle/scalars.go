@@ -123,7 +123,8 @@ func (m *machine) quoted(line []byte) {
 				c, used = meanings[i], 2
 			}
 		}
-		m.decoded, rest = append(m.decoded, c), rest[used:]
+		m.decoded = append(m.decoded, c)
+		rest = rest[used:]
 	}
 	m.made(OldString, start)
 }
@@ -140,7 +141,8 @@ func (m *machine) escapedUnicode(rest []byte) {
 			case 'U':
 				c, used = m.hexadecimal(rest[2:], 8), 10
 			case '\\':
-				m.decoded, used = append(m.decoded, '\\'), 2
+				m.decoded = append(m.decoded, '\\')
+				used = 2
 			}
 		}
 		if utf8.ValidRune(c) {

@@ -96,11 +96,13 @@ func (m *machine) popMark() []valueID {
 func (m *machine) put(index uint64) {
 	const widestGap = 4
 	if index == uint64(len(m.memo)) && m.sparse == nil && index < uint64(m.most) {
-		m.memo, m.memoized = append(m.memo, m.top()), m.memoized+1
+		m.memo = append(m.memo, m.top())
+		m.memoized++
 		return
 	}
 	if m.recall(index) == 0 {
-		if m.memoized++; int(m.memoized) > m.most {
+		m.memoized++
+		if int(m.memoized) > m.most {
 			m.fail("its memo holds more than %d values", m.most)
 		}
 	}

@@ -9,7 +9,37 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/expansion/expansiontest"
+	"radarfs/internal/enginetest"
 )
+
+// Fixture returns the unpacked content of testdata/NAME.zst.
+func Fixture(t testing.TB, name string) []byte {
+	t.Helper()
+	return enginetest.Bytes(t, "testdata/"+name+".zst")
+}
+
+// ReadFunc carves all of a data file.
+type ReadFunc func(t testing.TB, data []byte) enginetest.Result
+
+// Reader carves with an engine, and holds it to the contract of package carver.
+func Reader(engine carver.Engine) ReadFunc {
+	return func(t testing.TB, data []byte) enginetest.Result {
+		t.Helper()
+		return enginetest.Read(t, engine, enginetest.Memory(data))
+	}
+}
+
+// SoundReader is like [Reader], and fails the test on any error or damage.
+func SoundReader(engine carver.Engine) ReadFunc {
+	return func(t testing.TB, data []byte) enginetest.Result {
+		t.Helper()
+		result := Reader(engine)(t, data)
+		if result.Err != nil || len(result.Damage) > 0 {
+			t.Fatalf("error %v, damage %v", result.Err, result.Damage)
+		}
+		return result
+	}
+}
 
 // Loose returns each "key=value" that an engine finds in a raw image, which must show no damage.
 func Loose(t testing.TB, engine carver.Engine, data []byte) map[string]bool {
