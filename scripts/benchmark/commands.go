@@ -12,26 +12,29 @@ import (
 )
 
 func (b *bench) measureEngine(e *evidence) error {
-	if err := b.check(e); err != nil {
+	if err := e.check(b.radarfs); err != nil {
 		return err
 	}
-	records, path, err := b.survey(e)
+	records, path, err := b.countRecords(e)
 	if err != nil {
 		return err
 	}
-	reconcile := func() *exec.Cmd { return b.reconcile(e) }
-	times, err := b.race(timed(reconcile), timedCommand("md5sum", e.snapshot(), e.log()), b.mountAndCat(e, path))
+	md5sum := timedCommand("md5sum", e.snapshot(), e.log())
+	times, err := medians(b.runs, e.timedReconcile(b.radarfs), md5sum, b.mountAndCat(b.radarfs, e, path))
 	if err != nil {
 		return err
 	}
-	peak, err := peakMemory(reconcile())
-	fmt.Printf("| %s | %d | %.0f + %.0f | %.2f | %.2f | %.2f | %d | %.2f |\n", e.engine, records, sizeOf(e.snapshot()).megabytes(), sizeOf(e.log()).megabytes(),
-		times[0], times[1], times[0]/times[1], int(peak)/records, times[2]/times[0])
+	peak, err := peakMemory(e.reconcile(b.radarfs))
+	reconcile, hashing, mounting := times[0], times[1], times[2]
+	fmt.Printf("| %s | %d | %.0f + %.0f | %.2f | %.2f | %.2f | %.2f | %d | %.2f |\n",
+		e.engine, records, sizeOf(e.snapshot()).megabytes(), sizeOf(e.log()).megabytes(),
+		reconcile.wall.Seconds(), reconcile.cpu.Seconds(), hashing.wall.Seconds(), ratio(reconcile.wall, hashing.wall),
+		int(peak)/records, ratio(mounting.wall, reconcile.wall))
 	return err
 }
 
-// survey counts the live records, and returns the path in the tree of one of them, by the engine's own key.
-func (b *bench) survey(e *evidence) (records int, path string, err error) {
+// countRecords counts the live records, and returns the path in the tree of one of them, by the engine's own key.
+func (b *bench) countRecords(e *evidence) (records int, path string, err error) {
 	carve := exec.Command(b.radarfs, "carve", e.snapshot(), "--status", "active")
 	out, err := carve.StdoutPipe()
 	if err == nil {
@@ -42,7 +45,7 @@ func (b *bench) survey(e *evidence) (records int, path string, err error) {
 	}
 	var record struct{ Key, Collection string }
 	for lines := bufio.NewScanner(out); lines.Scan(); records++ {
-		if records&(records-1) == 0 {
+		if records&(records-1) == 0 { // parsing only at powers of two is quick, and ends on a record far from the start
 			err = errors.Join(err, json.Unmarshal(lines.Bytes(), &record))
 		}
 	}
@@ -54,7 +57,7 @@ func (b *bench) measureCarve() error {
 	if err != nil {
 		return err
 	}
-	times, err := b.race(timedCommand(b.radarfs, "carve", e.snapshot(), "--status", "active"), timedCommand("mdb_dump", "-n", e.snapshot()))
+	times, err := medians(b.runs, e.timedCarve(b.radarfs), timedCommand("mdb_dump", "-n", e.snapshot()))
 	if err == nil {
 		printTimes("`carve --status active`, beside `mdb_dump`", times[0], times[1])
 	}
@@ -67,16 +70,17 @@ func (b *bench) measureScale() error {
 	if err := errors.Join(errSmall, errLarge); err != nil {
 		return err
 	}
-	if err := b.check(large); err != nil {
+	if err := large.check(b.radarfs); err != nil {
 		return err
 	}
-	times, err := b.race(timed(func() *exec.Cmd { return b.reconcile(large) }), timed(func() *exec.Cmd { return b.reconcile(small) }))
+	times, err := medians(b.runs, large.timedReconcile(b.radarfs), small.timedReconcile(b.radarfs))
 	if err != nil {
 		return err
 	}
 	printTimes("`reconcile` of ten times the records, beside one", times[0], times[1])
-	more, errLarge := peakMemory(b.reconcile(large))
-	less, errSmall := peakMemory(b.reconcile(small))
-	fmt.Printf("| its peak memory | %.0f MB | %.0f MB | %.2f |\n", more.megabytes(), less.megabytes(), float64(more)/float64(less))
+	more, errLarge := peakMemory(large.reconcile(b.radarfs))
+	less, errSmall := peakMemory(small.reconcile(b.radarfs))
+	fmt.Printf("| its peak memory | %.0f MB | %.0f MB | %.2f |\n",
+		more.megabytes(), less.megabytes(), float64(more)/float64(less))
 	return errors.Join(errSmall, errLarge)
 }

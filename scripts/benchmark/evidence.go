@@ -69,7 +69,8 @@ func (b *bench) written(engine string, records int) (*evidence, error) {
 }
 
 func (b *bench) fromCorpus(engine string) (*evidence, error) {
-	e, from := &evidence{engine: engine, folder: filepath.Join(b.work, engine+"-exp1")}, filepath.Join(b.corpus, "doc", "exp1")
+	e := &evidence{engine: engine, folder: filepath.Join(b.work, engine+"-exp1")}
+	from := filepath.Join(b.corpus, "doc", "exp1")
 	if err := errors.Join(e.load(filepath.Join(from, "expect.json")), os.MkdirAll(e.folder, 0o755)); err != nil {
 		return nil, err
 	}
@@ -89,8 +90,8 @@ func (b *bench) fromCorpus(engine string) (*evidence, error) {
 }
 
 // check fails unless radarfs finds exactly the unlogged changes.
-func (b *bench) check(e *evidence) error {
-	out, err := b.reconcile(e).Output()
+func (e *evidence) check(radarfs string) error {
+	out, err := e.reconcile(radarfs).Output()
 	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || exit.ExitCode() != 1 {
 		return fmt.Errorf("%s: reconcile should exit 1: %w", e.engine, err)
 	}
@@ -103,12 +104,21 @@ func (b *bench) check(e *evidence) error {
 	}
 	order := func(a, b finding) int { return cmp.Or(cmp.Compare(a.Key, b.Key), cmp.Compare(a.Kind, b.Kind)) }
 	slices.SortFunc(got, order)
-	if slices.SortFunc(e.Findings, order); !slices.Equal(got, e.Findings) {
+	slices.SortFunc(e.Findings, order)
+	if !slices.Equal(got, e.Findings) {
 		return fmt.Errorf("%s: the %d findings are not the %d unlogged changes", e.engine, len(got), len(e.Findings))
 	}
 	return nil
 }
 
-func (b *bench) reconcile(e *evidence) *exec.Cmd {
-	return exec.Command(b.radarfs, append([]string{"reconcile", e.snapshot(), "--format", "jsonl"}, e.flags()...)...)
+func (e *evidence) timedReconcile(radarfs string) trial {
+	return timed(func() *exec.Cmd { return e.reconcile(radarfs) })
+}
+
+func (e *evidence) timedCarve(radarfs string) trial {
+	return timedCommand(radarfs, "carve", e.snapshot(), "--status", "active")
+}
+
+func (e *evidence) reconcile(radarfs string) *exec.Cmd {
+	return exec.Command(radarfs, append([]string{"reconcile", e.snapshot(), "--format", "jsonl"}, e.flags()...)...)
 }

@@ -17,23 +17,32 @@ import (
 
 // A bench is one run's settings.
 type bench struct {
-	radarfs, work, corpus string
-	records, runs         int
+	radarfs, beside string // binaries
+	work, corpus    string // folders
+	records, runs   int
 }
 
-var allEngines = []string{"lmdb", "mdbx", "bdb", "bbolt", "etcd", "zodb", "durus", "nitrite", "litedb", "realm", "ravendb"}
+var allEngines = []string{
+	"lmdb", "mdbx", "bdb", "bbolt", "etcd", "zodb", "durus", "nitrite", "litedb", "realm", "ravendb",
+}
 
 func main() {
 	var b bench
 	flag.StringVar(&b.radarfs, "radarfs", "radarfs", "the binary to measure")
-	flag.StringVar(&b.work, "work", filepath.Join(os.TempDir(), "radarfs-bench"), "the folder in which the databases are kept between runs")
-	flag.StringVar(&b.corpus, "corpus", "../shared/corpus", "the corpus whose exp1 stands in for an engine that cannot be installed")
+	flag.StringVar(&b.beside, "beside", "", "another radarfs binary: time the two in turn, instead of the peers")
+	flag.StringVar(&b.work, "work", filepath.Join(os.TempDir(), "radarfs-bench"),
+		"the folder in which the databases are kept between runs")
+	flag.StringVar(&b.corpus, "corpus", "../shared/corpus",
+		"the corpus whose exp1 stands in for an engine that cannot be installed")
 	flag.IntVar(&b.records, "records", 1_000_000, "how many records each engine writes")
 	flag.IntVar(&b.runs, "runs", 7, "how many times each figure is taken; the median is printed")
 	only := flag.String("only", strings.Join(allEngines, ",")+",tree,scale", "the engines and further measures to run")
 	prepare := flag.Bool("prepare", false, "only write the databases")
 	flag.Parse()
 	log.SetFlags(0)
+	if b.runs < 1 {
+		log.Fatal("-runs must be at least 1")
+	}
 	if err := b.run(strings.Split(*only, ","), *prepare); err != nil {
 		log.Fatal(err)
 	}
@@ -60,8 +69,12 @@ func (b *bench) run(wanted []string, onlyPrepare bool) error {
 		return nil
 	}
 	fmt.Printf("%d cores, %s, median of %d\n\n", runtime.NumCPU(), runtime.Version(), b.runs)
-	fmt.Println("| engine | records | snapshot + log, MB | reconcile, s | md5sum, s | ratio | bytes a key | mount and cat ÷ reconcile |")
-	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|")
+	if b.beside != "" {
+		return b.compareBinaries(cases)
+	}
+	fmt.Println("| engine | records | snapshot + log, MB | reconcile, s | its CPU, s | md5sum, s | ratio " +
+		"| bytes a key | mount and cat ÷ reconcile |")
+	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
 	var err error
 	for _, e := range cases {
 		err = errors.Join(err, b.measureEngine(e))

@@ -19,15 +19,17 @@ func (b *bench) tree(path ...string) string {
 	return filepath.Join(b.work, "case", filepath.Join(path...))
 }
 
-func (b *bench) mountAndCat(e *evidence, path string) trial {
-	return func() (time.Duration, error) {
+// mountAndCat measures wall time alone, since the server that does the work is a process of its own.
+func (b *bench) mountAndCat(radarfs string, e *evidence, path string) trial {
+	return func() (timing, error) {
 		began := time.Now()
-		err := exec.Command(b.radarfs, "mount", e.snapshot(), b.tree(), "--log", e.log()).Run()
+		err := exec.Command(radarfs, "mount", e.snapshot(), b.tree(), "--log", e.log()).Run()
 		if err != nil {
-			return 0, fmt.Errorf("mount: %w", err)
+			return timing{}, fmt.Errorf("mount: %w", err)
 		}
 		err = exec.Command("cat", b.tree(path)).Run()
-		return time.Since(began), errors.Join(err, exec.Command(b.radarfs, "unmount", b.tree()).Run())
+		took := timing{wall: time.Since(began)}
+		return took, errors.Join(err, exec.Command(radarfs, "unmount", b.tree()).Run())
 	}
 }
 
@@ -50,23 +52,29 @@ func (b *bench) mounted(records int, work func(server *os.Process) error) error 
 func (b *bench) measureGrep() error {
 	records := b.records / 10
 	grep := timedCommand("grep", "-r", "ATLANTIS", b.tree("records", "active"))
-	ours := func() (took time.Duration, err error) {
-		err = b.mounted(records, func(*os.Process) (err error) { took, err = grep(); return err })
+	ours := func() (took timing, err error) {
+		err = b.mounted(records, func(*os.Process) (err error) {
+			took, err = grep()
+			return err
+		})
 		return took, err
 	}
-	once := bench{runs: 1} // each run is a few hundred thousand requests, and so its own average
-	times, err := once.race(ours, func() (time.Duration, error) {
+	const runs = 1 // each run is a few hundred thousand requests, and so its own average
+	times, err := medians(runs, ours, func() (timing, error) {
 		forever := time.Hour
-		server, err := fs.Mount(b.tree(), &bareTree{records: records}, &fs.Options{EntryTimeout: &forever, AttrTimeout: &forever,
-			MountOptions: fuse.MountOptions{DirectMount: true}})
+		server, err := fs.Mount(b.tree(), &bareTree{records: records}, &fs.Options{
+			EntryTimeout: &forever, AttrTimeout: &forever,
+			MountOptions: fuse.MountOptions{DirectMount: true},
+		})
 		if err != nil {
-			return 0, err
+			return timing{}, err
 		}
 		took, err := timedCommand("grep", "-r", "ATLANTIS", b.tree())()
 		return took, errors.Join(err, server.Unmount())
 	})
 	if err == nil {
-		printTimes(fmt.Sprintf("`grep -r` over %d records, beside a bare in-memory go-fuse tree", records), times[0], times[1])
+		measure := fmt.Sprintf("`grep -r` over %d records, beside a bare in-memory go-fuse tree", records)
+		printTimes(measure, times[0], times[1])
 	}
 	return err
 }
@@ -90,7 +98,7 @@ func (b *bench) measureExport() error {
 		if err := exec.Command("cp", export, plain).Run(); err != nil {
 			return err
 		}
-		times, err := b.race(timedCommand("grep", "ATLANTIS", export), timedCommand("grep", "ATLANTIS", plain))
+		times, err := medians(b.runs, timedCommand("grep", "ATLANTIS", export), timedCommand("grep", "ATLANTIS", plain))
 		if err == nil {
 			printTimes("`grep` over `export/active.jsonl` again, beside a plain file", times[0], times[1])
 		}
@@ -103,12 +111,13 @@ func (b *bench) measureListing() error {
 		folder := b.tree("records", "active")
 		first, errFirst := timedCommand("sh", "-c", `ls -f "$1" | head -3`, "sh", folder)()
 		all, errAll := timedCommand("ls", "-f", folder)()
-		printTimes("first entries of `ls -f` on a new mount, beside all of them", first.Seconds(), all.Seconds())
-		before := anonymous(server)
+		printTimes("first entries of `ls -f` on a new mount, beside all of them", first, all)
+		before := anonymousMemory(server)
 		_, err := timedCommand("find", folder, "-size", "+1M")()
 		time.Sleep(3 * time.Second)
-		after := anonymous(server)
-		fmt.Printf("| the server's memory 3 s after `find`, beside before | %.0f MB | %.0f MB | %.2f |\n", after.megabytes(), before.megabytes(), float64(after)/float64(before))
+		after := anonymousMemory(server)
+		fmt.Printf("| the server's memory 3 s after `find`, beside before | %.0f MB | %.0f MB | %.2f |\n",
+			after.megabytes(), before.megabytes(), float64(after)/float64(before))
 		return errors.Join(errFirst, errAll, err)
 	})
 }

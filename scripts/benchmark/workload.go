@@ -34,7 +34,9 @@ const (
 	changesPerCommit = 300
 )
 
-var nations = []string{"ALGERIA", "BRAZIL", "CANADA", "EGYPT", "FRANCE", "INDONESIA", "JAPAN", "KENYA", "PERU", "ROMANIA"}
+var nations = []string{
+	"ALGERIA", "BRAZIL", "CANADA", "EGYPT", "FRANCE", "INDONESIA", "JAPAN", "KENYA", "PERU", "ROMANIA",
+}
 
 func keyOf(n int) string { return fmt.Sprintf("Customer#%09d", n) }
 
@@ -43,14 +45,16 @@ func (w *workload) value(n, version int) string {
 	if !w.documents {
 		return label
 	}
-	return fmt.Sprintf(`{"label":%q,"name":%q,"open":%t,"balance":%d.25,"segment":"FURNITURE","serial":%d}`, label, keyOf(n), n%3 > 0, n%9973, n)
+	return fmt.Sprintf(`{"label":%q,"name":%q,"open":%t,"balance":%d.25,"segment":"FURNITURE","serial":%d}`,
+		label, keyOf(n), n%3 > 0, n%9973, n)
 }
 
 func (w *workload) commits() iter.Seq[[]change] {
 	return func(yield func([]change) bool) {
 		var commit []change
 		add := func(op string, n int, old, value string, logged bool, limit int) bool {
-			if commit = append(commit, change{keyOf(n), value}); logged {
+			commit = append(commit, change{keyOf(n), value})
+			if logged {
 				w.record(op, keyOf(n), old, value)
 			} else {
 				w.want = append(w.want, finding{op, keyOf(n)})
@@ -95,6 +99,6 @@ func (w *workload) record(op, key, old, value string) {
 	}
 	w.entries++
 	at := time.Date(2026, 1, 1, 0, 0, w.entries/20, 0, time.UTC).Format(time.RFC3339)
-	_, _ = fmt.Fprintf(w.log, `{"ts": %q, "op": %q, "key": %q, "user": "app", "old_value": %s, "new_value": %s}`+"\n", // Flush reports a failure
-		at, op, key, spell(old), spell(value))
+	const line = `{"ts": %q, "op": %q, "key": %q, "user": "app", "old_value": %s, "new_value": %s}` + "\n"
+	_, _ = fmt.Fprintf(w.log, line, at, op, key, spell(old), spell(value)) // Flush reports a failure
 }

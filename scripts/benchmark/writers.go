@@ -27,11 +27,7 @@ var writers = map[string]func(*evidence, iter.Seq[[]change]) error{
 }
 
 func inPython(e *evidence, commits iter.Seq[[]change]) error {
-	python := "python3"
-	if e.engine == "bdb" { // Debian installs bsddb3 for the system's own Python
-		python = "/usr/bin/python3"
-	}
-	return feed(exec.Command(python, filepath.Join(writersFolder, "write.py"), e.engine, e.snapshot()), commits)
+	return feed(exec.Command("python3", filepath.Join(writersFolder, "write.py"), e.engine, e.snapshot()), commits)
 }
 
 func writeNitrite(e *evidence, commits iter.Seq[[]change]) error {
@@ -43,7 +39,8 @@ func writeNitrite(e *evidence, commits iter.Seq[[]change]) error {
 	if out, err := fetch.CombinedOutput(); err != nil {
 		return fmt.Errorf("mvn: %w: %s", err, out)
 	}
-	return feed(exec.Command("java", "-cp", jars+"/*", filepath.Join(writersFolder, "WriteNitrite.java"), e.snapshot()), commits)
+	source := filepath.Join(writersFolder, "WriteNitrite.java")
+	return feed(exec.Command("java", "-cp", jars+"/*", source, e.snapshot()), commits)
 }
 
 func feed(writer *exec.Cmd, commits iter.Seq[[]change]) error {
@@ -100,12 +97,14 @@ func writeEtcd(e *evidence, commits iter.Seq[[]change]) error {
 		if err != nil {
 			return err
 		}
-		if urls[i] = "http://" + listener.Addr().String(); listener.Close() != nil {
+		urls[i] = "http://" + listener.Addr().String()
+		if listener.Close() != nil {
 			return errors.New("no free port")
 		}
 	}
 	data := filepath.Join(e.folder, "server")
-	server := exec.Command("etcd", "--data-dir", data, "--max-txn-ops", "20000", "--listen-client-urls", urls[0], "--advertise-client-urls", urls[0],
+	server := exec.Command("etcd", "--data-dir", data, "--max-txn-ops", "20000",
+		"--listen-client-urls", urls[0], "--advertise-client-urls", urls[0],
 		"--listen-peer-urls", urls[1], "--initial-advertise-peer-urls", urls[1], "--initial-cluster", "default="+urls[1])
 	if err := server.Start(); err != nil {
 		return err

@@ -48,10 +48,18 @@ func write(folder string) error {
 		suppliers[n] = supplier(nations[n%len(nations)], 1000+n, 125*n)
 	}
 	suppliers[17] = supplier("PERU", 1017, 48200)
-	err = errors.Join(s.commit(suppliers), s.commit(map[int]string{5: supplier("JAPAN", 1005, 700)}), s.commit(map[int]string{31: ""}))
+	err = errors.Join(
+		s.commit(suppliers),
+		s.commit(map[int]string{5: supplier("JAPAN", 1005, 700)}),
+		s.commit(map[int]string{31: ""}),
+	)
 
 	s.logging = false // the insider's turn
-	err = errors.Join(err, s.commit(map[int]string{8: supplier("CANADA", 9666, 1000), 17: "", 41: supplier("FRANCE", 9666, 75000)}))
+	err = errors.Join(err, s.commit(map[int]string{
+		8:  supplier("CANADA", 9666, 1000),
+		17: "",
+		41: supplier("FRANCE", 9666, 75000),
+	}))
 	return errors.Join(err, db.Close(), os.WriteFile(filepath.Join(folder, "audit.jsonl"), s.log.Bytes(), 0o644))
 }
 
@@ -87,7 +95,9 @@ func (s *shop) record(key []byte, old, value string) {
 	} else if value == "" {
 		op, value = "delete", "null"
 	}
-	if s.now = s.now.Add(3 * time.Minute); s.logging {
-		fmt.Fprintf(&s.log, `{"ts":%q,"op":%q,"key":%q,"user":"shop","old_value":%s,"new_value":%s}`+"\n", s.now.Format(time.RFC3339), op, key, old, value)
+	s.now = s.now.Add(3 * time.Minute)
+	if s.logging {
+		fmt.Fprintf(&s.log, `{"ts":%q,"op":%q,"key":%q,"user":"shop","old_value":%s,"new_value":%s}`+"\n",
+			s.now.Format(time.RFC3339), op, key, old, value)
 	}
 }

@@ -53,9 +53,9 @@ def write_mdbx(path: str) -> None:
 
 
 def write_bdb(path: str) -> None:
-    import bsddb3
+    import berkeleydb
 
-    store = bsddb3.btopen(path, "n", pgsize=4096, cachesize=256 << 20)
+    store = berkeleydb.btopen(path, "n", pgsize=4096, cachesize=256 << 20)
     for commit in commits():
         for key, value in commit:
             if value is None:
