@@ -64,7 +64,7 @@ func (s *store) readCatalog() catalog {
 	for _, j := range s.journals {
 		size += int64(len(j.image.Bytes))
 	}
-	c.growth = expansion.ForFile(size, s.rehearsal)
+	c.growth = expansion.ForFile(size, s.dryRun)
 	if !s.hasRoot {
 		return c
 	}

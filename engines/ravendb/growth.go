@@ -21,9 +21,9 @@ func isGrowth(err error) bool {
 	return errors.Is(err, expansion.ErrSpent) || errors.Is(err, errGrowth) || errors.Is(err, blittable.ErrTooLarge)
 }
 
-// rehearsal lists the order in which rows draw on the file's limit on expansion: first the parts that may be live,
+// dryRun lists the order in which rows draw on the file's limit on expansion: first the parts that may be live,
 // then the others, and slack last.
-func (s *store) rehearsal() expansion.Rehearsal[*byte] {
+func (s *store) dryRun() expansion.DryRun[*byte] {
 	plain := *s
 	plain.catalog.growth = nil
 	v := plain.survey(func(carver.Damage) {})
@@ -38,7 +38,7 @@ func (s *store) rehearsal() expansion.Rehearsal[*byte] {
 		}
 	}
 	parts := append(first, later...)
-	return expansion.Rehearsal[*byte]{Parts: len(parts) + len(v.pages), Read: func(part int, on allowance) {
+	return expansion.DryRun[*byte]{Parts: len(parts) + len(v.pages), Read: func(part int, on allowance) {
 		p := &packing{v.catalog.dictionaries, on}
 		out := &carver.Sink{Emit: func(*carver.Record) {}, Report: func(carver.Damage) {}}
 		if part < len(parts) {
