@@ -18,13 +18,13 @@ const hexDigits = "0123456789abcdef"
 // Control characters are escaped, C1 and DEL too, so that the result is safe on a terminal.
 func AppendString[T string | []byte](dst []byte, text T) []byte {
 	if len(text) > 1<<20 { // growing step by step would leave several times its length as garbage
-		dst = slices.Grow(dst, mostQuoted(text))
+		dst = slices.Grow(dst, maxQuotedLength(text))
 	}
 	dst = append(dst, '"')
 	from := 0
 	for i := 0; i < len(text); i++ {
 		c := text[i]
-		if !needsLook[c] {
+		if !mayNeedEscape[c] {
 			continue
 		}
 		start := i
@@ -53,18 +53,19 @@ func AppendString[T string | []byte](dst []byte, text T) []byte {
 	return append(append(dst, text[from:]...), '"')
 }
 
-// mostQuoted returns a length that text does not pass once it is escaped, with room for what follows it in a line.
-func mostQuoted[T string | []byte](text T) int {
+// maxQuotedLength bounds the length of text once it is escaped, and leaves room for what follows it in a line.
+func maxQuotedLength[T string | []byte](text T) int {
 	n := len(text) + 4<<10
 	for i := range len(text) {
-		if needsLook[text[i]] {
+		if mayNeedEscape[text[i]] {
 			n += len(`\u0000`) - 1
 		}
 	}
 	return n
 }
 
-var needsLook = func() (table [256]bool) {
+// mayNeedEscape includes 0xc2, which is the first byte of each C1 control character.
+var mayNeedEscape = func() (table [256]bool) {
 	for c := range table {
 		table[c] = c < ' ' || c == '"' || c == '\\' || c == 0x7f || c == 0xc2
 	}

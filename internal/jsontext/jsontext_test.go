@@ -11,8 +11,10 @@ import (
 
 // FuzzScan holds the scanner against the standard library's.
 func FuzzScan(f *testing.F) {
-	for _, seed := range []string{`{"a":[1,-0.5e+3,true,null],"b":"\u00e9\ud83d\udd11\n"}`, `"a long enough string \" to fill words"`, "{}\x00x",
-		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `"\u12"`, "\"\x1f\"", `nul`, `[`, ` "\u0080\u007f" `, "\"\xc2\x9b\x7f\""} {
+	for _, seed := range []string{
+		`{"a":[1,-0.5e+3,true,null],"b":"\u00e9\ud83d\udd11\n"}`, `"a long enough string \" to fill words"`, "{}\x00x",
+		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `"\u12"`, "\"\x1f\"", `nul`, `[`, ` "\u0080\u007f" `, "\"\xc2\x9b\x7f\"",
+	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
@@ -46,7 +48,9 @@ func FuzzScan(f *testing.F) {
 }
 
 func TestBrokenStringsKeepTheirBytes(t *testing.T) {
-	for text, want := range map[string]string{`"`: `"`, `"a`: `"a`, `"a\`: `"a\`, `"a\"`: `a\`, `"\u1"`: `\u1`, `"\q\n"`: "\\q\n"} {
+	for text, want := range map[string]string{
+		`"`: `"`, `"a`: `"a`, `"a\`: `"a\`, `"a\"`: `a\`, `"\u1"`: `\u1`, `"\q\n"`: "\\q\n",
+	} {
 		if got := Text([]byte(text), new([]byte)); string(got) != want {
 			t.Errorf("%s stands for %q, want %q", text, got, want)
 		}

@@ -53,7 +53,10 @@ func LookupFold(object []byte, path string) []byte { return lookup(object, path,
 func lookup(object []byte, path string, fold bool) []byte {
 	for name, value := range Members(object) {
 		n := len(name)
-		if n > len(path) || n < len(path) && path[n] != '.' || string(name) != path[:n] && (!fold || !bytes.EqualFold(name, []byte(path[:n]))) {
+		if n > len(path) || n < len(path) && path[n] != '.' {
+			continue
+		}
+		if string(name) != path[:n] && (!fold || !bytes.EqualFold(name, []byte(path[:n]))) {
 			continue
 		}
 		if n == len(path) {

@@ -106,7 +106,8 @@ func Unescape(dst, body []byte) []byte {
 			continue
 		}
 		i++
-		if c = body[i]; c != 'u' {
+		c = body[i]
+		if c != 'u' {
 			dst = append(dst, unescaped[c&0x7f])
 			continue
 		}
@@ -135,18 +136,23 @@ func NumberEnd(text []byte, i int) (end int, fault Fault) {
 	}
 	if At(text, i) == '0' {
 		i++
-	} else if i, fault = digitsEnd(text, i); fault != Sound {
-		return i, fault
+	} else {
+		i, fault = digitsEnd(text, i)
+		if fault != Sound {
+			return i, fault
+		}
 	}
 	if At(text, i) == '.' {
-		if i, fault = digitsEnd(text, i+1); fault != Sound {
+		i, fault = digitsEnd(text, i+1)
+		if fault != Sound {
 			return i, fault
 		}
 	}
 	if At(text, i)|0x20 != 'e' {
 		return i, Sound
 	}
-	if i++; At(text, i) == '+' || At(text, i) == '-' {
+	i++
+	if At(text, i) == '+' || At(text, i) == '-' {
 		i++
 	}
 	return digitsEnd(text, i)
@@ -194,20 +200,24 @@ func containerEnd(text []byte, i, depth int) (end int, fault Fault) {
 	if depth > MaxDepth {
 		return i, TooDeep
 	}
-	closer := text[i] + 2 // of both { and [
-	if i = SkipSpace(text, i+1); At(text, i) == closer {
+	closer := text[i] + 2 // in ASCII, } is two after {, and ] is two after [
+	i = SkipSpace(text, i+1)
+	if At(text, i) == closer {
 		return i + 1, Sound
 	}
 	for {
 		if closer == '}' {
-			if _, i, _, fault = Name(text, i); fault != Sound {
+			_, i, _, fault = Name(text, i)
+			if fault != Sound {
 				return i, fault
 			}
 		}
-		if i, fault = valueEnd(text, i, depth); fault != Sound {
+		i, fault = valueEnd(text, i, depth)
+		if fault != Sound {
 			return i, fault
 		}
-		switch i = SkipSpace(text, i); At(text, i) {
+		i = SkipSpace(text, i)
+		switch At(text, i) {
 		case closer:
 			return i + 1, Sound
 		case ',':

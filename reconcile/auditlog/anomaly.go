@@ -1,15 +1,11 @@
 package auditlog
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/base64"
 	"fmt"
-	"regexp"
 	"slices"
 	"time"
 
-	"radarfs/internal/jsontext"
 	"radarfs/internal/parallel"
 )
 
@@ -18,7 +14,7 @@ type Anomaly struct {
 	Place
 	Kind  AnomalyKind
 	Cause string
-	Lost  bool     // the rest of the file is, so any key may have had entries there
+	Lost  bool     // the rest of the file is lost, so any key may have had entries there
 	Keys  [][]byte // that an unreadable line seems to speak of
 
 	position Position
@@ -38,50 +34,26 @@ const (
 	TimeBackwards  AnomalyKind = "time-backwards"
 )
 
-var keyMember = regexp.MustCompile(`(?i)"key"\s*:\s*("(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-f]{4})*"|-?\d+)`)
-
-var binaryKeyMember = regexp.MustCompile(`(?i)"key_base64"\s*:\s*"([a-z0-9+/]*)=*"`)
-
-func (r *Reader) appendAnomalies(list []Anomaly, src *source, f frame, problem string) []Anomaly {
-	anomaly := Anomaly{Place: src.place(f.start), position: r.entry.Position}
-	if problem != "" {
-		anomaly.Kind, anomaly.Cause = Unreadable, problem
-		anomaly.Keys, anomaly.Lost = r.keysIn(src, f), src.isLostEnd(f)
-		return append(list, anomaly)
+// appendAnomalies adds what is wrong with the frame that was just parsed.
+func (r *Reader) appendAnomalies(list []Anomaly, f frame, problem string) []Anomaly {
+	found := []Anomaly{{Kind: Unreadable, Cause: problem}}
+	if problem == "" {
+		found = r.parser.oddities()
+	} else {
+		found[0].Keys = r.keysIn(f)
+		found[0].Lost = r.source.isLostEnd(f)
 	}
-	if r.repeated != notAField {
-		anomaly.Kind, anomaly.Cause = DuplicateField, fmt.Sprintf("%q appears twice; %.60s was used", r.repeated, r.members[r.repeated])
-		list = append(list, anomaly)
-	}
-	if r.badTime {
-		anomaly.Kind = BadTime
-		anomaly.Cause = fmt.Sprintf(`"ts" is %.60s, which is not RFC 3339 or an epoch time; the entry counts, without a time`, r.members[fieldTime])
+	for _, anomaly := range found {
+		anomaly.Place, anomaly.position = r.source.place(f.start), r.entry.Position
 		list = append(list, anomaly)
 	}
 	return list
 }
 
-// keysIn returns the keys that an unreadable line seems to speak of. There may be several, since a torn line runs into the next.
-func (r *Reader) keysIn(src *source, f frame) (keys [][]byte) {
-	line := src.text[f.start:min(f.end, f.start+4<<10)]
-	if len(line) < len(`"key":1`) {
-		return nil
-	}
-	spelt := [][]byte{jsontext.Lookup(line, r.log.options.Fields[fieldKey])}
-	for _, match := range keyMember.FindAllSubmatch(line, -1) {
-		spelt = append(spelt, match[1])
-	}
-	for _, match := range binaryKeyMember.FindAllSubmatch(line, -1) {
-		if key, err := base64.RawStdEncoding.AppendDecode(nil, match[1]); err == nil {
-			keys = append(keys, key)
-		}
-	}
-	for _, key := range spelt {
-		if jsontext.Valid(key) {
-			keys = append(keys, bytes.Clone(jsontext.Text(key, new([]byte))))
-		}
-	}
-	return keys
+// keysIn returns the keys that the start of an unreadable frame seems to name.
+func (r *Reader) keysIn(f frame) [][]byte {
+	const searched = 4 << 10
+	return r.parser.keysIn(r.source.text[f.start:min(f.end, f.start+searched)])
 }
 
 // timeRunningBackwards finds each entry that is earlier than the same user's entry before it.
@@ -91,8 +63,9 @@ func (l *Log) timeRunningBackwards() []Anomaly {
 		first, last Time
 	}
 	back := func(at Position, user string, from, to Time) Anomaly {
-		return Anomaly{Place: l.Place(at), Kind: TimeBackwards, position: at, Cause: fmt.Sprintf("time runs backwards for user %.60q, from %s to %s",
-			user, from.UTC().Format(time.RFC3339Nano), to.UTC().Format(time.RFC3339Nano))}
+		cause := fmt.Sprintf("time runs backwards for user %.60q, from %s to %s",
+			user, from.UTC().Format(time.RFC3339Nano), to.UTC().Format(time.RFC3339Nano))
+		return Anomaly{Place: l.Place(at), Kind: TimeBackwards, Cause: cause, position: at}
 	}
 	writers, found := make([]map[string]*writer, l.Blocks()), make([][]Anomaly, l.Blocks())
 	parallel.For(l.Blocks(), func(_, block int) {

@@ -15,12 +15,13 @@ type clock struct {
 
 	minute     [minuteLength]byte
 	minuteTime int64 // in seconds, as if in UTC
-	primed     bool
+	hasMinute  bool
 }
 
 const minuteLength = len("2006-01-02T15:04")
 
-// ParseTime reads a time in any form that a log may use, or a date alone. One without a zone is in the given zone, or UTC.
+// ParseTime reads a time in any form that a log may use, or a date alone.
+// A time that names no zone is in the given zone, or in UTC if that is nil.
 func ParseTime(text string, zone *time.Location) (time.Time, error) {
 	switch isDate := len(text) >= len(time.DateOnly) && text[4] == '-'; {
 	case isDate && len(text) == len(time.DateOnly):
@@ -42,7 +43,8 @@ func (c *clock) read(text []byte) Time {
 	return readEpoch(text)
 }
 
-// readEpoch tells seconds, milliseconds, microseconds and nanoseconds by their size, which is sure for any time since 1973.
+// readEpoch tells seconds, milliseconds, microseconds and nanoseconds apart by the size of the number.
+// That is unambiguous for any time since 1973.
 func readEpoch(text []byte) Time {
 	whole, rest := digits(text)
 	if len(rest) == len(text) || whole < 0 {
@@ -93,7 +95,7 @@ func nanoseconds(text []byte) (fraction int64, rest []byte) {
 }
 
 func (c *clock) readDate(text []byte) Time {
-	if minute := [minuteLength]byte(text); !c.primed || minute != c.minute {
+	if minute := [minuteLength]byte(text); !c.hasMinute || minute != c.minute {
 		spelt := minute
 		if spelt[10] == ' ' || spelt[10] == 't' {
 			spelt[10] = 'T'
@@ -102,7 +104,8 @@ func (c *clock) readDate(text []byte) Time {
 		if err != nil || t.Year() < 1680 || t.Year() > 2260 { // the range of Time
 			return NoTime
 		}
-		c.minute, c.minuteTime, c.primed = minute, t.Unix(), true
+		c.minute, c.minuteTime = minute, t.Unix()
+		c.hasMinute = true
 	}
 	second, rest := digits(text[minuteLength+1:])
 	if text[minuteLength] != ':' || len(rest) != len(text)-minuteLength-3 || second > 60 {
@@ -146,7 +149,8 @@ func (c *clock) offset(zone []byte, local int64) (seconds int64, ok bool) {
 	if len(rest) > 0 && rest[0] != ' ' || hours > 23 || minutes < 0 || minutes > 59 { // a name may follow the offset
 		return 0, false
 	}
-	if seconds = hours*3600 + minutes*60; zone[0] == '-' {
+	seconds = hours*3600 + minutes*60
+	if zone[0] == '-' {
 		return -seconds, true
 	}
 	return seconds, zone[0] == '+'

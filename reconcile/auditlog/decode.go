@@ -23,7 +23,14 @@ const (
 	maxWindow     = 128 << 20
 )
 
-var errExpansion = fmt.Errorf("it grows more than %d times, past %d MiB; if it is a real log, unpack it first", maxExpansion, freeExpansion>>20)
+var errExpansion = fmt.Errorf("it grows more than %d times, past %d MiB; if it is a real log, unpack it first",
+	maxExpansion, freeExpansion>>20)
+
+// isZstd knows a zstd frame, and the skippable frame that may come before one.
+func isZstd(data []byte) bool {
+	isSkippable := len(data) > 4 && data[0]>>4 == 5 && string(data[1:4]) == "\x2a\x4d\x18"
+	return isSkippable || bytes.HasPrefix(data, []byte("\x28\xb5\x2f\xfd"))
+}
 
 // unpack tells gzip and zstd by their content. If the stream breaks, what precedes the break
 // is kept, and lost says what happened.
@@ -38,7 +45,7 @@ func unpack(data []byte) (text []byte, lost string, err error) {
 		}
 		reader.Multistream(false)
 		stream = &gzipMembers{reader, input, len(bytes.TrimRight(data, "\x00"))}
-	case bytes.HasPrefix(data, []byte("\x28\xb5\x2f\xfd")), len(data) > 4 && data[0]>>4 == 5 && string(data[1:4]) == "\x2a\x4d\x18":
+	case isZstd(data):
 		reader, err := zstd.NewReader(input, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 		if err != nil {
 			return nil, "", err
@@ -56,7 +63,9 @@ func unpack(data []byte) (text []byte, lost string, err error) {
 	case len(text) == 0 || errors.Is(err, errExpansion):
 		return nil, "", fmt.Errorf("offset %d: cannot unpack: %w", offset, err)
 	}
-	return text, fmt.Sprintf("the compressed data breaks off at offset %d (%v), so entries may be missing or altered", offset, err), nil
+	lost = fmt.Sprintf("the compressed data breaks off at offset %d (%v), so entries may be missing or altered",
+		offset, err)
+	return text, lost, nil
 }
 
 // gzipMembers reads one member after another, and takes zeros after the last for padding, as gzip does.
@@ -83,7 +92,9 @@ type boundedReader struct {
 
 func (r *boundedReader) Read(p []byte) (int, error) {
 	n, err := r.stream.Read(p[:min(len(p), 1<<20)])
-	if r.total += int64(n); r.total > freeExpansion && r.total > maxExpansion*(r.input.Size()-int64(r.input.Len())) {
+	r.total += int64(n)
+	consumed := r.input.Size() - int64(r.input.Len())
+	if r.total > freeExpansion && r.total > maxExpansion*consumed {
 		return 0, errExpansion
 	}
 	return n, err
@@ -126,7 +137,8 @@ func decode(text []byte, name string) ([]byte, error) {
 		return text, nil
 	default:
 		var err error
-		if from, err = encodingNamed(name); err != nil {
+		from, err = encodingNamed(name)
+		if err != nil {
 			return nil, err
 		}
 		if from == unicode.UTF8 { // its decoder would mend bad bytes in silence

@@ -18,7 +18,8 @@ func unwrapDocker(text []byte) []byte {
 		return text
 	}
 	var out, scratch []byte
-	start, owed := 0, 0
+	start := 0  // of the entry that is being put together
+	joined := 0 // how many lines it has taken so far
 	for line := range bytes.Lines(text) {
 		var wrapper []byte
 		if trimmed := line[skipFiller(line, 0):]; isWrapped(trimmed) {
@@ -26,10 +27,11 @@ func unwrapDocker(text []byte) []byte {
 		}
 		body, ended := bytes.CutSuffix(line, newline)
 		out = append(out, bytes.ReplaceAll(body, newline, []byte{' '})...)
-		if owed++; ended {
+		joined++
+		if ended {
 			out = slices.Insert(out, min(start+1, len(out)), dockerTime(out[start:], wrapper)...)
-			out = append(out, bytes.Repeat(newline, owed)...)
-			start, owed = len(out), 0
+			out = append(out, bytes.Repeat(newline, joined)...)
+			start, joined = len(out), 0
 		}
 	}
 	return out

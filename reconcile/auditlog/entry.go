@@ -27,8 +27,8 @@ type Value struct {
 // Given reports whether the entry has this value.
 func (v Value) Given() bool { return v.Text != nil }
 
-// Digest is equal for equal values, and zero for one that is not given. A bare number is compared
-// by its worth if the store is typed, and otherwise as the text that a key-value store would hold.
+// Digest is equal for equal values, and zero for one that is not given. A number without quotes is compared
+// by its numeric value if the store is typed, and otherwise as the text that a key-value store would hold.
 func (v Value) Digest(hasher *canonical.Hasher, typed bool) canonical.Digest {
 	switch {
 	case !v.Given():
@@ -90,11 +90,10 @@ func opNamed(name []byte) Op {
 	case "updatefields":
 		return UpdateFields
 	case "deletefields":
-		return DeleteFields
-	case "read", "get", "select", "query", "find", "fetch", "lookup", "search", "scan", "range", "list", "count", "exists",
-		"view", "watch", "stat", "stats", "login", "logout", "auth", "connect", "disconnect", "open", "close", "start", "stop",
-		"startup", "shutdown", "begin", "commit", "sync", "flush", "checkpoint", "compact", "backup", "snapshot", "export",
-		"ping", "heartbeat", "noop":
+	case "read", "get", "select", "query", "find", "fetch", "lookup", "search", "scan", "range", "list", "count",
+		"exists", "view", "watch", "stat", "stats", "login", "logout", "auth", "connect", "disconnect", "open", "close",
+		"start", "stop", "startup", "shutdown", "begin", "commit", "sync", "flush", "checkpoint", "compact", "backup",
+		"snapshot", "export", "ping", "heartbeat", "noop":
 		return harmless
 	}
 	return 0
@@ -134,17 +133,17 @@ func Fields() []Field {
 	return fields
 }
 
-// A rank says how surely a member is a field. Where two members could be, the higher is.
-type rank uint8
+// A nameMatch says how closely a name in the log matches a field's own. Of two names, the closer one is used.
+type nameMatch uint8
 
 const (
-	absent rank = iota
-	synonym
-	respelt
+	noMatch nameMatch = iota
+	synonym           // "timestamp" for "ts"
+	respelt           // "OldValue" for "old_value"
 	exact
 )
 
-func fieldNamed(name []byte) (Field, rank) {
+func fieldNamed(name []byte) (Field, nameMatch) {
 	switch string(name) {
 	case "ts":
 		return fieldTime, exact
@@ -162,7 +161,7 @@ func fieldNamed(name []byte) (Field, rank) {
 		return fieldCollection, exact
 	}
 	var room [24]byte
-	switch string(plain(room[:0], name)) {
+	switch string(foldName(room[:0], name)) {
 	case "ts":
 		return fieldTime, respelt
 	case "timestamp", "time", "@timestamp":
@@ -192,11 +191,12 @@ func fieldNamed(name []byte) (Field, rank) {
 	case "value":
 		return fieldValue, synonym
 	}
-	return notAField, absent
+	return notAField, noMatch
 }
 
-// plain appends a name in lower case, without underscores or hyphens. It appends nothing if the name is too long to be ours.
-func plain(dst, name []byte) []byte {
+// foldName appends a name in lower case, without underscores or hyphens.
+// It appends nothing if the name does not fit in dst, since no name that is known here is so long.
+func foldName(dst, name []byte) []byte {
 	if len(name) > cap(dst) {
 		return dst
 	}

@@ -10,7 +10,7 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// An item is an entry of a file that is being merged, or a whole span of one that no other file reaches.
+// An item is an entry of a file that is being merged, or a whole span whose times no other file overlaps.
 type item struct {
 	frame
 	time       Time
@@ -18,27 +18,33 @@ type item struct {
 	unreadable bool
 }
 
-// jitter is how far the times at the end of one file may run past those at the start of the next, as several writers' clocks do.
+// jitter is how far the times at the end of one file may run past those at the start of the next.
+// Several writers read the clock in one order, and reach the log in another.
 const jitter = Time(time.Second)
 
 // follows reports whether a file takes over from an earlier one, rather than being written beside it.
 func (f *file) follows(earlier *file) bool {
-	return f.last >= earlier.last && (rotation(earlier.path) > rotation(f.path) || earlier.last-f.first <= jitter && f.first > earlier.first)
+	isRotatedLater := rotation(earlier.path) > rotation(f.path)
+	barelyOverlaps := earlier.last-f.first <= jitter && f.first > earlier.first
+	return f.last >= earlier.last && (isRotatedLater || barelyOverlaps)
 }
 
-// overlap returns how many items at the start of a file repeat an earlier one: its end, or if the file may be a mere copy, any run of it.
-// An entry that only recurs is no overlap: with times in whole seconds, honest entries can be alike.
+// overlap returns how many items at the start of a file repeat the end of an earlier one.
+// If the file may be a copy of part of the earlier one, it may repeat any run of that.
+// An entry that only recurs elsewhere is no overlap: with times in whole seconds, two honest entries can be alike.
 func overlap(earlier, later []item, mayBeCopy bool) int {
 	budget := 8 * (len(earlier) + len(later))
 	for start := 0; start < len(earlier) && budget > 0; start++ {
-		a, b, matched := start, 0, 0
+		a, b := start, 0
+		matched := 0
 		for ; a < len(earlier) && b < len(later); budget-- {
 			if earlier[a].unreadable && a > start { // a copy may tear the line at which it is cut
 				a++
 			} else if later[b].unreadable {
 				b++
 			} else if earlier[a].identity == later[b].identity && later[b].identity != (canonical.Digest{}) {
-				a, b, matched = a+1, b+1, b+1
+				a, b = a+1, b+1
+				matched = b
 			} else {
 				break
 			}
@@ -64,8 +70,10 @@ func (l *Log) interleave(files []file, out *layout) {
 			if earlier.last < files[i].first {
 				continue
 			}
-			repeats := overlap(all[n], all[i], rotation(earlier.path) <= rotation(files[i].path) || files[i].last < earlier.last)
-			if repeated = max(repeated, repeats); repeats > 0 || files[i].follows(earlier) {
+			mayBeCopy := rotation(earlier.path) <= rotation(files[i].path) || files[i].last < earlier.last
+			repeats := overlap(all[n], all[i], mayBeCopy)
+			repeated = max(repeated, repeats)
+			if repeats > 0 || files[i].follows(earlier) {
 				for _, it := range queues[n] {
 					notBefore = max(notBefore, it.time)
 				}
@@ -90,14 +98,21 @@ func (l *Log) interleave(files []file, out *layout) {
 		if next < 0 {
 			return
 		}
-		it, src := queues[next][0], files[next].source
+		out.extend(files[next].source, queues[next][0].frame)
 		queues[next] = queues[next][1:]
-		if n := len(out.spans) - 1; n >= 0 && out.spans[n].source == src && out.spans[n].end == it.start && it.end-out.spans[n].start <= spanSize {
-			out.spans[n].end = it.end
-		} else {
-			out.spans = append(out.spans, span{source: src, start: it.start, end: it.end})
+	}
+}
+
+// extend adds a frame to the last span if it follows that directly and there is room, or else as a span of its own.
+func (l *layout) extend(src *source, f frame) {
+	if len(l.spans) > 0 {
+		last := &l.spans[len(l.spans)-1]
+		if last.source == src && last.end == f.start && f.end-last.start <= spanSize {
+			last.end = f.end
+			return
 		}
 	}
+	l.spans = append(l.spans, span{source: src, start: f.start, end: f.end})
 }
 
 // items lists the entries of one of the files. Each starts where the one before it ends.
@@ -105,14 +120,19 @@ func (l *Log) items(files []file, index int) []item {
 	f := files[index]
 	pieces := make([][]item, len(f.pieces))
 	parallel.For(len(pieces), func(_, i int) {
-		reader, hasher, s := l.NewReader(), canonical.NewHasher(canonical.Rules{}), f.pieces[i]
-		now, earliest, latest, start := NoTime, Time(math.MaxInt64), NoTime, s.start
+		reader := l.NewReader()
+		hasher := canonical.NewHasher(canonical.Rules{})
+		s := f.pieces[i]
+		start := s.start
+		now := NoTime
+		earliest, latest := Time(math.MaxInt64), NoTime
 		for fr := range f.frames(s.start, s.end) {
 			if reader.parse(f.source, fr, false) == "" && reader.entry.Time != NoTime {
 				now = reader.entry.Time
 				earliest, latest = min(earliest, now), max(latest, now)
 			}
-			pieces[i], start = append(pieces[i], item{frame: frame{start, fr.end}, time: now}), fr.end
+			pieces[i] = append(pieces[i], item{frame: frame{start, fr.end}, time: now})
+			start = fr.end
 		}
 		reached := func(other file) bool {
 			return other.source != f.source && other.first <= latest && other.last >= earliest
@@ -123,7 +143,8 @@ func (l *Log) items(files []file, index int) []item {
 		}
 		for n, it := range pieces[i] {
 			fr, _ := f.frameFrom(it.start, it.end)
-			if pieces[i][n].unreadable = reader.parse(f.source, fr, false) != ""; !pieces[i][n].unreadable {
+			pieces[i][n].unreadable = reader.parse(f.source, fr, false) != ""
+			if !pieces[i][n].unreadable {
 				pieces[i][n].identity = reader.entry.identity(hasher)
 			}
 		}
@@ -137,7 +158,8 @@ func (e *Entry) identity(hasher *canonical.Hasher) canonical.Digest {
 	text := append(binary.LittleEndian.AppendUint64(room[:0], uint64(e.Time)), byte(e.Op))
 	parts := [...]canonical.Digest{canonical.Bytes(e.User), {}, {}, {}, {}}
 	if e.Op != harmless {
-		parts[1], parts[2], parts[3], parts[4] = canonical.Bytes(e.Collection), canonical.Bytes(e.Key), e.Old.Digest(hasher, true), e.New.Digest(hasher, true)
+		parts[1], parts[2] = canonical.Bytes(e.Collection), canonical.Bytes(e.Key)
+		parts[3], parts[4] = e.Old.Digest(hasher, true), e.New.Digest(hasher, true)
 	}
 	for _, part := range parts {
 		text = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(text, part.Hi), part.Lo)

@@ -1,12 +1,14 @@
-// Package auditlog reads an application's audit log, in the forms in which logs really come, as one sequence of entries.
+// Package auditlog reads an application's audit log, in the forms in which logs really come,
+// as one sequence of entries.
 //
-//	source.go   a file's bytes become UTF-8 text: unpacked and decoded (decode.go), and unwrapped (docker.go)
-//	frame.go    the text is cut into the objects that it holds, and into spans for parallel work
-//	merge.go    several files' spans are put in order of time, their overlap counted once
-//	parse.go    an object becomes an Entry
+//	source.go    a file's bytes become UTF-8 text: unpacked and decoded (decode.go), and unwrapped (docker.go)
+//	dialect.go   a dialect recognizes the file, and gives a framer and a parser for it (json.go is one)
+//	frame.go     the framer cuts the text into frames, one for each entry, and into spans for parallel work
+//	merge.go     the spans of several files are put in order, and what two files both hold is counted once
+//	reader.go    the parser turns a frame into an Entry
 //
 // Each step keeps line numbers, so that an entry always points at its own file and line. The reader is
-// strict: what is not sound JSON is reported as unreadable, never mended.
+// strict: what cannot be parsed is reported as unreadable, and never repaired.
 package auditlog
 
 import (
@@ -63,9 +65,10 @@ type span struct {
 	base       Position
 }
 
+// A layout is the order in which the spans are read. A block is a run of spans that one goroutine reads.
 type layout struct {
 	spans    []span
-	blocks   []int // the first span of each, and then len(spans)
+	blocks   []int // the first span of each block, and then len(spans)
 	end      Position
 	merged   int // entries that two files both hold
 	warnings []string
@@ -78,21 +81,23 @@ func Open(paths []string, options Options) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	var useless error
+	var unreadable error
 	for _, file := range files {
 		src, err := openSource(file, options)
 		if err != nil {
 			return nil, errors.Join(err, l.Close())
 		}
 		l.sources = append(l.sources, src)
-		if err = l.checkReadable(src); err != nil && src.isBinary() {
-			return nil, errors.Join(fmt.Errorf("%s: this is binary data, not an audit log; were the snapshot and the log swapped?", src.path), l.Close())
+		err = l.checkReadable(src)
+		if err != nil && src.isBinary() {
+			err = fmt.Errorf("%s: this is binary data, not an audit log; were the snapshot and the log swapped?", src.path)
+			return nil, errors.Join(err, l.Close())
 		}
-		useless = cmp.Or(useless, err)
+		unreadable = cmp.Or(unreadable, err)
 	}
 	// With no entry at all, every record would be a finding.
-	if useless != nil && !slices.ContainsFunc(l.sources, func(src *source) bool { return src.readable }) {
-		return nil, errors.Join(useless, l.Close())
+	if unreadable != nil && !slices.ContainsFunc(l.sources, func(src *source) bool { return src.readable }) {
+		return nil, errors.Join(unreadable, l.Close())
 	}
 	return l, nil
 }
@@ -109,7 +114,8 @@ func (l *Log) checkReadable(src *source) (first error) {
 	reader := l.NewReader()
 	for f := range src.frames(0, len(src.text)) {
 		problem := reader.parse(src, f, false)
-		if src.readable = problem == ""; src.readable {
+		if problem == "" {
+			src.readable = true
 			return nil
 		}
 		if first == nil {
@@ -125,7 +131,8 @@ func (l *Log) arrange() *layout {
 	blockStart := Position(0)
 	for i := range out.spans {
 		if i == 0 || out.end-blockStart >= spanSize/2 {
-			out.blocks, blockStart = append(out.blocks, i), out.end
+			out.blocks = append(out.blocks, i)
+			blockStart = out.end
 		}
 		out.spans[i].base = out.end
 		out.end += Position(out.spans[i].end - out.spans[i].start)

@@ -25,7 +25,9 @@ const (
 	clean  = first + "\n" + second + "\n" + third + "\n"
 )
 
-var cleanEntries = []string{`00:00:00 app insert é  "A"`, `00:00:01 app update é "A" {"n":1}`, `00:00:02 app delete 7 "B" `}
+var cleanEntries = []string{
+	`00:00:00 app insert é  "A"`, `00:00:01 app update é "A" {"n":1}`, `00:00:02 app delete 7 "B" `,
+}
 
 // openFiles writes texts as the files a, b and so on.
 func openFiles(t testing.TB, options Options, texts ...string) (*Log, error) {
@@ -44,7 +46,8 @@ func openFiles(t testing.TB, options Options, texts ...string) (*Log, error) {
 }
 
 func describe(e *Entry) string {
-	return fmt.Sprintf("%s %s %s %s %s %s", e.Time.UTC().Format(time.TimeOnly), e.User, e.Op, e.Key, compact(e.Old), compact(e.New))
+	clock := e.Time.UTC().Format(time.TimeOnly)
+	return fmt.Sprintf("%s %s %s %s %s %s", clock, e.User, e.Op, e.Key, compact(e.Old), compact(e.New))
 }
 
 func compact(v Value) []byte {
@@ -61,7 +64,8 @@ func readAll(t testing.TB, log *Log) (entries, places []string) {
 	for block := range log.Blocks() {
 		log.ScanBlock(block, func(e *Entry) {
 			place := log.Place(e.Position)
-			entries, places = append(entries, describe(e)), append(places, fmt.Sprint(filepath.Base(place.File), place.Line))
+			entries = append(entries, describe(e))
+			places = append(places, fmt.Sprint(filepath.Base(place.File), place.Line))
 			if again := describe(reader.At(e.Position)); again != describe(e) {
 				t.Fatalf("%q is read again as %q", describe(e), again)
 			}
@@ -85,7 +89,8 @@ func wide(text string, order unicode.Endianness, mark unicode.BOMPolicy) string 
 
 func docker(pieces ...string) (text string) {
 	for _, piece := range pieces {
-		text += `{"log":` + string(jsontext.AppendString(nil, piece)) + `,"stream":"stdout","time":"2030-01-01T00:00:00Z"}` + "\n"
+		quoted := string(jsontext.AppendString(nil, piece))
+		text += `{"log":` + quoted + `,"stream":"stdout","time":"2030-01-01T00:00:00Z"}` + "\n"
 	}
 	return text
 }
@@ -99,36 +104,50 @@ func TestEveryFormGivesTheCleanEntries(t *testing.T) {
 		places  string
 		options Options
 	}{
-		"clean":                    {files: []string{clean}, places: lines},
-		"byte-order mark":          {files: []string{byteOrderMark + clean}, places: lines},
-		"PowerShell":               {files: []string{wide(strings.ReplaceAll(clean, "\n", "\r\n"), unicode.LittleEndian, unicode.UseBOM)}, places: lines},
-		"bare UTF-16":              {files: []string{wide(clean, unicode.BigEndian, unicode.IgnoreBOM)}, places: lines},
-		"code page":                {files: replaced("é", "\xe9"), places: lines, options: Options{Encoding: "windows-1252"}},
-		"blank lines":              {files: []string{"\n" + first + "\r\n \r\n" + second + "\n" + third}, places: "a2 a4 a5"},
-		"copytruncate":             {files: []string{strings.Repeat("\x00", 9001) + clean}, places: lines},
-		"gzip":                     {files: []string{gzipped(first+"\n") + gzipped(second+"\n"+third)}, places: lines},
-		"zstd":                     {files: []string{string(encoder.EncodeAll([]byte(clean), nil))}, places: lines},
-		"rotated":                  {files: []string{third, gzipped(first), second}, places: "b1 c1 a1"},
-		"overlapping":              {files: []string{second + "\n" + third, first + "\n" + second, clean}, places: "b1 b2 c3"},
-		"two writers":              {files: []string{first + "\n" + third, second}, places: "a1 b1 a2"},
-		"padded gzip":              {files: []string{gzipped(clean) + strings.Repeat("\x00", 700)}, places: lines},
-		"zeros and UTF-16":         {files: []string{"\x00\x00\x00" + wide(clean, unicode.LittleEndian, unicode.IgnoreBOM)}, places: lines},
+		"clean":           {files: []string{clean}, places: lines},
+		"byte-order mark": {files: []string{byteOrderMark + clean}, places: lines},
+		"PowerShell": {
+			files: []string{wide(strings.ReplaceAll(clean, "\n", "\r\n"), unicode.LittleEndian, unicode.UseBOM)}, places: lines,
+		},
+		"bare UTF-16":  {files: []string{wide(clean, unicode.BigEndian, unicode.IgnoreBOM)}, places: lines},
+		"code page":    {files: replaced("é", "\xe9"), places: lines, options: Options{Encoding: "windows-1252"}},
+		"blank lines":  {files: []string{"\n" + first + "\r\n \r\n" + second + "\n" + third}, places: "a2 a4 a5"},
+		"copytruncate": {files: []string{strings.Repeat("\x00", 9001) + clean}, places: lines},
+		"gzip":         {files: []string{gzipped(first+"\n") + gzipped(second+"\n"+third)}, places: lines},
+		"zstd":         {files: []string{string(encoder.EncodeAll([]byte(clean), nil))}, places: lines},
+		"rotated":      {files: []string{third, gzipped(first), second}, places: "b1 c1 a1"},
+		"overlapping":  {files: []string{second + "\n" + third, first + "\n" + second, clean}, places: "b1 b2 c3"},
+		"two writers":  {files: []string{first + "\n" + third, second}, places: "a1 b1 a2"},
+		"padded gzip":  {files: []string{gzipped(clean) + strings.Repeat("\x00", 700)}, places: lines},
+		"zeros and UTF-16": {
+			files: []string{"\x00\x00\x00" + wide(clean, unicode.LittleEndian, unicode.IgnoreBOM)}, places: lines,
+		},
 		"rsyslog's CRLF":           {files: replaced("}\n", "}#015\n"), places: lines},
 		"partly indented":          {files: replaced(`,"key":"7"`, ",\n  \"key\":7"), places: lines},
 		"indented behind a prefix": {files: replaced(`{"ts`, "host shop: {\n  \"ts"), places: "a1 a3 a5"},
 		"array":                    {files: []string{"[" + first + "," + second + "," + third + "]"}, places: "a1 a1 a1"},
-		"array of lines":           {files: []string{"[\n " + first + ",\n " + second + ",\n " + third + "\n]\n"}, places: "a2 a3 a4"},
-		"indented":                 {files: replaced(`{"ts`, "{\n  \"ts", `,"key`, ",\n  \"key"), places: "a1 a4 a7"},
-		"Docker":                   {files: []string{docker(first+"\n", second[:30], second[30:]+"\n", third+"\n")}, places: "a1 a2 a4"},
-		"syslog":                   {files: replaced(`{"ts`, `<14>1 Jan  1 00:00:00 host shop[7]: [x a="b"] {"ts`), places: lines},
-		"bracketed":                {files: replaced(`{"ts`, `[INFO] {"ts`), places: lines},
-		"letter case":              {files: replaced(`"op"`, `"OP"`, "insert", "Create", "update", "PUT", "delete", "del", `"ts"`, `"Timestamp"`, "old_value", "OldValue"), places: lines},
-		"other fields":             {files: replaced(`"op"`, `"time":3,"value":4,"x":{"key":5},"op"`), places: lines},
-		"nulls left out":           {files: replaced(`"old_value":null,`, "", `,"new_value":null`, "", `"7"`, "7"), places: lines},
-		"reads":                    {files: []string{`{"op":"GET","key":"x"}` + "\n" + clean + `{"op":"login"}`}, places: "a2 a3 a4"},
-		"base64":                   {files: replaced(`"key":"é"`, `"key_base64":"w6k="`, `"old_value":"B"`, `"old_value_base64":"IkIi"`), places: lines},
-		"another schema": {files: replaced(`"op":`, `"op":"x","action":`, `"user":"app"`, `"by":{"name":"app"}`), places: lines,
-			options: Options{Fields: map[Field]string{fieldOp: "action", fieldUser: "By.Name"}}},
+		"array of lines": {
+			files: []string{"[\n " + first + ",\n " + second + ",\n " + third + "\n]\n"}, places: "a2 a3 a4",
+		},
+		"indented":  {files: replaced(`{"ts`, "{\n  \"ts", `,"key`, ",\n  \"key"), places: "a1 a4 a7"},
+		"Docker":    {files: []string{docker(first+"\n", second[:30], second[30:]+"\n", third+"\n")}, places: "a1 a2 a4"},
+		"syslog":    {files: replaced(`{"ts`, `<14>1 Jan  1 00:00:00 host shop[7]: [x a="b"] {"ts`), places: lines},
+		"bracketed": {files: replaced(`{"ts`, `[INFO] {"ts`), places: lines},
+		"letter case": {
+			files: replaced(`"op"`, `"OP"`, "insert", "Create", "update", "PUT", "delete", "del",
+				`"ts"`, `"Timestamp"`, "old_value", "OldValue"),
+			places: lines,
+		},
+		"other fields":   {files: replaced(`"op"`, `"time":3,"value":4,"x":{"key":5},"op"`), places: lines},
+		"nulls left out": {files: replaced(`"old_value":null,`, "", `,"new_value":null`, "", `"7"`, "7"), places: lines},
+		"reads":          {files: []string{`{"op":"GET","key":"x"}` + "\n" + clean + `{"op":"login"}`}, places: "a2 a3 a4"},
+		"base64": {
+			files: replaced(`"key":"é"`, `"key_base64":"w6k="`, `"old_value":"B"`, `"old_value_base64":"IkIi"`), places: lines,
+		},
+		"another schema": {
+			files: replaced(`"op":`, `"op":"x","action":`, `"user":"app"`, `"by":{"name":"app"}`), places: lines,
+			options: Options{Fields: map[Field]string{fieldOp: "action", fieldUser: "By.Name"}},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			log, err := openFiles(t, c.options, c.files...)
@@ -136,7 +155,8 @@ func TestEveryFormGivesTheCleanEntries(t *testing.T) {
 				t.Fatal(err)
 			}
 			entries, places := readAll(t, log)
-			if facts := log.Facts(); !slices.Equal(entries, cleanEntries) || strings.Join(places, " ") != c.places || len(facts.Anomalies) > 0 {
+			facts := log.Facts()
+			if !slices.Equal(entries, cleanEntries) || strings.Join(places, " ") != c.places || len(facts.Anomalies) > 0 {
 				t.Errorf("got %q at %v, with anomalies %v", entries, places, facts.Anomalies)
 			}
 		})
@@ -148,7 +168,8 @@ func TestDockersTimeServesAnEntryThatHasNone(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if facts := log.Facts(); facts.Earliest.UTC().Year() != 2026 || facts.Latest.UTC().Year() != 2030 || len(facts.Anomalies) > 0 {
+	facts := log.Facts()
+	if facts.Earliest.UTC().Year() != 2026 || facts.Latest.UTC().Year() != 2030 || len(facts.Anomalies) > 0 {
 		t.Errorf("got %+v, want one entry of 2026 and one of 2030", facts)
 	}
 }
@@ -169,7 +190,8 @@ func TestLongOverlappingFiles(t *testing.T) {
 			t.Fatalf("entry %d is %q", n, entry)
 		}
 	}
-	if len(entries) != len(lines) || log.Facts().Repeats != 1000 || places[19_999] != "c9997" || places[29_999] != "a11000" {
+	isPlaced := places[19_999] == "c9997" && places[29_999] == "a11000"
+	if len(entries) != len(lines) || log.Facts().Repeats != 1000 || !isPlaced {
 		t.Errorf("%d entries and %d repeats, ending at %s", len(entries), log.Facts().Repeats, places[len(places)-1])
 	}
 }
@@ -206,10 +228,12 @@ func TestNothingIsGuessedInSilence(t *testing.T) {
 		files   []string
 		options Options
 	}{
-		"read in the order given":        {files: []string{first, strings.Replace(first, "A", "B", 1)}},
-		`no line of the log has "befor"`: {files: []string{clean}, options: Options{Fields: map[Field]string{fieldOld: "befor"}}},
-		"--log-timezone":                 {files: []string{strings.Replace(first, "1767225600", `"2026-01-01 00:00:00"`, 1)}},
-		"the log is empty":               {files: []string{"\n"}},
+		"read in the order given": {files: []string{first, strings.Replace(first, "A", "B", 1)}},
+		`no line of the log has "befor"`: {
+			files: []string{clean}, options: Options{Fields: map[Field]string{fieldOld: "befor"}},
+		},
+		"--log-timezone":   {files: []string{strings.Replace(first, "1767225600", `"2026-01-01 00:00:00"`, 1)}},
+		"the log is empty": {files: []string{"\n"}},
 	} {
 		log, err := openFiles(t, c.options, c.files...)
 		if err != nil || !strings.Contains(strings.Join(log.Facts().Warnings, "\n"), want) {
@@ -262,7 +286,8 @@ func TestAnomalies(t *testing.T) {
 		}
 		got := ""
 		for _, a := range log.Facts().Anomalies {
-			if got += fmt.Sprint(a.Kind, " ", a.Line); a.Lost {
+			got += fmt.Sprint(a.Kind, " ", a.Line)
+			if a.Lost {
 				got += " and the rest"
 			}
 		}
@@ -278,7 +303,8 @@ func TestARunOfRubbishIsCountedButNotListed(t *testing.T) {
 		t.Fatal(err)
 	}
 	facts := log.Facts()
-	if last := facts.Anomalies[len(facts.Anomalies)-1]; facts.Unreadable != 300_001 || len(facts.Anomalies) > 3*maxListed || fmt.Sprintf("%s", last.Keys) != "[k]" {
+	last := facts.Anomalies[len(facts.Anomalies)-1]
+	if facts.Unreadable != 300_001 || len(facts.Anomalies) > 3*maxListed || fmt.Sprintf("%s", last.Keys) != "[k]" {
 		t.Errorf("%d lines are unreadable, %d are listed, and the last is %+v", facts.Unreadable, len(facts.Anomalies), last)
 	}
 }
@@ -298,9 +324,11 @@ func TestRefusals(t *testing.T) {
 
 func TestTimes(t *testing.T) {
 	want := time.Date(2026, 1, 1, 0, 0, 1, 500e6, time.UTC)
-	for _, text := range []string{"1767225601.5", "1767225601500", "1767225601500.0", "1767225601500000", "1767225601500000000", "1.7672256015e9",
-		"2026-01-01T00:00:01.5Z", "2026-01-01 00:00:01,500", "2026-01-01t02:00:01.5+02:00", "2025-12-31 18:30:01.5 -0530", "2026-01-01 01:00:01.5+01",
-		"2026-01-01 00:00:01.5 +0000 UTC"} {
+	for _, text := range []string{
+		"1767225601.5", "1767225601500", "1767225601500.0", "1767225601500000", "1767225601500000000", "1.7672256015e9",
+		"2026-01-01T00:00:01.5Z", "2026-01-01 00:00:01,500", "2026-01-01t02:00:01.5+02:00",
+		"2025-12-31 18:30:01.5 -0530", "2026-01-01 01:00:01.5+01", "2026-01-01 00:00:01.5 +0000 UTC",
+	} {
 		if got, err := ParseTime(text, nil); err != nil || !got.Equal(want) {
 			t.Errorf("%s is read as %v, %v", text, got, err)
 		}
@@ -308,7 +336,9 @@ func TestTimes(t *testing.T) {
 	if got, _ := ParseTime("2026-01-01 03:00:01.5", time.FixedZone("", 3*3600)); !got.Equal(want) {
 		t.Errorf("a time with no zone is read as %v", got)
 	}
-	for _, text := range []string{"", "noon", "2026-13-01T00:00:00Z", "2026-01-01T00:00:00 CET", "99999999999999999999", "12x", "2026-01-01T00:00:1Z"} {
+	for _, text := range []string{
+		"", "noon", "2026-13-01T00:00:00Z", "2026-01-01T00:00:00 CET", "99999999999999999999", "12x", "2026-01-01T00:00:1Z",
+	} {
 		if got, err := ParseTime(text, nil); err == nil {
 			t.Errorf("%q is read as %v", text, got)
 		}
@@ -316,8 +346,11 @@ func TestTimes(t *testing.T) {
 }
 
 func FuzzLog(f *testing.F) {
-	for _, seed := range []string{clean, "[" + first + ",\n" + second + "]", docker(first[:9], first[9:]+"\n"), "host: " + third, gzipped(clean),
-		wide(clean, unicode.LittleEndian, unicode.UseBOM), `{"ts":"2026-01-01 00:00:01+01:00","op":"delete_fields","key_base64":"AA","old_value":"{\"a\":1}"}`} {
+	for _, seed := range []string{
+		clean, "[" + first + ",\n" + second + "]", docker(first[:9], first[9:]+"\n"), "host: " + third, gzipped(clean),
+		wide(clean, unicode.LittleEndian, unicode.UseBOM),
+		`{"ts":"2026-01-01 00:00:01+01:00","op":"delete_fields","key_base64":"AA","old_value":"{\"a\":1}"}`,
+	} {
 		f.Add(seed, second)
 	}
 	f.Fuzz(func(t *testing.T, a, b string) {

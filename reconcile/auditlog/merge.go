@@ -28,17 +28,22 @@ func (l *Log) merge(out *layout) {
 	files := make([]file, len(l.sources))
 	parallel.For(len(files), func(_, i int) { files[i] = l.measure(l.sources[i]) })
 	if slices.ContainsFunc(files, func(f file) bool { return f.readable && f.first == NoTime }) {
-		for n := range files { // times cannot place that one, so they place none
+		for n := range files { // one file has no times, so the times of the others cannot give the order either
 			files[n].first, files[n].last = NoTime, NoTime
 		}
 	}
 	order := func(a, b file) int {
-		return cmp.Or(cmp.Compare(a.first, b.first), cmp.Compare(a.last, b.last), cmp.Compare(rotation(b.path), rotation(a.path)))
+		return cmp.Or(
+			cmp.Compare(a.first, b.first),
+			cmp.Compare(a.last, b.last),
+			cmp.Compare(rotation(b.path), rotation(a.path)))
 	}
 	slices.SortStableFunc(files, order)
 	for i := 1; i < len(files); i++ {
-		if a, b := files[i-1], files[i]; order(a, b) == 0 && a.first == a.last && a.readable && b.readable && !bytes.Equal(a.text, b.text) {
-			out.warnings = append(out.warnings, fmt.Sprintf("neither times nor rotation numbers put %s before %s, so they were read in the order given", a.path, b.path))
+		a, b := files[i-1], files[i]
+		if order(a, b) == 0 && a.first == a.last && a.readable && b.readable && !bytes.Equal(a.text, b.text) {
+			const warning = "neither times nor rotation numbers put %s before %s, so they were read in the order given"
+			out.warnings = append(out.warnings, fmt.Sprintf(warning, a.path, b.path))
 		}
 	}
 	for len(files) > 0 {
@@ -72,7 +77,8 @@ func (l *Log) measure(src *source) file {
 		first, last = NoTime, NoTime
 		for fr := range src.frames(s.start, s.end) {
 			if reader.parse(src, fr, false) == "" && reader.entry.Time != NoTime {
-				if last = max(last, reader.entry.Time); first == NoTime {
+				last = max(last, reader.entry.Time)
+				if first == NoTime {
 					first = last
 				}
 			}

@@ -20,38 +20,40 @@ func (l *Log) ScanBlock(block int, visit func(*Entry)) {
 
 // Scan reads every entry, on all cores. Each worker's entries go to the function that visitor returns for it.
 func (l *Log) Scan(visitor func(worker int) func(*Entry)) {
-	readers, visits := make([]*Reader, parallel.Workers()), make([]func(*Entry), parallel.Workers())
+	readers := make([]*Reader, parallel.Workers())
+	visits := make([]func(*Entry), len(readers))
 	for worker := range readers {
 		readers[worker], visits[worker] = l.NewReader(), visitor(worker)
 	}
-	tallies := make([]tally, l.Blocks())
-	parallel.For(len(tallies), func(worker, block int) { tallies[block] = readers[worker].scan(block, visits[worker]) })
+	blocks := make([]blockFacts, l.Blocks())
+	parallel.For(len(blocks), func(worker, block int) { blocks[block] = readers[worker].scan(block, visits[worker]) })
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.facts == nil {
-		l.facts = l.total(tallies, readers)
+		l.facts = l.total(blocks, readers)
 	}
 }
 
-// A tally is what one block held.
-type tally struct {
+// blockFacts is what one block held.
+type blockFacts struct {
 	entries, harmless, outside, unreadable, unlisted int
 	earliest, latest                                 Time
 	backwards                                        bool
 	anomalies                                        []Anomaly
 }
 
-func (r *Reader) scan(block int, visit func(*Entry)) tally {
+func (r *Reader) scan(block int, visit func(*Entry)) blockFacts {
 	layout, options := r.log.layout(), &r.log.options
 	limited := !options.Since.IsZero() || !options.Until.IsZero()
-	t, e := tally{earliest: NoTime, latest: NoTime}, &r.entry
+	t := blockFacts{earliest: NoTime, latest: NoTime}
+	e := &r.entry
 	for _, s := range layout.spans[layout.blocks[block]:layout.blocks[block+1]] {
 		isUTF8 := utf8.Valid(s.source.text[s.start:s.end])
 		for f, ok := s.source.frameFrom(s.start, s.end); ok; f, ok = s.source.frameFrom(f.end, s.end) {
 			problem := r.parse(s.source, f, isUTF8)
 			e.Position = s.base + Position(f.start-s.start)
-			if problem != "" || r.repeated != notAField || r.badTime {
-				t.note(r, s.source, f, problem)
+			if problem != "" || r.isOdd {
+				t.note(r, f, problem)
 			}
 			switch {
 			case problem != "":
@@ -73,17 +75,20 @@ func (r *Reader) scan(block int, visit func(*Entry)) tally {
 	return t
 }
 
-// maxListed bounds the anomalies of one block, which has some thousands of real entries, or a hundred thousand lines of rubbish.
+// maxListed bounds the anomalies that one block lists. A block of rubbish can have a hundred thousand lines.
 const maxListed = 500
 
-func (t *tally) note(r *Reader, src *source, f frame, problem string) {
-	if len(t.anomalies) < maxListed || src.isLostEnd(f) {
-		t.anomalies = r.appendAnomalies(t.anomalies, src, f, problem)
+// note lists the anomalies of the frame that r has just parsed. Past maxListed, they are added to the last one.
+func (t *blockFacts) note(r *Reader, f frame, problem string) {
+	if len(t.anomalies) < maxListed || r.source.isLostEnd(f) {
+		t.anomalies = r.appendAnomalies(t.anomalies, f, problem)
 		return
 	}
-	last := &t.anomalies[len(t.anomalies)-1]
-	if t.unlisted++; problem != "" {
-		last.Kind, last.Keys = Unreadable, append(last.Keys, r.keysIn(src, f)...)
+	t.unlisted++
+	if problem != "" {
+		last := &t.anomalies[len(t.anomalies)-1]
+		last.Kind = Unreadable
+		last.Keys = append(last.Keys, r.keysIn(f)...)
 	}
 }
 
@@ -91,7 +96,7 @@ func (o *Options) covers(t Time) bool {
 	return t == NoTime || (o.Since.IsZero() || !t.UTC().Before(o.Since)) && (o.Until.IsZero() || !t.UTC().After(o.Until))
 }
 
-func (t *tally) add(at Time) {
+func (t *blockFacts) add(at Time) {
 	t.entries++
 	if at == NoTime {
 		return
@@ -130,12 +135,15 @@ func (l *Log) Facts() *Facts {
 	return l.Facts()
 }
 
-func (l *Log) total(tallies []tally, readers []*Reader) *Facts {
+func (l *Log) total(blocks []blockFacts, readers []*Reader) *Facts {
 	facts := &Facts{Repeats: l.layout().merged, Warnings: slices.Clone(l.layout().warnings)}
-	all := tally{earliest: NoTime, latest: NoTime}
-	for _, t := range tallies {
-		facts.Entries, facts.Harmless, facts.Outside = facts.Entries+t.entries, facts.Harmless+t.harmless, facts.Outside+t.outside
-		facts.Anomalies, facts.Unreadable = append(facts.Anomalies, t.anomalies...), facts.Unreadable+t.unreadable
+	all := blockFacts{earliest: NoTime, latest: NoTime}
+	for _, t := range blocks {
+		facts.Entries += t.entries
+		facts.Harmless += t.harmless
+		facts.Outside += t.outside
+		facts.Unreadable += t.unreadable
+		facts.Anomalies = append(facts.Anomalies, t.anomalies...)
 		all.add(t.earliest)
 		all.add(t.latest)
 		all.backwards = all.backwards || t.backwards
@@ -144,26 +152,39 @@ func (l *Log) total(tallies []tally, readers []*Reader) *Facts {
 	if all.backwards {
 		facts.Anomalies = sortAnomalies(append(facts.Anomalies, l.timeRunningBackwards()...))
 	}
+	facts.Warnings = append(facts.Warnings, l.warnings(facts, readers)...)
+	return facts
+}
+
+// warnings says what may be wrong with the log as a whole, or with the options that it was read with.
+func (l *Log) warnings(facts *Facts, readers []*Reader) (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	var mappedSeen fieldSet
+	zoneless := false
+	for _, r := range readers {
+		mappedSeen |= r.mappedSeen
+		zoneless = zoneless || r.clock.zoneless
+	}
 	if i := slices.IndexFunc(facts.Anomalies, func(a Anomaly) bool { return a.Kind == BadTime }); i >= 0 {
-		facts.Warnings = append(facts.Warnings, facts.Anomalies[i].Error())
+		warn("%v", facts.Anomalies[i])
 	}
 	if facts.Entries > 0 && facts.Earliest == NoTime {
-		facts.Warnings = append(facts.Warnings, "no entry of the log has a time, so neither have the findings, and no flag that names a time has any effect")
+		warn("no entry of the log has a time, so neither have the findings, and no flag that names a time has any effect")
 	}
 	for _, field := range Fields() {
-		if path := l.options.Fields[field]; path != "" && !slices.ContainsFunc(readers, func(r *Reader) bool { return r.mapped&(1<<field) != 0 }) {
-			facts.Warnings = append(facts.Warnings, fmt.Sprintf("no line of the log has %q, which --log-field gives for %q", path, field))
+		if path := l.options.Fields[field]; path != "" && mappedSeen&(1<<field) == 0 {
+			warn("no line of the log has %q, which --log-field gives for %q", path, field)
 		}
 	}
-	if slices.ContainsFunc(readers, func(r *Reader) bool { return r.clock.zoneless }) {
-		facts.Warnings = append(facts.Warnings, "some times in the log name no zone, and were read as UTC; --log-timezone names another")
+	if zoneless {
+		warn("some times in the log name no zone, and were read as UTC; --log-timezone names another")
 	}
 	for _, src := range l.sources {
 		if _, ok := src.frameFrom(0, len(src.text)); !ok {
-			facts.Warnings = append(facts.Warnings, fmt.Sprintf("%s: the log is empty", src.path))
+			warn("%s: the log is empty", src.path)
 		}
 	}
-	return facts
+	return warnings
 }
 
 // Before returns the last entry that precedes a position.

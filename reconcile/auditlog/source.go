@@ -16,11 +16,10 @@ import (
 
 // A source is one file as UTF-8 text, with the lines that the file has once it is unpacked.
 type source struct {
-	path     string
-	image    *carver.Image
-	text     []byte
-	spread   bool         // entries may run over several lines
-	indent   int          // of their first lines, if so
+	path  string
+	image *carver.Image
+	text  []byte
+	syntax
 	lost     string       // why the end of a compressed file could not be read
 	readable bool         // it has an entry
 	lines    func() []int // how many newlines precede each stride of the text
@@ -50,7 +49,9 @@ func expand(paths []string) ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool { return e.IsDir() || strings.HasPrefix(e.Name(), ".") })
+		entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool {
+			return e.IsDir() || strings.HasPrefix(e.Name(), ".")
+		})
 		if len(entries) == 0 {
 			return nil, fmt.Errorf("%s: this folder holds no log file", path)
 		}
@@ -82,7 +83,7 @@ func newSource(image *carver.Image, options Options) (*source, error) {
 	if lost != "" { // a line of its own stands for the rest, and is reported as unreadable
 		src.text = append(src.text, "\n?"...)
 	}
-	src.spread, src.indent = isSpread(src.text)
+	src.syntax = syntaxOf(src.text, &options)
 	src.lines = sync.OnceValue(src.countLines)
 	return src, nil
 }
