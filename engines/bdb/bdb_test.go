@@ -31,8 +31,10 @@ func dumped(t testing.TB, name string) []string {
 		if name, ok := strings.CutPrefix(line, "database="); ok {
 			database = name
 		} else if item, ok := strings.CutPrefix(line, " "); ok {
-			if items = append(items, item); len(items) == 2 {
-				records, items = append(records, database+"/"+items[0]+"="+items[1]), nil
+			items = append(items, item)
+			if len(items) == 2 {
+				records = append(records, database+"/"+items[0]+"="+items[1])
+				items = nil
 			}
 		}
 	}
@@ -47,7 +49,9 @@ func TestLiveRecordsAreThoseThatDBDumpPrints(t *testing.T) {
 			if got.Err != nil || len(got.Damage) > 0 {
 				t.Fatalf("error %v, damage %v", got.Err, got.Damage)
 			}
-			active := slices.DeleteFunc(slices.Clone(got.Records), func(r carver.Record) bool { return r.Status != carver.Active || r.Uncertain })
+			active := slices.DeleteFunc(slices.Clone(got.Records), func(r carver.Record) bool {
+				return r.Status != carver.Active || r.Uncertain
+			})
 			if !slices.Equal(got.Values(carver.Active), want) || len(active) != len(want) {
 				t.Errorf("%d certain live records differ from the %d of the dump", len(active), len(want))
 			}
@@ -75,7 +79,8 @@ func TestSlackGivesWhatIsWhole(t *testing.T) {
 			if text != "empty=" && text != fmt.Sprintf("item#%05d=Value %d of generation %d", value, key, generation) {
 				wrong++
 			}
-			if found[string(r.Key)] = true; !r.Uncertain || r.Status != carver.Deleted {
+			found[string(r.Key)] = true
+			if !r.Uncertain || r.Status != carver.Deleted {
 				t.Fatalf("%s: %+v is not an uncertain deleted record", name, r)
 			}
 		}
@@ -84,7 +89,8 @@ func TestSlackGivesWhatIsWhole(t *testing.T) {
 			key, value := fmt.Sprintf("item#%05d", i), fmt.Sprintf("Value %d of generation 0", i)
 			wasDeleted := i >= 900 || (name != "subdbs" && i%3 == 0)
 			if wasDeleted && liesWhole(data, value, key) {
-				if whole++; !found[key] {
+				whole++
+				if !found[key] {
 					missed++
 				}
 			}
@@ -146,7 +152,8 @@ func TestFinder(t *testing.T) {
 		all := read(t, fixture(t, name))
 		for _, r := range all.Records {
 			page, ok := finder.Find("", r.Key, sink)
-			if want := all.Pages[page.ID]; !ok || page.Offset != want.Offset || page.Type != want.Type || r.Offset-page.Offset >= page.Length {
+			want := all.Pages[page.ID]
+			if !ok || page.Offset != want.Offset || page.Type != want.Type || r.Offset-page.Offset >= page.Length {
 				t.Fatalf("%s: %.20q gives %v, page %+v", name, r.Key, ok, page)
 			}
 		}
@@ -156,7 +163,8 @@ func TestFinder(t *testing.T) {
 	}
 	opened, _ := New().Open(enginetest.Memory(fixture(t, "subdbs")))
 	finder := opened.(carver.Finder)
-	if names, _ := finder.Collections(); !slices.Equal(names, []string{"btree-dup", "btree-dupsort", "hash-dup", "hash-dupsort", "recnum"}) {
+	names, _ := finder.Collections()
+	if !slices.Equal(names, []string{"btree-dup", "btree-dupsort", "hash-dup", "hash-dupsort", "recnum"}) {
 		t.Errorf("collections are %q", names)
 	}
 	for key, want := range map[string]bool{"item#00000": true, "item#00002": false, "many": false} {
@@ -197,7 +205,8 @@ func TestLosingOnePageLosesOnlyItsRecords(t *testing.T) {
 			clear(damaged[page.Offset:][:page.Length])
 			got := read(t, damaged)
 			if lost := len(sound.Records) - len(got.Records); lost < 0 || lost > allowed || (lost > 0 && len(got.Damage) == 0) {
-				t.Errorf("%s: without %s page %d, %d records are lost, not %d; damage %v", name, page.Type, page.ID, lost, allowed, got.Damage)
+				t.Errorf("%s: without %s page %d, %d records are lost, not %d; damage %v",
+					name, page.Type, page.ID, lost, allowed, got.Damage)
 			}
 		}
 	}
@@ -207,7 +216,8 @@ func TestBadPointers(t *testing.T) {
 	data := fixture(t, "btree")
 	s, _ := open(enginetest.Memory(data).Data)
 	root, _ := s.page(s.meta.root())
-	for what, child := range map[string]pageID{"itself": root.id(), "its sibling": root.child(root.item(0)), "nowhere": 1 << 30} {
+	children := map[string]pageID{"itself": root.id(), "its sibling": root.child(root.item(0)), "nowhere": 1 << 30}
+	for what, child := range children {
 		damaged := slices.Clone(data)
 		binary.LittleEndian.PutUint32(damaged[root.offset+int64(root.item(1).at)+4:], uint32(child))
 		if got := read(t, damaged); len(got.Damage) == 0 || len(got.Records) != len(dumped(t, "btree")) {
@@ -256,7 +266,8 @@ func TestRawImage(t *testing.T) {
 				})
 			}
 		}
-		if slices.Sort(orphans); !slices.Equal(orphans, dumped(t, name)) {
+		slices.Sort(orphans)
+		if !slices.Equal(orphans, dumped(t, name)) {
 			t.Errorf("%s: %d orphans differ from the dump", name, len(orphans))
 		}
 		if _, complete, ok := (engine{}).Locate(slices.Concat(file[:len(file)/2], noise)); complete || !ok {
@@ -266,7 +277,8 @@ func TestRawImage(t *testing.T) {
 }
 
 func FuzzEdits(f *testing.F) {
-	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", "flagged", "mixed", "sparse", "btree", "hash", "btree-be", "compressed", "subdbs")...)
+	names := []string{"flagged", "mixed", "sparse", "btree", "hash", "btree-be", "compressed", "subdbs"}
+	enginetest.FuzzEdits(f, New(), enginetest.Files(f, "testdata/%s.db.zst", names...)...)
 }
 
 func FuzzDecompress(f *testing.F) {

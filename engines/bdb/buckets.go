@@ -37,10 +37,11 @@ func (w *walker) walkBuckets(m meta, t *tree, salvaged bool) {
 			}
 			w.claimLeaf(&p, t, salvaged)
 			w.slots[id].bucket = bucket
-			id, prev, keys = p.next(), id, keys+p.entries()/2
+			keys += p.entries() / 2
+			prev, id = id, p.next()
 		}
 	}
-	// A bucket's page is not written until it is used. Where keys are many, chance leaves none unused.
+	// A bucket's page is not written until it is used. With many keys, an unused bucket is very unlikely.
 	const negligible = 1e-6
 	crowded := m.usesDefaultHash() && float64(buckets)*math.Exp(-float64(keys)/float64(2*buckets)) < negligible
 	for _, bucket := range blank {
@@ -50,8 +51,8 @@ func (w *walker) walkBuckets(m meta, t *tree, salvaged bool) {
 	}
 }
 
-// wasSplit reports whether a bucket was surely written when the table grew. The buckets that a table is
-// created with lie side by side, so it started with no more than still do.
+// wasSplit reports whether a bucket was surely written when the table grew. The buckets that a table is created with
+// have consecutive pages. So it started with at most as many buckets as have consecutive pages now.
 func (m meta) wasSplit(bucket uint32) bool {
 	doublings := 1
 	for doublings < bits.Len64(uint64(m.buckets()))-1 && m.spare(doublings+1) == m.spare(0) {

@@ -1,6 +1,7 @@
 package bdb
 
 import (
+	"fmt"
 	"strconv"
 
 	"radarfs/carver"
@@ -72,6 +73,7 @@ func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 	}
 }
 
+// owns lets an overflow item be read only through the one reference that the survey found to lead to it.
 func (v *survey) owns(p *page, it item) (follow, doubted bool) {
 	first := p.target(it)
 	if int64(first) >= int64(len(v.slots)) {
@@ -158,25 +160,28 @@ func (r *reader) value(p *page, it, stored item) {
 		value, doubted, ok := r.bytes(p, it)
 		switch {
 		case !ok && it.kind == overflowItem && p.length(it) > carver.MaxValueSize:
-			r.lost(p, it, "the value of key "+quote(r.key)+" is larger than the limit of "+strconv.Itoa(carver.MaxValueSize)+" bytes")
+			r.lost(p, it, fmt.Sprintf("the value of key %s is larger than the limit of %d bytes",
+				quote(r.key), carver.MaxValueSize))
 		case !ok:
 			r.lost(p, it, "the overflow pages of key "+quote(r.key)+" cannot be read")
 		case !r.tree.compressed:
 			r.emit(p, it, stored, r.key, value, doubted)
 		case !decompress(r.key, value, func(key, value []byte) { r.emit(p, it, stored, key, value, doubted) }):
-			r.lost(p, it, "the records from key "+quote(r.key)+" on are damaged, or compressed by the application's own function")
+			r.lost(p, it, "the records from key "+quote(r.key)+
+				" on are damaged, or compressed by the application's own function")
 		}
 	}
 }
 
 func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool) {
-	if r.repeated += r.keyLength; r.repeated > r.keyLength+maxExpansion*p.size {
+	r.repeated += r.keyLength
+	if r.repeated > r.keyLength+maxExpansion*p.size {
 		r.lost(p, item{end: len(p.bytes)}, tooRepeated)
 		return
 	}
 	record := &r.out.Record
 	*record = carver.Record{}
-	record.Collection, record.Unplaced, record.Duplicates = r.tree.name, r.tree.unplaced, r.tree.duplicates
+	r.tree.describe(record)
 	record.Key, record.Value = key, value
 	record.Status, record.Uncertain = r.status, r.uncertain || r.keyDoubted || doubted
 	if r.status == carver.Active && (it.wasDeleted || r.tree.deleted) {
@@ -184,7 +189,8 @@ func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool)
 	}
 	record.Offset, record.Length = p.offset+int64(stored.at), int64(stored.end-stored.at)
 	if r.out.WantDetails && it.kind == overflowItem {
-		record.Details = []carver.Detail{{Name: "overflow_page", Value: strconv.FormatUint(uint64(p.target(it)), 10), Number: true}}
+		first := strconv.FormatUint(uint64(p.target(it)), 10)
+		record.Details = []carver.Detail{{Name: "overflow_page", Value: first, Number: true}}
 	}
 	r.out.Emit(record)
 }

@@ -17,7 +17,8 @@ func decompress(firstKey, stream []byte, emit func(key, value []byte)) bool {
 		return false
 	}
 	emit(firstKey, value)
-	key, ownValue := append([]byte(nil), firstKey...), []byte(nil)
+	key := append([]byte(nil), firstKey...)
+	var ownValue []byte
 	for len(in.rest) > 0 {
 		if in.rest[0] == sameKeyMark {
 			in.take(1)
@@ -28,14 +29,18 @@ func decompress(firstKey, stream []byte, emit func(key, value []byte)) bool {
 			ownValue = append(append(ownValue[:0], value[:shared]...), rest...)
 			value = ownValue
 		} else {
-			shared, further, length := in.next(), in.next(), in.next()
+			shared := in.next()
+			further := in.next()
+			length := in.next()
 			rest := in.take(further)
-			if value = in.take(length); !in.ok || shared > len(key) {
+			value = in.take(length)
+			if !in.ok || shared > len(key) {
 				return false
 			}
 			key = append(key[:shared], rest...)
 		}
-		if budget -= len(key) + len(value); budget < 0 {
+		budget -= len(key) + len(value)
+		if budget < 0 {
 			return false
 		}
 		emit(key, value)

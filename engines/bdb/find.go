@@ -9,7 +9,7 @@ import (
 	"radarfs/carver"
 )
 
-// mostSteps bounds the pages that a shortcut reads before it leaves the question to the survey.
+// mostSteps bounds the pages that a lookup reads. Past it, the lookup gives up and the whole file is surveyed.
 const mostSteps = 1 << 12
 
 func (s *store) soundPage(id pageID) (page, bool) {
@@ -17,10 +17,11 @@ func (s *store) soundPage(id pageID) (page, bool) {
 	return p, ok && p.isSound() && p.matchesChecksum()
 }
 
-// directReader reads overflow items with no survey to vouch for them, up to a number of bytes.
+// directReader returns a reader that needs no survey. It checks each overflow item itself, up to budget bytes in all.
 func (s *store) directReader(t *tree, budget int64, out *carver.Sink) *reader {
 	return &reader{store: s, tree: t, out: out, mayFollow: func(p *page, it item) (follow, doubted bool) {
-		if budget -= p.length(it); budget < 0 {
+		budget -= p.length(it)
+		if budget < 0 {
 			return false, false
 		}
 		return s.overflow(p.target(it), p.length(it), func(id pageID, _ []byte) bool {
@@ -39,7 +40,9 @@ func (r *reader) firstPage(m meta, key []byte) (page, bool) {
 	p, ok := r.soundPage(m.root())
 	for above := math.MaxInt; ok && p.kind() == internalPage && p.level() < above && p.entries() > 0; {
 		// The first item's key is never compared: all that is less than the second lies below it.
-		i := sort.Search(p.entries()-1, func(i int) bool { return !r.setKey(&p, p.item(i+1)) || bytes.Compare(r.key, key) > 0 })
+		i := sort.Search(p.entries()-1, func(i int) bool {
+			return !r.setKey(&p, p.item(i+1)) || bytes.Compare(r.key, key) > 0
+		})
 		above = p.level()
 		p, ok = r.soundPage(p.child(p.item(i)))
 	}
@@ -54,7 +57,8 @@ func (r *reader) seek(m meta, key []byte) (p page, entry int, ok bool) {
 		for i := 0; i < p.entries(); i += 2 {
 			it := p.item(i)
 			if (it.kind == plainItem || p.length(it) == int64(len(key))) && r.setKey(&p, it) && bytes.Equal(r.key, key) {
-				matches, entry = matches+1, i
+				matches++
+				entry = i
 			}
 		}
 		if matches > 0 {
@@ -88,8 +92,9 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 	}
 	r.pairs(&p, entry, entry+2, nil)
 	return carver.Page{
-		ID: carver.PageID(p.id()), Image: s.image, Offset: p.offset, Length: int64(s.size), Type: p.kind().String(), Live: true,
-		Parts: uint32((p.entries() + partEntries - 1) / partEntries), Standalone: !p.inspect().refers, Collection: collection,
+		ID: carver.PageID(p.id()), Image: s.image, Offset: p.offset, Length: int64(s.size),
+		Type: p.kind().String(), Live: true, Collection: collection,
+		Parts: uint32((p.entries() + partEntries - 1) / partEntries), Standalone: !p.inspect().refers,
 	}, emitted
 }
 
@@ -108,13 +113,15 @@ func (s *store) databases() (map[string]meta, bool) {
 			if record.Status == carver.Active {
 				m, ok := s.metaPage(metaPageNumber(record.Value))
 				_, repeated := found[string(record.Key)]
-				found[string(record.Key)], sound = m, sound && ok && !repeated && m.refusal() == nil
+				found[string(record.Key)] = m
+				sound = sound && ok && !repeated && m.refusal() == nil
 			}
 		},
 	})
 	p, ok := r.firstPage(s.meta, nil)
 	for step := 0; ok && p.kind() == leafPage && step < mostSteps; step++ {
-		if r.pairs(&p, 0, p.entries(), nil); p.next() == 0 {
+		r.pairs(&p, 0, p.entries(), nil)
+		if p.next() == 0 {
 			return found, sound
 		}
 		prev := p.id()
@@ -126,18 +133,18 @@ func (s *store) databases() (map[string]meta, bool) {
 
 func (s *store) Collections() ([]string, bool) {
 	databases, ok := s.databases()
-	var names []string
-	for name, m := range databases {
-		if !ok {
-			break
-		}
-		var holds bool
-		if holds, ok = s.holdsRecord(m); holds {
-			names = append(names, name)
-		}
-	}
 	if !ok {
 		return nil, false
+	}
+	var names []string
+	for name, m := range databases {
+		holds, known := s.holdsRecord(m)
+		if !known {
+			return nil, false
+		}
+		if holds {
+			names = append(names, name)
+		}
 	}
 	slices.Sort(names)
 	return names, true

@@ -68,12 +68,15 @@ func (p *page) btreeItem(at int) item {
 	if at%4 != 0 || at+4 > len(p.bytes) || p.bytes[at+2]&^deletedFlag >= byte(len(btreeKinds)) {
 		return item{}
 	}
-	it := item{at: at, from: at, to: at + referenceSize, kind: btreeKinds[p.bytes[at+2]&7], wasDeleted: p.bytes[at+2]&deletedFlag != 0}
+	typeByte := p.bytes[at+2]
+	it := item{at: at, from: at, to: at + referenceSize, kind: btreeKinds[typeByte&7]}
+	it.wasDeleted = typeByte&deletedFlag != 0
 	if it.kind == plainItem || it.kind == externalItem {
 		it.from = at + btreeItemHeader
 		it.to = it.from + int(p.order.Uint16(p.bytes[at:]))
 	}
-	if it.end = align4(it.to); it.end > len(p.bytes) {
+	it.end = align4(it.to)
+	if it.end > len(p.bytes) {
 		return item{}
 	}
 	return it
@@ -86,7 +89,8 @@ func (p *page) internalItem(at int) item {
 	}
 	it := item{at: at, from: at + internalItemHeader, kind: btreeKinds[p.bytes[at+2]&7]}
 	it.to = it.from + int(p.order.Uint16(p.bytes[at:]))
-	if it.end = align4(it.to); it.end > len(p.bytes) || (it.kind != plainItem && it.to-it.from < referenceSize) {
+	it.end = align4(it.to)
+	if it.end > len(p.bytes) || (it.kind != plainItem && it.to-it.from < referenceSize) {
 		return item{}
 	}
 	return it
@@ -99,7 +103,8 @@ func (p *page) hashItem(at, end int) item {
 	it := item{at: at, end: end, from: at + hashItemHeader, to: end, kind: hashKinds[p.bytes[at]]}
 	switch it.kind {
 	case overflowItem, duplicateTree:
-		if it.from = at; (it.kind == overflowItem && end-at != referenceSize) || end-at < hashTreeSize {
+		it.from = at
+		if (it.kind == overflowItem && end-at != referenceSize) || end-at < hashTreeSize {
 			return item{}
 		}
 	}
@@ -141,7 +146,8 @@ func (s *store) overflow(first pageID, length int64, visit func(id pageID, paylo
 			return false
 		}
 		payload, ok := p.payload()
-		if length -= int64(len(payload)); !ok || length < 0 || !visit(id, payload) {
+		length -= int64(len(payload))
+		if !ok || length < 0 || !visit(id, payload) {
 			return false
 		}
 		id, prev = p.next(), id

@@ -116,7 +116,8 @@ func (m meta) refusal() error {
 	case m.version() > 10:
 		return fmt.Errorf("this Berkeley DB %s has format version %d; versions up to 10 are read", m.method, m.version())
 	case m.version() < 7 || (m.version() < 8 && m.method == btree):
-		return fmt.Errorf("this Berkeley DB %s has format version %d, from before release 3.1; run db_upgrade on a copy", m.method, m.version())
+		return fmt.Errorf("this Berkeley DB %s has format version %d, from before release 3.1; run db_upgrade on a copy",
+			m.method, m.version())
 	case len(m.bytes) < metaSize:
 		return fmt.Errorf("this Berkeley DB file is cut short within its meta page, at %d bytes", len(m.bytes))
 	case m.bytes[24] != 0:
@@ -124,9 +125,11 @@ func (m meta) refusal() error {
 	case m.hasBtreeFlag(recnoFlag):
 		return errors.New("this is a Berkeley DB recno database; " + onlyKeyed)
 	case m.bytes[26]&partitionFlags != 0:
-		return errors.New("this Berkeley DB database is partitioned; its records are in the __dbp.* files beside it, so examine each of those")
+		return errors.New("this Berkeley DB database is partitioned; " +
+			"its records are in the __dbp.* files beside it, so examine each of those")
 	case m.bytes[26]&slicedFlag != 0:
-		return errors.New("this Berkeley DB database is sliced; its records are in the __db.slice* folders, so examine the file in each")
+		return errors.New("this Berkeley DB database is sliced; " +
+			"its records are in the __db.slice* folders, so examine the file in each")
 	}
 	return nil
 }
@@ -162,7 +165,8 @@ func open(image *carver.Image) (*store, error) {
 		}
 		// The meta page is believed unless the page after it disagrees and the others agree on something else.
 		l, ok := m.layout()
-		if s.layout, s.meta = l, m; ok {
+		s.layout, s.meta = l, m
+		if ok {
 			if p, ok := s.page(1); ok && p.isSound() {
 				return s, nil
 			}
@@ -171,7 +175,8 @@ func open(image *carver.Image) (*store, error) {
 			return s, nil
 		}
 	} else if isVersion185(image.Bytes) {
-		return nil, errors.New("this is a Berkeley DB 1.85 file, whose format is not read; convert a copy with db_dump185 and db_load")
+		return nil, errors.New("this is a Berkeley DB 1.85 file, whose format is not read; " +
+			"convert a copy with db_dump185 and db_load")
 	}
 	l, ok := guessLayout(image.Bytes)
 	if !ok {
@@ -188,7 +193,8 @@ func guessLayout(b []byte) (best layout, ok bool) {
 		found := map[layout]int{}
 		for id := 1; id < sample && (id+1)*size <= len(b); id++ {
 			if p, ok := recognize(b[id*size : (id+1)*size]); ok && p.size == size && p.id() == pageID(id) {
-				if found[p.layout]++; found[p.layout] > most {
+				found[p.layout]++
+				if found[p.layout] > most {
 					most, best = found[p.layout], p.layout
 				}
 			}

@@ -11,7 +11,8 @@ import (
 
 // isPlain reports whether a page of pairs, whose header is sound, is itself sound and has only plain, live items.
 func (p *page) isPlain() bool {
-	b, order, upper := p.bytes, p.order, p.upper()
+	b, order := p.bytes, p.order
+	upper := p.upper()
 	directory := b[p.header : p.header+2*p.entries()]
 	if p.kind().isHash() {
 		end := len(b)
@@ -32,7 +33,8 @@ func (p *page) isPlain() bool {
 			return false
 		}
 		size := align4(btreeItemHeader + int(order.Uint16(b[at:])))
-		if filled += size; at+size > len(b) {
+		filled += size
+		if at+size > len(b) {
 			return false
 		}
 	}
@@ -55,7 +57,9 @@ func (p *page) keysRise() bool {
 
 // plainPairs is pairs for a page of which isPlain is true.
 func (r *reader) plainPairs(p *page, from, to int) {
-	b, order, isHash, record := p.bytes, p.order, p.kind().isHash(), &r.out.Record
+	b, order := p.bytes, p.order
+	isHash := p.kind().isHash()
+	record := &r.out.Record
 	for i := from; i+1 < to; i += 2 {
 		keyAt, valueAt := p.entry(i), p.entry(i+1)
 		keyEnd, valueEnd := len(b), keyAt
@@ -66,13 +70,15 @@ func (r *reader) plainPairs(p *page, from, to int) {
 			}
 			record.Key, record.Value = b[keyAt+hashItemHeader:keyEnd:keyEnd], b[valueAt+hashItemHeader:valueEnd:valueEnd]
 		} else {
-			keyEnd, valueEnd = keyAt+btreeItemHeader+int(order.Uint16(b[keyAt:])), valueAt+btreeItemHeader+int(order.Uint16(b[valueAt:]))
+			keyEnd = keyAt + btreeItemHeader + int(order.Uint16(b[keyAt:]))
+			valueEnd = valueAt + btreeItemHeader + int(order.Uint16(b[valueAt:]))
 			record.Key, record.Value = b[keyAt+btreeItemHeader:keyEnd:keyEnd], b[valueAt+btreeItemHeader:valueEnd:valueEnd]
 			keyEnd, valueEnd = align4(keyEnd), align4(valueEnd)
 		}
 		at, end := extent(keyAt, keyEnd, valueAt, valueEnd)
-		record.Collection, record.Unplaced, record.Duplicates = r.tree.name, r.tree.unplaced, r.tree.duplicates
-		record.Uncertain, record.Offset, record.Length = r.uncertain, p.offset+int64(at), int64(end-at)
+		r.tree.describe(record)
+		record.Uncertain = r.uncertain
+		record.Offset, record.Length = p.offset+int64(at), int64(end-at)
 		r.out.Emit(record)
 	}
 }

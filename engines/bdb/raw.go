@@ -7,7 +7,7 @@ import (
 	"radarfs/engines/internal/endian"
 )
 
-// mostFollowed is how many times its own size of overflow pages one page may have read when no tree vouches for it.
+// mostFollowed bounds the overflow pages that are read for one page outside any tree, as a multiple of the page size.
 const mostFollowed = 64
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
@@ -28,8 +28,10 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		last++
 	}
 	length = s.offset(last) + int64(s.size)
-	complete, length = length <= int64(len(rest)), min(length, int64(len(rest)))
-	if s.image.Bytes = rest[:length]; complete && m.refusal() == nil {
+	complete = length <= int64(len(rest))
+	length = min(length, int64(len(rest)))
+	s.image.Bytes = rest[:length]
+	if complete && m.refusal() == nil {
 		out := &carver.Sink{Emit: func(*carver.Record) {}, Report: func(carver.Damage) { complete = false }}
 		v := s.Survey(out.Report)
 		for i, page := range v.Pages() {
@@ -60,10 +62,12 @@ func recognize(rest []byte) (page, bool) {
 			for i := range p.entries() {
 				highest = max(highest, p.entry(i))
 			}
-			if p.size = 1 << bits.Len(uint(highest)); !isPageSize(p.size) || p.size > len(rest) {
+			p.size = 1 << bits.Len(uint(highest))
+			if !isPageSize(p.size) || p.size > len(rest) {
 				continue
 			}
-			if p.bytes = rest[:p.size]; p.isSound() && p.matchesChecksum() {
+			p.bytes = rest[:p.size]
+			if p.isSound() && p.matchesChecksum() {
 				return p, true
 			}
 		}
@@ -93,7 +97,8 @@ func (engine) CarveOrphan(orphan carver.Page, out *carver.Sink) {
 	}
 	r := s.directReader(&tree{unplaced: true}, mostFollowed*int64(p.size), out)
 	isWhole := r.mayFollow
-	r.status, r.mayFollow = carver.Orphan, func(p *page, it item) (follow, doubted bool) {
+	r.status = carver.Orphan
+	r.mayFollow = func(p *page, it item) (follow, doubted bool) {
 		follow, _ = isWhole(p, it)
 		return follow, true
 	}

@@ -24,21 +24,21 @@ func (w *walker) salvage() {
 			}
 		}
 	}
-	var strays []pageID
+	var unreached []pageID
 	for i := range min(int64(len(w.slots)), w.counted()) {
-		if p, ok := w.stray(pageID(i)); ok && p.entries() > 0 {
-			strays = append(strays, pageID(i))
+		if p, ok := w.unreached(pageID(i)); ok && p.entries() > 0 {
+			unreached = append(unreached, pageID(i))
 		}
 	}
-	for _, id := range strays {
-		w.adoptByLinks(id)
+	for _, id := range unreached {
+		w.assignByLinks(id)
 	}
 	// Leaves come first, since they lead to the trees of their duplicates.
 	for _, wantPairs := range []bool{true, false} {
-		t := w.soleBroken(wantPairs)
-		for _, id := range strays {
-			if p, ok := w.stray(id); ok && p.kind().holdsPairs() == wantPairs {
-				w.adopt(&p, t)
+		t := w.onlyBrokenTree(wantPairs)
+		for _, id := range unreached {
+			if p, ok := w.unreached(id); ok && p.kind().holdsPairs() == wantPairs {
+				w.assign(&p, t)
 			}
 		}
 	}
@@ -48,7 +48,8 @@ func (w *walker) salvage() {
 	}
 }
 
-func (w *walker) stray(id pageID) (page, bool) {
+// unreached returns a leaf that no tree has claimed.
+func (w *walker) unreached(id pageID) (page, bool) {
 	if !w.isUnclaimed(id) {
 		return page{}, false
 	}
@@ -56,11 +57,11 @@ func (w *walker) stray(id pageID) (page, bool) {
 	return p, ok && (p.kind().holdsPairs() || p.kind().holdsValues())
 }
 
-// adoptByLinks gives a stray page, and those that it is linked to, to the tree of a neighbour.
-func (w *walker) adoptByLinks(id pageID) {
+// assignByLinks assigns an unreached page, and those that it is linked to, to the tree of a neighbour.
+func (w *walker) assignByLinks(id pageID) {
 	for _, direction := range [][2]func(*page) pageID{{(*page).prev, (*page).next}, {(*page).next, (*page).prev}} {
 		back, on := direction[0], direction[1]
-		p, ok := w.stray(id)
+		p, ok := w.unreached(id)
 		if !ok {
 			return
 		}
@@ -70,16 +71,16 @@ func (w *walker) adoptByLinks(id pageID) {
 		}
 		t := w.slots[neighbour.id()].tree
 		for t != nil && ok && p.kind() == neighbour.kind() && back(&p) == neighbour.id() {
-			w.adopt(&p, t)
+			w.assign(&p, t)
 			neighbour = p
-			p, ok = w.stray(on(&neighbour))
+			p, ok = w.unreached(on(&neighbour))
 		}
 	}
 }
 
-// soleBroken returns the one tree that stray leaves, or stray pages of duplicates, can be from.
+// onlyBrokenTree returns the one tree that unreached leaves, or unreached pages of duplicates, can be from.
 // Failing that, leaves get a tree without a name, and duplicates, whose key is lost, get none.
-func (w *walker) soleBroken(wantPairs bool) *tree {
+func (w *walker) onlyBrokenTree(wantPairs bool) *tree {
 	if wantPairs && !w.hasSubdb && w.hasMeta() {
 		return w.slots[0].tree
 	}
@@ -100,7 +101,7 @@ func (w *walker) soleBroken(wantPairs bool) *tree {
 	return sole
 }
 
-func (w *walker) adopt(p *page, t *tree) {
+func (w *walker) assign(p *page, t *tree) {
 	switch {
 	case t == nil:
 		w.report(w.damaged(p.id(), "page %d holds duplicates whose key is lost", p.id()))

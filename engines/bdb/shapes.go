@@ -15,7 +15,8 @@ const (
 	mostLearnt   = 1 << 16
 )
 
-// shapes counts simple traits of a file's live keys and values, to tell the two apart among remnants.
+// shapes counts simple traits of a file's live keys and values, to tell the two apart in free space.
+// If live keys are ten bytes long and start with "item#", then an item like that in free space is probably a key.
 type shapes struct {
 	keys, values [traits][256]uint32
 	distinct     bool // some trait sets most keys apart from most values
@@ -30,10 +31,12 @@ const traits = 5
 
 func traitsOf(b []byte) (t [traits]byte) {
 	const exact = 192
-	if t[0] = byte(len(b)); len(b) >= exact {
+	t[0] = byte(len(b))
+	if len(b) >= exact {
 		t[0] = byte(exact + bits.Len(uint(len(b))))
 	}
-	if copy(t[1:4], b); len(b) > 0 {
+	copy(t[1:4], b)
+	if len(b) > 0 {
 		t[4] = b[len(b)-1]
 	}
 	return t
@@ -44,7 +47,8 @@ func (s *shapes) learn(key, value []byte) {
 	if s.records >= mostLearnt || (s.records > 0 && s.sample[s.records-1] == string(stem)) {
 		return // a key with many values counts once
 	}
-	s.records, s.sample = s.records+1, append(s.sample, string(stem))
+	s.records++
+	s.sample = append(s.sample, string(stem))
 	ofKey, ofValue := traitsOf(key), traitsOf(value)
 	for i := range traits {
 		s.keys[i][ofKey[i]]++
@@ -73,8 +77,8 @@ func (s *shapes) finish() {
 	}
 }
 
-// keyness is the naive Bayes log-odds that an item is a key rather than a value.
-func (s *shapes) keyness(b []byte) float64 {
+// keyLogOdds is the naive Bayes log-odds that an item is a key rather than a value.
+func (s *shapes) keyLogOdds(b []byte) float64 {
 	if !s.distinct {
 		return 0
 	}

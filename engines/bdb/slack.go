@@ -9,8 +9,8 @@ import (
 	"radarfs/engines/internal/endian"
 )
 
-// remnants is what carving slack needs to know of the whole file.
-type remnants struct {
+// slackModel is what carving slack needs to know of the whole file.
+type slackModel struct {
 	shapes *shapes
 	// freedAfter maps a free page to the one that names it as its next, and so was freed just after it.
 	freedAfter    map[pageID]pageID
@@ -19,9 +19,9 @@ type remnants struct {
 	hasDuplicates bool
 }
 
-func (v *survey) studyRemnants() *remnants {
+func (v *survey) learnSlackModel() *slackModel {
 	const sampledPages = 512
-	m := &remnants{shapes: new(shapes), freedAfter: map[pageID]pageID{}}
+	m := &slackModel{shapes: new(shapes), freedAfter: map[pageID]pageID{}}
 	leaves := 0
 	for i := range v.pages {
 		if v.pages[i].Parts > 0 {
@@ -43,7 +43,8 @@ func (v *survey) studyRemnants() *remnants {
 			m.freedAfter[p.next()] = p.id()
 		}
 		if v.pages[i].Parts > 0 {
-			if seen++; (seen-1)%stride == 0 {
+			seen++
+			if (seen-1)%stride == 0 {
 				v.Carve(carver.Part{Page: carver.PageIndex(i)}, learn)
 			}
 		}
@@ -52,14 +53,14 @@ func (v *survey) studyRemnants() *remnants {
 	return m
 }
 
-// scavenger carves the bytes of one page that nothing points to.
+// slackReader carves the bytes of one page that nothing points to.
 //
 // Items are written downwards from the end of a page, a key and then its data, so upwards a record reads data, key.
 // Nothing marks which item is which: that is judged by the shapes of the live records, and by the entries that are
 // left past the end of the directory. Either may mislead, so every record from here is uncertain.
-type scavenger struct {
+type slackReader struct {
 	reader
-	*remnants
+	*slackModel
 	page     page
 	from, to int
 	table    *meta // if the page is in a bucket of a table with the default hash function
@@ -88,9 +89,9 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	}
 	// A page may have served another sub-database before.
 	t := &tree{unplaced: v.hasSubdb, duplicates: v.hasMeta() && v.meta.has(duplicatesFlag)}
-	c := scavenger{
-		reader:   reader{store: v.store, tree: t, out: out, status: carver.Deleted, uncertain: true},
-		remnants: v.remnants(), page: p, from: from, to: to, budget: mostFollowed * int64(p.size),
+	c := slackReader{
+		reader:     reader{store: v.store, tree: t, out: out, status: carver.Deleted, uncertain: true},
+		slackModel: v.slackModel(), page: p, from: from, to: to, budget: mostFollowed * int64(p.size),
 	}
 	if s := v.slots[index]; s.tree != nil && p.kind().isHash() && !s.salvaged {
 		c.table, c.bucket = s.tree.table, s.bucket
@@ -101,13 +102,14 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 			c.btreeRecords()
 		}
 	}
-	if c.page.order = p.order; c.hasHash {
+	c.page.order = p.order
+	if c.hasHash {
 		c.hashRecords()
 	}
 }
 
 // isListed reports whether two entries in a row, past the end of the directory, point at a key and its data.
-func (c *scavenger) isListed(key, value item) bool {
+func (c *slackReader) isListed(key, value item) bool {
 	const mostEntries = 1 << 10
 	p := &c.page
 	for i := (c.from - p.header + 3) / 4 * 2; i < mostEntries && p.header+2*i+4 <= value.at && p.entry(i) != 0; i += 2 {
@@ -118,7 +120,7 @@ func (c *scavenger) isListed(key, value item) bool {
 	return false
 }
 
-func (c *scavenger) btreeRecords() {
+func (c *slackReader) btreeRecords() {
 	p := &c.page
 	for at := align4(c.from); at < c.to; at += 4 {
 		value := p.btreeItem(at)
@@ -126,7 +128,7 @@ func (c *scavenger) btreeRecords() {
 			continue
 		}
 		if key := p.btreeItem(value.end); key.kind == plainItem && key.to > key.from && key.end <= c.to &&
-			c.isUntouched(value) && c.isUntouched(key) && c.offer(key, value) {
+			c.isUntouched(value) && c.isUntouched(key) && c.emitIfRecord(key, value) {
 			at = key.end - 4
 		}
 	}
@@ -134,7 +136,7 @@ func (c *scavenger) btreeRecords() {
 
 // isUntouched looks for a later write within an item. Whatever overwrites free space runs on to the items in use
 // and begins with an item's header, so the first byte that changed is such a header.
-func (c *scavenger) isUntouched(it item) bool {
+func (c *slackReader) isUntouched(it item) bool {
 	for at := it.at + 4; at < it.end && it.kind == plainItem; at += 4 {
 		if kind := c.page.bytes[at+2] &^ deletedFlag; kind == 0 || kind > 3 {
 			continue
@@ -153,7 +155,7 @@ func (c *scavenger) isUntouched(it item) bool {
 }
 
 // hashRecords splits free space at the type byte of each item, since nothing else says where one ends.
-func (c *scavenger) hashRecords() {
+func (c *slackReader) hashRecords() {
 	p := &c.page
 	if !c.shapes.avoidTypeBytes() {
 		c.listedHashRecords()
@@ -169,7 +171,7 @@ func (c *scavenger) hashRecords() {
 			end++
 		}
 		it := p.hashItem(at, end)
-		if it.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(it)) && c.offer(it, value) {
+		if it.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(it)) && c.emitIfRecord(it, value) {
 			it = item{}
 		}
 		value, at = it, end
@@ -178,11 +180,13 @@ func (c *scavenger) hashRecords() {
 
 // isWholeKey judges a hash key, which a later item may have cut short without a trace. One that is whole
 // hashes to the page's bucket, or to one that was split off it, unless the page has served another bucket since.
-func (c *scavenger) isWholeKey(key []byte) bool {
+func (c *slackReader) isWholeKey(key []byte) bool {
 	const enoughBits = 5
 	if t := c.table; t != nil && len(key) > 0 && c.shapes.hasKnownLength(key) {
 		width := bits.Len32(c.bucket)
-		if (t.buckets() >= 1<<enoughBits && t.bucketOf(key) == c.bucket) || (width >= enoughBits && hashKey(key)&(1<<width-1) == c.bucket) {
+		isInBucket := t.buckets() >= 1<<enoughBits && t.bucketOf(key) == c.bucket
+		wasInBucket := width >= enoughBits && hashKey(key)&(1<<width-1) == c.bucket
+		if isInBucket || wasInBucket {
 			return true
 		}
 	}
@@ -192,38 +196,43 @@ func (c *scavenger) isWholeKey(key []byte) bool {
 func isHashType(b byte) bool { return b >= 1 && b <= 4 }
 
 // listedHashRecords reads what is left of the directory of a freed page, for as long as it makes sense.
-func (c *scavenger) listedHashRecords() {
+func (c *slackReader) listedHashRecords() {
 	p := &c.page
 	for i, end := 0, p.size; c.from == p.header && p.header+2*i+4 <= min(end, len(p.bytes)); i += 2 {
 		key, value := p.hashItem(p.entry(i), end), p.hashItem(p.entry(i+1), p.entry(i))
 		if key.kind == badItem || value.kind == badItem || value.at < p.header+2*i+4 {
 			return
 		}
-		if end = value.at; key.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(key)) {
-			c.offer(key, value)
+		end = value.at
+		if key.kind == plainItem && value.canBeKey() && c.isWholeKey(p.data(key)) {
+			c.emitIfRecord(key, value)
 		}
 	}
 }
 
-// offer emits two adjacent items if they look like a key and its data.
-func (c *scavenger) offer(key, value item) bool {
+// emitIfRecord emits two adjacent items if they look like a key and its data.
+func (c *slackReader) emitIfRecord(key, value item) bool {
 	p := &c.page
 	keyBytes, valueBytes := p.data(key), p.data(value)
 	if bytes.HasPrefix(p.bytes[key.end:], p.bytes[value.at:key.end]) {
 		return false // a shift left these first bytes of the record that follows
 	}
-	asKey := c.shapes.keyness(keyBytes)
+	asKey := c.shapes.keyLogOdds(keyBytes)
 	if asKey < -decisive || !c.shapes.isUsual(keyBytes) {
 		return false
 	}
 	if value.kind == overflowItem {
 		var ok bool
-		if valueBytes, ok = c.freedOverflow(p.target(value), p.length(value)); !ok {
+		valueBytes, ok = c.freedOverflow(p.target(value), p.length(value))
+		if !ok {
 			return false
 		}
 	}
-	asValue := -c.shapes.keyness(valueBytes)
-	if asValue < -decisive || !c.shapes.isUsual(valueBytes) || bytes.Equal(keyBytes, valueBytes) || (min(asKey, asValue) < decisive && (c.hasDuplicates || !c.isListed(key, value))) {
+	asValue := -c.shapes.keyLogOdds(valueBytes)
+	if asValue < -decisive || !c.shapes.isUsual(valueBytes) || bytes.Equal(keyBytes, valueBytes) {
+		return false
+	}
+	if min(asKey, asValue) < decisive && (c.hasDuplicates || !c.isListed(key, value)) {
 		return false
 	}
 	c.emit(p, value, item{at: value.at, end: key.end}, keyBytes, valueBytes, true)
@@ -232,7 +241,7 @@ func (c *scavenger) offer(key, value item) bool {
 
 // freedOverflow gathers an overflow item whose pages have lost their links. They were freed in order,
 // each to the head of the free list, so that list runs through them backwards.
-func (c *scavenger) freedOverflow(id pageID, length int64) ([]byte, bool) {
+func (c *slackReader) freedOverflow(id pageID, length int64) ([]byte, bool) {
 	if length < int64(c.size/16) || length > c.budget {
 		return nil, false
 	}

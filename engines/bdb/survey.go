@@ -44,6 +44,12 @@ func (t *tree) String() string {
 	return fmt.Sprintf("sub-database %.200q", t.name)
 }
 
+// describe sets the fields of a record that its tree decides.
+func (t *tree) describe(record *carver.Record) {
+	record.Collection, record.Unplaced = t.name, t.unplaced
+	record.Duplicates = t.duplicates
+}
+
 // slot is what is known of one page.
 type slot struct {
 	tree *tree // nil if nothing reaches the page
@@ -51,12 +57,12 @@ type slot struct {
 	owner  int64
 	bucket uint32 // of a hash page
 	condition
-	badSum   bool // for the first page of an overflow item, anywhere in the item
-	strayKey bool // one of its keys cannot have been written there
-	salvaged bool // no sound path leads to it from the meta page
+	badSum       bool // for the first page of an overflow item, anywhere in the item
+	misplacedKey bool // one of its keys cannot have been written there
+	salvaged     bool // no sound path leads to it from the meta page
 }
 
-func (s *slot) isDoubted() bool { return s.salvaged || s.unsound || s.badSum || s.strayKey }
+func (s *slot) isDoubted() bool { return s.salvaged || s.unsound || s.badSum || s.misplacedKey }
 
 type survey struct {
 	*store
@@ -64,22 +70,22 @@ type survey struct {
 	pages       []carver.Page
 	hasSubdb    bool
 	lastReached pageID
-	remnants    func() *remnants
+	slackModel  func() *slackModel
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v := &survey{store: s, slots: make([]slot, min(s.pageCount(), s.counted()+uncountedPages))}
-	v.remnants = sync.OnceValue(v.studyRemnants)
+	v.slackModel = sync.OnceValue(v.learnSlackModel)
 	v.inspect()
 	w := &walker{survey: v, report: damage.Capped(v.image, report)}
 	w.walkFile()
-	w.auditBuckets()
+	w.checkBuckets()
 	w.salvage()
 	v.list()
 	return v
 }
 
-// counted is the number of pages that the meta page knows of. The oldest releases did not keep it.
+// counted is the number of pages that the meta page counts. The oldest releases did not keep it.
 func (s *store) counted() int64 {
 	if !s.hasMeta() || s.meta.lastPage() == 0 {
 		return s.pageCount()
@@ -87,7 +93,7 @@ func (s *store) counted() int64 {
 	return int64(s.meta.lastPage()) + 1
 }
 
-// inspect does all that needs no other page, on all cores.
+// inspect checks each page by itself, on all cores.
 func (v *survey) inspect() {
 	const batch = 256
 	parallel.For((len(v.slots)+batch-1)/batch, func(_, index int) {

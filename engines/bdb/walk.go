@@ -7,7 +7,7 @@ import (
 	"radarfs/carver"
 )
 
-// walker claims the pages that the meta page leads to.
+// walker follows the pointers from the meta page. To claim a page is to note the one tree that it belongs to.
 type walker struct {
 	*survey
 	report      func(carver.Damage)
@@ -41,8 +41,8 @@ func (w *walker) walkFile() {
 		return
 	}
 	if size, want := int64(len(w.image.Bytes)), w.counted()*int64(w.size); size < want {
-		w.report(w.image.Damaged(size, want-size, "the file is cut short: its meta page counts %d pages, or %d bytes", w.counted(), want).
-			With(carver.LosesHistory))
+		const cause = "the file is cut short: its meta page counts %d pages, or %d bytes"
+		w.report(w.image.Damaged(size, want-size, cause, w.counted(), want).With(carver.LosesHistory))
 	}
 	w.hasSubdb = w.meta.hasBtreeFlag(subdbFlag)
 	w.walkDatabase(0, w.meta, &tree{isMaster: w.hasSubdb}, false)
@@ -109,7 +109,8 @@ func (w *walker) isUnclaimed(id pageID) bool {
 
 func (w *walker) claim(id pageID, t *tree, salvaged bool) {
 	s := &w.slots[id]
-	s.tree, s.salvaged, w.lastReached = t, salvaged, max(w.lastReached, id)
+	s.tree, s.salvaged = t, salvaged
+	w.lastReached = max(w.lastReached, id)
 	if s.badSum {
 		w.report(w.damaged(id, "page %d of %s does not match its checksum", id, t))
 	}
@@ -146,11 +147,12 @@ func (w *walker) follow(id pageID, t *tree, suits func(*page) bool) (page, bool)
 
 func (w *walker) walkTree(root pageID, t *tree, salvaged bool) {
 	d := descent{tree: t, salvaged: salvaged}
-	if w.descend(&d, root, math.MaxUint8+1); !d.lost && d.expected != 0 {
+	w.descend(&d, root, math.MaxUint8+1)
+	if !d.lost && d.expected != 0 {
 		w.lose(d.last, t, "is the last leaf, but names another after it")
 	}
 	if len(d.leaves) > 0 {
-		w.auditOrder(t, d.leaves)
+		w.checkOrder(t, d.leaves)
 	}
 }
 
@@ -160,7 +162,10 @@ func (w *walker) descend(d *descent, id pageID, above int) {
 		if p.kind().isInternal() {
 			return p.level() > leafLevel && p.level() < above
 		}
-		return d.tree.isUnread || (d.tree.keyPage == 0 && p.kind() == leafPage) || (d.tree.keyPage != 0 && p.kind().holdsValues())
+		if d.tree.keyPage == 0 {
+			return d.tree.isUnread || p.kind() == leafPage
+		}
+		return d.tree.isUnread || p.kind().holdsValues()
 	})
 	if !ok {
 		d.lost = true
@@ -170,7 +175,8 @@ func (w *walker) descend(d *descent, id pageID, above int) {
 		if !d.lost && (p.prev() != d.last || (d.last != 0 && d.expected != id)) {
 			w.lose(id, d.tree, "is not linked to the leaf that comes before it in the tree")
 		}
-		d.last, d.expected, d.lost = id, p.next(), false
+		d.last, d.expected = id, p.next()
+		d.lost = false
 		w.claimLeaf(&p, d.tree, d.salvaged)
 		if p.kind() == leafPage && !d.tree.duplicates && !w.slots[id].unsound && p.entries() > 0 {
 			d.leaves = append(d.leaves, id)
@@ -195,7 +201,8 @@ func (w *walker) descend(d *descent, id pageID, above int) {
 	}
 }
 
-// claimLeaf also follows the page's overflow items and duplicate trees. Faults in its items are found when it is carved.
+// claimLeaf also follows the page's overflow items and duplicate trees.
+// Faults in the items themselves are found when the page is carved.
 func (w *walker) claimLeaf(p *page, t *tree, salvaged bool) {
 	w.claim(p.id(), t, salvaged)
 	s := w.slots[p.id()]
@@ -211,7 +218,8 @@ func (w *walker) claimLeaf(p *page, t *tree, salvaged bool) {
 			w.claimOverflow(reference{p.target(it), p.length(it), t}, p.offset+int64(it.at))
 		case it.kind == duplicateTree && i%2 == 1 && p.kind().holdsPairs() && !t.isMaster && t.keyPage == 0:
 			values := *t
-			values.keyPage, values.keyEntry, values.deleted, values.duplicates = p.id(), i-1, it.wasDeleted, true
+			values.keyPage, values.keyEntry = p.id(), i-1
+			values.deleted, values.duplicates = it.wasDeleted, true
 			w.walkTree(p.target(it), &values, salvaged)
 		}
 	}

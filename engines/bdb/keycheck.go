@@ -7,21 +7,22 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// The audits look for keys that have been changed where they lie, which leaves each page sound in itself.
+// The checks here look for keys that were edited in place, with a hex editor for example. Such a page is still well
+// formed, but the key no longer hashes to its bucket, or no longer sorts between its neighbours.
 
-// auditBuckets reports the hash pages that hold a key of another bucket.
-func (w *walker) auditBuckets() {
+// checkBuckets reports the hash pages that hold a key of another bucket.
+func (w *walker) checkBuckets() {
 	const run = 256
 	parallel.ForRuns(len(w.slots), run, func(_, start, end int) {
 		for id := start; id < end; id++ {
 			if s := &w.slots[id]; s.tree != nil && s.tree.table != nil && !s.unsound && !s.salvaged {
 				p, ok := w.page(pageID(id))
-				s.strayKey = ok && p.kind().isHash() && !p.belongsTo(s.tree.table, s.bucket)
+				s.misplacedKey = ok && p.kind().isHash() && !p.belongsTo(s.tree.table, s.bucket)
 			}
 		}
 	})
 	for id := range w.slots {
-		if s := &w.slots[id]; s.strayKey && s.tree.table != nil && !s.badSum {
+		if s := &w.slots[id]; s.misplacedKey && s.tree.table != nil && !s.badSum {
 			w.report(w.damaged(pageID(id), "page %d of %s has a key that belongs in another bucket", id, s.tree))
 		}
 	}
@@ -36,11 +37,12 @@ func (p *page) belongsTo(table *meta, bucket uint32) bool {
 	return true
 }
 
-// auditOrder reports the leaves of a btree without duplicates that hold a key out of its place.
-func (w *walker) auditOrder(t *tree, ids []pageID) {
+// checkOrder reports the leaves of a btree without duplicates that hold a key out of its place.
+func (w *walker) checkOrder(t *tree, ids []pageID) {
 	for _, leaf := range damage.Strays(leaves{w.survey, ids}) {
 		id := ids[leaf]
-		if w.slots[id].strayKey = true; !w.slots[id].badSum {
+		w.slots[id].misplacedKey = true
+		if !w.slots[id].badSum {
 			w.report(w.damaged(id, "page %d of %s has a key that is out of order, or that the tree holds twice", id, t))
 		}
 	}
