@@ -11,9 +11,11 @@ import (
 func TestTriageCommand(t *testing.T) {
 	const (
 		policy = "version: 1\ndatabase: /db\nservice: {uid: 1001}\n"
-		write  = "type=SYSCALL msg=audit(1772400000.250:7): arch=c000003e syscall=2 success=yes a1=2 items=1 pid=42 uid=1001 exe=\"/usr/bin/dd\"\n" +
+		write  = "type=SYSCALL msg=audit(1772400000.250:7): arch=c000003e syscall=2 success=yes a1=2 items=1 " +
+			"pid=42 uid=1001 exe=\"/usr/bin/dd\"\n" +
 			"type=PATH msg=audit(1772400000.250:7): item=0 name=\"/db\" nametype=NORMAL\n"
-		line = `{"ts":"2026-03-01T21:20:00.25Z","class":"suspicious","reasons":["non-service writer"],"pid":42,"uid":0,"exe":"/usr/bin/dd",` +
+		line = `{"ts":"2026-03-01T21:20:00.25Z","class":"suspicious","reasons":["non-service writer"],` +
+			`"pid":42,"uid":0,"exe":"/usr/bin/dd",` +
 			`"path":"/db","detail":"open","source":"audit.log:1"}` + "\n"
 	)
 	for name, c := range map[string]struct {
@@ -36,7 +38,9 @@ func TestTriageCommand(t *testing.T) {
 			root.SetArgs([]string{"triage", "policy.yaml", "audit.log"})
 			root.SetOut(&stdout)
 			root.SetErr(&stderr)
-			if err := root.Execute(); !errors.Is(err, c.err) || !strings.Contains(stdout.String(), c.stdout) || !strings.Contains(stderr.String(), c.stderr) {
+			err := root.Execute()
+			printed := strings.Contains(stdout.String(), c.stdout) && strings.Contains(stderr.String(), c.stderr)
+			if !errors.Is(err, c.err) || !printed {
 				t.Errorf("%v\n%s%s", err, &stdout, &stderr)
 			}
 		})

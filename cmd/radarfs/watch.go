@@ -30,7 +30,8 @@ It needs Linux and root, and runs until it is interrupted.`,
   radarfs watch --print-audit-rules policy.yaml`,
 		Args: needs("POLICY"),
 	}
-	cmd.Flags().BoolVar(&printRules, "print-audit-rules", false, "print the auditctl rules that triage needs for this policy, and exit")
+	cmd.Flags().BoolVar(&printRules, "print-audit-rules", false,
+		"print the auditctl rules that triage needs for this policy, and exit")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		p, err := policy.Load(args[0])
 		if err != nil {

@@ -21,7 +21,9 @@ func TestWatchHonestTraffic(t *testing.T) {
 		h.must(err)
 	}
 	h.must(os.WriteFile(h.database+".lock", nil, 0o644))
-	h.await("a normal write", func(l watchLine) bool { return l.Class == "normal" && l.Exe == h.exe && *l.UID == serviceUID })
+	h.await("a normal write", func(l watchLine) bool {
+		return l.Class == "normal" && l.Exe == h.exe && *l.UID == serviceUID
+	})
 	if snapshots := h.finish(); len(snapshots) != 1 || snapshots[0].Trigger.Class != "baseline" {
 		t.Errorf("%d snapshots", len(snapshots))
 	}
@@ -42,7 +44,9 @@ func TestWatchHousekeeping(t *testing.T) {
 	h := newWatchedHost(t)
 	h.watch("silence: {before: 0s, after: 300ms, housekeeping: true}")
 	h.service.tell("hide price one-hundred") // the file changes, and no record does
-	h.await("an excused write", func(l watchLine) bool { return l.Class == "normal" && strings.Contains(l.Detail, "no record changed") })
+	h.await("an excused write", func(l watchLine) bool {
+		return l.Class == "normal" && strings.Contains(l.Detail, "no record changed")
+	})
 	h.service.tell("hide price two-dollars")
 	h.caught("price")
 	if snapshots := h.finish("audit log silent"); len(snapshots) != 2 {
@@ -62,7 +66,8 @@ func TestWatchSwappedBinary(t *testing.T) {
 	h.service.tell("put stock 8")
 	h.alarm("binary mismatch")
 	h.caught("price")
-	h.finish("binary change outside window", "service stop outside window", "service start outside window", "binary mismatch")
+	h.finish("binary change outside window", "service stop outside window", "service start outside window",
+		"binary mismatch")
 }
 
 func TestWatchOutOfBandScript(t *testing.T) {
@@ -117,7 +122,8 @@ func TestWatchWriterWithAMemoryMap(t *testing.T) {
 			mapper.tell("two-dollars zero-pounds")
 			mapper.stop()
 			line := h.await("the close", func(l watchLine) bool { return strings.Contains(l.Detail, "closed it") })
-			if data, _ := os.ReadFile(line.Snapshot + "/shop.db"); !strings.Contains(string(data), "zero-pounds") || line.Exe != h.dir+"/mapper" {
+			data, _ := os.ReadFile(line.Snapshot + "/shop.db")
+			if !strings.Contains(string(data), "zero-pounds") || line.Exe != h.dir+"/mapper" {
 				t.Errorf("the last snapshot lacks the last write, or its writer: %+v", line)
 			}
 			h.finish("non-service writer")
@@ -167,7 +173,7 @@ func TestWatchFolderSwappedAboveTheDatabase(t *testing.T) {
 	h.finish("non-service writer", "audit log replaced")
 }
 
-func TestWatchSideFiles(t *testing.T) {
+func TestWatchTheDatabasesOtherFiles(t *testing.T) {
 	h := newWatchedHost(t)
 	h.watch(patient)
 	h.overwrite(h.dir+"/db/shop-log.db", []byte("a commit"))
@@ -209,7 +215,8 @@ func TestWatchProtectedKeys(t *testing.T) {
 
 func TestWatchDrift(t *testing.T) {
 	h := newWatchedHost(t)
-	if io, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", h.service.cmd.Process.Pid)); len(io) == 0 || strings.Contains(string(io), "\nwrite_bytes: 0") {
+	io, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", h.service.cmd.Process.Pid))
+	if len(io) == 0 || strings.Contains(string(io), "\nwrite_bytes: 0") {
 		t.Skip("this kernel or file system does not count a process's output")
 	}
 	h.watch(patient + "drift: {ratio: 20000, period: 500ms}")
@@ -229,8 +236,11 @@ func TestWatchMaintenance(t *testing.T) {
 		h.service.tell(fmt.Sprint("put admin/root v", i))
 	}
 	snapshots := h.finish()[1:]
-	if slices.ContainsFunc(h.lines(), func(l watchLine) bool { return l.Class != "maintenance" || l.Ticket != "CHG-1" }) ||
-		slices.ContainsFunc(snapshots, func(m *manifest.Manifest) bool { return m.Trigger.Class != "maintenance" || m.Trigger.Migration != "7" }) {
+	isOtherLine := func(l watchLine) bool { return l.Class != "maintenance" || l.Ticket != "CHG-1" }
+	isOtherSnapshot := func(m *manifest.Manifest) bool {
+		return m.Trigger.Class != "maintenance" || m.Trigger.Migration != "7"
+	}
+	if slices.ContainsFunc(h.lines(), isOtherLine) || slices.ContainsFunc(snapshots, isOtherSnapshot) {
 		t.Errorf("not all is maintenance:\n%s", &h.stdout)
 	}
 	lines := h.lines()
@@ -239,7 +249,7 @@ func TestWatchMaintenance(t *testing.T) {
 	}
 }
 
-func TestWatchFoldsABurst(t *testing.T) {
+func TestWatchTakesOneSnapshotOfABurst(t *testing.T) {
 	h := newWatchedHost(t)
 	h.watch(patient)
 	data := h.edited()
@@ -292,7 +302,8 @@ func TestWatchKilledDuringASnapshot(t *testing.T) {
 	}
 	h.stdout = sharedBuffer{}
 	h.watch(patient)
-	if snapshots := h.finish(); len(snapshots) != len(named)+1 || snapshots[len(named)].Previous.Snapshot != filepath.Base(named[len(named)-1]) {
+	snapshots := h.finish()
+	if len(snapshots) != len(named)+1 || snapshots[len(named)].Previous.Snapshot != filepath.Base(named[len(named)-1]) {
 		t.Errorf("%d snapshots follow %q", len(snapshots), named)
 	}
 }
@@ -301,12 +312,14 @@ func TestWatchSaysWhatItNeeds(t *testing.T) {
 	h := newWatchedHost(t)
 	refused := func(uid uint32, want string) {
 		cmd := h.command("radarfs", h.exe, uid, "watch", h.writePolicy(""))
-		if out, _ := cmd.CombinedOutput(); cmd.ProcessState.ExitCode() != int(exitCannotRun) || !strings.Contains(string(out), want) {
+		out, _ := cmd.CombinedOutput()
+		if cmd.ProcessState.ExitCode() != int(exitCannotRun) || !strings.Contains(string(out), want) {
 			t.Errorf("exit %d, with %s", cmd.ProcessState.ExitCode(), out)
 		}
 	}
 	cmd := h.radarfs("watch", h.writePolicy("reconcile: {engine: oracle}"))
-	if out, _ := cmd.CombinedOutput(); !strings.Contains(string(out), `policy.yaml:7: in "reconcile": unknown engine "oracle"`) {
+	out, _ := cmd.CombinedOutput()
+	if !strings.Contains(string(out), `policy.yaml:7: in "reconcile": unknown engine "oracle"`) {
 		t.Errorf("%s", out)
 	}
 	refused(serviceUID, "needs root (CAP_SYS_ADMIN")

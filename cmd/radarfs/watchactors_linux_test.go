@@ -62,7 +62,8 @@ func actAsService(database, auditLog string) {
 			}
 			return bucket.Put([]byte(order[1]), []byte(order[2]))
 		}))
-		if entry["ts"] = time.Now().Format(time.RFC3339Nano); order[0] != "hide" {
+		entry["ts"] = time.Now().Format(time.RFC3339Nano)
+		if order[0] != "hide" {
 			orDie(json.NewEncoder(log).Encode(entry))
 		}
 	})

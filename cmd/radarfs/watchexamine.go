@@ -57,16 +57,21 @@ func (r captureReader) records(dataFile string, visit func(collection string, ke
 	return cmp.Or(fault, err)
 }
 
-func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (found watch.Comparison, err error) {
+func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (watch.Comparison, error) {
 	options := r.options
-	if options.Snapshot, options.Baseline = dataFile, baseline; log != "" {
+	options.Snapshot, options.Baseline = dataFile, baseline
+	if log != "" {
 		options.Logs = []string{log}
 	}
+	var found watch.Comparison
+	var err error
 	fault := parallel.Guard(func() {
 		var c *reconcile.Case
-		if c, err = reconcile.Open(options); err != nil && log != "" {
+		c, err = reconcile.Open(options)
+		if err != nil && log != "" {
 			// Spoiling the log must not hide what changed.
-			found.Warnings, options.Logs = []string{fmt.Sprintf("compared without the audit log: %v", err)}, nil
+			found.Warnings = []string{fmt.Sprintf("compared without the audit log: %v", err)}
+			options.Logs = nil
 			c, err = reconcile.Open(options)
 		}
 		if err == nil {

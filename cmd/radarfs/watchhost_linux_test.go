@@ -80,7 +80,8 @@ func newWatchedHost(t *testing.T) *watchedHost {
 	h := &watchedHost{T: t}
 	h.dir, err = filepath.EvalSymlinks(t.TempDir())
 	h.must(err)
-	h.database, h.log, h.exe, h.config = h.dir+"/db/shop.db", h.dir+"/db/audit.jsonl", h.dir+"/shop", h.dir+"/app.conf"
+	h.database, h.log = h.dir+"/db/shop.db", h.dir+"/db/audit.jsonl"
+	h.exe, h.config = h.dir+"/shop", h.dir+"/app.conf"
 	h.must(os.Chmod(filepath.Dir(h.dir), 0o755))
 	h.must(os.Chmod(h.dir, 0o755))
 	h.must(os.Mkdir(h.dir+"/db", 0o755))
@@ -172,7 +173,8 @@ const (
 func (h *watchedHost) writePolicy(settings string) string {
 	_, sum := testBinary()
 	h.must(os.WriteFile(h.dir+"/policy.yaml", fmt.Appendf(nil,
-		"version: 1\ndatabase: %s\naudit_log: %s\nconfig: [%s]\nservice: {uid: %d, exe: %s, sha256: %s}\nsnapshots: {dir: %s/store, interval: 200ms}\n%s",
+		"version: 1\ndatabase: %s\naudit_log: %s\nconfig: [%s]\nservice: {uid: %d, exe: %s, sha256: %s}\n"+
+			"snapshots: {dir: %s/store, interval: 200ms}\n%s",
 		h.database, h.log, h.config, serviceUID, h.exe, sum, h.dir, settings), 0o644))
 	return h.dir + "/policy.yaml"
 }
@@ -246,7 +248,8 @@ func (h *watchedHost) finish(reasons ...string) (snapshots []*manifest.Manifest)
 		}
 	}
 	slices.Sort(given)
-	if slices.Sort(reasons); !slices.Equal(slices.Compact(given), reasons) {
+	slices.Sort(reasons)
+	if !slices.Equal(slices.Compact(given), reasons) {
 		h.Errorf("the reasons should be %q\n%s%s", reasons, &h.stdout, &h.stderr)
 	}
 	folders, _ := filepath.Glob(h.dir + "/store/*")

@@ -22,14 +22,14 @@ import (
 	"radarfs/cmd/radarfs/internal/acquire/policy"
 )
 
-// Sight says how much a source of events can see.
-type Sight uint8
+// Coverage says which accesses a source of events reports.
+type Coverage uint8
 
-// The sights.
+// The levels of coverage.
 const (
 	// Opens is a source that shows who opened a file for writing, but not each write.
 	// Silence in the audit log cannot be judged from it.
-	Opens Sight = iota
+	Opens Coverage = iota
 	// Writes is a source that shows every write.
 	Writes
 )
@@ -44,11 +44,11 @@ type Classifier struct {
 }
 
 // New returns a classifier that has seen nothing.
-func New(p *policy.Policy, sight Sight) *Classifier {
-	return &Classifier{policy: p, needsLines: sight == Writes && p.AuditLog != "", drift: driftMeter{policy: p}}
+func New(p *policy.Policy, coverage Coverage) *Classifier {
+	return &Classifier{policy: p, needsLines: coverage == Writes && p.AuditLog != "", drift: driftMeter{policy: p}}
 }
 
-// IsService reports whether a process is the service by its user and its path. Its hash is another matter.
+// IsService reports whether a process is the service by its user and its path. Its hash is checked separately.
 func IsService(p *policy.Policy, who Process) bool {
 	s := p.Service
 	sameUser := s.UID != nil && who.UID != nil && *s.UID == *who.UID || s.SID != "" && strings.EqualFold(s.SID, who.SID)
@@ -94,14 +94,15 @@ func (c *Classifier) Advance(now time.Time) (decisions []Decision) {
 	c.waiting = slices.DeleteFunc(c.waiting, func(e Event) bool {
 		overdue := now.Sub(e.Time) > c.policy.Silence.After
 		if overdue {
-			e.Detail = fmt.Sprintf("no line in the audit log from %v before this write to %v after it", c.policy.Silence.Before, c.policy.Silence.After)
+			e.Detail = fmt.Sprintf("no line in the audit log from %v before this write to %v after it",
+				c.policy.Silence.Before, c.policy.Silence.After)
 			decisions = append(decisions, c.decide(e, append(c.mismatch(e.Process.SHA256, e.Time), LogSilent)...)...)
 		}
 		return overdue
 	})
-	// Bytes whose log line may still come are not weighed yet.
+	// Bytes whose log line may still come are not counted yet.
 	if len(c.waiting) == 0 {
-		if e, drifted, ok := c.drift.weigh(now); ok && drifted {
+		if e, drifted, ok := c.drift.endPeriod(now); ok && drifted {
 			decisions = append(decisions, c.decide(e, Drifted)...)
 		} else if ok && c.policy.WindowAt(e.Time) == nil {
 			decisions = append(decisions, c.decide(e)...)
@@ -112,7 +113,8 @@ func (c *Classifier) Advance(now time.Time) (decisions []Decision) {
 
 // Excused returns what a decision would have been with no reason against it.
 func Excused(p *policy.Policy, d Decision, detail string) Decision {
-	return New(p, Writes).decide(Event{Time: d.Time, Process: d.Process, Path: d.Path, Detail: detail, Source: d.Source})[0]
+	e := Event{Time: d.Time, Process: d.Process, Path: d.Path, Detail: detail, Source: d.Source}
+	return New(p, Writes).decide(e)[0]
 }
 
 // Waiting reports whether a write still waits for its log line.
@@ -175,7 +177,8 @@ func (c *Classifier) decide(e Event, reasons ...Reason) []Decision {
 	if len(reasons) > 0 {
 		d.Class = Suspicious
 	} else if w := c.policy.WindowAt(e.Time); w != nil {
-		d.Class, d.Ticket, d.Migration = Maintenance, w.Ticket, w.Migration
+		d.Class = Maintenance
+		d.Ticket, d.Migration = w.Ticket, w.Migration
 	}
 	return []Decision{d}
 }

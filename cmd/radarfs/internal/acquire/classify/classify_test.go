@@ -84,18 +84,23 @@ func TestPolicyTable(t *testing.T) {
 		"chmod by stranger":  {one(Touch, script), "[non-service writer]", same},
 		"swapped, logging":   {[]Event{at(1, Write, swapped), line(1)}, "[binary mismatch]", same},
 		"swapped and silent": {one(Write, swapped), "[binary mismatch] [binary mismatch audit log silent]", same},
-		"swapped at start":   {one(ServiceStart, swapped), "[binary mismatch service start outside window]", "[binary mismatch]"},
-		"start":              {one(ServiceStart, service), "[service start outside window]", "maintenance"},
-		"stop":               {one(ServiceStop, service), "[service stop outside window]", "maintenance"},
-		"config":             {one(ConfigChange, asRoot), "[config change outside window]", "maintenance"},
-		"binary":             {one(BinaryChange, asRoot), "[binary change outside window]", "maintenance"},
-		"protected":          {one(ProtectedChange, service), "[protected namespace change]", "maintenance"},
-		"log cut":            {one(LogTruncate, service), "[audit log truncated]", same},
-		"log replaced":       {one(LogReplace, service), "[audit log replaced]", same},
-		"log removed":        {one(LogRemove, service), "[audit log removed]", same},
-		"auditd off":         {one(HostAuditDisable, asRoot), "[host auditing disabled]", same},
-		"overflow":           {one(Overflow, Process{}), "[event queue overflow]", same},
-		"drift":              {[]Event{sized(1, Output, 6000), sized(2, LogAppend, 100), sized(3, Output, 4001)}, "[drift]", ""},
+
+		"swapped at start": {
+			one(ServiceStart, swapped), "[binary mismatch service start outside window]", "[binary mismatch]",
+		},
+		"start":        {one(ServiceStart, service), "[service start outside window]", "maintenance"},
+		"stop":         {one(ServiceStop, service), "[service stop outside window]", "maintenance"},
+		"config":       {one(ConfigChange, asRoot), "[config change outside window]", "maintenance"},
+		"binary":       {one(BinaryChange, asRoot), "[binary change outside window]", "maintenance"},
+		"protected":    {one(ProtectedChange, service), "[protected namespace change]", "maintenance"},
+		"log cut":      {one(LogTruncate, service), "[audit log truncated]", same},
+		"log replaced": {one(LogReplace, service), "[audit log replaced]", same},
+		"log removed":  {one(LogRemove, service), "[audit log removed]", same},
+		"auditd off":   {one(HostAuditDisable, asRoot), "[host auditing disabled]", same},
+		"overflow":     {one(Overflow, Process{}), "[event queue overflow]", same},
+		"drift": {
+			[]Event{sized(1, Output, 6000), sized(2, LogAppend, 100), sized(3, Output, 4001)}, "[drift]", "",
+		},
 		"at the ratio":       {[]Event{sized(1, Output, 10000), sized(2, LogAppend, 100)}, "normal", ""},
 		"too little to tell": {[]Event{sized(1, Output, 999)}, "normal", ""},
 		"lines came first":   {[]Event{sized(1, LogAppend, 100), sized(1.9, Output, 10000)}, "normal", ""},
@@ -104,7 +109,8 @@ func TestPolicyTable(t *testing.T) {
 		if c.inside == same {
 			c.inside = c.outside
 		}
-		for shift, want := range map[time.Duration]string{0: c.outside, 1000 * time.Second: c.inside, 2000 * time.Second: c.outside} {
+		wantAfter := map[time.Duration]string{0: c.outside, 1000 * time.Second: c.inside, 2000 * time.Second: c.outside}
+		for shift, want := range wantAfter {
 			if got := verdicts(New(testPolicy(t), Writes), shift, c.events); got != want {
 				t.Errorf("%s, at %v: got %q, want %q", name, shift, got, want)
 			}

@@ -7,8 +7,8 @@ import (
 	"radarfs/cmd/radarfs/internal/acquire/policy"
 )
 
-// A driftMeter weighs, period by period, the bytes that the service wrote against the bytes that it logged.
-// A period begins with the first bytes written after the last one was weighed.
+// A driftMeter compares, period by period, the bytes that the service wrote with the bytes that it logged.
+// A period begins with the first bytes written after the last one ended.
 type driftMeter struct {
 	policy  *policy.Policy
 	first   Event // zero between periods
@@ -27,7 +27,8 @@ func (m *driftMeter) wrote(e Event) {
 	}
 	if m.first.Kind == 0 {
 		m.age(e.Time)
-		m.first, m.written, m.lines = e, 0, m.earlier+m.recent
+		m.first = e
+		m.written, m.lines = 0, m.earlier+m.recent
 	}
 	m.written += e.Bytes
 }
@@ -43,14 +44,16 @@ func (m *driftMeter) age(now time.Time) {
 	span := max(m.policy.Silence.Before, time.Second) // output is sampled, and so is seen late
 	switch since := now.Sub(m.recentFrom); {
 	case since > 2*span:
-		m.earlier, m.recent, m.recentFrom = 0, 0, now
+		m.earlier, m.recent = 0, 0
+		m.recentFrom = now
 	case since > span:
-		m.earlier, m.recent, m.recentFrom = m.recent, 0, now
+		m.earlier, m.recent = m.recent, 0
+		m.recentFrom = now
 	}
 }
 
-// weigh ends a period that is over, and describes it.
-func (m *driftMeter) weigh(now time.Time) (period Event, drifted, ok bool) {
+// endPeriod ends a period that is over, and describes it.
+func (m *driftMeter) endPeriod(now time.Time) (period Event, drifted, ok bool) {
 	limit := m.policy.Drift
 	if m.first.Kind == 0 || now.Sub(m.first.Time) < limit.Period {
 		return Event{}, false, false

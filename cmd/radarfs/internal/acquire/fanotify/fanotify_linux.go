@@ -84,7 +84,8 @@ func newQueue(report uint) (fd int, err error) {
 	case errors.Is(err, unix.EPERM):
 		return 0, errPrivilege
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENOSYS):
-		return 0, fmt.Errorf("watch needs Linux 5.9 or later, built with CONFIG_FANOTIFY (%w); on this host, use auditd and radarfs triage", err)
+		return 0, fmt.Errorf("watch needs Linux 5.9 or later, built with CONFIG_FANOTIFY (%w); "+
+			"on this host, use auditd and radarfs triage", err)
 	case err != nil:
 		return 0, fmt.Errorf("fanotify: %w", err)
 	}
@@ -96,10 +97,13 @@ func (g *Group) queue(id queueID) (fd int, err error) {
 	if ok {
 		return fd, nil
 	}
-	if fd, err = newQueue(id.report); err == nil {
-		g.queues[id], g.polled = fd, append(g.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+	fd, err = newQueue(id.report)
+	if err != nil {
+		return 0, err
 	}
-	return fd, err
+	g.queues[id] = fd
+	g.polled = append(g.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+	return fd, nil
 }
 
 func inFirstUserNamespace() bool {
@@ -143,7 +147,8 @@ func (g *Group) Mark(path string, mask Mask) (ID, error) {
 		err = unix.FanotifyMark(queue, unix.FAN_MARK_ADD, uint64(mask), unix.AT_FDCWD, fmt.Sprintf("/proc/self/fd/%d", fd))
 	}
 	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EXDEV) {
-		return "", fmt.Errorf("%s: this kernel cannot watch that file system (%w); Linux 6.8 and later can watch nearly all", path, err)
+		return "", fmt.Errorf("%s: this kernel cannot watch that file system (%w); "+
+			"Linux 6.8 and later can watch nearly all", path, err)
 	} else if err != nil {
 		return "", &os.PathError{Op: "watch", Path: path, Err: err}
 	}
@@ -228,7 +233,8 @@ func appendEvents(events []Event, buf []byte) ([]Event, error) {
 			}
 			records = records[size:]
 		}
-		events, buf = append(events, e), buf[length:]
+		events = append(events, e)
+		buf = buf[length:]
 	}
 	return events, nil
 }

@@ -13,7 +13,8 @@ import (
 func (r *Reader) readAuditd(name string, in *bufio.Reader) (entries int, err error) {
 	var buf []byte
 	for place := (Place{name, 1}); err == nil; place.Line++ {
-		if buf, _, err = readUntil(in, '\n', buf[:0]); len(buf) > maxEntry {
+		buf, _, err = readUntil(in, '\n', buf[:0])
+		if len(buf) > maxEntry {
 			r.Unreadable(place, errTooLong)
 			continue
 		}
@@ -90,7 +91,8 @@ func (t *callTable) add(r *Reader, line auditLine, place Place) {
 		}
 		t.serial++
 		c = &call{place: place, serial: t.serial}
-		t.open[id], t.recent = c, append(t.recent, id)
+		t.open[id] = c
+		t.recent = append(t.recent, id)
 	}
 	size := len(line.fields) + 256
 	c.size += size
@@ -108,7 +110,8 @@ func (t *callTable) add(r *Reader, line auditLine, place Place) {
 }
 
 func (t *callTable) flush(r *Reader) {
-	for _, c := range slices.SortedFunc(maps.Values(t.open), func(a, b *call) int { return cmp.Compare(a.serial, b.serial) }) {
+	bySerial := func(a, b *call) int { return cmp.Compare(a.serial, b.serial) }
+	for _, c := range slices.SortedFunc(maps.Values(t.open), bySerial) {
 		c.report(r)
 	}
 	*t = callTable{}

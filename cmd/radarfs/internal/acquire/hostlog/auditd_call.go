@@ -78,14 +78,21 @@ func (c *call) report(r *Reader) {
 	name, s := syscallOf(c.head)
 	op := c.op(s)
 	if op != 0 && op != Exec && !c.complete() {
-		r.Unreadable(c.place, fmt.Errorf("only %d of this call's %.20s PATH records are here", len(c.paths), c.head.field("items")))
+		items := c.head.field("items")
+		r.Unreadable(c.place, fmt.Errorf("only %d of this call's %.20s PATH records are here", len(c.paths), items))
 	}
 	record := Record{Op: op, Time: c.head.time, Process: c.head.process(), Name: name, Keys: c.head.keys(), Place: c.place}
+	cwd := c.cwd.text("cwd")
+	guess := c.relativeToFolder(s)
 	if op == Exec {
+		// The paths are the program as it was named and its loader. A script has a third, and its exe is the interpreter.
+		if len(c.paths) == 1 || len(c.paths) == 2 {
+			record.File = fileOf(c.paths[0], cwd, guess)
+		}
 		r.Emit(record)
 		return
 	}
-	cwd, guess := c.cwd.text("cwd"), c.relativeToFolder(s)
+
 	var records []Record
 	created := map[string]bool{}
 	for _, item := range c.paths {
@@ -94,7 +101,8 @@ func (c *call) report(r *Reader) {
 		case "PARENT":
 			continue
 		case "CREATE":
-			record.Op, created[record.File.Path] = Create, true
+			record.Op = Create
+			created[record.File.Path] = true
 		case "DELETE":
 			record.Op = Remove
 		}

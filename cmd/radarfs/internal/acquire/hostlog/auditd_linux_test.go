@@ -52,7 +52,8 @@ func TestFieldsAgreeWithLibaudit(t *testing.T) {
 		}
 		for name, read := range map[string]func(string) string{
 			"exe": line.text, "name": line.text, "cwd": line.text,
-			"pid": line.field, "uid": line.field, "a1": line.field, "a2": line.field, "inode": line.field, "nametype": line.field,
+			"pid": line.field, "uid": line.field, "a1": line.field, "a2": line.field,
+			"inode": line.field, "nametype": line.field,
 		} {
 			if read(name) != want[name] {
 				t.Errorf("%s is %q, not %q: %s", name, want[name], read(name), text)

@@ -72,7 +72,7 @@ var syscalls = map[string]syscallInfo{
 	"utimensat":         {Attribute, "", first, numbers{280, 320, 88, 348, 304, 315}},
 	"futimesat":         {Attribute, "", first, numbers{261, 299, no, 326, 290, 292}},
 	"execve":            {Exec, "", nil, numbers{59, 11, 221, 11, 11, 11}},
-	"execveat":          {Exec, "", nil, numbers{322, 358, 281, 387, 362, 354}},
+	"execveat":          {Exec, "", first, numbers{322, 358, 281, 387, 362, 354}},
 	"read":              {0, "", nil, numbers{0, 3, 63, 3, 3, 3}},
 	"pread64":           {0, "", nil, numbers{17, 180, 67, 180, 179, 180}},
 	"stat":              {0, "", nil, numbers{4, 106, no, 106, 106, 106}},

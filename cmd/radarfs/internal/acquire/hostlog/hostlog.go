@@ -28,7 +28,7 @@ const (
 	Attribute               // its mode, owner, times or links changed
 	Unknown                 // a call that may or may not have written
 
-	Exec      // Process began
+	Exec      // Process began; File is the name that it was started by, if that is known
 	Exit      // Process ended
 	UnitStart // Name is the systemd unit
 	UnitStop  // likewise
@@ -51,7 +51,7 @@ type Record struct {
 // File is as much as a log says about a file.
 type File struct {
 	Path  string // "" if the call used a descriptor
-	Guess bool   // Path is relative to an open folder, and was joined to the working one for want of better
+	Guess bool   // Path is relative to an open folder, and was joined to the working folder instead
 	ID    string // host, device and inode, or ""
 }
 

@@ -32,7 +32,8 @@ func (r *Reader) readWindows(name string, in *bufio.Reader) (entries int, err er
 			if start.Line != 0 {
 				r.Unreadable(start, errCutEvent)
 			}
-			start, event = Place{name, line}, append(append(event[:0], '<'), piece...)
+			start = Place{name, line}
+			event = append(append(event[:0], '<'), piece...)
 		case start.Line == 0:
 			if isTag(piece, "/Event") {
 				r.Unreadable(Place{name, line}, errors.New("an event ends here that did not begin"))
@@ -60,7 +61,8 @@ func (r *Reader) readWindows(name string, in *bufio.Reader) (entries int, err er
 var errCutEvent = errors.New("the event is cut short")
 
 func isTag(piece []byte, name string) bool {
-	return len(piece) > len(name) && string(piece[:len(name)]) == name && strings.IndexByte("> \t\r\n", piece[len(name)]) >= 0
+	rest, ok := bytes.CutPrefix(piece, []byte(name))
+	return ok && len(rest) > 0 && strings.IndexByte("> \t\r\n", rest[0]) >= 0
 }
 
 type windowsEvent struct {
@@ -105,7 +107,8 @@ func (r *Reader) windowsEvent(text []byte, place Place) error {
 	}
 	when, err := time.Parse(time.RFC3339, e.System.TimeCreated.SystemTime)
 	if year := when.UTC().Year(); err != nil || year < 1601 || year > 9999 {
-		return fmt.Errorf("SystemTime is %.40q; expected a time such as 2026-03-01T22:00:00.0000000Z", e.System.TimeCreated.SystemTime)
+		return fmt.Errorf("SystemTime is %.40q; expected a time such as 2026-03-01T22:00:00.0000000Z",
+			e.System.TimeCreated.SystemTime)
 	}
 	keywords, _ := strconv.ParseUint(strings.TrimSpace(e.System.Keywords), 0, 64)
 	if keywords&auditFailure != 0 || e.System.Channel != "" && e.System.Channel != "Security" {
@@ -118,7 +121,8 @@ func (r *Reader) windowsEvent(text []byte, place Place) error {
 			return nil
 		}
 		mask, err := strconv.ParseUint(e.data("AccessMask"), 0, 32)
-		if record.File.Path = e.data("ObjectName"); err != nil || record.File.Path == "" {
+		record.File.Path = e.data("ObjectName")
+		if err != nil || record.File.Path == "" {
 			return errors.New("event 4663 lacks its ObjectName or AccessMask")
 		}
 		record.Op, record.Name = access(mask)
@@ -130,10 +134,12 @@ func (r *Reader) windowsEvent(text []byte, place Place) error {
 	case "4689":
 		record.Op = Exit
 	case "1102":
-		record.Op, record.Name, record.Process.SID = AuditOff, "the Security log was cleared", e.ClearedBy
+		record.Op, record.Name = AuditOff, "the Security log was cleared"
+		record.Process.SID = e.ClearedBy
 	case "4719":
-		// The subcategory is File System, and the change is "Success removed".
-		if strings.EqualFold(e.data("SubcategoryGuid"), "{0CCE921D-69AE-11D9-BED3-505054503030}") && strings.Contains(e.data("AuditPolicyChanges"), "%%8448") {
+		const fileSystem, successRemoved = "{0CCE921D-69AE-11D9-BED3-505054503030}", "%%8448"
+		isFileSystem := strings.EqualFold(e.data("SubcategoryGuid"), fileSystem)
+		if isFileSystem && strings.Contains(e.data("AuditPolicyChanges"), successRemoved) {
 			record.Op, record.Name = AuditOff, "file system auditing was disabled"
 		}
 	}

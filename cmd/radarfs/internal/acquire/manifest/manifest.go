@@ -30,7 +30,7 @@ type Role string
 // The roles. A snapshot has one Data file and at most one AuditLog.
 const (
 	Data     Role = "data"
-	Side     Role = "side"
+	Other    Role = "side" // another of the database's files, or an earlier audit log
 	AuditLog Role = "audit_log"
 	Config   Role = "config"
 )
@@ -109,7 +109,8 @@ func decode(text []byte) (*Manifest, error) {
 		return nil, fmt.Errorf("not a snapshot manifest: %w", err)
 	}
 	if head.Version > Version {
-		return nil, fmt.Errorf("manifest version %d is later than this radarfs reads (version %d); use a newer radarfs", head.Version, Version)
+		return nil, fmt.Errorf("manifest version %d is later than this radarfs reads (version %d); use a newer radarfs",
+			head.Version, Version)
 	}
 	if head.Version < 1 {
 		return nil, errors.New(`not a snapshot manifest: it has no "version" of 1 or more`)
@@ -136,14 +137,15 @@ func (m *Manifest) check() error {
 			return fmt.Errorf("the name %q is used twice", f.Name)
 		case err != nil || len(sum) != sha256.Size || f.SHA256 != strings.ToLower(f.SHA256):
 			return fmt.Errorf("file %q: sha256 is not 64 lower-case hexadecimal digits", f.Name)
-		case f.Role != Data && f.Role != Side && f.Role != AuditLog && f.Role != Config:
+		case f.Role != Data && f.Role != Other && f.Role != AuditLog && f.Role != Config:
 			return fmt.Errorf("file %q: role is %q; expected data, side, audit_log or config", f.Name, f.Role)
 		}
 		names[f.Name] = true
 		roles[f.Role]++
 	}
 	if roles[Data] != 1 || roles[AuditLog] > 1 {
-		return fmt.Errorf("it lists %d data files and %d audit logs; expected one, and at most one", roles[Data], roles[AuditLog])
+		return fmt.Errorf("it lists %d data files and %d audit logs; expected one, and at most one",
+			roles[Data], roles[AuditLog])
 	}
 	return nil
 }

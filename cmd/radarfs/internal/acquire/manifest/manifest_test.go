@@ -17,7 +17,8 @@ func TestVersion1Opens(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if m.DataFile(folder) != filepath.Join(folder, "shop.db") || m.AuditLog(folder) != filepath.Join(folder, "audit.jsonl") {
+	if m.DataFile(folder) != filepath.Join(folder, "shop.db") ||
+		m.AuditLog(folder) != filepath.Join(folder, "audit.jsonl") {
 		t.Errorf("data file %q, audit log %q", m.DataFile(folder), m.AuditLog(folder))
 	}
 	want, _ := os.ReadFile(filepath.Join(folder, FileName))

@@ -32,7 +32,8 @@ func Read(folder string) (m *Manifest, sum string, err error) {
 	if err != nil {
 		return nil, "", err
 	}
-	if m, err = decode(text); err != nil {
+	m, err = decode(text)
+	if err != nil {
 		return nil, "", fmt.Errorf("%s: %w", path, err)
 	}
 	digest := sha256.Sum256(text)
@@ -41,7 +42,7 @@ func Read(folder string) (m *Manifest, sum string, err error) {
 
 // Verify reads a folder's manifest and checks that the folder holds exactly the files that it
 // lists, each with its SHA-256. A file that is not listed is refused too, since an engine might take it
-// for a side file. The error wraps fs.ErrNotExist if, and only if, there is no manifest.json.
+// for one of the database's files. The error wraps fs.ErrNotExist if, and only if, there is no manifest.json.
 func Verify(folder string) (*Manifest, error) {
 	m, _, err := Read(folder)
 	if err != nil {
@@ -49,7 +50,8 @@ func Verify(folder string) (*Manifest, error) {
 	}
 	// The cause is given as text, so that a lost file is never taken for a folder without a manifest.
 	if err := m.verify(os.DirFS(folder)); err != nil {
-		return nil, fmt.Errorf("%s: the snapshot does not match its manifest: %s; to read it anyway, name its data file", folder, err.Error())
+		return nil, fmt.Errorf("%s: the snapshot does not match its manifest: %s; to read it anyway, name its data file",
+			folder, err.Error())
 	}
 	return m, nil
 }

@@ -91,7 +91,7 @@ func (v value) policy() *Policy {
 	v.mapping(fields{
 		"version":     value.version,
 		"database":    into(&p.Database, value.path),
-		"side_files":  into(&p.SideFiles, listOf(value.pattern)),
+		"side_files":  into(&p.OtherFiles, listOf(value.pattern)),
 		"audit_log":   into(&p.AuditLog, value.path),
 		"config":      into(&p.Config, listOf(value.path)),
 		"service":     into(&p.Service, value.service),
@@ -105,7 +105,10 @@ func (v value) policy() *Policy {
 				"housekeeping": into(&p.Silence.Housekeeping, value.boolean),
 			})
 		},
-		"drift":     func(v value) { needsLog, p.Drift = &v, v.drift() },
+		"drift": func(v value) {
+			needsLog = &v
+			p.Drift = v.drift()
+		},
 		"snapshots": func(v value) { v.snapshots(&p.Snapshots) },
 		"reconcile": into(&p.Reconcile, value.reconcile),
 	}, "version", "database", "service")
@@ -129,7 +132,8 @@ func (v value) version() {
 
 func (v value) pattern() string {
 	pattern := v.text()
-	if _, err := path.Match(pattern, ""); err != nil || !fs.ValidPath(pattern) || strings.ContainsAny(path.Dir(pattern), `*?[\`) {
+	_, err := path.Match(pattern, "")
+	if err != nil || !fs.ValidPath(pattern) || strings.ContainsAny(path.Dir(pattern), `*?[\`) {
 		v.expected("a path within the data file's folder, with wildcards in its last part only, such as log.* or wal/*")
 	}
 	return pattern

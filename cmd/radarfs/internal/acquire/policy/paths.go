@@ -12,22 +12,22 @@ type Role uint8
 // The roles.
 const (
 	Unrelated Role = iota
-	Database       // the data file or a side file
+	Database       // the data file, or one of the database's other files
 	AuditLog
 	Config
 	Binary
 )
 
-// SidePatterns lists where the side files of a data file may lie, relative to its folder,
+// OtherFilePatterns lists where the database's other files may lie, relative to the data file's folder,
 // in the syntax of [path.Match].
-func (p *Policy) SidePatterns(dataName string) []string {
+func (p *Policy) OtherFilePatterns(dataName string) []string {
 	name := strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`).Replace(dataName)
 	ext := path.Ext(name)
 	stem := strings.TrimSuffix(name, ext)
 	return append([]string{
 		stem + "-log" + ext, name + "-log", stem + "-journal" + ext, // LiteDB 5 and 4
 		"headers.one", "headers.two", "database.metadata", "Journals/*", // Voron
-	}, p.SideFiles...)
+	}, p.OtherFiles...)
 }
 
 // RoleOf judges a path by its spelling alone, since a log may come from another machine.
@@ -59,7 +59,7 @@ func (p *Policy) holds(file string) bool {
 	}
 	_, database := split(p.Database)
 	rest, ok := within(file, p.Database[:max(1, strings.LastIndexAny(p.Database, `/\`))])
-	return ok && slices.ContainsFunc(p.SidePatterns(path.Base(database)), func(pattern string) bool {
+	return ok && slices.ContainsFunc(p.OtherFilePatterns(path.Base(database)), func(pattern string) bool {
 		if isWindows(p.Database) {
 			pattern = strings.ToLower(pattern)
 		}
@@ -70,8 +70,9 @@ func (p *Policy) holds(file string) bool {
 
 // isLockFile knows the files that even a reader opens for writing.
 func isLockFile(name string) bool {
+	endsIn := func(suffix string) bool { return strings.HasSuffix(name, suffix) }
 	return name == "lock.mdb" || strings.HasPrefix(name, "__db.") ||
-		slices.ContainsFunc([]string{".lock", "-lock", ".lck", "-lck"}, func(end string) bool { return strings.HasSuffix(name, end) })
+		slices.ContainsFunc([]string{".lock", "-lock", ".lck", "-lck"}, endsIn)
 }
 
 // SamePath compares two paths of either system by their spelling.

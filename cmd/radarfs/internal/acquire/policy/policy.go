@@ -12,17 +12,17 @@ const Version = 1
 
 // Policy is a checked policy file, with its defaults filled in.
 type Policy struct {
-	Database  string   // the data file, or an engine's folder
-	SideFiles []string // patterns within the data file's folder, beyond those of the known engines
-	AuditLog  string
-	Config    []string
-	Service   Service
-	Protected []string // collections or key prefixes
-	Windows   []Window
-	Silence   Silence
-	Drift     *Drift // nil if drift is not judged
-	Snapshots Snapshots
-	Reconcile Reconcile
+	Database   string   // the data file, or an engine's folder
+	OtherFiles []string // patterns within the data file's folder, beyond those of the known engines
+	AuditLog   string
+	Config     []string
+	Service    Service
+	Protected  []string // collections or key prefixes
+	Windows    []Window
+	Silence    Silence
+	Drift      *Drift // nil if drift is not judged
+	Snapshots  Snapshots
+	Reconcile  Reconcile
 }
 
 // Service is the one approved writer. What is left out is not compared.
@@ -104,7 +104,7 @@ type Reconcile struct {
 	LogFields                []string // FIELD=NAME
 	LogEncoding, LogTimezone string
 
-	Line int // of this section, for a value that only its user can judge
+	Line int // of this section, for errors in values that this package cannot check
 }
 
 // WindowAt returns the maintenance window that is open at t, or nil.
@@ -125,7 +125,7 @@ func (p *Policy) NamesBinary() bool {
 // ApprovesBinary reports whether the service may run a binary with that hash at t. A window that
 // names a hash approves it from its start, and retires the earlier one at its end.
 func (p *Policy) ApprovesBinary(sha256 string, t time.Time) bool {
-	standing, since := p.Service.SHA256, time.Time{}
+	approved, since := p.Service.SHA256, time.Time{}
 	for _, w := range p.Windows {
 		switch {
 		case w.SHA256 == "" || t.Before(w.From):
@@ -134,10 +134,10 @@ func (p *Policy) ApprovesBinary(sha256 string, t time.Time) bool {
 				return true
 			}
 		case w.To.After(since):
-			standing, since = w.SHA256, w.To
+			approved, since = w.SHA256, w.To
 		}
 	}
-	return standing == "" || standing == sha256
+	return approved == "" || approved == sha256
 }
 
 // Protects reports whether a record lies in a protected collection, or has a protected prefix

@@ -27,7 +27,7 @@ func (s *Store) withinBudget(name string, size int64) error {
 
 // makeRoom evicts until next fits the budget. If it never would, nothing is evicted.
 func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
-	// The administrator may have moved snapshots away since. The latest is remembered even so, for the chain to go on from.
+	// The administrator may have moved snapshots away. The latest is remembered even so, since the next one names it.
 	latest := s.Latest()
 	s.snapshots = slices.DeleteFunc(s.snapshots, func(old *Snapshot) bool {
 		_, err := os.Lstat(old.Folder)
@@ -45,11 +45,13 @@ func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
 	var victims []*Snapshot
 	for _, old := range s.evictable(next) {
 		if over > 0 {
-			victims, over = append(victims, old), over-old.size
+			victims = append(victims, old)
+			over -= old.size
 		}
 	}
 	if over > 0 {
-		return nil, fmt.Errorf("the budget of %d bytes is spent: %s holds %d and this snapshot needs %d; move snapshots away, or change snapshots.budget or snapshots.evict",
+		return nil, fmt.Errorf("the budget of %d bytes is spent: %s holds %d and this snapshot needs %d; "+
+			"move snapshots away, or change snapshots.budget or snapshots.evict",
 			s.policy.Snapshots.Budget, s.dir, used, next.size)
 	}
 	for _, victim := range victims {
@@ -91,14 +93,15 @@ func (s *Store) evict(victim *Snapshot) error {
 	if err := writeSynced(filepath.Join(s.dir, evictionLog), os.O_APPEND, 0o600, append(line, '\n')); err != nil {
 		return err
 	}
-	s.notice(fmt.Sprintf("evicting the %s snapshot %s to stay within the budget", victim.Manifest.Trigger.Class, victim.Folder))
-	doomed := filepath.Join(s.dir, partialPrefix+name)
-	if err := os.Rename(victim.Folder, doomed); err != nil {
+	class := victim.Manifest.Trigger.Class
+	s.notice(fmt.Sprintf("evicting the %s snapshot %s to stay within the budget", class, victim.Folder))
+	hidden := filepath.Join(s.dir, partialPrefix+name)
+	if err := os.Rename(victim.Folder, hidden); err != nil {
 		return err
 	}
 	s.snapshots = slices.DeleteFunc(s.snapshots, func(old *Snapshot) bool { return old == victim })
 	if err := s.lock.Sync(); err != nil {
 		return err
 	}
-	return os.RemoveAll(doomed)
+	return os.RemoveAll(hidden)
 }

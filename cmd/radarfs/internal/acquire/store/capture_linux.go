@@ -32,7 +32,7 @@ type Capture struct {
 	method   policy.Method // Auto until the data file has been tried
 	log      *os.File
 	logSize  int64 // when the database was captured
-	complete bool  // it has its companions
+	complete bool  // the audit log and the configuration have been added
 }
 
 // DataFile is the path of the captured data file.
@@ -40,7 +40,7 @@ func (c *Capture) DataFile() string { return c.manifest.DataFile(c.folder) }
 
 // AuditLog adds the audit log to the capture, and returns its path, or "" if there is none.
 func (c *Capture) AuditLog() string {
-	c.addCompanions()
+	c.addLogAndConfig()
 	return c.manifest.AuditLog(c.folder)
 }
 
@@ -68,7 +68,8 @@ func (s *Store) Capture(ctx context.Context) (*Capture, error) {
 	c.manifest.Version = manifest.Version
 	if s.policy.AuditLog != "" {
 		var note string
-		if c.log, note, err = s.heldLog.open(s.policy.AuditLog); err != nil {
+		c.log, note, err = s.heldLog.open(s.policy.AuditLog)
+		if err != nil {
 			note = fmt.Sprintf("there is no audit log: %v", err)
 		}
 		c.note(note)
@@ -107,7 +108,7 @@ func (c *Capture) fromLiveFiles(ctx context.Context) error {
 	for attempt := 1; ; attempt++ {
 		began, before := time.Now(), c.stamps()
 		changed, err := c.pass(ctx, c.store.data)
-		if err == nil && attempt == 1 && c.method == policy.Copy { // the first pass proves nothing
+		if err == nil && attempt == 1 && c.method == policy.Copy { // only a second pass can show that nothing changed
 			began, before = time.Now(), c.stamps()
 			changed, err = c.pass(ctx, c.store.data)
 		}
@@ -144,22 +145,22 @@ func (c *Capture) markMoment() {
 	}
 }
 
-// stamps has the audit log's first, then the database's.
+// stamps returns the stamp of the audit log, and then those of the database's files.
 func (c *Capture) stamps() []Stamp {
 	s := c.store
 	stamps := []Stamp{StampOf(os.Stat(s.policy.AuditLog)), StampOf(os.Stat(s.data))}
-	for _, name := range SideNames(s.policy, s.data) {
+	for _, name := range OtherFileNames(s.policy, s.data) {
 		stamps = append(stamps, StampOf(os.Stat(filepath.Join(filepath.Dir(s.data), name))))
 	}
 	return stamps
 }
 
-// pass brings the captured database up to the one whose data file is at from, and reports whether anything differed.
+// pass makes the captured files equal to the database whose data file is at from, and reports whether any differed.
 func (c *Capture) pass(ctx context.Context, from string) (changed bool, err error) {
 	s := c.store
 	var files []manifest.File
-	for i, name := range append([]string{filepath.Base(from)}, SideNames(s.policy, from)...) {
-		file := manifest.File{Name: name, Role: manifest.Side, Source: filepath.Join(filepath.Dir(s.data), name)}
+	for i, name := range append([]string{filepath.Base(from)}, OtherFileNames(s.policy, from)...) {
+		file := manifest.File{Name: name, Role: manifest.Other, Source: filepath.Join(filepath.Dir(s.data), name)}
 		held := &heldFile{}
 		if i == 0 {
 			file.Role = manifest.Data
@@ -176,10 +177,12 @@ func (c *Capture) pass(ctx context.Context, from string) (changed bool, err erro
 		}
 		c.note(note)
 		differed, err := c.databaseFile(ctx, name, src)
-		if src.Close(); err != nil {
+		src.Close()
+		if err != nil {
 			return false, err
 		}
-		files, changed = append(files, file), changed || differed
+		files = append(files, file)
+		changed = changed || differed
 	}
 	for _, old := range c.manifest.Files {
 		if !slices.Contains(files, old) {
@@ -188,7 +191,8 @@ func (c *Capture) pass(ctx context.Context, from string) (changed bool, err erro
 			}
 		}
 	}
-	changed, c.manifest.Files = changed || !slices.Equal(files, c.manifest.Files), files
+	changed = changed || !slices.Equal(files, c.manifest.Files)
+	c.manifest.Files = files
 	return changed, nil
 }
 
@@ -208,7 +212,8 @@ func (c *Capture) databaseFile(ctx context.Context, name string, src *os.File) (
 			c.method = policy.Reflink
 			return true, nil
 		case c.store.policy.Snapshots.Method == policy.Reflink:
-			return false, fmt.Errorf("no reflink of %s can be made in %s (%w); both must lie on one XFS or Btrfs file system, or set snapshots.method to auto",
+			return false, fmt.Errorf("no reflink of %s can be made in %s (%w); "+
+				"both must lie on one XFS or Btrfs file system, or set snapshots.method to auto",
 				src.Name(), c.store.dir, err)
 		}
 		c.method = policy.Copy
@@ -218,9 +223,9 @@ func (c *Capture) databaseFile(ctx context.Context, name string, src *os.File) (
 	return changed || StampOf(src.Stat()).Size != size, err
 }
 
-// addCompanions adds the audit log, as it stood when the database was captured, and the configuration.
+// addLogAndConfig adds the audit log, as it stood when the database was captured, and the configuration.
 // A snapshot without one of them is better than none, so a failure only leaves a note.
-func (c *Capture) addCompanions() {
+func (c *Capture) addLogAndConfig() {
 	if c.complete {
 		return
 	}
@@ -228,9 +233,10 @@ func (c *Capture) addCompanions() {
 	p, held := c.store.policy, c.store.heldLog.file
 	if c.log != nil {
 		name := filepath.Base(p.AuditLog)
-		c.addCompanion(manifest.File{Name: name, Role: manifest.AuditLog, Source: p.AuditLog}, c.log, c.logSize)
+		c.addFile(manifest.File{Name: name, Role: manifest.AuditLog, Source: p.AuditLog}, c.log, c.logSize)
 		if held != nil && !StampOf(held.Stat()).SameFile(StampOf(c.log.Stat())) {
-			c.addCompanion(manifest.File{Name: "replaced/" + name, Role: manifest.Side, Source: p.AuditLog}, held, StampOf(held.Stat()).Size)
+			replaced := manifest.File{Name: "replaced/" + name, Role: manifest.Other, Source: p.AuditLog}
+			c.addFile(replaced, held, StampOf(held.Stat()).Size)
 		}
 	}
 	for _, config := range ConfigFiles(p) {
@@ -242,13 +248,13 @@ func (c *Capture) addCompanions() {
 		if size := StampOf(src.Stat()).Size; size > maxConfigSize {
 			c.note(fmt.Sprintf("%s is over %d MiB and was left out", config, maxConfigSize>>20))
 		} else {
-			c.addCompanion(manifest.File{Name: path.Join("config", config), Role: manifest.Config, Source: config}, src, size)
+			c.addFile(manifest.File{Name: path.Join("config", config), Role: manifest.Config, Source: config}, src, size)
 		}
 		src.Close()
 	}
 }
 
-func (c *Capture) addCompanion(f manifest.File, src *os.File, size int64) {
+func (c *Capture) addFile(f manifest.File, src *os.File, size int64) {
 	// A manifest is JSON, which cannot spell a name that is not UTF-8.
 	f.Name, f.Source = strings.ToValidUTF8(f.Name, "?"), strings.ToValidUTF8(f.Source, "?")
 	for f.Name == manifest.FileName || slices.ContainsFunc(c.manifest.Files, func(other manifest.File) bool {

@@ -69,7 +69,8 @@ func mirror(ctx context.Context, dst, src *os.File, size int64) (changed bool, e
 	if err != nil {
 		return false, err
 	}
-	if changed = info.Size() != size; changed {
+	changed = info.Size() != size
+	if changed {
 		if err := dst.Truncate(size); err != nil {
 			return false, err
 		}
@@ -79,7 +80,8 @@ func mirror(ctx context.Context, dst, src *os.File, size int64) (changed bool, e
 		if err := ctx.Err(); err != nil {
 			return false, err
 		}
-		if at = min(nextData(src, at), nextData(dst, at)); at >= size {
+		at = min(nextData(src, at), nextData(dst, at))
+		if at >= size {
 			break
 		}
 		want, have := want[:min(size-at, chunkSize)], have[:min(size-at, chunkSize)]
@@ -91,9 +93,10 @@ func mirror(ctx context.Context, dst, src *os.File, size int64) (changed bool, e
 			return false, err
 		}
 		patched, err := patch(dst, at, want[:n], have[:n])
-		if changed = changed || patched; err != nil {
+		if err != nil {
 			return false, err
 		}
+		changed = changed || patched
 		if n < len(want) { // it was cut meanwhile
 			return true, dst.Truncate(at + int64(n))
 		}

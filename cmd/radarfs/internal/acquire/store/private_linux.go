@@ -33,7 +33,8 @@ func makePrivate(dir string) (string, error) {
 // or replace the file or folder at path.
 func OnlyRootWrites(path string) error { return onlyRootWrites(path, false) }
 
-// onlyRootWrites lets others add to a sticky folder above the path, such as /tmp, where they cannot replace what is root's.
+// onlyRootWrites accepts a sticky folder above the path, such as /tmp: others can add files to it,
+// but cannot replace root's. If above is set, the path itself is such a folder above the one that matters.
 func onlyRootWrites(path string, above bool) error {
 	path, err := filepath.Abs(path)
 	if err != nil {

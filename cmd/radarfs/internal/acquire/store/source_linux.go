@@ -15,10 +15,10 @@ import (
 	"radarfs/cmd/radarfs/internal/acquire/policy"
 )
 
-// SideNames lists the side files that lie with a data file now, relative to its folder.
-func SideNames(p *policy.Policy, dataFile string) (names []string) {
+// OtherFileNames lists the database's other files that exist now, relative to the data file's folder.
+func OtherFileNames(p *policy.Policy, dataFile string) (names []string) {
 	folder, data := filepath.Split(dataFile)
-	for _, pattern := range p.SidePatterns(data) {
+	for _, pattern := range p.OtherFilePatterns(data) {
 		matches, _ := fs.Glob(os.DirFS(folder), pattern)
 		for _, name := range matches {
 			file := filepath.Join(folder, name)
@@ -32,7 +32,7 @@ func SideNames(p *policy.Policy, dataFile string) (names []string) {
 	return slices.Compact(names)
 }
 
-// ConfigFiles lists the configuration files: those that the policy names, and those directly within the folders that it names.
+// ConfigFiles lists the configuration files that the policy names, and those directly within the folders that it names.
 func ConfigFiles(p *policy.Policy) (files []string) {
 	for _, config := range p.Config {
 		entries, err := os.ReadDir(config) // it opens with O_DIRECTORY, so a pipe cannot hold it up

@@ -66,7 +66,8 @@ func Open(p *policy.Policy, dataFile string, notice func(string)) (*Store, error
 		return nil, err
 	}
 	s := &Store{policy: p, data: dataFile, dir: dir, lock: lock, notice: notice}
-	if err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+	err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
 		err = fmt.Errorf("%s: another watcher keeps its snapshots here; give each policy its own snapshots.dir", dir)
 	}
 	if err == nil {
@@ -131,7 +132,8 @@ func (s *Store) load() error {
 			s.notice(fmt.Sprintf("%v; that snapshot is left alone, outside the budget and the chain", err))
 			continue
 		}
-		s.snapshots = append(s.snapshots, &Snapshot{Folder: folder, Manifest: m, sum: sum, serial: serial, size: diskUsage(folder)})
+		snapshot := &Snapshot{Folder: folder, Manifest: m, sum: sum, serial: serial, size: diskUsage(folder)}
+		s.snapshots = append(s.snapshots, snapshot)
 	}
 	slices.SortFunc(s.snapshots, func(a, b *Snapshot) int { return cmp.Compare(a.serial, b.serial) })
 	return nil
@@ -142,10 +144,11 @@ func (s *Store) load() error {
 // The capture is used up either way.
 func (s *Store) Publish(c *Capture, trigger manifest.Trigger) (snapshot *Snapshot, evicted []string, err error) {
 	defer c.Discard()
-	c.addCompanions()
+	c.addLogAndConfig()
 	m := &c.manifest
 	m.Trigger = trigger
-	if m.Host, err = os.Hostname(); err != nil {
+	m.Host, err = os.Hostname()
+	if err != nil {
 		return nil, nil, err
 	}
 	for i := range m.Files {
@@ -173,16 +176,19 @@ func (s *Store) Publish(c *Capture, trigger manifest.Trigger) (snapshot *Snapsho
 	}
 	snapshot = &Snapshot{Manifest: m, serial: s.serial + 1, size: diskUsage(c.folder)}
 	snapshot.Folder = filepath.Join(s.dir, fmt.Sprintf("%06d-%s", snapshot.serial, m.Time.Format("20060102T150405Z")))
-	if _, snapshot.sum, err = manifest.Read(c.folder); err != nil {
+	_, snapshot.sum, err = manifest.Read(c.folder)
+	if err != nil {
 		return nil, nil, err
 	}
-	if evicted, err = s.makeRoom(snapshot); err != nil {
+	evicted, err = s.makeRoom(snapshot)
+	if err != nil {
 		return nil, evicted, err
 	}
 	if err := os.Rename(c.folder, snapshot.Folder); err != nil {
 		return nil, evicted, err
 	}
-	s.snapshots, s.serial = append(s.snapshots, snapshot), snapshot.serial
+	s.snapshots = append(s.snapshots, snapshot)
+	s.serial = snapshot.serial
 	if c.log != nil {
 		s.heldLog.replace(c.log)
 		c.log = nil
@@ -210,7 +216,8 @@ func seal(folder string, f *manifest.File) error {
 		return err
 	}
 	defer file.Close()
-	if f.SHA256, f.Size, err = manifest.Sum(file); err != nil {
+	f.SHA256, f.Size, err = manifest.Sum(file)
+	if err != nil {
 		return err
 	}
 	return errors.Join(file.Chmod(0o400), file.Sync())
@@ -238,7 +245,8 @@ func syncFolders(root string) error {
 	})
 }
 
-// diskUsage counts allocated blocks. Blocks that a reflink shares count in full, since the service may free its side at any time.
+// diskUsage counts allocated blocks. Blocks that a reflink shares count in full,
+// since the service may overwrite its own file at any time, and they are then the snapshot's alone.
 func diskUsage(root string) (size int64) {
 	_ = filepath.Walk(root, func(_ string, info fs.FileInfo, err error) error {
 		if err == nil {

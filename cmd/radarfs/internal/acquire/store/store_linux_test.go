@@ -123,8 +123,11 @@ func TestSnapshotsFormAChain(t *testing.T) {
 	for _, f := range first.Manifest.Files {
 		names = append(names, fmt.Sprint(f.Role, " ", strings.Replace(f.Name, s.dir, "", 1)))
 	}
-	want := []string{"data shop.db", "side Journals/1.journal", "side shop-log.db", "audit_log audit.jsonl", "config config/app.conf"}
-	if m := first.Manifest; !slices.Equal(names, want) || !m.Consistent || m.Method != "copy" || m.Previous != nil || m.Notes != nil {
+	want := []string{
+		"data shop.db", "side Journals/1.journal", "side shop-log.db", "audit_log audit.jsonl", "config config/app.conf",
+	}
+	m := first.Manifest
+	if !slices.Equal(names, want) || !m.Consistent || m.Method != "copy" || m.Previous != nil || m.Notes != nil {
 		t.Errorf("%q\n%+v", names, m)
 	}
 	if s.take(info) != first {
@@ -321,21 +324,26 @@ func TestOnlyRootMayWrite(t *testing.T) {
 }
 
 func TestCommand(t *testing.T) {
-	s := newSite(t, t.TempDir(), `command: {create: [/bin/cp, -r, DIR/db, "DIR/{name}; $HOME"], view: "DIR/{name}; $HOME", release: [/bin/rm, -r, "DIR/{name}; $HOME"]}`)
+	s := newSite(t, t.TempDir(), `command: {create: [/bin/cp, -r, DIR/db, "DIR/{name}; $HOME"], `+
+		`view: "DIR/{name}; $HOME", release: [/bin/rm, -r, "DIR/{name}; $HOME"]}`)
 	s.write("db/shop-log.db", "side")
 	snapshot := s.take(alarm)
 	s.holds(snapshot, "shop.db", "data")
 	s.holds(snapshot, "shop-log.db", "side")
-	if left, _ := filepath.Glob(s.dir + "/radarfs-*"); snapshot.Manifest.Method != "command" || left != nil || s.notices != nil {
+	left, _ := filepath.Glob(s.dir + "/radarfs-*")
+	if snapshot.Manifest.Method != "command" || left != nil || s.notices != nil {
 		t.Errorf("%+v, %q, %q", snapshot.Manifest, left, s.notices)
 	}
 	for want, create := range map[string]string{
-		"exit status 1": "create: [/bin/false]", "did not finish": "create: [/bin/sleep, 60], timeout: 50ms", "no such file": "create: [/bin/true]",
+		"exit status 1":  "create: [/bin/false]",
+		"did not finish": "create: [/bin/sleep, 60], timeout: 50ms",
+		"no such file":   "create: [/bin/true]",
 	} {
 		s := newSite(t, t.TempDir(), "command: {view: DIR/view, "+create+"}")
 		snapshot := s.take(alarm)
 		s.holds(snapshot, "shop.db", "data")
-		if m := snapshot.Manifest; m.Method == "command" || !strings.Contains(strings.Join(m.Notes, ""), want) || len(s.notices) != 1 {
+		m := snapshot.Manifest
+		if m.Method == "command" || !strings.Contains(strings.Join(m.Notes, ""), want) || len(s.notices) != 1 {
 			t.Errorf("%s: %+v", create, m)
 		}
 	}

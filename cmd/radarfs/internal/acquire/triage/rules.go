@@ -44,13 +44,13 @@ func (k ruleKeys) include(keys []string) bool {
 }
 
 // AuditRules returns the rules that make auditd record what [Run] needs, as `auditctl -R` reads them.
-// It looks at this host for the database's side files.
+// It looks at this host for the database's other files.
 func AuditRules(p *policy.Policy) (string, error) {
 	if p.Service.UID == nil {
 		return "", errors.New("the policy has no service.uid, and audit rules are for Linux; on Windows, run: " +
 			`AuditPol /set /subcategory:"File System" /success:enable`)
 	}
-	for _, file := range slices.Concat([]string{p.Database, p.AuditLog, p.Service.Exe}, p.Config, p.SideFiles) {
+	for _, file := range slices.Concat([]string{p.Database, p.AuditLog, p.Service.Exe}, p.Config, p.OtherFiles) {
 		if strings.ContainsFunc(file, unicode.IsSpace) {
 			return "", fmt.Errorf("%q has white space, which a file of audit rules cannot express", file)
 		}
@@ -67,8 +67,8 @@ func AuditRules(p *policy.Policy) (string, error) {
 	folder := p.Database
 	if info, err := os.Stat(p.Database); err != nil || !info.IsDir() {
 		folder = path.Dir(p.Database)
-		for _, side := range sidesOnHost(p, folder) {
-			watch(side, "wa", keys.database)
+		for _, file := range otherFilesOnHost(p, folder) {
+			watch(file, "wa", keys.database)
 		}
 	}
 	watch(p.AuditLog, "wa", keys.log)
@@ -76,26 +76,30 @@ func AuditRules(p *policy.Policy) (string, error) {
 		watch(config, "wa", keys.config)
 	}
 	watch(p.Service.Exe, "wxa", keys.binary)
+	if target := linkTarget(p.Service.Exe); !strings.ContainsFunc(target, unicode.IsSpace) {
+		watch(target, "wxa", keys.binary) // a rule on a symbolic link does not see the file that it leads to
+	}
 	rules.WriteString("# Writes in the database's folder by any other user.\n")
 	for _, arch := range []string{"b64", "b32"} {
-		fmt.Fprintf(&rules, "-a always,exit -F arch=%s -F dir=%s -F perm=wa -F uid!=%d -k %s\n", arch, folder, *p.Service.UID, keys.stranger)
+		fmt.Fprintf(&rules, "-a always,exit -F arch=%s -F dir=%s -F perm=wa -F uid!=%d -k %s\n",
+			arch, folder, *p.Service.UID, keys.stranger)
 	}
 	rules.WriteString("# Lock the rules until the next boot. This must come after every other rule on the host.\n-e 2\n")
 	return rules.String(), nil
 }
 
-// sidesOnHost lists the side files, and the folders of them, that exist now. One whose name a rule cannot
-// express is left to the rule on the whole folder.
-func sidesOnHost(p *policy.Policy, folder string) (sides []string) {
-	for _, pattern := range p.SidePatterns(path.Base(p.Database)) {
+// otherFilesOnHost lists the database's other files, and the folders of them, that exist now.
+// One whose name a rule cannot express is left to the rule on the whole folder.
+func otherFilesOnHost(p *policy.Policy, folder string) (files []string) {
+	for _, pattern := range p.OtherFilePatterns(path.Base(p.Database)) {
 		names, _ := fs.Glob(os.DirFS(filepath.FromSlash(folder)), strings.TrimSuffix(pattern, "/*"))
 		for _, name := range names {
-			side := path.Join(folder, name)
-			if role := p.RoleOf(side); side != p.Database && (role == policy.Database || role == policy.Unrelated) &&
-				!strings.ContainsFunc(name, unicode.IsSpace) && !slices.Contains(sides, side) {
-				sides = append(sides, side)
+			file := path.Join(folder, name)
+			if role := p.RoleOf(file); file != p.Database && (role == policy.Database || role == policy.Unrelated) &&
+				!strings.ContainsFunc(name, unicode.IsSpace) && !slices.Contains(files, file) {
+				files = append(files, file)
 			}
 		}
 	}
-	return sides
+	return files
 }

@@ -32,7 +32,7 @@ func TestAuditRules(t *testing.T) {
 	}
 }
 
-func TestAuditRulesCoverSideFiles(t *testing.T) {
+func TestAuditRulesCoverTheOtherFiles(t *testing.T) {
 	dir := t.TempDir()
 	if err := os.Mkdir(filepath.Join(dir, "Journals"), 0o700); err != nil {
 		t.Fatal(err)
@@ -50,14 +50,17 @@ func TestAuditRulesExpandPatterns(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	got, err := AuditRules(parse(t, window+"service: {uid: 1}\nside_files: [log.*]\ndatabase: "+dir+"/log.db\naudit_log: "+dir+"/log.jsonl"))
+	files := "side_files: [log.*]\ndatabase: " + dir + "/log.db\naudit_log: " + dir + "/log.jsonl"
+	got, err := AuditRules(parse(t, window+"service: {uid: 1}\n"+files))
 	if strings.Count(got, "\n-w ") != 3 || !strings.Contains(got, "-w "+dir+"/log.001 -p wa -k radarfs_db_") {
 		t.Errorf("%v\n%s", err, got)
 	}
 }
 
 func TestAuditRulesRefusals(t *testing.T) {
-	for text, want := range map[string]string{windowsPolicy: "AuditPol", window + "service: {uid: 1}\ndatabase: /a -D": "white space"} {
+	for text, want := range map[string]string{
+		windowsPolicy: "AuditPol", window + "service: {uid: 1}\ndatabase: /a -D": "white space",
+	} {
 		if _, err := AuditRules(parse(t, text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}

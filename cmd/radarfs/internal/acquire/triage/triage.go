@@ -58,6 +58,7 @@ func Run(p *policy.Policy, logs []string) (*Report, error) {
 type triage struct {
 	policy  *policy.Policy
 	keys    ruleKeys
+	exe     serviceExe
 	reader  hostlog.Reader
 	formats map[string]hostlog.Format // by log
 	records []hostlog.Record
@@ -68,7 +69,10 @@ type triage struct {
 }
 
 func newTriage(p *policy.Policy) *triage {
-	t := &triage{policy: p, keys: keysOf(p), formats: map[string]hostlog.Format{}, inodes: map[string]hostlog.File{}, ids: map[string]string{}}
+	t := &triage{
+		policy: p, keys: keysOf(p), exe: newServiceExe(p.Service.Exe),
+		formats: map[string]hostlog.Format{}, inodes: map[string]hostlog.File{}, ids: map[string]string{},
+	}
 	t.reader.Emit = t.keep
 	t.reader.Unreadable = func(place hostlog.Place, err error) {
 		t.report.Unreadable++
@@ -78,7 +82,8 @@ func newTriage(p *policy.Policy) *triage {
 }
 
 func (t *triage) warn(place hostlog.Place, text string) {
-	if t.warned++; t.warned <= maxWarnings {
+	t.warned++
+	if t.warned <= maxWarnings {
 		t.report.Warnings = append(t.report.Warnings, place.String()+": "+text)
 	}
 }
@@ -86,15 +91,20 @@ func (t *triage) warn(place hostlog.Place, text string) {
 // keep holds a record that may matter. One with an inode may, since a later log can tie that to a name.
 func (t *triage) keep(r hostlog.Record) {
 	if r.Op == hostlog.Exec || r.Op == hostlog.Exit {
-		if t.policy.Service.Exe == "" || !policy.SamePath(r.Process.Exe, t.policy.Service.Exe) {
+		t.exe.learn(r)
+		if !t.exe.is(r.Process.Exe) && !t.keys.include(r.Keys) {
 			return
 		}
+		r.File = hostlog.File{}
 	}
-	if r.File.Path != "" && !r.File.Guess && r.File.ID == "" && t.policy.RoleOf(r.File.Path) == policy.Unrelated && !t.keys.include(r.Keys) {
+	isKnownByPathAlone := r.File.Path != "" && !r.File.Guess && r.File.ID == ""
+	if isKnownByPathAlone && t.policy.RoleOf(r.File.Path) == policy.Unrelated && !t.keys.include(r.Keys) {
 		return
 	}
 	// Its strings are cut from whole lines, which need not be kept.
-	r.File.Path, r.Process.Exe, r.Name = strings.Clone(r.File.Path), strings.Clone(r.Process.Exe), strings.Clone(r.Name)
+	r.File.Path = strings.Clone(r.File.Path)
+	r.Process.Exe = strings.Clone(r.Process.Exe)
+	r.Name = strings.Clone(r.Name)
 	if !t.keys.include(r.Keys) {
 		r.Keys = nil
 	}
@@ -107,6 +117,9 @@ func (t *triage) judge() {
 	classifier := classify.New(t.policy, classify.Opens)
 	wrote := false
 	for _, r := range t.records {
+		if t.exe.isLinkTarget(r.Process.Exe) {
+			r.Process.Exe = t.policy.Service.Exe // as watch prints it
+		}
 		e := classify.Event{Time: r.Time, Process: r.Process, Detail: r.Name, Source: r.Place.String()}
 		if r.Op <= hostlog.Unknown {
 			e.Kind, e.Path = t.fileEvent(r)
@@ -120,12 +133,13 @@ func (t *triage) judge() {
 		t.report.Warnings = append(t.report.Warnings, fmt.Sprintf("and %d more warnings", more))
 	}
 	if !wrote {
-		t.report.Warnings = append(t.report.Warnings, fmt.Sprintf("the logs hold no write to %s; was it audited under that path?", t.policy.Database))
+		warning := fmt.Sprintf("the logs hold no write to %s; was it audited under that path?", t.policy.Database)
+		t.report.Warnings = append(t.report.Warnings, warning)
 	}
 }
 
-// sort orders the logs by their first record. Within an auditd log, lines are truer than times, since a clock can be set back.
-// Event Viewer exports the newest event first.
+// sort orders the logs by their first record. Within an auditd log the order of the lines counts,
+// since a clock can be set back. Within a Windows log times count, since Event Viewer exports the newest event first.
 func (t *triage) sort() {
 	first := map[string]hostlog.Record{}
 	for _, r := range t.records {
@@ -140,14 +154,17 @@ func (t *triage) sort() {
 		return first[r.Place.Log].Time
 	}
 	slices.SortStableFunc(t.records, func(a, b hostlog.Record) int {
-		return cmp.Or(when(a).Compare(when(b)), cmp.Compare(a.Place.Log, b.Place.Log), cmp.Compare(a.Place.Line, b.Place.Line))
+		return cmp.Or(
+			when(a).Compare(when(b)),
+			cmp.Compare(a.Place.Log, b.Place.Log),
+			cmp.Compare(a.Place.Line, b.Place.Line))
 	})
 }
 
 // hostEvent returns 0 for a record that the policy does not care about.
 func (t *triage) hostEvent(r hostlog.Record) classify.Kind {
 	isUnit := t.policy.Service.Unit != "" && strings.TrimSuffix(r.Name, ".service") == t.policy.Service.Unit
-	isService := classify.IsService(t.policy, r.Process)
+	isService := t.policy.Service.Exe != "" && classify.IsService(t.policy, r.Process)
 	switch {
 	case r.Op == hostlog.UnitStart && isUnit, r.Op == hostlog.Exec && isService:
 		return classify.ServiceStart
@@ -204,12 +221,14 @@ func (t *triage) identify(r hostlog.Record) (policy.Role, string) {
 		return role, f.Path
 	}
 	known, seen := t.inodes[f.ID]
+	changesAName := r.Op == hostlog.Remove || r.Op == hostlog.Create
 	if seen && r.Op == hostlog.Create && !strings.HasPrefix(r.Name, "link") {
 		delete(t.inodes, f.ID)
-	} else if seen && (r.Op != hostlog.Remove && r.Op != hostlog.Create || f.Guess && path.Base(f.Path) == path.Base(known.Path)) {
+	} else if seen && (!changesAName || f.Guess && path.Base(f.Path) == path.Base(known.Path)) {
 		return t.policy.RoleOf(known.Path), known.Path
 	}
-	for _, file := range slices.Concat([]string{t.policy.Database, t.policy.AuditLog, t.policy.Service.Exe}, t.policy.Config) {
+	named := slices.Concat([]string{t.policy.Database, t.policy.AuditLog, t.policy.Service.Exe}, t.policy.Config)
+	for _, file := range named {
 		if f.Path != "" && path.Base(f.Path) == path.Base(file) {
 			if role := t.policy.RoleOf(file); role == t.keys.role(r.Keys) {
 				return role, file
@@ -221,7 +240,7 @@ func (t *triage) identify(r hostlog.Record) (policy.Role, string) {
 	}
 	// A call that makes or removes a name lists other files too, and the rule may have matched any of them.
 	// A rule on a whole folder also matches its lock files.
-	if r.Op != hostlog.Create && r.Op != hostlog.Remove && !strings.HasPrefix(f.Path, t.policy.Database+"/") {
+	if !changesAName && !strings.HasPrefix(f.Path, t.policy.Database+"/") {
 		return t.keys.role(r.Keys), f.Path
 	}
 	return policy.Unrelated, ""

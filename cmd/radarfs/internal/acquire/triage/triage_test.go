@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	window      = "version: 1\nmaintenance: [{ticket: T, migration: M, from: 2026-03-01T22:00:00Z, to: 2026-03-01T23:00:00Z}]\n"
+	window = "version: 1\n" +
+		"maintenance: [{ticket: T, migration: M, from: 2026-03-01T22:00:00Z, to: 2026-03-01T23:00:00Z}]\n"
 	linuxPolicy = window + `
 database: /var/lib/shop/data.mdb
 audit_log: /var/log/shop/audit.jsonl
@@ -114,7 +115,8 @@ func TestAuditd(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			report := expect(t, linuxVerdicts, 0, linuxPolicy, logs...)
-			if len(report.Warnings) != 1 || !strings.Contains(report.Warnings[0], `"data.mdb" within a folder that the log does not give`) {
+			const want = `"data.mdb" within a folder that the log does not give`
+			if len(report.Warnings) != 1 || !strings.Contains(report.Warnings[0], want) {
 				t.Errorf("warnings: %q", report.Warnings)
 			}
 		})
@@ -124,8 +126,10 @@ func TestAuditd(t *testing.T) {
 func TestBadLinesLoseNothingElse(t *testing.T) {
 	raw := fixture(t, "audit.log")
 	orphan := "type=PATH msg=audit(1.000:1): item=0 name=\"/var/lib/shop/data.mdb\"\n"
-	report := expect(t, linuxVerdicts, 4, linuxPolicy, "noise\n"+strings.Repeat("x", 2<<20)+"\n"+orphan+raw+"type=SYSCALL msg=aud")
-	if !strings.Contains(report.Warnings[0], "log0:1: not an auditd record") || !strings.Contains(report.Warnings[1], "log0:2: the entry is longer") {
+	log := "noise\n" + strings.Repeat("x", 2<<20) + "\n" + orphan + raw + "type=SYSCALL msg=aud"
+	report := expect(t, linuxVerdicts, 4, linuxPolicy, log)
+	if !strings.Contains(report.Warnings[0], "log0:1: not an auditd record") ||
+		!strings.Contains(report.Warnings[1], "log0:2: the entry is longer") {
 		t.Errorf("warnings: %q", report.Warnings)
 	}
 	events := fixture(t, "security.xml")
@@ -136,11 +140,13 @@ func TestWindows(t *testing.T) {
 	wevtutil := fixture(t, "security.xml")
 	events := strings.SplitAfter(wevtutil, "</Event>\n")
 	slices.Reverse(events)
+	asViewer := strings.NewReplacer("'", `"`, "</Event>\n", "</Event>", "<Security/>", "<Security>\x02</Security>")
 	viewer := `<?xml version="1.0" encoding="utf-16" standalone="yes"?>` + "\r\n<Events>" +
-		strings.NewReplacer("'", `"`, "</Event>\n", "</Event>", "<Security/>", "<Security>\x02</Security>").Replace(strings.Join(events, "")) + "</Events>"
+		asViewer.Replace(strings.Join(events, "")) + "</Events>"
 	for name, e := range map[string]encoding.Encoding{
 		"UTF-8": unicode.UTF8, "UTF-8 with a mark": unicode.UTF8BOM, "code page": charmap.Windows1252,
-		"UTF-16LE": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16BE": unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		"UTF-16LE":                unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16BE":                unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 		"UTF-16LE without a mark": unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -169,8 +175,10 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestALogThatNeverNamesTheDatabaseIsNotTakenForClean(t *testing.T) {
-	report := expect(t, "", 0, window+"database: /elsewhere\nservice: {uid: 1}", strings.SplitAfter(fixture(t, "audit.log"), "\n")[0])
-	if len(report.Warnings) != 1 || !strings.Contains(report.Warnings[0], "no write to /elsewhere") || len(report.Unseen) == 0 {
+	firstLine := strings.SplitAfter(fixture(t, "audit.log"), "\n")[0]
+	report := expect(t, "", 0, window+"database: /elsewhere\nservice: {uid: 1}", firstLine)
+	warns := len(report.Warnings) == 1 && strings.Contains(report.Warnings[0], "no write to /elsewhere")
+	if !warns || len(report.Unseen) == 0 {
 		t.Errorf("%+v", report)
 	}
 }

@@ -61,7 +61,10 @@ func (c *comparer) run() {
 
 // add never waits, since the next snapshot matters more than this comparison.
 func (c *comparer) add(snapshot, baseline *store.Snapshot) {
-	line := changesLine{Class: classify.Suspicious, Reasons: snapshot.Manifest.Trigger.Reasons, Snapshot: snapshot.Folder, Baseline: baseline.Folder}
+	line := changesLine{
+		Class: classify.Suspicious, Reasons: snapshot.Manifest.Trigger.Reasons,
+		Snapshot: snapshot.Folder, Baseline: baseline.Folder,
+	}
 	unpinSnapshot, unpinBaseline := snapshot.Pin(), baseline.Pin()
 	finish := func() {
 		unpinSnapshot()
@@ -81,22 +84,28 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 	found := &changes{Records: []changeJSON{}}
 	var logged []changeJSON
 	m := snapshot.Manifest
-	comparison, err := c.compare(m.DataFile(snapshot.Folder), baseline.Manifest.DataFile(baseline.Folder), m.AuditLog(snapshot.Folder), func(change Change) {
+	visit := func(change Change) {
 		if change.Logged {
 			found.Logged++
 			logged = append(logged[max(0, len(logged)-maxChanges):], change.asJSON())
-		} else if found.Unlogged++; found.Unlogged <= maxChanges {
+			return
+		}
+		found.Unlogged++
+		if found.Unlogged <= maxChanges {
 			change.Uncertain = change.Uncertain || !m.Consistent || !baseline.Manifest.Consistent
 			found.Records = append(found.Records, change.asJSON())
 		}
-	})
+	}
+	before := baseline.Manifest.DataFile(baseline.Folder)
+	comparison, err := c.compare(m.DataFile(snapshot.Folder), before, m.AuditLog(snapshot.Folder), visit)
 	if err != nil {
 		line.Error = fmt.Sprintf("not compared: %v", err)
 		return
 	}
 	slices.Reverse(logged)
 	found.Records = append(found.Records, logged[:min(len(logged), maxChanges-len(found.Records))]...)
-	line.changes, line.Notes = found, append(comparison.Warnings, m.Notes...)
+	line.changes = found
+	line.Notes = append(comparison.Warnings, m.Notes...)
 }
 
 func (c Change) asJSON() changeJSON {

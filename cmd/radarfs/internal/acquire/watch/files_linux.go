@@ -50,11 +50,11 @@ func (t *files) at(path string) *file {
 func (t *files) discover() (err error) {
 	p, home := t.policy, filepath.Dir(t.policy.Database)
 	paths := slices.Concat([]string{p.Database, p.AuditLog, p.Service.Exe}, store.ConfigFiles(p))
-	for _, name := range store.SideNames(p, p.Database) {
+	for _, name := range store.OtherFileNames(p, p.Database) {
 		paths = append(paths, filepath.Join(home, name))
 	}
 	folders := slices.Clone(p.Config)
-	for _, pattern := range p.SidePatterns(filepath.Base(p.Database)) {
+	for _, pattern := range p.OtherFilePatterns(filepath.Base(p.Database)) {
 		folders = append(folders, filepath.Join(home, filepath.Dir(pattern)))
 	}
 	for _, path := range paths {
@@ -90,7 +90,8 @@ func (t *files) follow(f *file) error {
 			delete(t.byID, f.id)
 			t.former[f.id] = f
 		}
-		if f.id = id; id != "" {
+		f.id = id
+		if id != "" {
 			t.byID[id] = f
 		}
 	}
@@ -103,7 +104,7 @@ func (t *files) follow(f *file) error {
 
 func (f *file) restamp() { f.stamp, f.suspect = f.look(), false }
 
-// look gives a folder no stamp: its files speak for it.
+// look returns the present stamp. A folder has none, since each file in it is followed by itself.
 func (f *file) look() store.Stamp {
 	info, err := os.Stat(f.path)
 	if err == nil && info.IsDir() {

@@ -10,18 +10,20 @@ import (
 )
 
 // maxLines bounds the lines that wait. Beyond it, those that differ only in their process or file are folded too.
+// maxLines bounds the lines that wait. Beyond it, decisions that differ only in their process or file share a line too.
 const maxLines = 200
 
-// maxDetail stops the details of a fold from growing.
+// maxDetail stops the details of a group from growing.
 const maxDetail = 300
 
-// A fold is the first of some like decisions, and how many there were.
-type fold struct {
+// A decisionGroup is the first of some like decisions, and how many there were. It is printed as one line.
+type decisionGroup struct {
 	classify.Decision
 	count int
 }
 
-// writes describes the writes since the database was last captured, by the one that is hardest to excuse.
+// writes stands for the writes since the database was last captured: the first one that was outside
+// any maintenance window, or if there is none, the first one.
 type writes struct {
 	event   classify.Event // zero if there was none
 	outside bool           // of any maintenance window
@@ -32,7 +34,7 @@ type inbox struct {
 	wake chan struct{}
 
 	mu      sync.Mutex
-	folds   []fold
+	groups  []decisionGroup
 	writes  writes
 	onAlarm func()
 }
@@ -46,7 +48,7 @@ func (b *inbox) decide(decisions []classify.Decision) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, d := range decisions {
-		b.folds = addFold(b.folds, fold{d, 1})
+		b.groups = addToGroups(b.groups, decisionGroup{d, 1})
 		if d.Class == classify.Suspicious && b.onAlarm != nil {
 			b.onAlarm()
 		}
@@ -59,25 +61,26 @@ func (b *inbox) decide(decisions []classify.Decision) {
 	}
 }
 
-func addFold(folds []fold, f fold) []fold {
-	i := slices.IndexFunc(folds, func(g fold) bool {
+func addToGroups(groups []decisionGroup, f decisionGroup) []decisionGroup {
+	i := slices.IndexFunc(groups, func(g decisionGroup) bool {
 		alike := f.Class == g.Class && f.Ticket == g.Ticket && slices.Equal(f.Reasons, g.Reasons)
 		sameWriter := f.PID == g.PID || f.Exe == "" && g.Exe == ""
 		same := sameWriter && f.Path == g.Path && (f.Class == classify.Suspicious || f.Detail == g.Detail)
-		return alike && (same || len(folds) >= maxLines)
+		return alike && (same || len(groups) >= maxLines)
 	})
 	if i < 0 {
-		return append(folds, f)
+		return append(groups, f)
 	}
-	g := &folds[i]
-	if g.count += f.count; g.PID == f.PID && g.Path == f.Path && !strings.Contains(g.Detail, f.Detail) && len(g.Detail) < maxDetail {
+	g := &groups[i]
+	g.count += f.count
+	if g.PID == f.PID && g.Path == f.Path && !strings.Contains(g.Detail, f.Detail) && len(g.Detail) < maxDetail {
 		g.Detail += "; " + f.Detail
 	}
-	return folds
+	return groups
 }
 
 // kind is what makes a decision a repeat of an earlier one. A script in a loop has a new PID each time.
-func (f fold) kind() string {
+func (f decisionGroup) kind() string {
 	uid := int64(-1)
 	if f.UID != nil {
 		uid = int64(*f.UID)
@@ -97,11 +100,12 @@ func (w *writes) add(other writes) {
 	}
 }
 
-func (b *inbox) take() (folds []fold, w writes) {
+func (b *inbox) take() (groups []decisionGroup, w writes) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	folds, w, b.folds, b.writes = b.folds, b.writes, nil, writes{}
-	return folds, w
+	groups, w = b.groups, b.writes
+	b.groups, b.writes = nil, writes{}
+	return groups, w
 }
 
 func (b *inbox) peekWrites() writes {

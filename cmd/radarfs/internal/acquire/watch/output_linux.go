@@ -32,8 +32,8 @@ type printer struct {
 	err error
 }
 
-func (p *printer) folds(folds []fold, done outcome) {
-	for _, f := range folds {
+func (p *printer) groups(groups []decisionGroup, done outcome) {
+	for _, f := range groups {
 		line := decisionLine{Decision: f.Decision, outcome: done}
 		if f.PID != 0 && f.Exe == "" {
 			line.Detail += "; the process was gone before it could be identified"

@@ -46,17 +46,20 @@ func (t *processes) lookUp(pid int, now time.Time) *process {
 		p = &process{Process: classify.Process{PID: pid}, start: stat.start}
 		t.byPID[pid] = p
 	}
-	if p.seen = now; !exists {
+	p.seen = now
+	if !exists {
 		return p
 	}
 	if uid, ok := procNumber(pid, "status", "Uid"); ok {
 		p.UID = new(uint32(uid))
 	}
 	t.readBinary(p)
-	if p.service = classify.IsService(t.policy, p.Process); p.service && p.leader == nil {
+	p.service = classify.IsService(t.policy, p.Process)
+	if p.service && p.leader == nil {
 		p.leader = p
 		if stat.forked && store.StampOf(os.Stat(procPath(stat.parent, "exe"))).SameFile(p.binary) {
-			if p.leader = t.lookUp(stat.parent, now); p.leader.leader != nil {
+			p.leader = t.lookUp(stat.parent, now)
+			if p.leader.leader != nil {
 				p.leader = p.leader.leader
 			}
 		}
@@ -80,7 +83,8 @@ func (t *processes) readBinary(p *process) {
 	}
 	approved := t.policy.Service.Exe
 	if !stamp.SameFile(p.binary) {
-		p.binary, p.Exe, p.SHA256 = stamp, strings.TrimSuffix(path, " (deleted)"), ""
+		p.binary = stamp
+		p.Exe, p.SHA256 = strings.TrimSuffix(path, " (deleted)"), ""
 		if target, err := filepath.EvalSymlinks(approved); approved != "" && err == nil && target == p.Exe {
 			p.Exe = approved
 		}
@@ -122,7 +126,8 @@ func (t *processes) sweep(now time.Time) (ended []*process) {
 				delete(t.byPID, pid)
 			}
 		} else if stat, exists := readStat(pid); !exists || stat.ended || stat.start != p.start {
-			p.ended, ended = now, append(ended, p)
+			p.ended = now
+			ended = append(ended, p)
 		} else if !p.service && !p.writer && !p.running && p.checks == 0 && now.Sub(p.seen) > time.Minute {
 			delete(t.byPID, pid)
 		}

@@ -35,7 +35,8 @@ func (p *protected) changes(capture *store.Capture) (detail string, checked bool
 		return "", true
 	}
 	if !capture.Consistent() {
-		p.notices.say("protected records go unchecked while the database is too busy to be copied; reflinks or a snapshot command avoid that")
+		p.notices.say("protected records go unchecked while the database is too busy to be copied; " +
+			"reflinks or a snapshot command avoid that")
 		return "", false
 	}
 	values := map[recordName][]digest{}
@@ -46,7 +47,8 @@ func (p *protected) changes(capture *store.Capture) (detail string, checked bool
 		}
 	})
 	if err != nil {
-		p.notices.say("protected records could not be checked: " + strings.ReplaceAll(err.Error(), capture.DataFile(), p.policy.Database))
+		cause := strings.ReplaceAll(err.Error(), capture.DataFile(), p.policy.Database)
+		p.notices.say("protected records could not be checked: " + cause)
 		return "", false
 	}
 	now := make(map[recordName]digest, len(values))
@@ -60,7 +62,8 @@ func (p *protected) changes(capture *store.Capture) (detail string, checked bool
 		now[name] = digest(all.Sum(nil))
 	}
 	before := p.known
-	if p.known = now; before == nil {
+	p.known = now
+	if before == nil {
 		return "", true
 	}
 	var changed []string

@@ -13,7 +13,7 @@ import (
 	"radarfs/cmd/radarfs/internal/acquire/store"
 )
 
-// normalEvery is how often normal decisions are printed, folded.
+// normalEvery is how often normal decisions are printed, in groups.
 const normalEvery = time.Second
 
 // The recorder acts on decisions.
@@ -27,7 +27,7 @@ type recorder struct {
 	protected *protected
 	pace      pace
 
-	normal, pending []fold // pending ones wait for a snapshot
+	normal, pending []decisionGroup // pending ones wait for a snapshot
 	writes          writes
 	window          *policy.Window // that was open at the last step
 	printed         time.Time
@@ -53,7 +53,8 @@ func (r *recorder) baseline() error {
 	}
 	switch {
 	case err == nil:
-		r.notice(fmt.Sprintf("baseline %s (%s)", snapshot.Folder, strings.Join(append([]string{snapshot.Manifest.Method}, snapshot.Manifest.Notes...), "; ")))
+		remarks := append([]string{snapshot.Manifest.Method}, snapshot.Manifest.Notes...)
+		r.notice(fmt.Sprintf("baseline %s (%s)", snapshot.Folder, strings.Join(remarks, "; ")))
 	case r.store.Latest() == nil:
 		return fmt.Errorf("the first snapshot failed: %w", err)
 	default: // a full store must not keep the alarms from starting again
@@ -81,10 +82,10 @@ func (r *recorder) run(sensed <-chan struct{}) {
 }
 
 func (r *recorder) step(last bool) {
-	folds, w := r.inbox.take()
+	groups, w := r.inbox.take()
 	r.writes.add(w)
-	for _, f := range folds {
-		r.file(f)
+	for _, f := range groups {
+		r.enqueue(f)
 	}
 	now := time.Now()
 	// At the edge of a window nothing waits, so that one capture does not hold the writes of both sides.
@@ -104,21 +105,22 @@ func (r *recorder) step(last bool) {
 }
 
 func (r *recorder) printNormal() {
-	r.out.folds(r.normal, outcome{})
+	r.out.groups(r.normal, outcome{})
 	r.normal, r.printed = nil, time.Now()
 }
 
-func (r *recorder) file(f fold) {
+func (r *recorder) enqueue(f decisionGroup) {
 	if f.Class == classify.Normal {
-		r.normal = addFold(r.normal, f)
+		r.normal = addToGroups(r.normal, f)
 	} else {
-		r.pending = addFold(r.pending, f)
+		r.pending = addToGroups(r.pending, f)
 	}
 }
 
 func (r *recorder) snapshot() {
 	// The line comes after the snapshot, which may take long.
-	if t := triggerOf(r.pending); t.Class == string(classify.Suspicious) && !slices.ContainsFunc(r.pending, r.mayBeHousekeeping) {
+	t := triggerOf(r.pending)
+	if t.Class == string(classify.Suspicious) && !slices.ContainsFunc(r.pending, r.mayBeHousekeeping) {
 		r.notice(fmt.Sprintf("suspicious: %s; taking a snapshot", strings.Join(t.Reasons, ", ")))
 	}
 	capture, err := r.store.Capture(context.Background())
@@ -127,14 +129,15 @@ func (r *recorder) snapshot() {
 		return
 	}
 	r.checkProtected(capture)
-	if r.excuseHousekeeping(capture); len(r.pending) == 0 {
+	r.excuseHousekeeping(capture)
+	if len(r.pending) == 0 {
 		capture.Discard()
 		return
 	}
 	r.publish(capture)
 }
 
-func (r *recorder) mayBeHousekeeping(f fold) bool {
+func (r *recorder) mayBeHousekeeping(f decisionGroup) bool {
 	return r.policy.Silence.Housekeeping && slices.Equal(f.Reasons, []classify.Reason{classify.LogSilent})
 }
 
@@ -143,8 +146,10 @@ func (r *recorder) excuseHousekeeping(capture *store.Capture) {
 	if !slices.ContainsFunc(r.pending, r.mayBeHousekeeping) || !capture.Consistent() {
 		return
 	}
-	baseline, unlogged := r.baselineOfAlarms(), false
-	found, err := r.comparer.compare(capture.DataFile(), baseline.Manifest.DataFile(baseline.Folder), capture.AuditLog(), func(c Change) {
+	baseline := r.baselineOfAlarms()
+	before := baseline.Manifest.DataFile(baseline.Folder)
+	unlogged := false
+	found, err := r.comparer.compare(capture.DataFile(), before, capture.AuditLog(), func(c Change) {
 		unlogged = unlogged || !c.Logged
 	})
 	if err != nil || unlogged || !found.Complete {
@@ -157,7 +162,7 @@ func (r *recorder) excuseHousekeeping(capture *store.Capture) {
 		if r.mayBeHousekeeping(f) {
 			f.Decision = classify.Excused(r.policy, f.Decision, "wrote with no log line, and no record changed unlogged")
 		}
-		r.file(f)
+		r.enqueue(f)
 	}
 }
 
@@ -202,7 +207,8 @@ func (r *recorder) checkProtected(capture *store.Capture) (alarmed bool) {
 	// Writes that came during the capture may be in it, or only in the next.
 	w := r.writes
 	w.add(r.inbox.peekWrites())
-	if r.writes = (writes{}); detail == "" {
+	r.writes = writes{}
+	if detail == "" {
 		return false
 	}
 	e := w.event
@@ -211,7 +217,7 @@ func (r *recorder) checkProtected(capture *store.Capture) (alarmed bool) {
 	}
 	e.Kind, e.Detail = classify.ProtectedChange, detail
 	for _, d := range classify.New(r.policy, classify.Writes).Observe(e) {
-		r.pending = addFold(r.pending, fold{d, 1})
+		r.pending = addToGroups(r.pending, decisionGroup{d, 1})
 		alarmed = alarmed || d.Class == classify.Suspicious
 	}
 	return alarmed
@@ -238,20 +244,21 @@ func (r *recorder) finish(done outcome, err error) {
 		done.Error = "no snapshot: " + err.Error()
 		r.notice(done.Error)
 	}
-	r.out.folds(r.pending, done)
+	r.out.groups(r.pending, done)
 	r.pace.took(r.pending, time.Now())
 	r.pending = nil
 }
 
-func triggerOf(folds []fold) manifest.Trigger {
-	lead := folds[max(0, slices.IndexFunc(folds, func(f fold) bool { return f.Class == classify.Suspicious }))]
+func triggerOf(groups []decisionGroup) manifest.Trigger {
+	first := groups[max(0, slices.IndexFunc(groups, func(f decisionGroup) bool { return f.Class == classify.Suspicious }))]
 	t := manifest.Trigger{
-		Class: string(lead.Class), Reasons: []string{}, UID: lead.UID, Exe: lead.Exe, Ticket: lead.Ticket, Migration: lead.Migration,
+		Class: string(first.Class), Reasons: []string{},
+		UID: first.UID, Exe: first.Exe, Ticket: first.Ticket, Migration: first.Migration,
 	}
-	if lead.PID != 0 {
-		t.PID = &lead.PID
+	if first.PID != 0 {
+		t.PID = &first.PID
 	}
-	for _, f := range folds {
+	for _, f := range groups {
 		for _, reason := range f.Reasons {
 			if !slices.Contains(t.Reasons, string(reason)) {
 				t.Reasons = append(t.Reasons, string(reason))

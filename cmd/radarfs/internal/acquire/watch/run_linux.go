@@ -19,7 +19,8 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 	defer group.Close()
-	if o.Policy, err = onThisHost(o); err != nil {
+	o.Policy, err = onThisHost(o)
+	if err != nil {
 		return err
 	}
 	snapshots, err := store.Open(o.Policy, o.Policy.Database, o.Notice)
@@ -47,7 +48,8 @@ func Run(ctx context.Context, o Options) error {
 	)
 	running.Go(func() { defer close(sensed); errSense = s.run(ctx) })
 	running.Go(func() { r.comparer.run() })
-	if errRecord = r.baseline(); errRecord == nil {
+	errRecord = r.baseline()
+	if errRecord == nil {
 		o.Notice("watching " + o.Policy.Database)
 		r.run(sensed)
 	}
@@ -65,11 +67,13 @@ func onThisHost(o Options) (*policy.Policy, error) {
 	}
 	if p.Snapshots.Method == policy.Command {
 		if err := store.OnlyRootWrites(o.PolicyFile); err != nil {
-			return nil, fmt.Errorf("%s names a command to run as root, so only root may be able to change it: %w", o.PolicyFile, err)
+			return nil, fmt.Errorf("%s names a command to run as root, so only root may be able to change it: %w",
+				o.PolicyFile, err)
 		}
 	}
 	var err error
-	if p.Database, err = o.DataFile(p.Database); err != nil {
+	p.Database, err = o.DataFile(p.Database)
+	if err != nil {
 		return nil, fmt.Errorf("%s: the database cannot be watched: %w", o.PolicyFile, err)
 	}
 	return &p, nil

@@ -53,7 +53,8 @@ func newSensor(o Options, group *fanotify.Group, box *inbox) (*sensor, error) {
 	}
 	err := s.files.discover()
 	for _, f := range s.files.byPath {
-		if err = errors.Join(err, s.files.follow(f)); f.id == "" && err == nil {
+		err = errors.Join(err, s.files.follow(f))
+		if f.id == "" && err == nil {
 			o.Notice(fmt.Sprintf("warning: %s does not exist yet", f.path))
 		}
 	}
@@ -67,7 +68,8 @@ func newSensor(o Options, group *fanotify.Group, box *inbox) (*sensor, error) {
 		}
 	}
 	if _, ok := procNumber(os.Getpid(), "io", "write_bytes"); !ok && p.Drift != nil {
-		o.Notice("warning: drift cannot be judged, since this kernel does not count each process's output (CONFIG_TASK_IO_ACCOUNTING)")
+		o.Notice("warning: drift cannot be judged, since this kernel does not count each process's output " +
+			"(CONFIG_TASK_IO_ACCOUNTING)")
 	}
 	s.findWriters()
 	return s, nil
@@ -91,7 +93,8 @@ func (s *sensor) run(ctx context.Context) error {
 			next = time.Now().Add(tick)
 		}
 		s.inbox.decide(s.decisions) // together, so that they share a snapshot
-		if s.decisions = s.decisions[:0]; routine {
+		s.decisions = s.decisions[:0]
+		if routine {
 			time.Sleep(rest)
 		}
 	}
@@ -117,7 +120,7 @@ func (s *sensor) batch(events []fanotify.Event) (routine bool) {
 	who := make([]*process, len(events))
 	for i, e := range events {
 		if s.files.of(e) != nil {
-			who[i] = s.culprit(e)
+			who[i] = s.processOf(e)
 		}
 	}
 	routine = len(events) > 0
@@ -137,8 +140,9 @@ func (s *sensor) batch(events []fanotify.Event) (routine bool) {
 }
 
 func (s *sensor) overflowed() {
-	s.observe(classify.Event{Kind: classify.Overflow, Detail: "the kernel dropped events, so a writer may have gone unseen"})
-	// A write whose event was lost would pass for one through a map, and be laid on the service.
+	const detail = "the kernel dropped events, so a writer may have gone unseen"
+	s.observe(classify.Event{Kind: classify.Overflow, Detail: detail})
+	// Otherwise a write whose event was lost would look like one through a memory map, and be blamed on the service.
 	for _, f := range s.files.byPath {
 		if f.role == policy.Database {
 			s.notices.fail(s.files.follow(f))
@@ -147,18 +151,21 @@ func (s *sensor) overflowed() {
 	s.findWriters()
 }
 
-// culprit returns nil for this process's own reads.
-func (s *sensor) culprit(e fanotify.Event) *process {
+// processOf returns who caused an event, or nil for this process's own reads.
+func (s *sensor) processOf(e fanotify.Event) *process {
 	pid := e.PID
 	if pid == os.Getpid() {
 		if !e.Mask.Has(fanotify.CloseWrite) {
 			return nil
 		}
-		// Whoever reads the maps of a dying process may be left to drop them.
+		// If a process ends while its memory maps are being read, the kernel may release them in the reader's name.
 		pid = s.inspected
 	}
-	if p := s.processes.byPID[pid]; p != nil && (p.seen.Equal(s.now) || p.service && e.Mask == fanotify.Modify && s.now.Sub(p.seen) < tick) {
-		return p
+	if p := s.processes.byPID[pid]; p != nil {
+		isRoutine := p.service && e.Mask == fanotify.Modify && s.now.Sub(p.seen) < tick
+		if isRoutine || p.seen.Equal(s.now) {
+			return p
+		}
 	}
 	return s.processes.lookUp(pid, s.now)
 }
@@ -216,9 +223,11 @@ func (s *sensor) database(mask fanotify.Mask, e classify.Event, who *process) {
 		}
 	case mask.Has(fanotify.CloseWrite):
 		// It may have written through a map, which need not change the file's times, and may have another open.
-		writes, who.writer, who.checks = true, false, 1
+		writes = true
+		who.writer, who.checks = false, 1
 	}
-	if e.Kind = classify.Touch; writes {
+	e.Kind = classify.Touch
+	if writes {
 		e.Kind = classify.Write
 		if who.service {
 			s.wrote = s.now
@@ -229,7 +238,8 @@ func (s *sensor) database(mask fanotify.Mask, e classify.Event, who *process) {
 
 func (s *sensor) checkLog(e classify.Event, modified bool) {
 	// Growth may be seen before its own event comes, which then still marks the time of a line.
-	if e.Kind, e.Bytes = s.log.check(); e.Kind != 0 && (e.Kind != classify.LogAppend || modified || e.Bytes > 0) {
+	e.Kind, e.Bytes = s.log.check()
+	if e.Kind != 0 && (e.Kind != classify.LogAppend || modified || e.Bytes > 0) {
 		s.observe(e)
 	}
 }
@@ -237,7 +247,8 @@ func (s *sensor) checkLog(e classify.Event, modified bool) {
 // serviceSeen notes that a process of the service uses the database, which is a start if it is new.
 func (s *sensor) serviceSeen(p *process) {
 	first := !p.writer
-	if p.writer = true; first && s.policy.Drift != nil {
+	p.writer = true
+	if first && s.policy.Drift != nil {
 		p.output, _ = procNumber(p.PID, "io", "write_bytes")
 	}
 	e := classify.Event{Process: p.Process, Path: s.policy.Database}

@@ -9,7 +9,8 @@ import (
 
 // tick looks for what sends no event: writes through a memory map, and processes that end.
 func (s *sensor) tick() {
-	if s.ticks++; s.ticks%5 == 0 {
+	s.ticks++
+	if s.ticks%5 == 0 {
 		s.notices.fail(s.files.discover())
 	}
 	for _, p := range s.processes.byPID {
@@ -24,7 +25,9 @@ func (s *sensor) tick() {
 	s.sampleOutput()
 	for _, p := range s.processes.sweep(s.now) {
 		if p.running {
-			s.observe(classify.Event{Kind: classify.ServiceStop, Process: p.Process, Path: s.policy.Database, Detail: "the service stopped"})
+			s.observe(classify.Event{
+				Kind: classify.ServiceStop, Process: p.Process, Path: s.policy.Database, Detail: "the service stopped",
+			})
 		}
 	}
 }
@@ -75,7 +78,7 @@ func (s *sensor) changedUnseen(f *file) {
 		if replaced {
 			s.findWriters()
 		}
-		// A side file may appear with its folder, before that can be marked.
+		// One of the database's other files may appear together with its folder, before that can be marked.
 		if replaced && f.path == s.policy.Database {
 			break
 		}
@@ -123,7 +126,9 @@ func (s *sensor) sampleOutput() {
 		}
 		// A write through a map is found late, so a change that is still unexplained counts too.
 		if s.now.Sub(s.wrote) < 3*tick || s.files.databaseChanged() {
-			s.observe(classify.Event{Kind: classify.Output, Process: p.Process, Path: s.policy.Database, Bytes: total - p.output})
+			s.observe(classify.Event{
+				Kind: classify.Output, Process: p.Process, Path: s.policy.Database, Bytes: total - p.output,
+			})
 		}
 		p.output = total
 	}

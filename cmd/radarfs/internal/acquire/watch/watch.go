@@ -4,7 +4,7 @@
 // Three goroutines keep slow work from holding up quick work:
 //
 //	sensor     reads fanotify and /proc, and classifies       at once, before the writer is gone
-//	recorder   folds decisions, takes snapshots, prints       as fast as the disk allows
+//	recorder   groups decisions, takes snapshots, prints      as fast as the disk allows
 //	comparer   reconciles a snapshot with the one before it   afterwards
 package watch
 
