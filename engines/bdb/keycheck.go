@@ -39,7 +39,7 @@ func (p *page) belongsTo(table *meta, bucket uint32) bool {
 
 // checkOrder reports the leaves of a btree without duplicates that hold a key out of its place.
 func (w *walker) checkOrder(t *tree, ids []pageID) {
-	for _, leaf := range damage.Strays(leaves{w.survey, ids}) {
+	for _, leaf := range damage.MisplacedKeys(leaves{w.survey, ids}) {
 		id := ids[leaf]
 		w.slots[id].misplacedKey = true
 		if !w.slots[id].badSum {

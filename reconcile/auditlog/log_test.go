@@ -2,6 +2,8 @@ package auditlog
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -306,6 +308,19 @@ func TestARunOfRubbishIsCountedButNotListed(t *testing.T) {
 	last := facts.Anomalies[len(facts.Anomalies)-1]
 	if facts.Unreadable != 300_001 || len(facts.Anomalies) > 3*maxListed || fmt.Sprintf("%s", last.Keys) != "[k]" {
 		t.Errorf("%d lines are unreadable, %d are listed, and the last is %+v", facts.Unreadable, len(facts.Anomalies), last)
+	}
+}
+
+func TestACancelledScanLeavesNoFacts(t *testing.T) {
+	log, err := openFiles(t, Options{}, clean)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	err = log.ScanContext(ctx, func(int) func(*Entry) { return func(*Entry) {} })
+	if !errors.Is(err, context.Canceled) || log.Facts().Entries != len(cleanEntries) {
+		t.Errorf("the scan gives %v, and then %d entries are counted", err, log.Facts().Entries)
 	}
 }
 

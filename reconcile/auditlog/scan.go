@@ -1,6 +1,7 @@
 package auditlog
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"unicode/utf8"
@@ -20,18 +21,32 @@ func (l *Log) ScanBlock(block int, visit func(*Entry)) {
 
 // Scan reads every entry, on all cores. Each worker's entries go to the function that visitor returns for it.
 func (l *Log) Scan(visitor func(worker int) func(*Entry)) {
+	parallel.Raise(l.ScanContext(context.Background(), visitor))
+}
+
+// ScanContext is [Log.Scan], but it stops when ctx is done, and returns an error if a file becomes unreadable.
+func (l *Log) ScanContext(ctx context.Context, visitor func(worker int) func(*Entry)) error {
 	readers := make([]*Reader, parallel.Workers())
 	visits := make([]func(*Entry), len(readers))
 	for worker := range readers {
 		readers[worker], visits[worker] = l.NewReader(), visitor(worker)
 	}
-	blocks := make([]blockFacts, l.Blocks())
-	parallel.For(len(blocks), func(worker, block int) { blocks[block] = readers[worker].scan(block, visits[worker]) })
+	var blocks []blockFacts
+	if err := parallel.Guard(func() { blocks = make([]blockFacts, l.Blocks()) }); err != nil {
+		return err
+	}
+	err := parallel.ForContext(ctx, len(blocks), func(worker, block int) {
+		blocks[block] = readers[worker].scan(block, visits[worker])
+	})
+	if err != nil {
+		return err
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.facts == nil {
-		l.facts = l.total(blocks, readers)
+	if l.facts != nil {
+		return nil
 	}
+	return parallel.Guard(func() { l.facts = l.total(blocks, readers) })
 }
 
 // blockFacts is what one block held.
