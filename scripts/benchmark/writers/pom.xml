@@ -1,4 +1,4 @@
-<!-- Only names the jars that WriteNitrite.java needs. -->
+<!-- Only names the jars that WriteNitrite.java and the harness's NitriteDriver.java need. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>radarfs</groupId>
