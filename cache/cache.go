@@ -33,7 +33,7 @@ func New(budget int64) (*Cache, error) {
 // Close releases the cache.
 func (c *Cache) Close() { c.store.Close() }
 
-// Shelf is a numbered family of values that one function computes.
+// Shelf is one user's share of a [Cache]: values that are known by number, and that one function computes.
 type Shelf[V any] struct {
 	cache   *Cache
 	prefix  uint64
@@ -65,6 +65,7 @@ func (s *Shelf[V]) Get(index uint32) V {
 	return s.join(index).once()
 }
 
+// join returns the computation of a value that is under way or has just ended, or else a new one.
 func (s *Shelf[V]) join(index uint32) *load[V] {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -30,14 +30,16 @@ func TestConcurrentLoadsAreMerged(t *testing.T) {
 			}
 		})
 	}
-	if readers.Wait(); loads.Load() != 1 {
+	readers.Wait()
+	if loads.Load() != 1 {
 		t.Errorf("the value was computed %d times", loads.Load())
 	}
 }
 
 func TestShelvesDoNotMix(t *testing.T) {
 	c := newCache(t, 1<<20)
-	plus, minus := NewShelf(c, func(i uint32) (int, int) { return int(i), 8 }), NewShelf(c, func(i uint32) (int, int) { return -int(i), 8 })
+	plus := NewShelf(c, func(i uint32) (int, int) { return int(i), 8 })
+	minus := NewShelf(c, func(i uint32) (int, int) { return -int(i), 8 })
 	for n := range 3000 {
 		if i := n % 1000; plus.Get(uint32(i)) != i || minus.Get(uint32(i)) != -i {
 			t.Fatalf("value %d is another's", i)

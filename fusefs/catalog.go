@@ -11,14 +11,15 @@ import (
 	"radarfs/carver"
 )
 
-// An outline is the folders of some collections. The first is the top.
-type outline struct {
-	folders  []outlineFolder
-	numbers  map[childName]uint32
-	ofOrigin map[string]uint32 // by collection
+// A folderTree is the folders of some collections: "shop/items" is the folder "items" in the folder "shop".
+// Folders are known by their positions in the list, in which the top one is first.
+type folderTree struct {
+	folders      []collectionFolder
+	numbers      map[childName]uint32
+	byCollection map[string]uint32
 }
 
-type outlineFolder struct {
+type collectionFolder struct {
 	name, collection string
 	above            uint32
 	children         []uint32
@@ -29,14 +30,18 @@ type childName struct {
 	name   string
 }
 
-func newOutline(collections []string) *outline {
-	o := &outline{folders: make([]outlineFolder, 1), numbers: map[childName]uint32{}, ofOrigin: map[string]uint32{}}
+func newFolderTree(collections []string) *folderTree {
+	o := &folderTree{
+		folders:      make([]collectionFolder, 1),
+		numbers:      map[childName]uint32{},
+		byCollection: map[string]uint32{},
+	}
 	o.add(collections)
 	return o
 }
 
 // add makes the folders that are new. Those that were there keep their numbers.
-func (o *outline) add(collections []string) {
+func (o *folderTree) add(collections []string) {
 	for _, collection := range slices.Sorted(slices.Values(collections)) {
 		at := uint32(0)
 		for _, name := range folderNames(collection) {
@@ -45,11 +50,12 @@ func (o *outline) add(collections []string) {
 				next = uint32(len(o.folders))
 				o.numbers[childName{at, name}] = next
 				o.folders[at].children = append(o.folders[at].children, next)
-				o.folders = append(o.folders, outlineFolder{name: name, above: at})
+				o.folders = append(o.folders, collectionFolder{name: name, above: at})
 			}
 			at = next
 		}
-		o.folders[at].collection, o.ofOrigin[collection] = collection, at
+		o.folders[at].collection = collection
+		o.byCollection[collection] = at
 	}
 }
 
@@ -73,7 +79,7 @@ func (b *batch) add(collection string, key []byte, suffix string, ref carver.Ref
 	if n := len(b.collections); n == 0 || b.collections[n-1] != collection {
 		b.collections = append(b.collections, collection)
 	}
-	b.scratch = fit(appendName(b.scratch[:0], key), suffix)
+	b.scratch = fitName(appendName(b.scratch[:0], key), suffix)
 	if b.names.Cap()-b.names.Len() < len(b.scratch) {
 		b.names = strings.Builder{}
 		b.names.Grow(64 << 10)
@@ -85,7 +91,7 @@ func (b *batch) add(collection string, key []byte, suffix string, ref carver.Ref
 
 // A catalog names many files, in the folders of their collections.
 type catalog struct {
-	*outline
+	*folderTree
 	items  []item   // by folder, and then in the order of their refs
 	starts []uint32 // of each folder's items, and then their number
 	slots  []uint32 // a hash table of one more than each item's number
@@ -93,10 +99,12 @@ type catalog struct {
 
 var nameSeed = maphash.MakeSeed()
 
-// newCatalog merges batches, each in the order of its refs. Files that would share a name are numbered from @2, before the extension.
-func newCatalog(folders *outline, batches []batch, extension string) *catalog {
-	c := &catalog{outline: folders}
-	met, total := map[string]bool{}, 0
+// newCatalog merges batches, each in the order of its refs.
+// Files that would share a name are numbered from @2, before the extension: k.json, k@2.json.
+func newCatalog(folders *folderTree, batches []batch, extension string) *catalog {
+	c := &catalog{folderTree: folders}
+	met := map[string]bool{}
+	total := 0
 	for i := range batches {
 		for _, collection := range batches[i].collections {
 			met[collection] = true
@@ -108,7 +116,7 @@ func newCatalog(folders *outline, batches []batch, extension string) *catalog {
 		b := &batches[i]
 		numbers := make([]uint32, len(b.collections))
 		for n, collection := range b.collections {
-			numbers[n] = c.ofOrigin[collection]
+			numbers[n] = c.byCollection[collection]
 		}
 		for n := range b.items {
 			b.items[n].folder = numbers[b.items[n].folder]
@@ -129,7 +137,8 @@ func newCatalog(folders *outline, batches []batch, extension string) *catalog {
 			}
 		}
 		it := first.items[0]
-		c.items[next[it.folder]], first.items = it, first.items[1:]
+		first.items = first.items[1:]
+		c.items[next[it.folder]] = it
 		next[it.folder]++
 	}
 	c.index(extension)
@@ -145,7 +154,8 @@ func (c *catalog) index(extension string) {
 		slot := c.slot(wanted)
 		for *slot != 0 || len(c.folders[it.folder].children) > 0 && c.numbers[childName{it.folder, it.name}] != 0 {
 			repeats[wanted]++
-			it.name = string(fit([]byte(strings.TrimSuffix(wanted.name, extension)), "@"+strconv.Itoa(repeats[wanted]+1)+extension))
+			stem := strings.TrimSuffix(wanted.name, extension)
+			it.name = string(fitName([]byte(stem), "@"+strconv.Itoa(repeats[wanted]+1)+extension))
 			slot = c.slot(childName{it.folder, it.name})
 		}
 		*slot = uint32(i + 1)

@@ -1,10 +1,11 @@
 package fusefs
 
 import (
+	"context"
 	"slices"
 
 	"radarfs/cache"
-	"radarfs/internal/export"
+	"radarfs/report"
 )
 
 // content is an open file.
@@ -37,7 +38,8 @@ func (s *streamContent) read(dst []byte, offset int64) (n int) {
 		if copied == 0 { // only if the evidence has changed, which the caller then finds
 			break
 		}
-		n, offset = n+copied, offset+int64(copied)
+		n += copied
+		offset += int64(copied)
 	}
 	return n
 }
@@ -45,26 +47,36 @@ func (s *streamContent) read(dst []byte, offset int64) (n int) {
 // lazyFile is rendered when it is first opened or measured.
 type lazyFile struct{ *lazy[content] }
 
-func (lazyFile) isNode()                          {}
-func (f lazyFile) open(w waiter) (content, error) { return f.get(w) }
+func (lazyFile) isNode()                                     {}
+func (f lazyFile) open(cancel interruption) (content, error) { return f.get(cancel) }
 
 // text declares a short file.
 func text(render func() []byte) lazyFile {
-	return lazyFile{newLazy(func() content { return bytesContent(render()) })}
+	return lazyFile{newLazy(func() (content, error) { return bytesContent(render()), nil })}
 }
 
-// stream declares a file of any length. Its size must be exact, so every block is rendered once to measure it.
-func (t *tree) stream(render func() export.Stream) lazyFile {
-	return lazyFile{newLazy(func() content {
-		stream := render()
-		c := &streamContent{starts: make([]int64, stream.Blocks+1)}
-		for block, size := range stream.Sizes() {
+// stream declares a file of any length.
+func (t *tree) stream(render func() report.Stream) lazyFile {
+	return t.reconciledStream(func(context.Context) (report.Stream, error) { return render(), nil })
+}
+
+// reconciledStream declares a file of any length for which the case must first be reconciled.
+// A file's size must be exact, so every block is rendered once to measure it.
+func (t *tree) reconciledStream(render func(context.Context) (report.Stream, error)) lazyFile {
+	return lazyFile{newLazy(func() (content, error) {
+		stream, err := render(t.mounted)
+		if err != nil {
+			return nil, err
+		}
+		sizes := stream.BlockSizes()
+		c := &streamContent{starts: make([]int64, len(sizes)+1)}
+		for block, size := range sizes {
 			c.starts[block+1] = c.starts[block] + size
 		}
 		c.blocks = cache.NewShelf(t.cache, func(block uint32) ([]byte, int) {
-			text := stream.Append(make([]byte, 0, c.starts[block+1]-c.starts[block]), int(block))
+			text := stream.AppendBlock(make([]byte, 0, c.starts[block+1]-c.starts[block]), int(block))
 			return text, cap(text)
 		})
-		return c
+		return c, nil
 	})}
 }

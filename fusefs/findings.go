@@ -2,25 +2,30 @@ package fusefs
 
 import (
 	"radarfs/carver"
-	"radarfs/internal/export"
 	"radarfs/reconcile"
+	"radarfs/report"
 )
 
 // findings is the folder of one kind. An item's ordinal is its finding's place in the result.
 func (t *tree) findings(kind reconcile.Kind) *catalogTree {
 	const extension = ".json"
-	return newCatalogTree(func() *catalog {
+	var findings []reconcile.Finding
+	return newCatalogTree(func() (*catalog, error) {
+		result, err := t.c.Result(), t.mounted.Err()
+		if err != nil {
+			return nil, err
+		}
+		findings = result.Findings
 		var b batch
 		var text []byte
-		findings := t.Result().Findings
 		for i := range findings {
 			if f := &findings[i]; f.Kind == kind {
-				text = export.AppendFinding(text[:0], f)
+				text = report.AppendFinding(text[:0], f)
 				b.add(f.Collection, f.Key, extension, carver.Ref{Ordinal: uint32(i)}, len(text))
 			}
 		}
-		return newCatalog(newOutline(nil), []batch{{items: b.items, collections: b.collections}}, extension)
-	}, func(it *item) file { return findingFile{&t.Result().Findings[it.ref.Ordinal], it} })
+		return newCatalog(newFolderTree(nil), []batch{{items: b.items, collections: b.collections}}, extension), nil
+	}, func(it *item) file { return findingFile{&findings[it.ref.Ordinal], it} })
 }
 
 type findingFile struct {
@@ -31,6 +36,6 @@ type findingFile struct {
 func (findingFile) isNode()       {}
 func (f findingFile) size() int64 { return int64(f.item.size) }
 
-func (f findingFile) open(waiter) (content, error) {
-	return bytesContent(export.AppendFinding(nil, f.finding)), nil
+func (f findingFile) open(interruption) (content, error) {
+	return bytesContent(report.AppendFinding(nil, f.finding)), nil
 }

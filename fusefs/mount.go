@@ -1,6 +1,10 @@
 package fusefs
 
-import "errors"
+import (
+	"errors"
+
+	"radarfs/report"
+)
 
 // Options say how to mount a case.
 type Options struct {
@@ -8,6 +12,8 @@ type Options struct {
 	CacheSize  int64        // in bytes; 256 MiB if zero
 	AllowOther bool         // let other users in
 	Warn       func(string) // is told why a reader got an I/O error, and of damage; it may be nil
+
+	Settings []report.SettingsFile // listed in source.json and hashes.txt, after the case's own inputs
 }
 
 // ErrNoFUSE is wrapped by the error of a mount that failed because this system, or this user, cannot use FUSE.

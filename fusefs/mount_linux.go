@@ -2,6 +2,7 @@ package fusefs
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"radarfs/cache"
 	"radarfs/reconcile"
@@ -43,17 +45,20 @@ func Mount(c *reconcile.Case, mountpoint string, options Options) (*Mounted, err
 // prepare leaves an empty folder at the mount point.
 func prepare(mountpoint string) (made bool, err error) {
 	if isMounted(resolve(mountpoint)) {
-		return false, fmt.Errorf("%s: a case is already mounted here, or was and has died; run radarfs unmount %s", mountpoint, mountpoint)
+		return false, fmt.Errorf("%s: a case is already mounted here, or was and has died; run radarfs unmount %[1]s",
+			mountpoint)
 	}
 	entries, err := os.ReadDir(mountpoint)
 	if errors.Is(err, fs.ErrNotExist) {
-		made, err = true, os.Mkdir(mountpoint, 0o755)
+		made = true
+		err = os.Mkdir(mountpoint, 0o755)
 	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return false, fmt.Errorf("%s: cannot mount here: %w", mountpoint, pathErr.Err)
 	}
 	if len(entries) > 0 {
-		return false, fmt.Errorf("%s: the folder is not empty, and mounting would hide what it holds; name an empty or a new one", mountpoint)
+		return false, fmt.Errorf("%s: the folder is not empty, and mounting would hide what it holds; "+
+			"name an empty or a new one", mountpoint)
 	}
 	return made, err
 }
@@ -64,20 +69,30 @@ func start(c *reconcile.Case, mountpoint string, options Options) (*Mounted, err
 		return nil, err
 	}
 	m := &Mounted{path: resolve(mountpoint), done: make(chan struct{})}
-	files := newServer(newTree(c, budget, options))
+	mounted, unmounted := context.WithCancel(context.Background())
+	files := newServer(newTree(mounted, c, budget, options))
 	settings := fuse.MountOptions{
-		FsName: fsName, Name: fsName, AllowOther: options.AllowOther, MaxWrite: 1 << 20, ExplicitDataCacheControl: true, DisableSplice: true,
-		Options: []string{"ro", "noexec", "default_permissions"}, Logger: log.New(io.Discard, "", 0),
-		DirectMount: true, DirectMountFlags: syscall.MS_RDONLY | syscall.MS_NOSUID | syscall.MS_NODEV | syscall.MS_NOATIME,
+		FsName:                   fsName,
+		Name:                     fsName,
+		AllowOther:               options.AllowOther,
+		MaxWrite:                 1 << 20,
+		ExplicitDataCacheControl: true,
+		DisableSplice:            true,
+		Options:                  []string{"ro", "noexec", "default_permissions"},
+		Logger:                   log.New(io.Discard, "", 0),
+		DirectMount:              true,
+		DirectMountFlags:         syscall.MS_RDONLY | syscall.MS_NOSUID | syscall.MS_NODEV | syscall.MS_NOATIME,
+		DirectMountStrict:        fusermount() == "", // so that the error is the kernel's
 	}
-	settings.DirectMountStrict = fusermount() == "" // so that the error is the kernel's
 	fuseServer, err := fuse.NewServer(files, m.path, &settings)
 	if err != nil {
+		unmounted()
 		budget.Close()
 		return nil, mountError(mountpoint, options, err)
 	}
 	go func() {
 		defer close(m.done)
+		defer unmounted()
 		fuseServer.Serve()
 	}()
 	go files.trimWhenIdle(m.done)
@@ -88,21 +103,24 @@ func start(c *reconcile.Case, mountpoint string, options Options) (*Mounted, err
 }
 
 func mountError(mountpoint string, options Options, err error) error {
+	noFUSE := func(cause string) error { return fmt.Errorf("%s: %w: %s", mountpoint, ErrNoFUSE, cause) }
+	isRoot := os.Geteuid() == 0
+	refusal := strings.TrimSpace(err.Error())
 	switch {
-	case syscall.Access(device, 0) != nil:
-		return fmt.Errorf("%s: %w: there is no %s; %s", mountpoint, ErrNoFUSE, device, howToGetIt)
+	case syscall.Access(device, unix.F_OK) != nil:
+		return noFUSE("there is no " + device + "; " + howToGetIt)
 	case !canOpenDevice():
-		return fmt.Errorf("%s: %w: this user may not open %s; %s", mountpoint, ErrNoFUSE, device, howToGetIt)
-	case os.Geteuid() != 0 && fusermount() == "":
-		return fmt.Errorf("%s: %w: only root can mount without fusermount3; install the fuse3 package", mountpoint, ErrNoFUSE)
-	case os.Geteuid() == 0 && (errors.Is(err, syscall.EPERM) || fusermount() != ""):
-		return fmt.Errorf("%s: %w: the system refused the mount (%s); %s", mountpoint, ErrNoFUSE, strings.TrimSpace(err.Error()), howToGetIt)
-	case options.AllowOther && os.Geteuid() != 0:
+		return noFUSE("this user may not open " + device + "; " + howToGetIt)
+	case !isRoot && fusermount() == "":
+		return noFUSE("only root can mount without fusermount3; install the fuse3 package")
+	case isRoot && (errors.Is(err, syscall.EPERM) || fusermount() != ""):
+		return noFUSE("the system refused the mount (" + refusal + "); " + howToGetIt)
+	case !isRoot && options.AllowOther:
 		return fmt.Errorf("%s: cannot mount; --allow-other needs user_allow_other in /etc/fuse.conf", mountpoint)
-	case os.Geteuid() != 0 && syscall.Access(mountpoint, 2) == nil:
-		return fmt.Errorf("%s: %w: %s refused the mount, for the reason that it printed", mountpoint, ErrNoFUSE, fusermount())
+	case !isRoot && syscall.Access(mountpoint, unix.W_OK) == nil:
+		return noFUSE(fusermount() + " refused the mount, for the reason that it printed")
 	}
-	return fmt.Errorf("%s: cannot mount (%s); the folder must be one that you may write to", mountpoint, strings.TrimSpace(err.Error()))
+	return fmt.Errorf("%s: cannot mount (%s); the folder must be one that you may write to", mountpoint, refusal)
 }
 
 func canOpenDevice() bool {

@@ -84,11 +84,13 @@ func digests(tree string) (map[string][sha256.Size]byte, error) {
 		if other, taken := inodes[inodeOf(info)]; taken {
 			return fmt.Errorf("%s and %s share an inode number", path, other)
 		}
-		if inodes[inodeOf(info)] = path; entry.IsDir() {
+		inodes[inodeOf(info)] = path
+		if entry.IsDir() {
 			return nil
 		}
 		data, err := os.ReadFile(filepath.Join(tree, path))
-		if sums[path] = sha256.Sum256(data); err == nil && int64(len(data)) != info.Size() {
+		sums[path] = sha256.Sum256(data)
+		if err == nil && int64(len(data)) != info.Size() {
 			return fmt.Errorf("%s has %d bytes, and stat says %d", path, len(data), info.Size())
 		}
 		return err
@@ -115,7 +117,8 @@ func TestManyReadersAndATinyCacheGetTheSameBytes(t *testing.T) {
 			}
 		})
 	}
-	if readers.Wait(); !maps.Equal(must(digests(tree)), want) {
+	readers.Wait()
+	if !maps.Equal(must(digests(tree)), want) {
 		t.Error("the trees differ")
 	}
 }
@@ -134,7 +137,8 @@ func TestARecordFoundByNameIsTheOneListed(t *testing.T) {
 		t.Errorf("listed it is %q, and found by name %q", a, b)
 	}
 	before := inodeOf(must(os.Stat(filepath.Join(found, folder, name))))
-	if after := inodeOf(must(must(os.ReadDir(filepath.Join(found, folder)))[2].Info())); before != after || before&(1<<kindBits-1) != aFind {
+	after := inodeOf(must(must(os.ReadDir(filepath.Join(found, folder)))[2].Info()))
+	if before != after || nodeKind(before&(1<<kindBits-1)) != foundNode {
 		t.Errorf("its inode number was %#x, and is %#x once listed", before, after)
 	}
 }
@@ -156,10 +160,12 @@ func TestListingsAndFilesSeek(t *testing.T) {
 		t.Error("the end of a file differs when it is read first")
 	}
 	var status syscall.Statfs_t
-	if check(t, syscall.Statfs(tree, &status)); status.Blocks == 0 || status.Namelen != maxName {
+	check(t, syscall.Statfs(tree, &status))
+	if status.Blocks == 0 || status.Namelen != maxName {
 		t.Errorf("statfs gives %+v", status)
 	}
-	if err := os.WriteFile(filepath.Join(tree, "README.txt"), nil, 0o644); !errors.Is(err, syscall.EROFS) && !errors.Is(err, syscall.EACCES) {
+	err := os.WriteFile(filepath.Join(tree, "README.txt"), nil, 0o644)
+	if !errors.Is(err, syscall.EROFS) && !errors.Is(err, syscall.EACCES) {
 		t.Errorf("a write gives %v", err)
 	}
 }
@@ -212,9 +218,11 @@ func (e slowEngine) Survey(report func(carver.Damage)) carver.Survey {
 }
 
 func TestALongCarveCanBeInterruptedAndBlocksNoOne(t *testing.T) {
-	path, engine := filepath.Join(t.TempDir(), "listing"), slowEngine{began: make(chan struct{}), proceed: make(chan struct{})}
+	path := filepath.Join(t.TempDir(), "listing")
+	engine := slowEngine{began: make(chan struct{}), proceed: make(chan struct{})}
 	check(t, os.WriteFile(path, []byte(enginetest.ListingHeader+"live - k value\n"), 0o644))
-	tree := mount(t, reconcile.Options{Snapshot: path, Carver: carver.Options{Engines: []carver.Engine{engine}}}, Options{})
+	inputs := reconcile.Options{Snapshot: path, Carver: carver.Options{Engines: []carver.Engine{engine}}}
+	tree := mount(t, inputs, Options{})
 	reader := exec.Command("ls", filepath.Join(tree, "records/active"))
 	check(t, reader.Start())
 	<-engine.began

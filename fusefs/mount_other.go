@@ -8,7 +8,8 @@ import (
 	"radarfs/reconcile"
 )
 
-var errNotLinux = fmt.Errorf("%w: radarfs mounts only on Linux; carve and reconcile give the same results here", ErrNoFUSE)
+var errNotLinux = fmt.Errorf("%w: radarfs mounts only on Linux; carve and reconcile give the same results here",
+	ErrNoFUSE)
 
 // Mount fails, since it needs Linux.
 func Mount(*reconcile.Case, string, Options) (*Mounted, error) { return nil, errNotLinux }

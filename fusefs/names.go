@@ -24,14 +24,16 @@ func appendName(dst, key []byte) []byte {
 	if len(key) == 0 {
 		return append(dst, '%')
 	}
-	mark := len(key) - 1
+	mark := len(key) - 1 // the byte before any trailing digits
 	for mark > 0 && key[mark]-'0' <= 9 {
 		mark--
 	}
 	from := 0
 	for i := 0; i < len(key); {
 		c, n := key[i], 1
-		plain := c >= ' ' && c < 0x7f && c != '/' && c != '%' && (i > 0 || c != '.' && c != '-') && (c != '@' || i != mark || mark == len(key)-1)
+		badStart := i == 0 && (c == '.' || c == '-')
+		looksNumbered := c == '@' && i == mark && mark != len(key)-1
+		plain := c >= ' ' && c < 0x7f && c != '/' && c != '%' && !badStart && !looksNumbered
 		if c >= utf8.RuneSelf {
 			var r rune
 			r, n = utf8.DecodeRune(key[i:])
@@ -58,13 +60,15 @@ func keyOf(name string) (key []byte, ok bool) {
 	return []byte(text), err == nil && string(appendName(nil, []byte(text))) == name
 }
 
-// fit joins a name and its suffix. If they are too long, the name's end gives way to %~ and 128 bits of its SHA-256.
-func fit(name []byte, suffix string) []byte {
+// fitName joins a name and its suffix.
+// If they are too long, the name is cut, and gains %~ and 128 bits of its SHA-256.
+func fitName(name []byte, suffix string) []byte {
 	if len(name)+len(suffix) <= maxName {
 		return append(name, suffix...)
 	}
 	const kept = 160
-	sum, end := sha256.Sum256(name), kept
+	sum := sha256.Sum256(name)
+	end := kept // moved back so as to split neither a character nor a %XX
 	for !utf8.RuneStart(name[end]) || bytes.IndexByte(name[end-2:end], '%') >= 0 {
 		end--
 	}
@@ -84,7 +88,7 @@ func folderNames(collection string) []string {
 		names = []string{collection}
 	}
 	for i, name := range names {
-		names[i] = string(fit(appendName(nil, []byte(name)), ""))
+		names[i] = string(fitName(appendName(nil, []byte(name)), ""))
 	}
 	return names
 }

@@ -19,7 +19,8 @@ func TestMain(m *testing.M) { seeded.Main(m) }
 func TestNames(t *testing.T) {
 	for key, want := range map[string]string{
 		"Supplier#1": "Supplier#1", "café 🔑": "café 🔑", "a@example.com": "a@example.com", "@": "@", "a-b.c": "a-b.c",
-		"": "%", ".": "%2E", "..": "%2E.", "../x": "%2E.%2Fx", "-rf": "%2Drf", "100%": "100%25", "x@1": "x%401", "@7": "%407",
+		"": "%", ".": "%2E", "..": "%2E.", "../x": "%2E.%2Fx", "-rf": "%2Drf", "100%": "100%25",
+		"x@1": "x%401", "@7": "%407",
 		"a\x00\n\xff": "a%00%0A%FF", "\u202eexe": "%E2%80%AEexe",
 	} {
 		if got := string(appendName(nil, []byte(key))); got != want {
@@ -28,7 +29,11 @@ func TestNames(t *testing.T) {
 	}
 }
 
-var keys = rapid.OneOf(rapid.SliceOf(rapid.Byte()), rapid.SliceOfBytesMatching(`[./%@~\-2é]{0,6}`), rapid.SliceOfBytesMatching(`(k{250}|é{120}|/{84})[k@2]{0,8}`))
+var keys = rapid.OneOf(
+	rapid.SliceOf(rapid.Byte()),
+	rapid.SliceOfBytesMatching(`[./%@~\-2é]{0,6}`),
+	rapid.SliceOfBytesMatching(`(k{250}|é{120}|/{84})[k@2]{0,8}`),
+)
 
 func TestEscapingRoundTrips(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
@@ -48,13 +53,14 @@ func TestEveryFileHasASafeNameOfItsOwn(t *testing.T) {
 			collection := string(rapid.SampledFrom(append(slices.Clone(pool), nil, nil)).Draw(t, "collection"))
 			batches[i%2].add(collection, rapid.SampledFrom(pool).Draw(t, "key"), extension, carver.Ref{Ordinal: uint32(i)}, 0)
 		}
-		c := newCatalog(newOutline(nil), batches, extension)
+		c := newCatalog(newFolderTree(nil), batches, extension)
 		var names []childName
 		for _, f := range c.folders[1:] {
 			names = append(names, childName{f.above, f.name})
 		}
 		for i, it := range c.items {
-			if names = append(names, childName{it.folder, it.name}); *c.slot(childName{it.folder, it.name}) != uint32(i+1) {
+			names = append(names, childName{it.folder, it.name})
+			if *c.slot(childName{it.folder, it.name}) != uint32(i+1) {
 				t.Fatalf("%q is not found by its name", it.name)
 			}
 		}

@@ -9,10 +9,11 @@ import (
 
 	"radarfs/cache"
 	"radarfs/carver"
-	"radarfs/internal/export"
+	"radarfs/report"
 )
 
-// pagesFolder has a folder for each page, named by its number. Further versions of a page, as in a side file, are @2 and on.
+// pagesFolder has a folder for each page, named by its number.
+// Further versions of a page, as a write-ahead log holds them, are @2 and on.
 type pagesFolder struct {
 	place
 	tree    *tree
@@ -32,10 +33,10 @@ const (
 var pageFileNames = []string{"info.json", "raw", "records.jsonl"}
 
 func (t *tree) pages() *pagesFolder {
-	s := t.Snapshot()
+	s := t.c.Snapshot()
 	return &pagesFolder{
 		tree: t,
-		byID: newLazy(func() []carver.PageIndex {
+		byID: newLazy(func() ([]carver.PageIndex, error) {
 			pages := s.Pages()
 			order := make([]carver.PageIndex, len(pages))
 			for i := range order {
@@ -44,30 +45,32 @@ func (t *tree) pages() *pagesFolder {
 			slices.SortFunc(order, func(a, b carver.PageIndex) int {
 				return cmp.Or(cmp.Compare(pages[a].ID, pages[b].ID), cmp.Compare(a, b))
 			})
-			return order
+			return order, nil
 		}),
 		records: cache.NewShelf(t.cache, func(page uint32) ([]byte, int) {
-			text := export.PageRecords(s, carver.PageIndex(page))
+			text := report.PageRecords(s, carver.PageIndex(page))
 			return text, cap(text)
 		}),
 	}
 }
 
-func (*pagesFolder) isNode()         {}
-func (p *pagesFolder) root(at place) { p.place = at }
-func (p *pagesFolder) parent() inode { return p.above }
+func (*pagesFolder) isNode()           {}
+func (p *pagesFolder) attach(at place) { p.place = at }
+func (p *pagesFolder) parent() inode   { return p.above }
 
 func (p *pagesFolder) inode(page carver.PageIndex) inode { return p.base | inode(page)*pageNodes }
 
 func (p *pagesFolder) node(number uint64) node {
 	page := carver.PageIndex(number / pageNodes)
-	switch self := p.inode(page); number % pageNodes {
+	switch number % pageNodes {
 	case pageItself:
-		return &fixedFolder{above: p.self, names: pageFileNames, children: []inode{self + pageInfo, self + pageRaw, self + pageRecords}}
+		self := p.inode(page)
+		children := []inode{self + pageInfo, self + pageRaw, self + pageRecords}
+		return &fixedFolder{above: p.self, names: pageFileNames, children: children}
 	case pageInfo:
 		return text(func() []byte { return p.tree.report.AppendPage(nil, page) })
 	case pageRaw:
-		return rawFile(p.tree.Snapshot().Pages()[page].Bytes())
+		return rawFile(p.tree.c.Snapshot().Pages()[page].Bytes())
 	default:
 		return text(func() []byte { return p.records.Get(uint32(page)) })
 	}
@@ -75,26 +78,28 @@ func (p *pagesFolder) node(number uint64) node {
 
 // first returns the position of the first page with that number or a higher one.
 func (p *pagesFolder) first(order []carver.PageIndex, id carver.PageID) int {
-	pages := p.tree.Snapshot().Pages()
-	n, _ := slices.BinarySearchFunc(order, id, func(page carver.PageIndex, id carver.PageID) int { return cmp.Compare(pages[page].ID, id) })
+	pages := p.tree.c.Snapshot().Pages()
+	n, _ := slices.BinarySearchFunc(order, id, func(page carver.PageIndex, id carver.PageID) int {
+		return cmp.Compare(pages[page].ID, id)
+	})
 	return n
 }
 
 func (p *pagesFolder) name(order []carver.PageIndex, n int) string {
-	id := p.tree.Snapshot().Pages()[order[n]].ID
+	id := p.tree.c.Snapshot().Pages()[order[n]].ID
 	if version := n - p.first(order, id); version > 0 {
 		return fmt.Sprintf("%08d@%d", id, version+1)
 	}
 	return fmt.Sprintf("%08d", id)
 }
 
-func (p *pagesFolder) lookup(w waiter, name string) (inode, error) {
+func (p *pagesFolder) lookup(cancel interruption, name string) (inode, error) {
 	number, version, _ := strings.Cut(name, "@")
 	id, err := strconv.ParseUint(number, 10, 64)
 	if err != nil {
 		return 0, nil
 	}
-	order, err := p.byID.get(w)
+	order, err := p.byID.get(cancel)
 	if err != nil {
 		return 0, err
 	}
@@ -105,8 +110,8 @@ func (p *pagesFolder) lookup(w waiter, name string) (inode, error) {
 	return 0, nil
 }
 
-func (p *pagesFolder) list(w waiter, n int, yield func(string, inode) bool) error {
-	order, err := p.byID.get(w)
+func (p *pagesFolder) list(cancel interruption, n int, yield func(string, inode) bool) error {
+	order, err := p.byID.get(cancel)
 	for n < len(order) && yield(p.name(order, n), p.inode(order[n])) {
 		n++
 	}
@@ -116,6 +121,6 @@ func (p *pagesFolder) list(w waiter, n int, yield func(string, inode) bool) erro
 // A rawFile is a slice of the mapped evidence.
 type rawFile []byte
 
-func (rawFile) isNode()                        {}
-func (f rawFile) size() int64                  { return int64(len(f)) }
-func (f rawFile) open(waiter) (content, error) { return bytesContent(f), nil }
+func (rawFile) isNode()                              {}
+func (f rawFile) size() int64                        { return int64(len(f)) }
+func (f rawFile) open(interruption) (content, error) { return bytesContent(f), nil }

@@ -3,17 +3,18 @@ package fusefs
 import (
 	"errors"
 	"reflect"
+	"slices"
 	"strconv"
 
 	"radarfs/carver"
-	"radarfs/internal/export"
 	"radarfs/internal/parallel"
+	"radarfs/report"
 )
 
 func (t *tree) activeRecords() *catalogTree {
-	s := t.Snapshot()
-	shortcut := newShortcut(s)
-	records := newCatalogTree(func() *catalog {
+	s := t.c.Snapshot()
+	direct := newDirectLookup(s)
+	records := newCatalogTree(func() (*catalog, error) {
 		batches := make([]batch, parallel.Workers())
 		s.Walk(func(worker int, ref carver.Ref, r *carver.Record) {
 			if r.Status == carver.Active && s.Selects(r.Collection) {
@@ -21,32 +22,39 @@ func (t *tree) activeRecords() *catalogTree {
 			}
 		})
 		t.noteDamage()
-		return newCatalog(newOutline(shortcut.collections()), batches, "")
+		return newCatalog(newFolderTree(direct.collections()), batches, ""), nil
 	}, func(it *item) file { return recordFile{t, it} })
-	records.shortcut = shortcut
+	records.direct = direct
 	return records
 }
 
 func (t *tree) pastRecords(status carver.Status) *catalogTree {
-	s := t.Snapshot()
-	return newCatalogTree(func() *catalog {
-		parts, batches := export.RemnantParts(s), make([]batch, parallel.Workers())
+	s := t.c.Snapshot()
+	return newCatalogTree(func() (*catalog, error) {
+		var parts []carver.PartNumber
+		for _, remnant := range s.Remnants() {
+			parts = append(parts, remnant.Part)
+		}
+		parts = slices.Compact(parts)
+		batches := make([]batch, parallel.Workers())
 		parallel.For(len(parts), func(worker, n int) {
 			base := s.Pages()[s.PageOf(parts[n])].Image.Base
 			s.Carve(parts[n], func(ref carver.Ref, r *carver.Record) {
-				if s.Resolve(ref, r); r.Status == status {
+				s.Resolve(ref, r)
+				if r.Status == status {
 					batches[worker].add(r.Collection, r.Key, "@"+strconv.FormatInt(base+r.Offset, 10), ref, len(r.Value))
 				}
 			})
 		})
-		return newCatalog(newOutline(nil), batches, "")
+		return newCatalog(newFolderTree(nil), batches, ""), nil
 	}, func(it *item) file { return recordFile{t, it} })
 }
 
 // carvePart copies a part's records, for the cache.
 func (t *tree) carvePart(part uint32) (records []carver.Record, size int) {
-	t.Snapshot().Carve(carver.PartNumber(part), func(_ carver.Ref, r *carver.Record) {
-		records, size = append(records, r.Clone()), size+len(r.Key)+len(r.Value)+len(r.Details)*int(reflect.TypeFor[carver.Detail]().Size())
+	t.c.Snapshot().Carve(carver.PartNumber(part), func(_ carver.Ref, r *carver.Record) {
+		records = append(records, r.Clone())
+		size += len(r.Key) + len(r.Value) + len(r.Details)*int(reflect.TypeFor[carver.Detail]().Size())
 	})
 	return records, size + cap(records)*int(reflect.TypeFor[carver.Record]().Size())
 }
@@ -69,7 +77,7 @@ func (f recordFile) record() (carver.Record, error) {
 	return carver.Record{}, errVanished
 }
 
-func (f recordFile) open(waiter) (content, error) {
+func (f recordFile) open(interruption) (content, error) {
 	r, err := f.record()
 	return bytesContent(r.Value), err
 }
@@ -79,7 +87,7 @@ func (f recordFile) attributes() []attribute {
 	if err != nil {
 		return nil
 	}
-	s := f.tree.Snapshot()
+	s := f.tree.c.Snapshot()
 	s.Resolve(f.item.ref, &r)
 	page := s.PageOf(f.item.ref.Part)
 	return provenance(s, carver.Located{Record: r, Page: s.Pages()[page], PageMD5: s.PageMD5(page)})
@@ -91,9 +99,9 @@ const (
 )
 
 func provenance(s *carver.Snapshot, r carver.Located) (attributes []attribute) {
-	for name, value := range export.Provenance(s, r) {
-		if len(value) <= maxAttribute {
-			attributes = append(attributes, attribute{attributePrefix + name, value})
+	for _, a := range report.Attributes(s, r) {
+		if len(a.Text) <= maxAttribute {
+			attributes = append(attributes, attribute{attributePrefix + a.Name, []byte(a.Text)})
 		}
 	}
 	return attributes

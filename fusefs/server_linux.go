@@ -24,9 +24,9 @@ type server struct {
 	tree     *tree
 	template fuse.Attr
 
-	requests  atomic.Uint64
-	changed   atomic.Bool // the evidence has, so nothing more is served
-	complaint sync.Map    // of each failure that has been warned of
+	requests atomic.Uint64
+	changed  atomic.Bool // the evidence has changed, so nothing more is served
+	warned   sync.Map    // the text of each failure that has been warned of
 
 	mu         sync.RWMutex
 	handles    map[uint64]content
@@ -37,7 +37,7 @@ var _ fuse.RawFileSystem = (*server)(nil)
 
 func newServer(t *tree) *server {
 	s := &server{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: t, handles: map[uint64]content{}}
-	modified := t.Snapshot().Images()[0].ModTime()
+	modified := t.c.Snapshot().Images()[0].ModTime()
 	s.template.SetTimes(&modified, &modified, &modified)
 	s.template.Owner = fuse.Owner{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())}
 	s.template.Nlink = 1 // for a folder too: find then does not trust it to count subfolders
@@ -46,14 +46,15 @@ func newServer(t *tree) *server {
 
 // serve does a request's work. The evidence is checked afterwards, so that no answer mixes two states of it.
 func (s *server) serve(work func() error) fuse.Status {
-	if s.requests.Add(1); s.changed.Load() {
+	s.requests.Add(1)
+	if s.changed.Load() {
 		return fuse.EIO
 	}
 	var err error
 	if fault := parallel.Guard(func() { err = work() }); fault != nil {
 		err = fault
 	}
-	if change := s.tree.Verify(); change != nil {
+	if change := s.tree.c.Verify(); change != nil {
 		s.changed.Store(true)
 		err = errors.New(change.Error()) // whatever system error it wraps, the reader gets EIO
 	}
@@ -63,7 +64,7 @@ func (s *server) serve(work func() error) fuse.Status {
 	if errors.Is(err, errInterrupted) {
 		return fuse.EINTR
 	}
-	if _, repeated := s.complaint.LoadOrStore(err.Error(), true); !repeated {
+	if _, repeated := s.warned.LoadOrStore(err.Error(), true); !repeated {
 		s.tree.warn(err.Error())
 	}
 	return fuse.EIO
@@ -88,14 +89,14 @@ func (s *server) trimWhenIdle(done <-chan struct{}) {
 }
 
 // describe fills in a node's attributes. A file that does not know its size is opened to learn it.
-func (s *server) describe(w waiter, i inode, n node, out *fuse.Attr) error {
+func (s *server) describe(cancel interruption, i inode, n node, out *fuse.Attr) error {
 	*out = s.template
 	out.Ino, out.Mode = uint64(i), modeOf(n)
 	switch n := n.(type) {
 	case sizedFile:
 		out.Size = uint64(n.size())
 	case file:
-		c, err := n.open(w)
+		c, err := n.open(cancel)
 		if err != nil {
 			return err
 		}
@@ -112,11 +113,11 @@ func modeOf(n node) uint32 {
 	return syscall.S_IFREG | 0o444
 }
 
-func (s *server) enter(w waiter, i inode, n node, out *fuse.EntryOut) error {
+func (s *server) enter(cancel interruption, i inode, n node, out *fuse.EntryOut) error {
 	out.NodeId = uint64(i)
 	out.SetEntryTimeout(forever)
 	out.SetAttrTimeout(forever)
-	return s.describe(w, i, n, &out.Attr)
+	return s.describe(cancel, i, n, &out.Attr)
 }
 
 func (s *server) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
@@ -149,23 +150,24 @@ func (s *server) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, _ *fuse.OpenOut) fus
 }
 
 // readDir lists from an offset, which counts entries, so that a listing can seek.
-func (s *server) readDir(w waiter, in *fuse.ReadIn, add func(fuse.DirEntry, node) bool) fuse.Status {
+func (s *server) readDir(cancel interruption, in *fuse.ReadIn, add func(fuse.DirEntry, node) bool) fuse.Status {
 	return s.serve(func() error {
 		const dots = 2
-		f, offset := s.tree.node(inode(in.NodeId)).(folder), min(in.Offset, 1<<40)
+		f := s.tree.node(inode(in.NodeId)).(folder)
+		offset := min(in.Offset, 1<<40)
 		entry := func(name string, child inode) bool {
 			n := s.tree.node(child)
 			offset++
 			return add(fuse.DirEntry{Name: name, Ino: uint64(child), Mode: modeOf(n), Off: offset}, n)
 		}
 		// A folder that cannot be listed fails before it gives its dots, and so never looks empty.
-		if err := f.list(w, 0, func(string, inode) bool { return false }); err != nil {
+		if err := f.list(cancel, 0, func(string, inode) bool { return false }); err != nil {
 			return err
 		}
 		if offset == 0 && !entry(".", inode(in.NodeId)) || offset == 1 && !entry("..", f.parent()) {
 			return nil
 		}
-		return f.list(w, int(offset)-dots, entry)
+		return f.list(cancel, int(offset)-dots, entry)
 	})
 }
 
@@ -237,11 +239,12 @@ func (s *server) attributes(header *fuse.InHeader) []attribute {
 	return nil
 }
 
-func (s *server) GetXAttr(_ <-chan struct{}, header *fuse.InHeader, name string, dst []byte) (size uint32, status fuse.Status) {
+func (s *server) GetXAttr(_ <-chan struct{}, header *fuse.InHeader, name string, dst []byte) (uint32, fuse.Status) {
 	if !strings.HasPrefix(name, attributePrefix) {
 		return 0, fuse.ENOATTR
 	}
-	status = s.serve(func() error {
+	var size uint32
+	status := s.serve(func() error {
 		for _, a := range s.attributes(header) {
 			if a.name == name {
 				return reply(dst, a.value, &size)
@@ -264,7 +267,8 @@ func (s *server) ListXAttr(_ <-chan struct{}, header *fuse.InHeader, dst []byte)
 }
 
 func reply(dst, value []byte, size *uint32) error {
-	if *size = uint32(len(value)); copy(dst, value) < len(value) {
+	*size = uint32(len(value))
+	if copy(dst, value) < len(value) {
 		return syscall.ERANGE
 	}
 	return nil
@@ -273,7 +277,7 @@ func reply(dst, value []byte, size *uint32) error {
 func (s *server) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
 	const blockSize = 4096
 	*out = fuse.StatfsOut{Bsize: blockSize, Frsize: blockSize, NameLen: maxName}
-	for _, image := range s.tree.Snapshot().Images() {
+	for _, image := range s.tree.c.Snapshot().Images() {
 		out.Blocks += uint64(len(image.Bytes)+blockSize-1) / blockSize
 	}
 	return fuse.OK

@@ -6,13 +6,14 @@
 package fusefs
 
 import (
+	"context"
 	_ "embed"
 	"fmt"
 
 	"radarfs/cache"
 	"radarfs/carver"
-	"radarfs/internal/export"
 	"radarfs/reconcile"
+	"radarfs/report"
 )
 
 //go:embed README.txt
@@ -20,51 +21,64 @@ var readme []byte
 
 // A tree is the mounted view of one case.
 type tree struct {
-	*reconcile.Case
-	report *export.Report
-	cache  *cache.Cache
-	parts  *cache.Shelf[[]carver.Record]
-	warn   func(string)
+	c       *reconcile.Case
+	mounted context.Context // ends when the tree is unmounted, which stops any reconciling
+	report  *report.Report
+	cache   *cache.Cache
+	parts   *cache.Shelf[[]carver.Record]
+	warn    func(string)
 
-	families []family // by the top bits of an inode number
-	fixed    fixedNodes
+	groups []nodeGroup // by the top bits of an inode number
+	fixed  fixedNodes
 }
 
-func newTree(c *reconcile.Case, budget *cache.Cache, options Options) *tree {
-	t := &tree{Case: c, report: export.NewReport(c, options.Version), cache: budget, warn: options.Warn}
+func newTree(mounted context.Context, c *reconcile.Case, budget *cache.Cache, options Options) *tree {
+	t := &tree{
+		c:       c,
+		mounted: mounted,
+		report:  report.New(c, report.Options{Version: options.Version, Settings: options.Settings}),
+		cache:   budget,
+		warn:    options.Warn,
+	}
 	t.parts = cache.NewShelf(budget, t.carvePart)
-	t.families = []family{&t.fixed}
-	t.plant(t.layout(), rootInode)
+	t.groups = []nodeGroup{&t.fixed}
+	t.addNode(t.layout(), rootInode)
 	return t
 }
 
 func (t *tree) layout() dir {
-	s, r := t.Snapshot(), t.report
+	s, r := t.c.Snapshot(), t.report
+	recordLines := func(status carver.Status) lazyFile {
+		return t.stream(func() report.Stream { return report.Records(s, status) })
+	}
+	findingsAs := func(format report.Format) lazyFile {
+		return t.reconciledStream(func(ctx context.Context) (report.Stream, error) { return r.Findings(ctx, format) })
+	}
 	records := dir{"active": t.activeRecords(), "deleted": t.pastRecords(carver.Deleted)}
 	findings := dir{
-		"summary.txt":         t.stream(r.Text),
-		"leads.jsonl":         t.stream(r.Leads),
+		"summary.txt":         findingsAs(report.Formats()[0]),
+		"leads.jsonl":         t.reconciledStream(r.Leads),
 		"log-anomalies.jsonl": t.stream(r.Anomalies),
-		"damage.jsonl":        t.stream(func() export.Stream { return export.Damage(t.Damage()) }),
+		"damage.jsonl":        t.stream(r.Damage),
 	}
 	exports := dir{
-		"active.jsonl":  t.stream(func() export.Stream { return export.Active(s) }),
-		"deleted.jsonl": t.stream(func() export.Stream { return export.Remnants(s, carver.Deleted) }),
+		"active.jsonl":  recordLines(carver.Active),
+		"deleted.jsonl": recordLines(carver.Deleted),
 		"pages.jsonl":   t.stream(r.Pages),
 	}
 	if s.Format().Unrooted {
 		records["orphan"] = t.pastRecords(carver.Orphan)
-		exports["orphan.jsonl"] = t.stream(func() export.Stream { return export.Remnants(s, carver.Orphan) })
+		exports["orphan.jsonl"] = recordLines(carver.Orphan)
 	}
-	if t.Comparable() {
+	if t.c.Comparable() {
 		findings["unattributed"] = dir{
 			"inserts": t.findings(reconcile.Insert),
 			"updates": t.findings(reconcile.Update),
 			"deletes": t.findings(reconcile.Delete),
 		}
-		exports["authorized.jsonl"] = t.stream(r.Authorized)
-		for _, format := range export.Formats() {
-			exports[format.File] = t.stream(func() export.Stream { return format.Render(r) })
+		exports["authorized.jsonl"] = t.reconciledStream(r.Authorized)
+		for _, format := range report.Formats() {
+			exports[format.File] = findingsAs(format)
 		}
 	}
 	return dir{
@@ -80,7 +94,7 @@ func (t *tree) layout() dir {
 
 // noteDamage warns that a folder which was just listed may lack records.
 func (t *tree) noteDamage() {
-	if damage := t.Snapshot().DamageSoFar(); len(damage) > 0 {
+	if damage := t.c.Snapshot().DamageSoFar(); len(damage) > 0 {
 		t.warn(fmt.Sprintf("%v; findings/damage.jsonl lists all %d damaged ranges", damage[0], len(damage)))
 	}
 }

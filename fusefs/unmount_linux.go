@@ -26,7 +26,8 @@ func Unmount(mountpoint string) error {
 	if errors.Is(err, syscall.EBUSY) {
 		var status syscall.Statfs_t
 		if !errors.Is(syscall.Statfs(path, &status), syscall.ENOTCONN) {
-			return fmt.Errorf("%s: the mount is busy, and stays mounted; leave it in every shell and close its files (fuser -vm %s lists them), then try again", mountpoint, mountpoint)
+			return fmt.Errorf("%s: the mount is busy, and stays mounted; leave it in every shell and close its files "+
+				"(fuser -vm %[1]s lists them), then try again", mountpoint)
 		}
 		err = unmount(path, true) // it is dead, so whoever is in it has nothing to lose
 	}

@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"syscall"
 
+	"radarfs/internal/printable"
+
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
-
-	"radarfs/internal/export"
 )
 
 // A mount in the background is the same command, run again with this variable naming the descriptor
@@ -93,12 +93,12 @@ func (p *parent) release() {
 	_ = p.ready.Close()
 }
 
-// keep sends a warning to the system log too, since no one may be reading standard error any more.
-func (p *parent) keep(warning string) {
+// sendToSyslog sends a warning to the system log too, since no one may be reading standard error any more.
+func (p *parent) sendToSyslog(warning string) {
 	if p == nil {
 		return
 	}
 	if log, err := syslog.New(syslog.LOG_WARNING|syslog.LOG_USER, "radarfs"); err == nil {
-		_ = errors.Join(log.Warning(export.Printable(warning)), log.Close())
+		_ = errors.Join(log.Warning(printable.Text(warning)), log.Close())
 	}
 }

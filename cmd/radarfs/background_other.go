@@ -10,6 +10,6 @@ func startInBackground(*cobra.Command) (started bool, err error) { return false,
 
 type parent struct{}
 
-func findParent() *parent   { return nil }
-func (*parent) release()    {}
-func (*parent) keep(string) {}
+func findParent() *parent           { return nil }
+func (*parent) release()            {}
+func (*parent) sendToSyslog(string) {}

@@ -9,7 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"radarfs/carver"
-	"radarfs/internal/export"
+	"radarfs/cmd/radarfs/internal/casespec"
+	"radarfs/report"
 )
 
 func init() { commands = append(commands, newCarveCommand) }
@@ -21,24 +22,24 @@ func newCarveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "carve SNAPSHOT",
 		Short: "Print a snapshot's live and deleted records as JSON Lines",
-		Long: `carve prints each live record, and then each deleted one that the file still holds, with the place where it lies.
-SNAPSHOT is a data file or an engine's folder.`,
+		Long: "carve prints each live record, and then each deleted one that the file still holds, " +
+			"with the place where it lies.\nSNAPSHOT is a data file or an engine's folder.",
 		Example: `  radarfs carve data.mdb --status deleted | jq -r .key
   radarfs carve disk.img --offset 1048576
   radarfs carve memory.dump --raw`,
 		Args: needs("SNAPSHOT"),
 	}
 	flags.register(cmd)
-	for _, unused := range []string{"log", "baseline", "baseline-time", "rules", "since", "until", "log-field", "log-encoding", "log-timezone", "cache-size"} {
+	for _, unused := range append(slices.Clone(logFlags), "cache-size") {
 		_ = cmd.Flags().MarkHidden(unused) // they are accepted, so that one set of flags serves every command
 	}
 	cmd.Flags().StringVar(&status, "status", "all", "only the records with this `STATUS`: "+strings.Join(statuses, ", "))
-	_ = cmd.RegisterFlagCompletionFunc("status", cobra.FixedCompletions(statuses, cobra.ShellCompDirectiveNoFileComp))
+	completeWith(cmd, "status", statuses)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if !slices.Contains(statuses, status) {
 			return fmt.Errorf("--status %q: expected one of %s", status, strings.Join(statuses, ", "))
 		}
-		c, err := flags.open(cmd, args[0], nil)
+		c, err := flags.open(cmd, args[0], casespec.Environment{RecordsOnly: true})
 		if err != nil {
 			return err
 		}
@@ -51,18 +52,15 @@ SNAPSHOT is a data file or an engine's folder.`,
 func carve(cmd *cobra.Command, s *carver.Snapshot, status string) error {
 	progress := startProgress(cmd, "carving")
 	defer progress.stop()
-	var streams []export.Stream
-	if status == "all" || status == carver.Active.String() {
-		streams = append(streams, export.Active(s))
+	var wanted []carver.Status
+	for _, candidate := range []carver.Status{carver.Active, carver.Deleted, carver.Orphan} {
+		// A snapshot with a tree has no orphans, and looking for them would carve every remnant again.
+		canOccur := candidate != carver.Orphan || s.Format().Unrooted
+		if status == candidate.String() || status == "all" && canOccur {
+			wanted = append(wanted, candidate)
+		}
 	}
-	if status == "all" || status == carver.Deleted.String() {
-		streams = append(streams, export.Remnants(s, carver.Deleted))
-	}
-	// A snapshot with a tree has no orphans, and looking for them would carve every remnant again.
-	if status == "all" && s.Format().Unrooted || status == carver.Orphan.String() {
-		streams = append(streams, export.Remnants(s, carver.Orphan))
-	}
-	written, err := progress.write(cmd, export.Join(streams...))
+	written, err := progress.write(cmd, report.Records(s, wanted...))
 	if err := errors.Join(err, s.Verify()); err != nil {
 		return err
 	}
@@ -73,7 +71,8 @@ func carve(cmd *cobra.Command, s *carver.Snapshot, status string) error {
 	}
 	warn(cmd, s.Warnings()...)
 	damage := s.DamageSoFar()
-	if complainOfEach(cmd, damage, "findings/damage.jsonl"); len(damage) > 0 {
+	complainOfEach(cmd, damage, "findings/damage.jsonl")
+	if len(damage) > 0 {
 		return errFindings
 	}
 	return nil

@@ -1,143 +1,91 @@
 package main
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"regexp"
-	"slices"
 	"strings"
-	"time"
-	_ "time/tzdata" // --log-timezone works where the system has no zone files
 
 	"github.com/spf13/cobra"
 
-	"radarfs/cmd/radarfs/internal/acquire/manifest"
+	"radarfs/cmd/radarfs/internal/bytesize"
+	"radarfs/cmd/radarfs/internal/casespec"
 	"radarfs/reconcile"
-	"radarfs/reconcile/auditlog"
 )
 
-// caseFlags name a case's inputs and say how to read them. carve, reconcile and mount share them.
+// caseFlags fill the description of a case from the command line. carve, reconcile and mount share them.
 type caseFlags struct {
-	snapshot                   snapshotFlags
-	options                    reconcile.Options
-	logFields                  []string
-	zone                       string
-	baselineTime, since, until string
-	cacheSize                  byteSize
+	spec      casespec.Spec
+	offset    int64
+	cacheSize bytesize.Flag
 }
 
 func (f *caseFlags) register(cmd *cobra.Command) {
-	f.snapshot.register(cmd)
+	f.registerSnapshotFlags(cmd)
+	f.registerLogFlags(cmd)
 	f.cacheSize = 256 << 20
-	flags := cmd.Flags()
-	flags.StringArrayVar(&f.options.Logs, "log", nil, "the audit log: a `FILE`, a folder of them, or - for standard input (repeatable)")
-	flags.StringVar(&f.options.Baseline, "baseline", "", "an earlier `SNAPSHOT` of the same database")
-	flags.StringVar(&f.baselineTime, "baseline-time", "", "the `TIME` at which the baseline was taken (default: where the log agrees with it best)")
-	flags.StringVar((*string)(&f.options.Rules), "rules", string(reconcile.Full), "the `RULES`: full or paper")
-	flags.StringVar(&f.since, "since", "", "leave out log entries before `TIME`")
-	flags.StringVar(&f.until, "until", "", "leave out log entries after `TIME`")
-	flags.StringArrayVar(&f.logFields, "log-field", nil, "where the log keeps a field, as `FIELD=NAME` or a dotted path: op=action (repeatable)")
-	flags.StringVar(&f.options.Log.Encoding, "log-encoding", "", "the code page of a log that is not UTF-8 or UTF-16, by `NAME`: windows-1252")
-	flags.StringVar(&f.zone, "log-timezone", "", "the `ZONE` of times that name none: Europe/Paris or +02:00 (default UTC)")
-	flags.Var(&f.cacheSize, "cache-size", "the most memory that a mount keeps carved records in")
-	_ = cmd.RegisterFlagCompletionFunc("rules", cobra.FixedCompletions([]string{"full", "paper"}, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().Var(&f.cacheSize, "cache-size", "the most memory that a mount keeps carved records in")
 }
 
-// open opens the case whose snapshot is at path. stage, which may be nil, is told as each long step begins.
-func (f *caseFlags) open(cmd *cobra.Command, path string, stage func(string)) (*reconcile.Case, error) {
-	options := f.options
-	options.Snapshot, options.Log.Stdin, options.Stage = path, cmd.InOrStdin(), stage
-	var err error
-	if options.Carver, err = f.snapshot.resolve(cmd); err != nil {
-		return nil, err
-	}
-	for _, step := range []func(*cobra.Command, *reconcile.Options) error{f.resolveLog, f.resolveTimes, resolveAcquired} {
-		if err := step(cmd, &options); err != nil {
-			return nil, err
-		}
-	}
-	return reconcile.Open(options)
+func (f *caseFlags) registerSnapshotFlags(cmd *cobra.Command) {
+	flags, spec := cmd.Flags(), &f.spec
+	flags.StringVar(&spec.Engine, "engine", "",
+		"read the snapshot as `NAME`: "+strings.Join(casespec.EngineNames(), ", ")+" (default: detect)")
+	flags.StringVar(&spec.Profile, "profile", "", "read the snapshot by the profile in `FILE`, as radarfs infer prints it")
+	flags.Int64Var(&f.offset, "offset", 0, "open the database that starts at byte `N` of a raw image")
+	flags.BoolVar(&spec.Raw, "raw", false, "carve every page that can be recognized in a raw image, wherever it lies")
+	flags.StringArrayVar(&spec.Collections, "collection", nil,
+		"only the collection `NAME`, and those nested in it (repeatable)")
+	flags.StringVar(&spec.KeyField, "key-field", "", "a document's key is its field `NAME`, or a dotted path")
+	flags.StringArrayVar(&spec.IgnoreFields, "ignore-field", nil,
+		"leave the field `NAME`, or a dotted path, out of comparisons (repeatable)")
+	flags.BoolVar(&spec.FoldCase, "fold-case", false, "keys that differ only in letter case are the same key")
+	completeWith(cmd, "engine", casespec.EngineNames())
 }
 
-func (f *caseFlags) resolveLog(_ *cobra.Command, options *reconcile.Options) error {
-	for _, pair := range f.logFields {
-		name, path, ok := strings.Cut(pair, "=")
-		i := slices.IndexFunc(auditlog.Fields(), func(field auditlog.Field) bool { return strings.EqualFold(field.String(), name) })
-		if !ok || i < 0 {
-			var names []string
-			for _, field := range auditlog.Fields() {
-				names = append(names, field.String())
-			}
-			return fmt.Errorf("--log-field %q: expected FIELD=NAME, where FIELD is one of %s", pair, strings.Join(names, ", "))
-		}
-		if options.Log.Fields == nil {
-			options.Log.Fields = map[auditlog.Field]string{}
-		}
-		options.Log.Fields[auditlog.Fields()[i]] = path
-	}
-	if err := auditlog.CheckEncoding(cmp.Or(options.Log.Encoding, "utf-8")); err != nil {
-		return fmt.Errorf("--log-encoding: %w", err)
-	}
-	if f.zone == "" {
-		return nil
-	}
-	if t, err := time.Parse("-07:00", f.zone); err == nil {
-		_, offset := t.Zone()
-		options.Log.Zone = time.FixedZone(f.zone, offset)
-	} else if options.Log.Zone, err = time.LoadLocation(f.zone); err != nil {
-		return fmt.Errorf("--log-timezone %q: expected a name such as Europe/Paris, or an offset such as +02:00", f.zone)
-	}
-	return nil
+// logFlags names the flags that only reconciling has a use for.
+var logFlags = []string{
+	"log", "baseline", "baseline-time", "rules", "since", "until", "log-field", "log-encoding", "log-timezone",
 }
 
-var bareDate = regexp.MustCompile(`^(19|20)\d\d([01]\d[0-3]\d)?$`)
-
-func (f *caseFlags) resolveTimes(cmd *cobra.Command, options *reconcile.Options) (err error) {
-	for _, flag := range []struct {
-		name, text string
-		time       *time.Time
-	}{{"since", f.since, &options.Log.Since}, {"until", f.until, &options.Log.Until}, {"baseline-time", f.baselineTime, &options.BaselineTime}} {
-		if flag.text != "" {
-			if *flag.time, err = auditlog.ParseTime(flag.text, options.Log.Zone); err != nil {
-				return fmt.Errorf("--%s %q: %w", flag.name, flag.text, err)
-			}
-			if bareDate.MatchString(flag.text) {
-				warn(cmd, fmt.Sprintf("--%s %s is read as seconds since 1970; write a date as 2026-03-01", flag.name, flag.text))
-			}
-		}
-	}
-	switch {
-	case f.baselineTime != "" && options.Baseline == "":
-		return errors.New("--baseline-time needs --baseline")
-	case f.until != "" && options.Log.Until.Before(options.Log.Since):
-		return errors.New("--until is before --since")
-	}
-	return nil
+func (f *caseFlags) registerLogFlags(cmd *cobra.Command) {
+	flags, spec := cmd.Flags(), &f.spec
+	flags.StringArrayVar(&spec.Logs, "log", nil,
+		"the audit log: a `FILE`, a folder of them, or - for standard input (repeatable)")
+	flags.StringVar(&spec.Baseline, "baseline", "", "an earlier `SNAPSHOT` of the same database")
+	flags.StringVar(&spec.BaselineTime, "baseline-time", "",
+		"the `TIME` at which the baseline was taken (default: where the log agrees with it best)")
+	flags.StringVar(&spec.Rules, "rules", string(reconcile.Full), "the `RULES`: full or paper")
+	flags.StringVar(&spec.Since, "since", "", "leave out log entries before `TIME`")
+	flags.StringVar(&spec.Until, "until", "", "leave out log entries after `TIME`")
+	flags.StringArrayVar(&spec.LogFields, "log-field", nil,
+		"where the log keeps a field, as `FIELD=NAME` or a dotted path: op=action (repeatable)")
+	flags.StringVar(&spec.LogEncoding, "log-encoding", "",
+		"the code page of a log that is not UTF-8 or UTF-16, by `NAME`: windows-1252")
+	flags.StringVar(&spec.LogTimezone, "log-timezone", "",
+		"the `ZONE` of times that name none: Europe/Paris or +02:00 (default UTC)")
+	completeWith(cmd, "rules", []string{string(reconcile.Full), string(reconcile.Paper)})
 }
 
-// resolveAcquired takes the folders that watch writes as they are: it verifies their manifests, and
-// uses the snapshot's copy of the audit log unless another is given.
-func resolveAcquired(cmd *cobra.Command, options *reconcile.Options) error {
-	for _, path := range []*string{&options.Snapshot, &options.Baseline} {
-		folder := *path
-		if info, err := os.Stat(folder); err != nil || !info.IsDir() {
-			continue
-		}
-		m, err := manifest.Verify(folder)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		} else if err != nil {
-			return err
-		}
-		if *path = m.DataFile(folder); path == &options.Snapshot && len(options.Logs) == 0 && m.AuditLog(folder) != "" && cmd.Name() != "carve" {
-			options.Logs = []string{m.AuditLog(folder)}
-		}
-		if !m.Consistent {
-			warn(cmd, folder+": the database was changing while this snapshot was taken, so it may be torn")
-		}
+// completeWith tells the shell's completion which words a flag takes.
+func completeWith(cmd *cobra.Command, flag string, words []string) {
+	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// open opens the case of a snapshot. It adds the command's standard input and standard error to env.
+func (f *caseFlags) open(cmd *cobra.Command, snapshot string, env casespec.Environment) (casespec.Case, error) {
+	spec := f.spec
+	spec.Snapshot = snapshot
+	if cmd.Flags().Changed("offset") {
+		spec.Offset = &f.offset
 	}
-	return nil
+	if cmd.Flags().Changed("profile") && spec.Profile == "" {
+		return casespec.Case{}, errors.New("--profile: the file's name is empty")
+	}
+	env.Stdin = cmd.InOrStdin()
+	env.Warn = func(warning string) {
+		if isTerminal(cmd.ErrOrStderr()) {
+			cmd.PrintErr("\r") // over the line of progress
+		}
+		warn(cmd, warning)
+	}
+	return spec.Open(env)
 }

@@ -17,11 +17,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"radarfs/carver"
-	"radarfs/engines"
+	"radarfs/cmd/radarfs/internal/casespec"
 	"radarfs/fusefs"
-	"radarfs/internal/export"
-	"radarfs/reconcile"
+	"radarfs/report"
 )
 
 // demoCase was written by the real bbolt; see scripts/democase.
@@ -60,7 +58,8 @@ On a terminal it opens a shell there. Otherwise it prints the summary and lists 
 		}
 		stopped, stop := untilSignal(cmd.Context())
 		defer stop()
-		if folder, err = os.MkdirTemp("", "radarfs-demo-"); err == nil {
+		folder, err = os.MkdirTemp("", "radarfs-demo-")
+		if err == nil {
 			folder, err = filepath.Abs(folder)
 		}
 		if err != nil {
@@ -80,7 +79,8 @@ func unpackDemo(folder string) error {
 	if err != nil {
 		return err
 	}
-	if err = os.CopyFS(folder, files); errors.Is(err, fs.ErrExist) {
+	err = os.CopyFS(folder, files)
+	if errors.Is(err, fs.ErrExist) {
 		err = fmt.Errorf("%w, and is left as it is; name another folder", err)
 	}
 	return err
@@ -89,16 +89,19 @@ func unpackDemo(folder string) error {
 func demo(stopped context.Context, cmd *cobra.Command) (err error) {
 	const tree = "case"
 	out := cmd.OutOrStdout()
-	c, err := reconcile.Open(reconcile.Options{Snapshot: "shop.db", Logs: []string{"audit.jsonl"}, Carver: carver.Options{Engines: engines.All()}})
+	c, err := casespec.Spec{Snapshot: "shop.db", Logs: []string{"audit.jsonl"}}.Open(casespec.Environment{})
 	if err != nil {
 		return err
 	}
-	mounted, err := fusefs.Mount(c, tree, fusefs.Options{Version: version(), Warn: func(message string) { warn(cmd, message) }})
+	options := fusefs.Options{Version: version(), Warn: func(message string) { warn(cmd, message) }}
+	mounted, err := fusefs.Mount(c.Case, tree, options)
 	if err != nil {
 		complain(cmd.ErrOrStderr(), err.Error()+"\nhere is the report, which needs no mount")
-		report := export.NewReport(c, version())
-		report.Color = wantsColor(out)
-		_, err = report.Text().WriteTo(out)
+		summary := report.New(c.Case, report.Options{Version: version(), Color: wantsColor(out)})
+		text, err := summary.Findings(stopped, report.Formats()[0])
+		if err == nil {
+			_, err = text.WriteTo(out)
+		}
 		return errors.Join(err, c.Close())
 	}
 	defer func() { err = errors.Join(err, mounted.Detach()) }()
@@ -126,9 +129,11 @@ func openShell(stopped context.Context, out io.Writer, tree string) error {
 		return err
 	}
 	// The shell enters the tree itself: doing that between fork and exec would wait on this very process.
-	shell := exec.CommandContext(stopped, "/bin/sh", "-c", `cd "$1" && exec "$2"`, "sh", "./"+tree, cmp.Or(os.Getenv("SHELL"), "/bin/sh"))
+	usersShell := cmp.Or(os.Getenv("SHELL"), "/bin/sh")
+	shell := exec.CommandContext(stopped, "/bin/sh", "-c", `cd "$1" && exec "$2"`, "sh", "./"+tree, usersShell)
 	shell.Stdin, shell.Stdout, shell.Stderr = os.Stdin, os.Stdout, os.Stderr
-	shell.Cancel, shell.WaitDelay = func() error { return shell.Process.Signal(syscall.SIGHUP) }, time.Second
+	shell.Cancel = func() error { return shell.Process.Signal(syscall.SIGHUP) }
+	shell.WaitDelay = time.Second
 	err := shell.Run()
 	if _, ran := errors.AsType[*exec.ExitError](err); ran || stopped.Err() != nil {
 		return nil // the status of the visitor's last command is no failure of the demo

@@ -7,26 +7,30 @@ import (
 	"testing"
 )
 
-// mayImport gives, for each part of the project, the others that it may import. The first prefix that fits a package is its part.
+// mayImport gives, for each part of the project, the others that it may import.
+// The first prefix that fits a package is its part.
 var mayImport = []struct {
 	part   string
 	others []string
 }{
-	{"cmd/radarfs/internal/acquire", []string{"reconcile/auditlog", "carver", "internal/jsontext"}},
+	{"cmd/radarfs/internal/acquire", []string{
+		"cmd/radarfs/internal/bytesize", "reconcile/auditlog", "carver", "internal",
+	}},
 	{"cmd", []string{""}},
 	{"scripts", []string{""}},
-	{"fusefs", []string{"reconcile", "carver", "cache", "internal/export", "internal/parallel"}},
-	{"internal/export", []string{"reconcile", "carver", "internal/canonical", "internal/jsontext", "internal/parallel"}},
-	{"internal/enginetest", []string{"carver"}},
-	{"reconcile", []string{"carver", "internal/canonical", "internal/census", "internal/jsontext", "internal/keytable", "internal/parallel"}},
-	{"engines", []string{"carver", "internal/jsontext", "internal/parallel"}},
-	{"carver", []string{"internal/canonical", "internal/census", "internal/jsontext", "internal/keytable", "internal/parallel"}},
+	{"fusefs", []string{"report", "reconcile", "carver", "cache", "internal"}},
+	{"report", []string{"reconcile", "carver", "internal"}},
+	{"reconcile", []string{"carver", "internal"}},
+	{"engines", []string{"carver", "internal"}},
+	{"carver", []string{"internal"}},
+	{"internal/enginetest", []string{"carver", "internal"}},
 	{"internal", nil},
 	{"cache", nil},
 }
 
 func TestImportsRunOneWay(t *testing.T) {
-	out, err := exec.Command("go", "list", "-f", `{{.ImportPath}}|{{.Doc}}|{{join .Imports " "}}`, "radarfs/...").Output()
+	const format = `{{.ImportPath}}|{{.Doc}}|{{join .Imports " "}}`
+	out, err := exec.Command("go", "list", "-f", format, "radarfs/...").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,6 +50,10 @@ func TestImportsRunOneWay(t *testing.T) {
 			other, isOurs := strings.CutPrefix(imported, "./")
 			if isOurs && !slices.ContainsFunc(allowed, func(prefix string) bool { return strings.HasPrefix(other, prefix) }) {
 				t.Errorf("%s imports %s", name, other)
+			}
+			isForTests := strings.HasPrefix(name, "scripts") || strings.HasSuffix(name, "test")
+			if other == "internal/enginetest" && !isForTests {
+				t.Errorf("%s imports %s, which is for tests", name, other)
 			}
 			if imported == "go.etcd.io/bbolt" && !strings.HasPrefix(name, "scripts") {
 				t.Errorf("%s imports an engine's own library, which must never open evidence", name)

@@ -17,14 +17,16 @@ func newInferCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "infer SAMPLE",
 		Short: "Learn the layout of an unknown paged format, and print it as a profile",
-		Long: `infer finds a file's page size, record directory and record encoding from its bytes alone. It prints a profile,
+		Long: "infer finds a file's page size, record directory and record encoding from its bytes alone. " +
+			`It prints a profile,
 which carve, reconcile and mount take with --profile, and says on standard error why it believes it.
 Records that the sample is known to hold make the result far surer. If no layout fits, it exits with status 2.`,
 		Example: `  radarfs infer sample.db --known known.jsonl > profile.json
   radarfs carve other.db --profile profile.json`,
 		Args: needs("SAMPLE"),
 	}
-	cmd.Flags().StringVar(&knownPath, "known", "", "some of the sample's records are in `FILE`: JSON Lines of key and value, or an audit log")
+	cmd.Flags().StringVar(&knownPath, "known", "",
+		"some of the sample's records are in `FILE`: JSON Lines of key and value, or an audit log")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		sample, err := carver.OpenImage(args[0])
 		if err != nil {
@@ -33,14 +35,16 @@ Records that the sample is known to hold make the result far surer. If no layout
 		defer func() { err = errors.Join(err, sample.Close()) }()
 		var known []infer.Known
 		if cmd.Flags().Changed("known") {
-			if known, err = readKnown(cmd, knownPath); err != nil {
+			known, err = readKnown(cmd, knownPath)
+			if err != nil {
 				return err
 			}
 		}
 		progress := startProgress(cmd, "searching")
 		defer progress.stop()
 		result, err := infer.Learn(sample.Bytes, known)
-		if progress.stop(); err != nil {
+		progress.stop()
+		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		if err := sample.Verify(); err != nil {
@@ -50,7 +54,8 @@ Records that the sample is known to hold make the result far surer. If no layout
 			complain(cmd.ErrOrStderr(), reason)
 		}
 		if result.Known > 0 {
-			complain(cmd.ErrOrStderr(), fmt.Sprintf("The profile reproduces %d of %d known records.", result.Reproduced, result.Known))
+			score := fmt.Sprintf("The profile reproduces %d of %d known records.", result.Reproduced, result.Known)
+			complain(cmd.ErrOrStderr(), score)
 		}
 		_, err = cmd.OutOrStdout().Write(result.Profile.JSON())
 		return writeError(err)

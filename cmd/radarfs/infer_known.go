@@ -21,7 +21,8 @@ import (
 // mostKnown bounds the time that a long file of known records costs. Far fewer settle a layout.
 const mostKnown = 500_000
 
-// readKnown reads JSON Lines of key and value, or an audit log in any form that --log takes. The path "-" is standard input.
+// readKnown reads JSON Lines of key and value, or an audit log in any form that --log takes.
+// The path "-" is standard input.
 func readKnown(cmd *cobra.Command, path string) (known []infer.Known, err error) {
 	input := cmd.InOrStdin()
 	if path != "-" {
@@ -67,10 +68,12 @@ func holdsRecords(head []byte) bool {
 func readRecords(lines *bufio.Reader, path string) (known []infer.Known, err error) {
 	for number := 1; err == nil && len(known) < mostKnown; number++ {
 		var line []byte
-		if line, err = lines.ReadBytes('\n'); err != nil && !errors.Is(err, io.EOF) {
+		line, err = lines.ReadBytes('\n')
+		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, fmt.Errorf("--known: %w", err)
 		}
-		if line = bytes.TrimSpace(line); len(line) == 0 {
+		line = bytes.TrimSpace(line)
+		if len(line) == 0 {
 			continue
 		}
 		if !jsontext.IsObject(line) {
@@ -86,7 +89,7 @@ func readRecords(lines *bufio.Reader, path string) (known []infer.Known, err err
 	return known, nil
 }
 
-// knownField returns the bytes of a string or of its base64 twin, and any other JSON as it is spelt.
+// knownField returns the bytes of a string or of its _base64 form, and any other JSON as it is spelt.
 func knownField(line []byte, name string) ([]byte, error) {
 	if text := jsontext.Lookup(line, name); text != nil {
 		return jsontext.Text(text, new([]byte)), nil

@@ -12,7 +12,10 @@ import (
 
 func TestReadKnown(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
-		{"\xef\xbb\xbf" + `{"key":"a\n","value":"1"}` + "\r\n\n" + `{"key_base64":"/w==","value_base64":"AA=="}`, `[{"a\n" "1"} {"\xff" "\x00"}]`},
+		{
+			"\xef\xbb\xbf" + `{"key":"a\n","value":"1"}` + "\r\n\n" + `{"key_base64":"/w==","value_base64":"AA=="}`,
+			`[{"a\n" "1"} {"\xff" "\x00"}]`,
+		},
 		{`{"key":7,"value":{"n": 1}}`, `[{"7" "{\"n\": 1}"}]`},
 		{`{"ts":1,"op":"update","key":"a","user":"u","old_value":"1","new_value":"2"}`, `[{"a" "1"} {"a" "2"}]`},
 		{`{"key":"a","value":"1"}` + "\n" + `{"key":"b"}`, `known:2: "value" is missing`},

@@ -12,7 +12,7 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// An exitStatus is as diff has it.
+// An exitStatus means what diff's does.
 type exitStatus int
 
 const (
@@ -44,7 +44,9 @@ func run(args []string) exitStatus {
 		return exitClean
 	case errors.Is(err, errFindings):
 		return exitFindings
-	case errors.Is(err, errSaid), errors.Is(err, syscall.EPIPE): // whoever was reading has had enough
+	case errors.Is(err, errInterrupted):
+		dieOfInterrupt()
+	case errors.Is(err, errSaid), errors.Is(err, syscall.EPIPE): // with EPIPE, whoever was reading has had enough
 		return exitCannotRun
 	}
 	complain(os.Stderr, err.Error())

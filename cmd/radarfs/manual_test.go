@@ -14,10 +14,12 @@ import (
 
 var consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
 
-// TestManual runs each page's console transcripts in a new folder, and compares what they print. A line of three dots stands for any lines.
+// TestManual runs each page's console transcripts in a new folder, and compares what they print.
+// A line of three dots stands for any lines.
 func TestManual(t *testing.T) {
 	enginetest.NeedFUSE(t)
-	for _, page := range []string{"README.md", "docs/investigation.md", "docs/tree.md", "docs/audit-log.md", "docs/rules.md"} {
+	pages := []string{"README.md", "docs/investigation.md", "docs/tree.md", "docs/audit-log.md", "docs/rules.md"}
+	for _, page := range pages {
 		t.Run(page, func(t *testing.T) {
 			text, err := os.ReadFile(filepath.Join("../..", page))
 			if err != nil {
@@ -29,10 +31,12 @@ func TestManual(t *testing.T) {
 				for _, step := range strings.Split("\n"+block[1], "\n$ ")[1:] {
 					command, want, _ := strings.Cut(step, "\n")
 					shell := exec.Command("sh", "-c", command)
-					shell.Dir, shell.Env = folder, append(os.Environ(), "LC_ALL=C")
+					shell.Dir = folder
+					shell.Env = append(os.Environ(), "LC_ALL=C")
 					got, _ := shell.CombinedOutput() // the status is part of the transcript where it matters
 					pattern := strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSpace(want)+"\n"), `\.\.\.`+"\n", `(?s:.*)`)
-					if steps++; !regexp.MustCompile("^" + pattern + "$").MatchString(strings.TrimSpace(string(got)) + "\n") {
+					steps++
+					if !regexp.MustCompile("^" + pattern + "$").MatchString(strings.TrimSpace(string(got)) + "\n") {
 						t.Errorf("$ %s\nprints:\n%s\nbut the page has:\n%s", command, got, want)
 					}
 				}

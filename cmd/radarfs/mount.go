@@ -1,13 +1,9 @@
 package main
 
 import (
-	"context"
-	"os"
-	"os/signal"
-	"syscall"
-
 	"github.com/spf13/cobra"
 
+	"radarfs/cmd/radarfs/internal/casespec"
 	"radarfs/fusefs"
 )
 
@@ -36,16 +32,22 @@ worked out when it is first touched. SNAPSHOT is a data file, an engine's folder
 				return err
 			}
 		}
-		c, err := flags.open(cmd, args[0], nil)
+		c, err := flags.open(cmd, args[0], casespec.Environment{})
 		if err != nil {
 			return err
 		}
 		warn(cmd, c.Snapshot().Warnings()...)
 		stopped, stop := untilSignal(cmd.Context())
 		defer stop()
-		mounted, err := fusefs.Mount(c, args[1], fusefs.Options{
-			Version: version(), CacheSize: int64(flags.cacheSize), AllowOther: allowOther,
-			Warn: func(message string) { warn(cmd, message); parent.keep(message) },
+		mounted, err := fusefs.Mount(c.Case, args[1], fusefs.Options{
+			Version:    version(),
+			CacheSize:  int64(flags.cacheSize),
+			AllowOther: allowOther,
+			Settings:   c.Settings,
+			Warn: func(message string) {
+				warn(cmd, message)
+				parent.sendToSyslog(message)
+			},
 		})
 		if err != nil {
 			return err
@@ -58,12 +60,6 @@ worked out when it is first touched. SNAPSHOT is a data file, an engine's folder
 		return mounted.Detach()
 	}
 	return cmd
-}
-
-// untilSignal returns a context that ends at any signal by which a process is asked to stop.
-func untilSignal(parent context.Context) (context.Context, context.CancelFunc) {
-	signal.Ignore(syscall.SIGPIPE) // a warning that no one reads must not kill the server
-	return signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 }
 
 func newUnmountCommand() *cobra.Command {

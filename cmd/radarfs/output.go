@@ -2,28 +2,28 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 
+	"radarfs/internal/jsonout"
+	"radarfs/internal/printable"
+
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
-
-	"radarfs/internal/export"
 )
 
 // complain prints a message, which may quote evidence, safely on a terminal.
 func complain(w io.Writer, message string) {
 	for line := range strings.SplitSeq(message, "\n") {
-		_, _ = fmt.Fprintln(w, "radarfs:", export.Printable(line)) // there is nowhere else to say it
+		_, _ = fmt.Fprintln(w, "radarfs:", printable.Text(line)) // there is nowhere else to say it
 	}
 }
 
 func warn(cmd *cobra.Command, warnings ...string) {
 	for _, warning := range warnings {
-		complain(cmd.ErrOrStderr(), "warning: "+export.Printable(warning))
+		complain(cmd.ErrOrStderr(), "warning: "+printable.Text(warning))
 	}
 }
 
@@ -31,7 +31,7 @@ func warn(cmd *cobra.Command, warnings ...string) {
 func complainOfEach[E error](cmd *cobra.Command, problems []E, listedIn string) {
 	const most = 200
 	for _, problem := range problems[:min(len(problems), most)] {
-		complain(cmd.ErrOrStderr(), export.Printable(problem.Error()))
+		complain(cmd.ErrOrStderr(), printable.Text(problem.Error()))
 	}
 	if len(problems) > most {
 		complain(cmd.ErrOrStderr(), fmt.Sprintf("and %d more, which a mount lists in %s", len(problems)-most, listedIn))
@@ -50,10 +50,12 @@ func wantsColor(w io.Writer) bool {
 // writeLines prints each item as a line of JSON.
 func writeLines[T any](w io.Writer, items []T) error {
 	out := bufio.NewWriter(w)
-	lines := json.NewEncoder(out)
-	lines.SetEscapeHTML(false)
 	for _, item := range items {
-		if err := lines.Encode(item); err != nil {
+		line, err := jsonout.AppendStandard(out.AvailableBuffer(), item)
+		if err == nil {
+			_, err = out.Write(append(line, '\n'))
+		}
+		if err != nil {
 			return writeError(err)
 		}
 	}

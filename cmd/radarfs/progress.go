@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/export"
 	"radarfs/internal/parallel"
+	"radarfs/report"
 )
 
 // progress is a line on standard error that says how far long work is. It shows only on a terminal.
@@ -20,15 +20,21 @@ type progress struct {
 }
 
 func startProgress(cmd *cobra.Command, doing string) *progress {
-	p, out := &progress{stop: func() {}}, cmd.ErrOrStderr()
-	if p.stage(doing); !isTerminal(out) {
+	p := &progress{stop: func() {}}
+	p.stage(doing)
+	out := cmd.ErrOrStderr()
+	if !isTerminal(out) {
 		return p
 	}
 	done, erased := make(chan struct{}), make(chan struct{})
-	p.stop = sync.OnceFunc(func() { close(done); <-erased })
+	p.stop = sync.OnceFunc(func() {
+		close(done)
+		<-erased
+	})
 	go func() {
 		defer close(erased)
-		ticks, shown := time.NewTicker(250*time.Millisecond), ""
+		shown := ""
+		ticks := time.NewTicker(250 * time.Millisecond)
 		defer ticks.Stop()
 		for {
 			select {
@@ -53,7 +59,7 @@ func startProgress(cmd *cobra.Command, doing string) *progress {
 func (p *progress) stage(doing string) { p.doing.Store(&doing) }
 
 // write prints a result, and takes the line away before it could mix with that.
-func (p *progress) write(cmd *cobra.Command, result export.Stream) (written int64, err error) {
+func (p *progress) write(cmd *cobra.Command, result report.Stream) (written int64, err error) {
 	defer p.stop()
 	if file, ok := cmd.OutOrStdout().(*os.File); ok {
 		if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() { // a terminal, or a pipe that may end at one

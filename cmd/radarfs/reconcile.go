@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,9 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"radarfs/internal/export"
+	"radarfs/cmd/radarfs/internal/casespec"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"
+	"radarfs/report"
 )
 
 func init() { commands = append(commands, newReconcileCommand) }
@@ -19,7 +21,7 @@ func newReconcileCommand() *cobra.Command {
 	var flags caseFlags
 	var format string
 	var names []string
-	for _, f := range export.Formats() {
+	for _, f := range report.Formats() {
 		names = append(names, f.Name)
 	}
 	cmd := &cobra.Command{
@@ -35,7 +37,7 @@ Exit status: 0 clean; 1 findings, damage or unreadable log lines; 2 could not ru
 	}
 	flags.register(cmd)
 	cmd.Flags().StringVar(&format, "format", names[0], "the `FORMAT` of the report: "+strings.Join(names, ", "))
-	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
+	completeWith(cmd, "format", names)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		i := slices.Index(names, format)
 		if i < 0 {
@@ -43,7 +45,7 @@ Exit status: 0 clean; 1 findings, damage or unreadable log lines; 2 could not ru
 		}
 		progress := startProgress(cmd, "opening the inputs")
 		defer progress.stop()
-		c, err := flags.open(cmd, args[0], progress.stage)
+		c, err := flags.open(cmd, args[0], casespec.Environment{Stage: progress.stage})
 		if err != nil {
 			return err
 		}
@@ -51,32 +53,45 @@ Exit status: 0 clean; 1 findings, damage or unreadable log lines; 2 could not ru
 		if !c.Comparable() {
 			return fmt.Errorf("%s: there is nothing to hold it against; give --log, --baseline or both", args[0])
 		}
-		return writeReport(cmd, c, export.Formats()[i], progress)
+		return writeReport(cmd, c, report.Formats()[i], progress)
 	}
 	return cmd
 }
 
-func writeReport(cmd *cobra.Command, c *reconcile.Case, format export.Format, progress *progress) error {
-	report, result := export.NewReport(c, version()), c.Result()
-	report.Color = wantsColor(cmd.OutOrStdout())
+func writeReport(cmd *cobra.Command, c casespec.Case, format report.Format, progress *progress) error {
+	var result *reconcile.Result
+	err := interruptible(cmd.Context(), func(ctx context.Context) (err error) {
+		result, err = c.Result(), ctx.Err()
+		return err
+	})
+	if err != nil {
+		return err
+	}
 	if err := c.Verify(); err != nil {
 		return err
 	}
 	if result.NothingSelected {
 		return fmt.Errorf("%s: %s", c.Snapshot().Path(), strings.Join(result.Hints, "\n"))
 	}
-	_, err := progress.write(cmd, format.Render(report))
+	options := report.Options{Version: version(), Color: wantsColor(cmd.OutOrStdout()), Settings: c.Settings}
+	findings, err := report.New(c.Case, options).Findings(cmd.Context(), format)
+	if err != nil {
+		return err
+	}
+	_, err = progress.write(cmd, findings)
 	if err := errors.Join(err, c.Verify()); err != nil {
 		return err
 	}
 	// The text report has all of these, so on a terminal they would appear twice.
 	if isText := format.Name == "text"; !isText || !isTerminal(cmd.OutOrStdout()) || !isTerminal(cmd.ErrOrStderr()) {
-		if warn(cmd, result.Warnings...); !isText {
+		warn(cmd, result.Warnings...)
+		if !isText {
 			warn(cmd, result.Hints...)
 		}
 		complainOfEach(cmd, result.Damage, "findings/damage.jsonl")
 		isReadable := func(a auditlog.Anomaly) bool { return a.Kind != auditlog.Unreadable }
-		complainOfEach(cmd, slices.DeleteFunc(slices.Clone(result.Log.Anomalies), isReadable), "findings/log-anomalies.jsonl")
+		unreadable := slices.DeleteFunc(slices.Clone(result.Log.Anomalies), isReadable)
+		complainOfEach(cmd, unreadable, "findings/log-anomalies.jsonl")
 	}
 	if !result.Clean() {
 		return errFindings

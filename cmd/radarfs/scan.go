@@ -17,7 +17,8 @@ func newScanCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "scan IMAGE",
 		Short: "List the databases and loose pages in a disk or memory image",
-		Long: `scan prints a JSON line for each database in IMAGE, deleted ones too, and for each run of pages that belong to none.
+		Long: "scan prints a JSON line for each database in IMAGE, deleted ones too, " +
+			`and for each run of pages that belong to none.
 IMAGE is a raw disk image, a block device, the file that ewfmount exposes, or a memory dump.
 
 Open a database with --offset. Carve what is "loose", or not "complete", with --raw.`,
@@ -41,30 +42,20 @@ func scan(cmd *cobra.Command, image *carver.Image) error {
 	defer progress.stop()
 	var damage []carver.Damage
 	finds, err := rawimage.Scan(image, engines.All(), func(d carver.Damage) { damage = append(damage, d) })
-	if progress.stop(); err != nil {
+	progress.stop()
+	if err != nil {
 		return fmt.Errorf("%s: %w", image.Path, err)
 	}
 	if err := errors.Join(writeLines(cmd.OutOrStdout(), finds), image.Verify()); err != nil {
 		return err
 	}
 	if len(finds) == 0 {
-		warn(cmd, fmt.Sprintf("%s: no database and no loose page was found in %d bytes; compressed or encrypted data hides them", image.Path, len(image.Bytes)))
+		warn(cmd, fmt.Sprintf("%s: no database and no loose page was found in %d bytes; "+
+			"compressed or encrypted data hides them", image.Path, len(image.Bytes)))
 	}
-	if complainOfEach(cmd, damage, "findings/damage.jsonl under --raw"); len(damage) > 0 {
+	complainOfEach(cmd, damage, "findings/damage.jsonl under --raw")
+	if len(damage) > 0 {
 		return errFindings
 	}
 	return nil
-}
-
-// rawEngine is what --raw reads an image with.
-func rawEngine(cmd *cobra.Command, candidates []carver.Engine) carver.Engine {
-	if cmd.Name() != "carve" && (cmd.Flags().Changed("log") || cmd.Flags().Changed("baseline")) {
-		warn(cmd, "under --raw no record is known to be live, so a value that is not explained is an uncertain insert, and no delete can be seen")
-	}
-	return rawimage.New(candidates, func(warning string) {
-		if isTerminal(cmd.ErrOrStderr()) {
-			cmd.PrintErr("\r") // over the line of progress
-		}
-		warn(cmd, warning)
-	})
 }

@@ -25,7 +25,8 @@ func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script",
 		Setup: func(env *testscript.Env) error {
-			env.Defer(func() { _ = fusefs.Unmount(filepath.Join(env.WorkDir, "case")) }) // if the script failed before it did
+			// A script that fails leaves its mount behind.
+			env.Defer(func() { _ = fusefs.Unmount(filepath.Join(env.WorkDir, "case")) })
 			return unpackDemo(env.WorkDir)
 		},
 		Condition: func(name string) (bool, error) {
@@ -39,7 +40,8 @@ func TestScripts(t *testing.T) {
 			"exits": exits,
 			// fixture ENGINE NAME TO unpacks one of an engine's fixtures.
 			"fixture": func(ts *testscript.TestScript, _ bool, args []string) {
-				ts.Check(os.WriteFile(ts.MkAbs(args[2]), enginetest.Bytes(t, filepath.Join(engines, args[0], "testdata", args[1]+".zst")), 0o644))
+				content := enginetest.Bytes(t, filepath.Join(engines, args[0], "testdata", args[1]+".zst"))
+				ts.Check(os.WriteFile(ts.MkAbs(args[2]), content, 0o644))
 			},
 		},
 	})
@@ -47,11 +49,13 @@ func TestScripts(t *testing.T) {
 
 // exits STATUS COMMAND... runs a command that must end with that status.
 func exits(ts *testscript.TestScript, _ bool, args []string) {
-	status, err := 0, ts.Exec(args[1], args[2:]...)
+	status := 0
+	err := ts.Exec(args[1], args[2:]...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		status, err = exit.ExitCode(), nil
 	}
-	if ts.Check(err); strconv.Itoa(status) != args[0] {
+	ts.Check(err)
+	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("the exit status is %d, want %s", status, args[0])
 	}
 }

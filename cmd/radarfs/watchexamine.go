@@ -11,6 +11,7 @@ import (
 	"radarfs/carver"
 	"radarfs/cmd/radarfs/internal/acquire/policy"
 	"radarfs/cmd/radarfs/internal/acquire/watch"
+	"radarfs/cmd/radarfs/internal/casespec"
 	"radarfs/internal/parallel"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"
@@ -21,13 +22,16 @@ type captureReader struct{ options reconcile.Options }
 
 // newCaptureReader takes a policy's settings as if they were the flags of reconcile.
 func newCaptureReader(cmd *cobra.Command, settings policy.Reconcile) (r captureReader, err error) {
-	flags := caseFlags{logFields: settings.LogFields, zone: settings.LogTimezone}
-	flags.snapshot.engine = settings.Engine
-	flags.snapshot.options = carver.Options{KeyField: settings.KeyField, IgnoreFields: settings.IgnoreFields, FoldCase: settings.FoldCase}
-	r.options.Log.Encoding = settings.LogEncoding
-	if r.options.Carver, err = flags.snapshot.resolve(cmd); err == nil {
-		err = flags.resolveLog(cmd, &r.options)
+	spec := casespec.Spec{
+		Engine:       settings.Engine,
+		KeyField:     settings.KeyField,
+		IgnoreFields: settings.IgnoreFields,
+		FoldCase:     settings.FoldCase,
+		LogFields:    settings.LogFields,
+		LogEncoding:  settings.LogEncoding,
+		LogTimezone:  settings.LogTimezone,
 	}
+	r.options, err = spec.Options(casespec.Environment{Warn: func(warning string) { warn(cmd, warning) }})
 	return r, err
 }
 

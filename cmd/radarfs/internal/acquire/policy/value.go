@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"radarfs/cmd/radarfs/internal/bytesize"
+
 	"go.yaml.in/yaml/v3"
 )
 
@@ -191,28 +193,17 @@ func (v value) time() time.Time {
 }
 
 var (
-	sizeSyntax   = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?(?:([KMGT])(i?)B|B)?$`)
 	sha256Syntax = regexp.MustCompile(`^[0-9a-fA-F]{64}$`)
 	sidSyntax    = regexp.MustCompile(`^[Ss]-1(-\d+)+$`)
 )
 
 func (v value) size() int64 {
-	var n float64
-	if parts := sizeSyntax.FindStringSubmatch(v.node.Value); parts != nil {
-		n, _ = strconv.ParseFloat(parts[1], 64)
-		unit := 1000.0
-		if parts[3] == "i" {
-			unit = 1024
-		}
-		if parts[2] != "" {
-			n *= math.Pow(unit, float64(1+strings.Index("KMGT", parts[2])))
-		}
-	}
-	if n < 1 || n > 1<<60 {
+	n, ok := bytesize.ParsePolicy(v.node.Value)
+	if !ok {
 		v.expected("a size, such as 512MiB or 20GB")
 		return 0
 	}
-	return int64(n)
+	return n
 }
 
 func (v value) sha256() string {
