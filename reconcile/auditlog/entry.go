@@ -90,6 +90,7 @@ func opNamed(name []byte) Op {
 	case "updatefields":
 		return UpdateFields
 	case "deletefields":
+		return DeleteFields
 	case "read", "get", "select", "query", "find", "fetch", "lookup", "search", "scan", "range", "list", "count",
 		"exists", "view", "watch", "stat", "stats", "login", "logout", "auth", "connect", "disconnect", "open", "close",
 		"start", "stop", "startup", "shutdown", "begin", "commit", "sync", "flush", "checkpoint", "compact", "backup",

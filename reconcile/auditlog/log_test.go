@@ -324,6 +324,14 @@ func TestACancelledScanLeavesNoFacts(t *testing.T) {
 	}
 }
 
+func TestEachOperationIsKnownByItsOwnName(t *testing.T) {
+	for op := Insert; op <= harmless; op++ {
+		if got := opNamed(foldName(make([]byte, 0, 24), []byte(op.String()))); got != op {
+			t.Errorf("%q is read as %q", op, got)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"\x00\x00\x08\x00\xde\xc0\xef\xbe\x01":                   "swapped",
