@@ -163,21 +163,28 @@ class MDBX(Streaming):
     def unpin(self) -> None:
         self.reader.abort()
 
-    def compact(self) -> None:
+    def copy_compacted(self, target: Path) -> None:
         import mdbx
 
-        with open(self.folder / "compacted", "wb") as file:
+        with open(target, "wb") as file:
             self.env.copy2fd(file.fileno(), mdbx.MDBXCopyMode.MDBX_CP_COMPACT)
+
+    def compact(self) -> None:
+        self.copy_compacted(self.folder / "compacted")
         self.close()
         os.replace(self.folder / "compacted", self.folder / "mdbx.dat")
         self.open()
 
     def backup(self, folder: str) -> None:
-        import mdbx
+        if "compact-backup" in self.options:
+            # Through a pipe, libmdbx 0.13 can give a compacted copy the wrong root, and then cannot read it itself.
+            self.copy_compacted(Path(folder, "mdbx.dat"))
+        else:
+            self.stream(Path(folder, "mdbx.dat"), self.env.copy2fd)
 
-        modes = mdbx.MDBXCopyMode
-        mode = modes.MDBX_CP_COMPACT if "compact-backup" in self.options else modes.MDBX_CP_DEFAULTS
-        self.stream(Path(folder, "mdbx.dat"), lambda pipe: self.env.copy2fd(pipe, mode))
+    def finish_backup(self) -> None:
+        if "compact-backup" not in self.options:
+            super().finish_backup()
 
     def values(self) -> Iterator[str]:
         with self.env.ro_transaction() as txn:
