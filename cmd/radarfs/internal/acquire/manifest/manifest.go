@@ -6,6 +6,7 @@
 package manifest
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -15,6 +16,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"radarfs/internal/jsonout"
 )
 
 const (
@@ -96,8 +99,21 @@ func (m *Manifest) Encode() ([]byte, error) {
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	text, err := json.MarshalIndent(m, "", "  ")
-	return append(text, '\n'), err
+	text, err := Marshal(m)
+	if err != nil {
+		return nil, err
+	}
+	var indented bytes.Buffer
+	err = json.Indent(&indented, append(text, '\n'), "", "  ")
+	return indented.Bytes(), err
+}
+
+// Marshal writes a manifest, or a value that holds one, on one line. Manifests spell <, > and & as escapes.
+func Marshal[T any](value T) ([]byte, error) {
+	text, err := jsonout.AppendStandard(nil, value)
+	var escaped bytes.Buffer
+	json.HTMLEscape(&escaped, text)
+	return escaped.Bytes(), err
 }
 
 func decode(text []byte) (*Manifest, error) {

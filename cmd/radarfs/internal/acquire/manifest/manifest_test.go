@@ -2,6 +2,7 @@ package manifest
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -24,6 +25,19 @@ func TestVersion1Opens(t *testing.T) {
 	want, _ := os.ReadFile(filepath.Join(folder, FileName))
 	if got, err := m.Encode(); err != nil || !bytes.Equal(got, want) {
 		t.Errorf("a field was lost in reading (%v):\n%s", err, got)
+	}
+}
+
+func TestAManifestIsSpeltAsTheStandardLibrarySpellsIt(t *testing.T) {
+	m, _, err := Read(filepath.Join("testdata", "v1"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.Notes = []string{"<a&b> é \u2028 \x7f \xff \b"}
+	m.Trigger.Reasons, m.Previous = []string{}, nil
+	want, _ := json.MarshalIndent(m, "", "  ")
+	if got, err := m.Encode(); err != nil || string(got) != string(want)+"\n" {
+		t.Errorf("got %s (%v), want %s", got, err, want)
 	}
 }
 

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -82,7 +81,7 @@ func (s *Store) evictable(next *Snapshot) []*Snapshot {
 // evict writes down what it is about to remove, with the manifest, so that the chain can still be followed.
 func (s *Store) evict(victim *Snapshot) error {
 	name := filepath.Base(victim.Folder)
-	line, err := json.Marshal(struct {
+	line, err := manifest.Marshal(struct {
 		Time time.Time `json:"ts"`
 		manifest.Link
 		Manifest *manifest.Manifest `json:"manifest"`

@@ -1,12 +1,12 @@
 package watch
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"sync"
 
 	"radarfs/cmd/radarfs/internal/acquire/classify"
+	"radarfs/internal/jsonout"
 )
 
 // decisionLine is a decision and what was done about it.
@@ -48,9 +48,11 @@ func (p *printer) groups(groups []decisionGroup, done outcome) {
 func printLine[Line decisionLine | changesLine](p *printer, line Line) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	encoder := json.NewEncoder(p.to)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(line); err != nil && p.err == nil {
+	text, err := jsonout.AppendStandard(nil, line)
+	if err == nil {
+		_, err = p.to.Write(append(text, '\n'))
+	}
+	if err != nil && p.err == nil {
 		p.err = fmt.Errorf("printing a decision: %w", err)
 		p.failed()
 	}
