@@ -2,7 +2,7 @@ package carver
 
 import "fmt"
 
-// Limits on what evidence may ask of a parser. They lie above anything real; past them a record is refused as [Damage].
+// Limits on what evidence may ask of a parser. They lie above anything real. A record past them is [Damage].
 const (
 	MaxDepth     = 512       // levels of nesting in a value or a tree
 	MaxValueSize = 256 << 20 // bytes that one value may grow to when it is decompressed or rendered
@@ -20,6 +20,9 @@ const (
 
 // String returns the words that reports use.
 func (e Effect) String() string {
+	if e > DoubtsState {
+		return fmt.Sprintf("Effect(%d)", e)
+	}
 	return [...]string{"records may be missing", "no live record is lost", "the live state is in doubt"}[e]
 }
 

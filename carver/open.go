@@ -38,7 +38,8 @@ func Open(path string, options Options) (*Snapshot, error) {
 	}
 	evidence := &Evidence{Data: image, Guest: options.Guest, Alone: options.Embedded}
 	var snapshot *Snapshot
-	if fault := parallel.Guard(func() { snapshot, err = open(evidence, options) }); fault != nil {
+	fault := parallel.Guard(func() { snapshot, err = open(evidence, options) })
+	if fault != nil {
 		err = fault
 	}
 	if err != nil {
@@ -91,7 +92,8 @@ func narrow(image *Image, options Options) error {
 		}
 	}
 	if !options.Forced {
-		return fmt.Errorf("no database starts at offset %d; radarfs scan lists those that the image holds, and --raw carves loose pages", options.Offset)
+		return fmt.Errorf("no database starts at offset %d; "+
+			"radarfs scan lists those that the image holds, and --raw carves loose pages", options.Offset)
 	}
 	image.Bytes, image.Base = rest, options.Offset
 	return nil

@@ -1,7 +1,7 @@
 package carver
 
 // PageID is the number that the format gives a page, or its ordinal where the format has none.
-// It need not be unique: a side file may hold several versions of one page.
+// It need not be unique: an engine's log may hold several versions of one page.
 type PageID uint64
 
 // PageIndex is a position in [Survey.Pages].
@@ -11,7 +11,7 @@ type PageIndex uint32
 // without pages a transaction, chunk or node.
 type Page struct {
 	ID     PageID
-	Image  *Image // the data file or a side file
+	Image  *Image // the data file, or another file of the database
 	Offset int64  // within Image
 	Length int64
 	Type   string // in the format's own words: "leaf", "overflow", "transaction"

@@ -1,6 +1,10 @@
 package carver
 
-import "time"
+import (
+	"fmt"
+	"slices"
+	"time"
+)
 
 // Status says where a record stands in the snapshot.
 type Status uint8
@@ -17,6 +21,9 @@ const (
 
 // String returns the word that reports use.
 func (s Status) String() string {
+	if s > Orphan {
+		return fmt.Sprintf("Status(%d)", s)
+	}
 	return [...]string{"active", "deleted", "tombstone", "stale", "orphan"}[s]
 }
 
@@ -33,6 +40,9 @@ type Record struct {
 	Unplaced   bool // the collection is not known, as on a stale page that no tree reaches
 	Uncertain  bool // it cannot be proved whole, or it was salvaged and cannot be proved live
 
+	// KeyFromField says that Key is the value of [Options.KeyField], and not the engine's own key. [Snapshot] sets it.
+	KeyFromField bool
+
 	// Offset and Length locate the record's stored form within its page's Image.
 	// For a record inside compressed bytes they locate those bytes.
 	Offset, Length int64
@@ -40,6 +50,15 @@ type Record struct {
 	Transaction uint64    // that wrote it, where the format says; otherwise zero
 	Time        time.Time // of that commit, where the format says
 	Details     []Detail  // filled only if Sink.WantDetails
+}
+
+// Clone returns a copy of the record that outlives the call which gave it.
+func (r *Record) Clone() Record {
+	kept := *r
+	both := append(append(make([]byte, 0, len(r.Key)+len(r.Value)), r.Key...), r.Value...)
+	kept.Key, kept.Value = both[:len(r.Key):len(r.Key)], both[len(r.Key):]
+	kept.Details = slices.Clone(r.Details)
+	return kept
 }
 
 // Detail is a further fact that a format stores about a record, such as a revision or a user.

@@ -1,9 +1,10 @@
 package carver
 
 import (
+	"cmp"
 	"slices"
 
-	"radarfs/internal/census"
+	"radarfs/internal/inventory"
 	"radarfs/internal/keytable"
 	"radarfs/internal/parallel"
 )
@@ -22,57 +23,41 @@ type remnants struct {
 // Remnants lists them in the order of carving, those of slack included. The caller must not change the list.
 func (s *Snapshot) Remnants() []Remnant { return s.remnants().all }
 
-// Resolve completes a record from [Snapshot.Carve] with what only the whole file can tell of a past one: that it is
-// [Stale], its collection, or that it is uncertain since the live state is damaged. It leaves any other record alone.
+// Resolve completes a past record from [Snapshot.Carve] with what only the whole file can tell: that it is [Stale],
+// its collection, or that it is uncertain since the live state is damaged. It leaves any other record alone.
 func (s *Snapshot) Resolve(ref Ref, r *Record) {
 	if r.Status != Deleted && r.Status != Orphan {
 		return
 	}
 	found := s.remnants()
 	if i, ok := slices.BinarySearchFunc(found.all, ref, Remnant.Compare); ok {
-		r.Collection, r.Uncertain = found.all[i].Collection, r.Uncertain || found.doubted[ref]
+		r.Collection = found.all[i].Collection
+		r.Uncertain = r.Uncertain || found.doubted[ref]
 	} else {
 		r.Status = Stale
 	}
 }
 
 func (s *Snapshot) findRemnants() remnants {
-	var collections census.Collections
-	taken := s.Census(&collections, true, nil)
-	damage := s.DamageSoFar()
-	has := func(effect Effect) bool {
-		return !taken.Orphans && slices.ContainsFunc(damage, func(d Damage) bool { return d.Effect == effect })
+	var names inventory.Names
+	records := s.takeInventory(&names, func(PartNumber) bool { return true })
+	past, guesses := groupPastRecords(records, s.remnantDoubt(&records.Traits))
+	fallback := records.SoleCollection()
+	if records.Orphans { // they come from any number of databases
+		fallback = inventory.AnyCollection
 	}
-	stateInDoubt, recordsLost := has(DoubtsState), has(LosesRecords)
-	sorters, ballots := make([]keytable.Sorter[census.Fact], parallel.Workers()), make([]census.Ballot, parallel.Workers())
-	var past [keytable.Shards][]census.Fact
-	parallel.For(keytable.Shards, func(worker, shard int) {
-		for rest := sorters[worker].Sort(taken.Table, shard); len(rest) > 0; {
-			rows := keytable.Take(&rest, rest[0].Key)
-			ballots[worker].Count(rows)
-			rows = census.DropCopies(rows)
-			doubted := stateInDoubt || recordsLost && (taken.Rekeyed || s.options.FoldCase || !isSuperseded(rows, &collections))
-			for _, row := range rows {
-				if row.Fact.Kind == census.Past {
-					if row.Fact.Flags = 0; doubted {
-						row.Fact.Flags = census.Uncertain
-					}
-					past[shard] = append(past[shard], row.Fact)
-				}
+	found := remnants{doubted: map[Ref]bool{}}
+	for _, shard := range past {
+		for i := range shard {
+			r := &shard[i]
+			name := names.Name(cmp.Or(guesses.CollectionOf(r), fallback))
+			if !s.Selects(name) {
+				continue
 			}
-		}
-	})
-	home := collections.Sole()
-	if taken.Orphans { // they come from any number of databases
-		home = census.Anywhere
-	}
-	place, found := census.Placer(ballots, home), remnants{doubted: map[Ref]bool{}}
-	for _, facts := range past {
-		for _, fact := range facts {
-			if ref, name := (Ref{PartNumber(fact.Part), fact.Ordinal}), collections.Name(place(&fact)); s.Selects(name) {
-				if found.all = append(found.all, Remnant{ref, name}); fact.Flags != 0 {
-					found.doubted[ref] = true
-				}
+			ref := Ref{PartNumber(r.Part), r.Ordinal}
+			found.all = append(found.all, Remnant{ref, name})
+			if r.Flags == inventory.Uncertain {
+				found.doubted[ref] = true
 			}
 		}
 	}
@@ -80,14 +65,59 @@ func (s *Snapshot) findRemnants() remnants {
 	return found
 }
 
-// isSuperseded reports whether a key's one live record is sure to stand where its past ones stood, so that no lost record can.
-func isSuperseded(rows []census.Row, collections *census.Collections) bool {
-	i := slices.IndexFunc(rows, func(row census.Row) bool { return row.Fact.Kind == census.Live && row.Fact.Flags == 0 })
-	if i < 0 || collections.IsPlural(rows[i].Fact.Collection) {
+// A remnantDoubt reports whether a key's past records could be mere copies of a live one that was lost to damage.
+type remnantDoubt func(live, past []inventory.Record) bool
+
+// groupPastRecords returns, by shard, the past records that are no copies. Those in doubt are flagged Uncertain, and
+// the others have no flags.
+func groupPastRecords(records *inventory.Inventory, doubts remnantDoubt) ([][]inventory.Record, inventory.Guesses) {
+	readers := make([]*keytable.Reader[inventory.Record], parallel.Workers())
+	for worker := range readers {
+		readers[worker] = records.Table.NewReader()
+	}
+	votes := make([]inventory.CollectionVotes, parallel.Workers())
+	found := make([][]inventory.Record, keytable.Shards)
+	parallel.For(keytable.Shards, func(worker, shard int) {
+		var ofKey []inventory.Record
+		for rows := readers[worker].Read(keytable.Shard(shard)); len(rows) > 0; {
+			ofKey = keytable.Take(ofKey[:0], &rows, rows[0].Key)
+			votes[worker].Count(ofKey)
+			live, past := inventory.DropCopies(ofKey)
+			var flags inventory.Flags
+			if len(past) > 0 && doubts(live, past) {
+				flags = inventory.Uncertain
+			}
+			for _, r := range past {
+				if r.Kind == inventory.Past {
+					r.Flags = flags
+					found[shard] = append(found[shard], r)
+				}
+			}
+		}
+	})
+	return found, inventory.Guess(votes)
+}
+
+func (s *Snapshot) remnantDoubt(traits *inventory.Traits) remnantDoubt {
+	damage := s.DamageSoFar()
+	has := func(effect Effect) bool {
+		return !traits.Orphans && slices.ContainsFunc(damage, func(d Damage) bool { return d.Effect == effect })
+	}
+	stateInDoubt, recordsLost := has(DoubtsState), has(LosesRecords)
+	keysMayRepeat := traits.KeyedByField || s.options.FoldCase
+	return func(live, past []inventory.Record) bool {
+		return stateInDoubt || recordsLost && (keysMayRepeat || !isSuperseded(live, past, traits))
+	}
+}
+
+// isSuperseded reports whether a key's past records were surely replaced by a live record that could be read. That is
+// so if they are all of one collection, which allows no duplicates.
+func isSuperseded(live, past []inventory.Record, traits *inventory.Traits) bool {
+	i := slices.IndexFunc(live, func(r inventory.Record) bool { return r.Flags == 0 })
+	if i < 0 || traits.AllowsDuplicates(live[i].Collection) {
 		return false
 	}
-	home := rows[i].Fact.Collection
-	return !slices.ContainsFunc(rows, func(row census.Row) bool {
-		return row.Fact.Collection != home && (row.Fact.Collection != census.Anywhere || collections.Sole() != home)
-	})
+	collection := live[i].Collection
+	isElsewhere := func(r inventory.Record) bool { return cmp.Or(r.Collection, traits.SoleCollection()) != collection }
+	return !slices.ContainsFunc(live, isElsewhere) && !slices.ContainsFunc(past, isElsewhere)
 }

@@ -9,15 +9,13 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-
-	"radarfs/internal/canonical"
 )
 
 // Snapshot is an opened database. Opening reads only headers; everything else is done on first need.
 // It is safe for concurrent use.
 //
-// If a mapped file shrinks, reading it faults. A caller that must survive that sets
-// [runtime/debug.SetPanicOnFault], and recovers.
+// If a mapped file shrinks, reading it faults. [Open] and [Snapshot.Scan] return that as an error. A caller of the
+// other methods that must survive it sets [runtime/debug.SetPanicOnFault], and recovers.
 type Snapshot struct {
 	evidence *Evidence
 	engine   string
@@ -49,7 +47,8 @@ type pageDigest struct {
 }
 
 func newSnapshot(evidence *Evidence, engine string, store Store, options Options) *Snapshot {
-	s := &Snapshot{evidence: evidence, engine: engine, store: store, format: store.Format(), options: options, damage: map[Damage]struct{}{}}
+	s := &Snapshot{evidence: evidence, engine: engine, store: store, format: store.Format(), options: options}
+	s.damage = map[Damage]struct{}{}
 	s.layout = sync.OnceValue(s.survey)
 	s.remnants = sync.OnceValue(s.findRemnants)
 	s.readers.New = func() any { return newReader(s) }
@@ -92,15 +91,6 @@ func (s *Snapshot) PageMD5(page PageIndex) [md5.Size]byte {
 	return digest.sum
 }
 
-// Equality returns the rules by which this snapshot's keys and values compare.
-func (s *Snapshot) Equality() canonical.Rules {
-	return canonical.Rules{
-		Ignore:       slices.Concat(s.format.EngineFields, s.options.IgnoreFields),
-		NullIsAbsent: s.format.NullIsAbsent,
-		FoldCase:     s.format.FoldCase || s.options.FoldCase,
-	}
-}
-
 // Selects reports whether [Options.Collections] lets a collection show.
 func (s *Snapshot) Selects(collection string) bool {
 	for _, name := range s.options.Collections {
@@ -115,7 +105,8 @@ func (s *Snapshot) Selects(collection string) bool {
 func (s *Snapshot) Warnings() []string {
 	warnings := slices.Clone(s.format.Warnings)
 	if s.keyless.Load() {
-		warnings = append(warnings, "some records have no field "+s.options.KeyField+", and keep the engine's own key; check --key-field")
+		warnings = append(warnings,
+			"some records have no field "+s.options.KeyField+", and keep the engine's own key; check --key-field")
 	}
 	return warnings
 }

@@ -6,8 +6,9 @@ import (
 	"radarfs/internal/parallel"
 )
 
-// Twins returns, for each page, the page of an earlier snapshot that has the same bytes at the same place, or [NoPage].
-// Comparing the bytes gives the answer that the paper gets from their MD5s, and cannot be fooled by a collision.
+// Twins returns, for each page, the page of an earlier snapshot that has the same bytes at the same offset of the same
+// file, or [NoPage]. Comparing the bytes gives the answer that the paper gets from their MD5s, and cannot be fooled by
+// a collision.
 func (s *Snapshot) Twins(earlier *Snapshot) []PageIndex {
 	type place struct {
 		file   string

@@ -9,7 +9,10 @@ import (
 	"unicode/utf8"
 )
 
-const tryScan = "radarfs scan finds the databases inside it, and --offset opens one"
+const (
+	tryScan = "radarfs scan finds the databases inside it, and --offset opens one"
+	tryEWF  = "expose its raw bytes with ewfmount, then run radarfs scan on the ewf1 file"
+)
 
 // packings are the containers in which evidence often arrives, and which hide its bytes.
 var packings = []struct {
@@ -23,15 +26,15 @@ var packings = []struct {
 	{0, "\x04\x22\x4d\x18", "this file is compressed with lz4; unpack a copy with lz4 -d"},
 	{0, "PK\x03\x04", "this is a compressed zip archive; unpack it with unzip"},
 	{0, "7z\xbc\xaf\x27\x1c", "this is a compressed 7-Zip archive; unpack it with 7z x"},
-	{0, "EVF\x09\x0d\x0a\xff\x00", "this is an E01 (EWF) image; expose its raw bytes with ewfmount, then run radarfs scan on the ewf1 file"},
-	{0, "EVF2\x0d\x0a\x81", "this is an Ex01 (EWF) image; expose its raw bytes with ewfmount, then run radarfs scan on the ewf1 file"},
+	{0, "EVF\x09\x0d\x0a\xff\x00", "this is an E01 (EWF) image; " + tryEWF},
+	{0, "EVF2\x0d\x0a\x81", "this is an Ex01 (EWF) image; " + tryEWF},
 	{0, "QFI\xfb", "this is a QCOW disk image; unpack it with qemu-img convert -O raw, then run radarfs scan"},
 	{0, "KDMV", "this is a VMDK disk image; unpack it with qemu-img convert -O raw, then run radarfs scan"},
 	{0, "vhdxfile", "this is a VHDX disk image; unpack it with qemu-img convert -O raw, then run radarfs scan"},
 	{0, "LUKS\xba\xbe", "this is an encrypted LUKS volume; open it with cryptsetup --readonly, then run radarfs scan"},
 }
 
-// Packed returns an error that says how to unpack data, if it is compressed or an archive of a kind that hides its bytes.
+// Packed returns an error that says how to unpack data, if it is compressed or an archive that hides its bytes.
 func Packed(data []byte) error {
 	for _, p := range packings {
 		if hasAt(data, p.offset, p.magic) {
@@ -67,17 +70,21 @@ func unknownError(data []byte, engines []Engine) error {
 	case isBlank(data):
 		return errors.New("the file holds only zeros, so it is empty of data")
 	case hasAt(data, 0, "SQLite format 3\x00"):
-		return errors.New("this is an SQLite database, for which radarfs has no engine; radarfs infer may learn its layout")
+		return errors.New("this is an SQLite database, for which radarfs has no engine; " +
+			"radarfs infer may learn its layout")
 	case len(text) > 0 && bytes.Contains(text, []byte(`":`)) && isText(text):
-		return errors.New("this looks like an audit log, not a database; were the snapshot and the log swapped? The log goes after --log")
+		return errors.New("this looks like an audit log, not a database; " +
+			"were the snapshot and the log swapped? The log goes after --log")
 	case len(head) >= 1024 && entropy(head) > 7.2 && !isText(head):
-		return errors.New("this file looks encrypted: it has no signature, and its bytes are random; its records cannot be read without the key")
+		return errors.New("this file looks encrypted: it has no signature, and its bytes are random; " +
+			"its records cannot be read without the key")
 	}
 	names := make([]string, len(engines))
 	for i, engine := range engines {
 		names[i] = engine.Name()
 	}
-	return fmt.Errorf("unknown format: not a database of %s; radarfs scan searches a disk or memory image, and radarfs infer learns a new layout",
+	return fmt.Errorf("unknown format: not a database of %s; "+
+		"radarfs scan searches a disk or memory image, and radarfs infer learns a new layout",
 		strings.Join(names, ", "))
 }
 

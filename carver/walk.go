@@ -3,8 +3,9 @@ package carver
 import (
 	"bytes"
 	"cmp"
-	"crypto/md5"
+	"context"
 	"slices"
+	"sync/atomic"
 
 	"radarfs/internal/jsontext"
 	"radarfs/internal/parallel"
@@ -54,7 +55,6 @@ type reader struct {
 	next     Ref
 	visit    func(Ref, *Record)
 	key      []byte
-	rekeyed  bool // a key came from the key field, and differs from the engine's
 }
 
 func newReader(s *Snapshot) *reader {
@@ -64,6 +64,7 @@ func newReader(s *Snapshot) *reader {
 }
 
 func (r *reader) emit(record *Record) {
+	record.KeyFromField = false
 	if r.snapshot.options.KeyField != "" && record.Status != Tombstone {
 		r.rekey(record)
 	}
@@ -80,7 +81,7 @@ func (r *reader) rekey(record *Record) {
 		return
 	}
 	key := jsontext.Text(value, &r.key)
-	r.rekeyed = r.rekeyed || !bytes.EqualFold(key, record.Key)
+	record.KeyFromField = !bytes.EqualFold(key, record.Key)
 	record.Key = key
 }
 
@@ -103,34 +104,53 @@ func (s *Snapshot) Carve(part PartNumber, visit func(Ref, *Record)) {
 	s.readers.Put(r)
 }
 
-// Walk carves every part, on all cores, without details. No two calls that run at once have the same worker.
+// Walk carves every part but slack, on all cores, without details. No two calls that run at once have the same worker.
+// It panics where [Snapshot.Scan] returns an error.
 func (s *Snapshot) Walk(visit func(worker int, ref Ref, record *Record)) {
-	s.walk(s.Parts(), nil, func(worker int) func(Ref, *Record) {
-		return func(ref Ref, record *Record) { visit(worker, ref, record) }
-	})
+	parallel.Raise(s.Scan(context.Background(), nil, visit))
 }
 
-// walk carves the first parts that skip does not rule out, and reports whether any record was rekeyed.
-func (s *Snapshot) walk(parts PartNumber, skip func(PartNumber) bool, visitor func(worker int) func(Ref, *Record)) (rekeyed bool) {
-	l := s.layout()
+// Scan carves the parts that selects accepts, on all cores, without details. Those from [Snapshot.Parts] on are slack,
+// and a nil selects accepts all the others. No two calls of visit that run at once have the same worker, which is a
+// small number counted from zero.
+//
+// It returns an error if ctx ends, or if a file shrinks or fails while it is read. Bytes that make no sense are no
+// error: [Snapshot.Damage] lists them.
+func (s *Snapshot) Scan(
+	ctx context.Context, selects func(PartNumber) bool, visit func(worker int, ref Ref, record *Record),
+) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	var l *layout
+	if err := parallel.Guard(func() { l = s.layout() }); err != nil {
+		return err
+	}
+	parts := len(l.parts)
+	if _, hasSlack := l.survey.(SlackCarver); hasSlack && selects != nil {
+		parts += len(l.pages)
+	}
 	readers := make([]*reader, parallel.Workers())
 	for worker := range readers {
 		readers[worker] = newReader(s)
-		readers[worker].visit = visitor(worker)
+		readers[worker].visit = func(ref Ref, record *Record) { visit(worker, ref, record) }
 	}
 	// Neighbouring parts often share a page of memory or a decoded block, so a worker takes a run of them.
-	run := min(max(int(parts)/(16*len(readers)), 1), 32)
-	parallel.ForRuns(int(parts), run, func(worker, start, end int) {
-		for part := PartNumber(start); part < PartNumber(end); part++ {
-			if skip == nil || !skip(part) {
-				readers[worker].carve(l, part)
+	runLength := min(max(parts/(16*len(readers)), 1), 32)
+	var skipped atomic.Bool
+	err := parallel.ForContext(ctx, (parts+runLength-1)/runLength, func(worker, run int) {
+		for part := run * runLength; part < min((run+1)*runLength, parts); part++ {
+			if selects == nil || selects(PartNumber(part)) {
+				readers[worker].carve(l, PartNumber(part))
+			} else if part < len(l.parts) && !skipped.Load() {
+				skipped.Store(true)
 			}
 		}
 	})
-	if skip == nil {
+	if err == nil && !skipped.Load() {
 		s.walked.Store(true)
 	}
-	return slices.ContainsFunc(readers, func(r *reader) bool { return r.rekeyed })
+	return err
 }
 
 // Fetch carves the records that refs name, each part once and on all cores. visit gets each one's position in refs.
@@ -154,49 +174,4 @@ func (s *Snapshot) Fetch(refs []Ref, visit func(i int, record *Record)) {
 			}
 		})
 	})
-}
-
-// Clone returns a copy of the record that outlives the call which gave it.
-func (r *Record) Clone() Record {
-	kept := *r
-	both := append(append(make([]byte, 0, len(r.Key)+len(r.Value)), r.Key...), r.Value...)
-	kept.Key, kept.Value, kept.Details = both[:len(r.Key):len(r.Key)], both[len(r.Key):], slices.Clone(r.Details)
-	return kept
-}
-
-// Located is a record with the page that holds it.
-type Located struct {
-	Record
-	Page    Page
-	PageMD5 [md5.Size]byte
-}
-
-// finder returns the store's shortcut, unless the options name keys differently from the engine.
-func (s *Snapshot) finder() (Finder, bool) {
-	finder, ok := s.store.(Finder)
-	return finder, ok && s.options.KeyField == ""
-}
-
-// Collections lists the collections that hold live records, if the engine can without carving.
-func (s *Snapshot) Collections() (names []string, ok bool) {
-	finder, ok := s.finder()
-	if !ok {
-		return nil, false
-	}
-	names, ok = finder.Collections()
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !s.Selects(name) }), ok
-}
-
-// Find descends the engine's own tree to a live record. False does not mean that there is none.
-func (s *Snapshot) Find(collection string, key []byte) (found Located, ok bool) {
-	finder, ok := s.finder()
-	if !ok || !s.Selects(collection) {
-		return Located{}, false
-	}
-	sink := &Sink{WantDetails: true, Emit: func(r *Record) { found.Record = r.Clone() }, Report: func(Damage) {}}
-	if found.Page, ok = finder.Find(collection, key, sink); !ok || !bytes.Equal(found.Key, key) {
-		return Located{}, false
-	}
-	found.PageMD5 = md5.Sum(found.Page.Bytes())
-	return found, true
 }

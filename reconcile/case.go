@@ -1,8 +1,12 @@
-// Package reconcile holds the rules that tell which changes to a database its audit log does not explain.
+// Package reconcile tells which changes to a database its audit log does not explain.
 //
-// The snapshot, the baseline and the log are each reduced to rows of digests, and joined by key (join.go).
-// The rules see one key at a time (full.go, lanes.go, paper.go) and draft findings that only point at
-// their evidence. Those few records and lines are then read again, to be shown (explain.go).
+// [Open] a [Case], and [Case.Run] it. A run has five steps:
+//
+//  1. The snapshot, the baseline and the log are each reduced to a table of digests (tables.go).
+//  2. The tables are joined, so that all that is known of one key comes together (keys.go, internal/join).
+//  3. If there is a baseline, its place in the log is found (internal/baseline).
+//  4. The rules judge one key at a time (judge.go, internal/rules). Their findings only point at records and entries.
+//  5. Those few records and entries are read again, so that they can be shown (describe.go).
 package reconcile
 
 import (
@@ -11,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"radarfs/carver"
@@ -37,6 +42,10 @@ type Options struct {
 	Rules        Rules     // Full if empty
 	BaselineTime time.Time // when the baseline was taken; if zero, that is worked out from the log
 
+	// WithLeads makes [Case.Run] find the leads too. That carves slack, so it takes longer, but less long than calling
+	// [Case.FindLeads] afterwards.
+	WithLeads bool
+
 	Stage func(doing string) // if not nil, is told as each long step begins
 }
 
@@ -48,9 +57,14 @@ type Case struct {
 	baseline *carver.Snapshot
 	log      *auditlog.Log
 
-	twins  func() []carver.PageIndex
-	result func() *Result
-	leads  func() []Finding
+	twins func() []carver.PageIndex
+
+	// busy is a lock on the fields below. It is a channel so that waiting for it can end with a context.
+	busy     chan struct{}
+	result   *Result
+	leads    []Finding
+	hasLeads bool
+	closed   atomic.Bool
 }
 
 // Open opens the inputs.
@@ -66,7 +80,7 @@ func Open(options Options) (*Case, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Case{options: options, snapshot: snapshot}
+	c := &Case{options: options, snapshot: snapshot, busy: make(chan struct{}, 1)}
 	if options.Baseline != "" {
 		err = c.openBaseline()
 	}
@@ -77,8 +91,6 @@ func Open(options Options) (*Case, error) {
 		return nil, errors.Join(err, c.Close())
 	}
 	c.twins = sync.OnceValue(func() []carver.PageIndex { return c.snapshot.Twins(c.baseline) })
-	c.result = sync.OnceValue(c.reconcile)
-	c.leads = sync.OnceValue(c.findLeads)
 	return c, nil
 }
 
@@ -88,9 +100,11 @@ func (c *Case) openBaseline() error {
 	if err != nil {
 		return err
 	}
-	options.Guest = isSameFile(filepath.Dir(path), filepath.Dir(c.snapshot.Path())) && !isSameFile(path, c.snapshot.Path())
+	inSameFolder := isSameFile(filepath.Dir(path), filepath.Dir(c.snapshot.Path()))
+	options.Guest = inSameFolder && !isSameFile(path, c.snapshot.Path())
 	options.Embedded = false
-	if c.baseline, err = carver.Open(path, options); err != nil && c.options.Carver.Embedded {
+	c.baseline, err = carver.Open(path, options)
+	if err != nil && c.options.Carver.Embedded {
 		options.Embedded = true // an earlier image of the same disk
 		c.baseline, err = carver.Open(path, options)
 	}
@@ -98,7 +112,8 @@ func (c *Case) openBaseline() error {
 		return err
 	}
 	if c.baseline.Engine() != c.snapshot.Engine() {
-		return fmt.Errorf("%s: the baseline is from another engine: it is %s, and the snapshot %s is %s; give an earlier copy of the same database",
+		return fmt.Errorf("%s: the baseline is from another engine: it is %s, and the snapshot %s is %s; "+
+			"give an earlier copy of the same database",
 			path, c.baseline.Engine(), c.snapshot.Path(), c.snapshot.Engine())
 	}
 	return nil
@@ -131,15 +146,10 @@ func (c *Case) Log() *auditlog.Log { return c.log }
 // Comparable reports whether there is a log or a baseline to hold the snapshot against.
 func (c *Case) Comparable() bool { return c.baseline != nil || len(c.options.Logs) > 0 }
 
-// Result reconciles the case. The caller must not change it.
-func (c *Case) Result() *Result { return c.result() }
-
-// Leads lists the remnants that the log does not explain, but which lie in slack or cannot be proved whole.
-// They accuse no one. The caller must not change the list.
-func (c *Case) Leads() []Finding { return c.leads() }
-
-// PageChanged reports whether a page of the snapshot differs from the baseline's. There must be a baseline.
-func (c *Case) PageChanged(page carver.PageIndex) bool { return c.twins()[page] == carver.NoPage }
+// PageChanged reports whether a page of the snapshot differs from the baseline's. With no baseline, none does.
+func (c *Case) PageChanged(page carver.PageIndex) bool {
+	return c.baseline != nil && int(page) < len(c.twins()) && c.twins()[page] == carver.NoPage
+}
 
 // Damage lists what cannot be read in the snapshot, and then in the baseline.
 func (c *Case) Damage() []carver.Damage {
@@ -147,38 +157,6 @@ func (c *Case) Damage() []carver.Damage {
 		return c.snapshot.Damage()
 	}
 	return append(c.snapshot.Damage(), c.baseline.Damage()...)
-}
-
-// Input is one file of a case.
-type Input struct {
-	Role  Role
-	Image *carver.Image
-}
-
-// Role says what a file is to the case.
-type Role string
-
-// The roles. A side file has that of its data file.
-const (
-	SnapshotRole Role = "snapshot"
-	BaselineRole Role = "baseline"
-	LogRole      Role = "log"
-)
-
-// Inputs lists every file that the case reads.
-func (c *Case) Inputs() []Input {
-	var inputs []Input
-	add := func(role Role, images []*carver.Image) {
-		for _, image := range images {
-			inputs = append(inputs, Input{role, image})
-		}
-	}
-	add(SnapshotRole, c.snapshot.Images())
-	if c.baseline != nil {
-		add(BaselineRole, c.baseline.Images())
-	}
-	add(LogRole, c.log.Images())
-	return inputs
 }
 
 // Verify returns an error if any input has changed since it was opened.
@@ -192,6 +170,7 @@ func (c *Case) Verify() error {
 
 // Close unmaps the inputs. Findings stay valid.
 func (c *Case) Close() error {
+	c.closed.Store(true)
 	err := c.snapshot.Close()
 	if c.baseline != nil {
 		err = errors.Join(err, c.baseline.Close())

@@ -1,35 +1,40 @@
 package reconcile
 
-// reason says in one sentence why a draft is a finding. It quotes no evidence.
-func (d *draft) reason() string {
+import (
+	"radarfs/reconcile/internal/replay"
+	"radarfs/reconcile/internal/rules"
+)
+
+// reasonFor says in one sentence why a change is a finding. It quotes no evidence.
+func reasonFor(f *rules.Finding) string {
 	switch {
-	case d.lead && d.cause == strayTombstone:
+	case f.Lead && f.Rule == rules.UnloggedTombstone:
 		return "The file holds a tombstone that no log entry explains, but it cannot be tied to a logged key."
-	case d.lead:
+	case f.Lead:
 		return "The file holds a remnant whose value no log entry gives, but it lies in slack or cannot be proved whole."
-	case d.cause == strayTombstone:
+	case f.Rule == rules.UnloggedTombstone:
 		return "The file holds a tombstone for a key that the log never mentions."
-	case d.cause == strayOrphan:
+	case f.Rule == rules.UnloggedOrphan:
 		return "A loose page holds a value that no log entry gives; whether it is live is not known."
-	case d.cause == strayRemnant:
+	case f.Rule == rules.UnloggedRemnant:
 		return "The file holds a deleted record whose value no log entry gives."
-	case d.cause == unmatched:
+	case f.Rule == rules.UnmatchedByPaper:
 		return map[Kind]string{
 			Insert: "The record matches no logged insert, nor the new value of any logged update.",
 			Update: "Neither the key's former value nor its present one matches any log entry.",
 			Delete: "The former record matches no logged delete, nor the old value of any logged update.",
-		}[d.kind()]
+		}[kindOf(f)]
 	}
-	return d.earlier() + ", but " + d.later() + "."
+	return describeOldState(f) + ", but " + describeNewState(f) + "."
 }
 
-func (d *draft) earlier() string {
-	switch present := d.old.present(); {
-	case d.old.origin == atStart:
+func describeOldState(f *rules.Finding) string {
+	switch present := f.Old.Present(); {
+	case f.Old.Source == replay.EmptyDatabase:
 		return "No log entry creates the key"
-	case d.old.origin == inBaseline && present:
+	case f.Old.Source == replay.Baseline && present:
 		return "The baseline holds the key"
-	case d.old.origin == inBaseline:
+	case f.Old.Source == replay.Baseline:
 		return "The baseline lacks the key and no log entry creates it"
 	case present:
 		return "The log gives the key a value"
@@ -37,21 +42,21 @@ func (d *draft) earlier() string {
 	return "The log deletes the key"
 }
 
-func (d *draft) later() string {
+func describeNewState(f *rules.Finding) string {
 	unexplained := ""
-	if d.old.origin == inBaseline && d.old.present() {
+	if f.Old.Source == replay.Baseline && f.Old.Present() {
 		unexplained = ", and no log entry says why"
 	}
-	switch kind := d.kind(); {
-	case d.cause == beforeEntry && kind == Insert:
+	switch kind := kindOf(f); {
+	case f.Rule == rules.GapBeforeEntry && kind == Insert:
 		return "a later entry changes it as if it existed"
-	case d.cause == beforeEntry && kind == Update:
+	case f.Rule == rules.GapBeforeEntry && kind == Update:
 		return "its next log entry starts from another value"
-	case d.cause == beforeEntry:
+	case f.Rule == rules.GapBeforeEntry:
 		return "its next log entry inserts it as if it were absent"
 	case kind == Insert:
 		return "the snapshot holds it"
-	case kind == Update && d.new.digest == d.old.before:
+	case kind == Update && f.New.Digest == f.Old.Replaced:
 		return "the snapshot holds the value from before that entry"
 	case kind == Update:
 		return "the snapshot holds another value" + unexplained

@@ -1,0 +1,102 @@
+package rules
+
+import (
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+)
+
+// Finding is a change that no entry explains. It points at its records and entries, and holds none of their bytes.
+type Finding struct {
+	Old, New replay.State
+	// OldRemnant and NewRemnant are past records of the snapshot that show those states. Either may be nil.
+	OldRemnant, NewRemnant *inventory.Record
+	// BaselineEntry is the entry that gave the baseline its value, if that is the old state. It may be nil.
+	BaselineEntry *auditlog.Position
+
+	Collection inventory.CollectionID
+	timeline   int32 // which of the key's records it is about
+	Rule       Rule
+
+	OldInBaseline, OldInLog bool // these know the old state too
+	Reverted                bool // the new state is one that the key had before
+	Uncertain               bool
+	Lead                    bool // it rests on a record that proves too little to accuse anyone
+}
+
+// Rule names the rule that made a finding.
+type Rule uint8
+
+// The rules.
+const (
+	GapBeforeEntry    Rule = iota // an entry starts from a state other than the last known one
+	GapBeforeSnapshot             // the snapshot's state is not the last known one
+	UnloggedRemnant               // a past record has a value that the key is not known to have had
+	UnloggedTombstone             // there is a tombstone for a key that is known from nothing else
+	UnloggedOrphan                // a loose page shows that a value was written, but not whether it is live
+	UnmatchedByPaper              // by the paper's rules, no entry has the record's value
+)
+
+// RestsOnPastRecord reports whether the finding comes from a past record alone, and not from following the log.
+func (f *Finding) RestsOnPastRecord() bool {
+	return f.Rule == UnloggedRemnant || f.Rule == UnloggedTombstone
+}
+
+// LacksTraceOfEntry reports whether nothing shows that the write of the key's last entry ever happened: the snapshot
+// has the state from before that entry, and no remnant has its value.
+func (f *Finding) LacksTraceOfEntry() bool {
+	return f.Rule == GapBeforeSnapshot && f.Old.Source == replay.AfterEntry && f.OldRemnant == nil &&
+		f.Old.Replaced == f.New.Digest
+}
+
+// addSupport adds to a key's findings whatever else shows their states, and marks those that are in doubt.
+func addSupport(db *Database, key *Key, findings []Finding) {
+	remnants := map[canonical.Digest]*inventory.Record{}
+	for _, r := range slices.Backward(key.Versions) {
+		if r.Kind == inventory.Past && r.Flags == 0 {
+			remnants[r.Value] = &r
+		}
+	}
+	inBaseline := map[canonical.Digest]bool{}
+	for i := range key.Start {
+		inBaseline[key.Start[i].Value] = true
+	}
+	inLog := map[canonical.Digest]bool{}
+	beforeBaseline := map[canonical.Digest]*auditlog.Position{}
+	for i := range key.Entries {
+		e := &key.Entries[i]
+		inLog[e.Old], inLog[e.New] = true, true
+		if e.At < db.BaselineAt {
+			beforeBaseline[e.New] = new(e.At)
+		}
+	}
+	delete(inLog, canonical.Digest{})
+	// Field-level entries have no digests, so with them any value could be one that the key had before.
+	mayHaveReverted := hasFieldLevelEntry(key.Entries)
+
+	for i := range findings {
+		f := &findings[i]
+		if f.OldRemnant == nil && f.Old.Present() {
+			f.OldRemnant = remnants[f.Old.Digest]
+		}
+		if f.Rule == GapBeforeEntry && f.New.Present() {
+			f.NewRemnant = remnants[f.New.Digest]
+		}
+		if f.Old.Source == replay.Baseline && f.Old.Present() {
+			f.BaselineEntry = beforeBaseline[f.Old.Digest]
+		}
+		f.OldInBaseline = f.Old.Source == replay.Baseline || inBaseline[f.Old.Digest]
+		f.OldInLog = f.Old.Source == replay.AfterEntry || f.Old.Source == replay.EmptyDatabase || inLog[f.Old.Digest]
+		f.Reverted = inLog[f.New.Digest] || inBaseline[f.New.Digest] || f.New.Digest == f.Old.Replaced
+		if f.Lead || key.InUnreadableLine || db.Doubts.couldExplain(f, f.Reverted || mayHaveReverted) {
+			f.Uncertain = true
+		}
+	}
+}
+
+func hasFieldLevelEntry(entries []replay.Entry) bool {
+	return slices.ContainsFunc(entries, func(e replay.Entry) bool { return e.Op.OnFields() })
+}

@@ -1,0 +1,102 @@
+package rules
+
+import (
+	"slices"
+
+	"radarfs/internal/inventory"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+)
+
+// Key is all that is known of one key, in every collection. Its records are in the order of carving, without copies.
+type Key struct {
+	Start    []inventory.Record // live in the baseline
+	Entries  []replay.Entry     // in the order of the log, those from before the baseline included
+	Versions []inventory.Record // the snapshot's past records and tombstones
+	End      []inventory.Record // live in the snapshot
+
+	BaselineVersions []inventory.Record // the baseline's past records and tombstones
+	InUnreadableLine bool               // a line of the log that cannot be read seems to name the key
+}
+
+// SetRecords sorts the records that the baseline and the snapshot have under the key into the four lists, and drops the
+// stale copies. It uses the memory of its arguments.
+func (k *Key) SetRecords(baseline, snapshot []inventory.Record) {
+	k.Start, k.BaselineVersions = inventory.DropCopies(baseline)
+	k.End, k.Versions = inventory.DropCopies(snapshot)
+}
+
+// Clone returns a copy that shares no memory with the key.
+func (k *Key) Clone() Key {
+	cloned := *k
+	cloned.Start, cloned.End = slices.Clone(k.Start), slices.Clone(k.End)
+	cloned.Versions, cloned.BaselineVersions = slices.Clone(k.Versions), slices.Clone(k.BaselineVersions)
+	cloned.Entries = slices.Clone(k.Entries)
+	return cloned
+}
+
+// AppendRecordIDs appends the name of each of the key's records.
+func (k *Key) AppendRecordIDs(ids []replay.RecordID) []replay.RecordID {
+	for _, r := range slices.Concat(k.Start, k.BaselineVersions) {
+		ids = append(ids, replay.IDOf(&r, replay.Baseline))
+	}
+	for _, r := range slices.Concat(k.End, k.Versions) {
+		ids = append(ids, replay.IDOf(&r, replay.Snapshot))
+	}
+	return ids
+}
+
+// MayGiveLeads reports whether the key has a record that could be a lead, rather than a finding.
+func (k *Key) MayGiveLeads() bool {
+	return slices.ContainsFunc(k.Versions, func(r inventory.Record) bool {
+		return r.Flags != 0 || r.Kind == inventory.Tombstone
+	})
+}
+
+// records returns all four lists of the key's records.
+func (k *Key) records() [4][]inventory.Record {
+	return [...][]inventory.Record{k.Start, k.BaselineVersions, k.Versions, k.End}
+}
+
+func (k *Key) countRecords() int {
+	return len(k.Start) + len(k.BaselineVersions) + len(k.Versions) + len(k.End)
+}
+
+// Database is what the rules need to know of a case as a whole.
+type Database struct {
+	inventory.Traits
+	Doubts Doubts
+
+	HasBaseline bool
+	// BaselineAt is the place in the log at which the baseline was taken. The entries before it led up to the baseline.
+	BaselineAt auditlog.Position
+	// EarliestBaselineAt is the earliest place at which the log contradicts the baseline no more than at BaselineAt.
+	EarliestBaselineAt auditlog.Position
+}
+
+func (d *Database) hasSeveralCollections() bool { return len(d.Collections) > 1 }
+
+// startState returns the state from which a record starts. r is the baseline's record, or nil if there is none.
+func (d *Database) startState(r *inventory.Record) replay.State {
+	if !d.HasBaseline {
+		return replay.State{}
+	}
+	return replay.Stored(r, replay.Baseline)
+}
+
+// endState returns the state at which a record ends. r is the snapshot's live record, or nil if there is none.
+func (d *Database) endState(r *inventory.Record) replay.State {
+	if d.Orphans { // loose pages do not say what is live
+		return replay.State{Knowledge: replay.Unknown, Source: replay.Snapshot}
+	}
+	return replay.Stored(r, replay.Snapshot)
+}
+
+// splitAtBaseline returns the entries from before the baseline, and those from after it.
+func (d *Database) splitAtBaseline(entries []replay.Entry) (earlier, later []replay.Entry) {
+	n := 0
+	for n < len(entries) && entries[n].At < d.BaselineAt {
+		n++
+	}
+	return entries[:n], entries[n:]
+}

@@ -1,0 +1,104 @@
+// Package rules decides which changes to one key the audit log does not explain.
+//
+// [Checker.Check] is a function of a [Key]: its starting state, its log entries, its stored past versions and its end
+// state go in, and findings come out. All of these are digests. The package knows no file and no output format.
+//
+// # The full rules
+//
+// Start from the baseline's value, or from absent. Apply the entries in order. Each says what it started from, and
+// that must be the state that has been reached. After the last, the state must be the snapshot's. Wherever two states
+// that should be the same are not, something changed the record with no entry (full.go):
+//
+//	start    absent
+//	log      insert A
+//	log      update C, was B     finding: an update from A to B
+//	end      absent              finding: a delete of C
+//
+// The file may also hold past versions of the record. Each must be one of the states that the key is known to have
+// had. If not, it was written and removed again with no entry (versions.go).
+//
+// A key can belong to several records at once: one in each of several collections, or duplicates in one. An entry need
+// not say which of them it means. It is then given to the record whose value it names (sharedkey.go and ending.go),
+// and before that leads to a finding, the other ways of sharing out the entries are tried (alternatives.go).
+//
+// # The paper's rules
+//
+// These ask only whether a stored value appears somewhere in the log. paper.go follows the paper's four algorithms.
+//
+// The files in testdata tell the same as short stories, one for each rule.
+package rules
+
+import (
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+)
+
+// Set names a set of rules.
+type Set uint8
+
+// The sets of rules.
+const (
+	Full Set = iota
+	Paper
+)
+
+// Outcome is what the rules say of one key.
+type Outcome struct {
+	Findings []Finding // those of one record are in order of time
+	Leniency Leniency
+	// Confirmed is the position just after the last field-level entry whose result is live, or zero.
+	Confirmed auditlog.Position
+	// Matched lists, under the paper's rules, the entries that account for a stored record.
+	Matched []auditlog.Position
+}
+
+// Leniency is a way in which a key was given the benefit of the doubt. An insider could use it, so reports count it.
+type Leniency uint8
+
+// The leniencies.
+const (
+	NoLeniency Leniency = iota
+	// AssumedReplaced says that an entry with neither collection nor old value was taken to end a record that is gone.
+	AssumedReplaced
+	// AssumedAdded says that an entry with no old value was taken to add a record beside another, in one collection.
+	AssumedAdded
+)
+
+// Checker applies a set of rules to one key after another. It keeps nothing from one to the next but scratch space.
+// One goroutine uses it at a time.
+type Checker struct {
+	set      Set
+	db       *Database
+	replayer *replay.Replayer
+	known    knownValues
+}
+
+// NewChecker returns a checker of the keys of a database.
+func NewChecker(set Set, db *Database, replayer *replay.Replayer) *Checker {
+	return &Checker{set: set, db: db, replayer: replayer}
+}
+
+// Check applies the rules to a key. The outcome shares no memory with the key.
+func (c *Checker) Check(key *Key) Outcome {
+	var outcome Outcome
+	switch {
+	case c.set == Paper:
+		outcome = checkByPaper(c.db, c.replayer, key)
+	case !c.isPlainInsert(key):
+		c.known.reset()
+		outcome = checkFully(c.db, c.replayer, &c.known, key)
+	}
+	if len(outcome.Findings) > 0 {
+		addSupport(c.db, key, outcome.Findings)
+	}
+	return outcome
+}
+
+// isPlainInsert is a short cut for the commonest key: it was logged once, and it is still there.
+func (c *Checker) isPlainInsert(key *Key) bool {
+	if len(key.Entries) != 1 || len(key.End) != 1 || len(key.Versions) != 0 || c.db.HasBaseline {
+		return false
+	}
+	e, live := &key.Entries[0], &key.End[0]
+	return e.Op == auditlog.Insert && e.New == live.Value && e.Collection.CouldBe(live.Collection)
+}

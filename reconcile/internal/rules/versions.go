@@ -1,0 +1,134 @@
+package rules
+
+import (
+	"cmp"
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
+	"radarfs/reconcile/internal/replay"
+)
+
+// A placedValue is a value together with the collection that held it.
+type placedValue struct {
+	digest     canonical.Digest
+	collection inventory.CollectionID
+}
+
+func placedValueOf(r *inventory.Record) placedValue { return placedValue{r.Value, r.Collection} }
+
+func comparePlacedValues(a, b placedValue) int {
+	if a.digest != b.digest {
+		return a.digest.Compare(b.digest)
+	}
+	return cmp.Compare(a.collection, b.collection)
+}
+
+// knownValues is the set of values that a key is known to have had.
+type knownValues struct {
+	whole   []placedValue
+	partial []replay.State
+}
+
+func (k *knownValues) reset() { k.whole, k.partial = k.whole[:0], k.partial[:0] }
+
+func (k *knownValues) add(s *replay.State, collection inventory.CollectionID) {
+	switch s.Knowledge {
+	case replay.Known:
+		k.whole = append(k.whole, placedValue{s.Digest, collection})
+	case replay.PartlyKnown:
+		k.partial = append(k.partial, *s)
+	}
+}
+
+func (k *knownValues) addRecords(records []inventory.Record) {
+	for i := range records {
+		k.whole = append(k.whole, placedValueOf(&records[i]))
+	}
+}
+
+// addFromOutsideTheWalk adds the values of the entries before the baseline, of the baseline, and of the live records.
+func (k *knownValues) addFromOutsideTheWalk(replayer *replay.Replayer, key *Key, earlier []replay.Entry) {
+	var state replay.State
+	for i := range earlier {
+		step := replayer.Apply(&state, &earlier[i])
+		k.add(&step.Before, earlier[i].Collection)
+		k.add(&step.After, earlier[i].Collection)
+		state = step.After
+	}
+	k.addRecords(key.Start)
+	k.addRecords(key.BaselineVersions)
+	k.addRecords(key.End)
+}
+
+// sort must be called after the last add, and before has.
+func (k *knownValues) sort() { slices.SortFunc(k.whole, comparePlacedValues) }
+
+// has reports whether a record's value is in the set, in a collection that could be the record's.
+func (k *knownValues) has(replayer *replay.Replayer, r *inventory.Record) bool {
+	first, _ := slices.BinarySearchFunc(k.whole, placedValue{r.Value, inventory.AnyCollection}, comparePlacedValues)
+	if first < len(k.whole) && k.whole[first].digest == r.Value {
+		_, inSameCollection := slices.BinarySearchFunc(k.whole[first:], placedValueOf(r), comparePlacedValues)
+		if inSameCollection || k.whole[first].collection.CouldBe(r.Collection) {
+			return true
+		}
+	}
+	stored := replay.Stored(r, replay.Snapshot)
+	for i := range k.partial {
+		if replayer.Agree(&k.partial[i], &stored) {
+			return true
+		}
+	}
+	return false
+}
+
+// appendUnloggedVersions adds a finding for each past record whose value is none that the key is known to have had,
+// and for a tombstone of a key that is known from nothing else.
+func appendUnloggedVersions(
+	findings []Finding, db *Database, replayer *replay.Replayer, known *knownValues, key *Key,
+) []Finding {
+	known.sort()
+	var reported placedValue // two spellings of one value make one finding
+	for i := range key.Versions {
+		r := &key.Versions[i]
+		if r.Kind != inventory.Past || placedValueOf(r) == reported || known.has(replayer, r) {
+			continue
+		}
+		reported = placedValueOf(r)
+		if r.Flags == inventory.Orphan {
+			findings = append(findings, Finding{
+				Old: db.startState(nil), New: replay.Stored(r, replay.Snapshot), Rule: UnloggedOrphan, Collection: r.Collection,
+			})
+		} else {
+			findings = append(findings, deleteShownBy(*r, UnloggedRemnant, r.Flags != 0))
+		}
+	}
+	if tombstone := loneTombstone(key); tombstone != nil {
+		// Under --key-field a tombstone still has the engine's own key, which the log would not know.
+		findings = append(findings, deleteShownBy(*tombstone, UnloggedTombstone, tombstone.Flags != 0 || db.KeyedByField))
+	}
+	return findings
+}
+
+func deleteShownBy(r inventory.Record, rule Rule, isLead bool) Finding {
+	return Finding{
+		Old: replay.Stored(&r, replay.Snapshot), OldRemnant: &r, Rule: rule, Collection: r.Collection, Lead: isLead,
+	}
+}
+
+// loneTombstone returns the most trustworthy tombstone of a key that is known from nothing else, or nil.
+func loneTombstone(key *Key) (best *inventory.Record) {
+	if len(key.Entries)+len(key.Start)+len(key.BaselineVersions)+len(key.End) > 0 {
+		return nil
+	}
+	for i := range key.Versions {
+		r := &key.Versions[i]
+		if r.Kind == inventory.Past && r.Flags == 0 {
+			return nil
+		}
+		if r.Kind == inventory.Tombstone && (best == nil || r.Flags < best.Flags) {
+			best = r
+		}
+	}
+	return best
+}

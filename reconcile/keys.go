@@ -1,0 +1,151 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
+	"radarfs/internal/keytable"
+	"radarfs/internal/parallel"
+	"radarfs/reconcile/internal/join"
+	"radarfs/reconcile/internal/replay"
+	"radarfs/reconcile/internal/rules"
+)
+
+// A joinedKey is all that the tables have under one key.
+type joinedKey struct {
+	rules.Key
+	withSlack *rules.Key // the same together with the records in slack, or nil if the key has none
+}
+
+// A keyVisitor works on one key after another, on one goroutine.
+type keyVisitor interface {
+	// examine works on a key. If it needed a stored value that has not been read yet, its work is void, and it gets
+	// the key again later.
+	examine(*joinedKey)
+	// keep follows each call of examine that stands.
+	keep(*joinedKey)
+}
+
+// eachKey joins the tables on all cores, and gives each key to a visitor. It makes one visitor for each worker.
+// It returns what the keys tell of the collections of stale pages.
+//
+// Digests are enough for most keys. The others are put off, so that their records can be read all together: carving a
+// page again for each of its keys would take many times as long.
+func (t *tables) eachKey(
+	ctx context.Context, withSlack bool, newVisitor func(*replay.Replayer) keyVisitor,
+) (inventory.Guesses, error) {
+	workers := make([]*keyWorker, parallel.Workers())
+	for i := range workers {
+		workers[i] = t.newKeyWorker(withSlack)
+		workers[i].visitor = newVisitor(replay.NewReplayer(workers[i].values, t.digester.newHasher()))
+	}
+	postponed, errs := make([][]joinedKey, keytable.Shards), make([]error, keytable.Shards)
+	err := parallel.ForContext(ctx, keytable.Shards, func(worker, shard int) {
+		postponed[shard], errs[shard] = workers[worker].visitShard(keytable.Shard(shard))
+	})
+	if err := errors.Join(err, cmp.Or(errs...)); err != nil {
+		return nil, err
+	}
+	stored := readValues(t.files, postponed)
+	err = parallel.ForContext(ctx, keytable.Shards, func(worker, shard int) {
+		w := workers[worker]
+		w.values.stored = stored
+		for i := range postponed[shard] {
+			w.visitor.examine(&postponed[shard][i])
+			w.visitor.keep(&postponed[shard][i])
+		}
+	})
+	votes := make([]inventory.CollectionVotes, len(workers))
+	for i, w := range workers {
+		votes[i] = w.votes
+	}
+	return inventory.Guess(votes), err
+}
+
+// A keyWorker joins shards on one goroutine.
+type keyWorker struct {
+	visitor keyVisitor
+	values  *lazyValues
+	votes   inventory.CollectionVotes
+
+	inputs                                           []join.Input
+	entries                                          *join.Cursor[replay.Entry]
+	snapshot, snapshotSlack, baseline, baselineSlack *join.Cursor[inventory.Record]
+
+	unchanged   unchangedParts
+	unreadKeys  map[canonical.Digest]bool
+	countsVotes bool
+}
+
+func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
+	w := &keyWorker{
+		values: newLazyValues(t.log), entries: join.NewCursor(join.InMemory(t.entries)),
+		unchanged: t.unchanged, unreadKeys: t.unreadKeys,
+		countsVotes: len(t.traits.Collections) > 1 || withSlack && len(t.traitsWithSlack.Collections) > 1,
+	}
+	w.inputs = []join.Input{w.entries}
+	cursorOver := func(table *keytable.Table[inventory.Record], wanted bool) *join.Cursor[inventory.Record] {
+		if table == nil || !wanted {
+			return new(join.Cursor[inventory.Record]) // it never has an item
+		}
+		cursor := join.NewCursor(join.InMemory(table))
+		w.inputs = append(w.inputs, cursor)
+		return cursor
+	}
+	w.snapshot, w.snapshotSlack = cursorOver(t.snapshot.records, true), cursorOver(t.snapshot.slack, withSlack)
+	w.baseline, w.baselineSlack = cursorOver(t.baseline.records, true), cursorOver(t.baseline.slack, withSlack)
+	return w
+}
+
+// visitShard visits the keys of a shard, and returns copies of those that must wait for stored values.
+func (w *keyWorker) visitShard(shard keytable.Shard) (postponed []joinedKey, err error) {
+	key := new(joinedKey)
+	err = join.Shard(shard, w.inputs, func(digest canonical.Digest) {
+		w.assemble(key, digest)
+		w.values.missed = false
+		w.visitor.examine(key)
+		if w.values.missed {
+			postponed = append(postponed, key.clone())
+		} else {
+			w.visitor.keep(key)
+		}
+	})
+	return postponed, err
+}
+
+// assemble fills a key from the cursors, whose memory it uses.
+func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
+	key.Entries = w.entries.Items
+	if len(key.Entries) > 1 {
+		slices.SortFunc(key.Entries, func(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) })
+	}
+	key.InUnreadableLine = len(w.unreadKeys) > 0 && w.unreadKeys[digest]
+	w.baseline.Items = w.unchanged.appendShared(w.baseline.Items, w.snapshot.Items)
+
+	all := w.snapshot.Items
+	hasSlack := len(w.snapshotSlack.Items)+len(w.baselineSlack.Items) > 0
+	if hasSlack {
+		all = slices.Concat(all, w.snapshotSlack.Items)
+	}
+	if w.countsVotes {
+		w.votes.Count(all)
+	}
+	key.withSlack = nil
+	if hasSlack {
+		key.withSlack = &rules.Key{Entries: key.Entries, InUnreadableLine: key.InUnreadableLine}
+		key.withSlack.SetRecords(slices.Concat(w.baseline.Items, w.baselineSlack.Items), all)
+	}
+	key.SetRecords(w.baseline.Items, w.snapshot.Items)
+}
+
+func (k *joinedKey) clone() joinedKey {
+	cloned := joinedKey{Key: k.Clone()}
+	if k.withSlack != nil {
+		cloned.withSlack = new(k.withSlack.Clone())
+	}
+	return cloned
+}
