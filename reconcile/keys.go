@@ -76,6 +76,7 @@ type keyWorker struct {
 	entries                                          *join.Cursor[replay.Entry]
 	snapshot, snapshotSlack, baseline, baselineSlack *join.Cursor[inventory.Record]
 
+	ofBaseline  []inventory.Record // its cursor's items, and those that it shares with the snapshot
 	unchanged   unchangedParts
 	unreadKeys  map[canonical.Digest]bool
 	countsVotes bool
@@ -124,7 +125,8 @@ func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
 		slices.SortFunc(key.Entries, func(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) })
 	}
 	key.InUnreadableLine = len(w.unreadKeys) > 0 && w.unreadKeys[digest]
-	w.baseline.Items = w.unchanged.appendShared(w.baseline.Items, w.snapshot.Items)
+	w.ofBaseline = append(w.ofBaseline[:0], w.baseline.Items...)
+	w.ofBaseline = w.unchanged.appendShared(w.ofBaseline, w.snapshot.Items)
 
 	all := w.snapshot.Items
 	hasSlack := len(w.snapshotSlack.Items)+len(w.baselineSlack.Items) > 0
@@ -137,9 +139,9 @@ func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
 	key.withSlack = nil
 	if hasSlack {
 		key.withSlack = &rules.Key{Entries: key.Entries, InUnreadableLine: key.InUnreadableLine}
-		key.withSlack.SetRecords(slices.Concat(w.baseline.Items, w.baselineSlack.Items), all)
+		key.withSlack.SetRecords(slices.Concat(w.ofBaseline, w.baselineSlack.Items), all)
 	}
-	key.SetRecords(w.baseline.Items, w.snapshot.Items)
+	key.SetRecords(w.ofBaseline, w.snapshot.Items)
 }
 
 func (k *joinedKey) clone() joinedKey {
