@@ -68,6 +68,8 @@ type Format struct {
 	FoldCase bool
 	// Unrooted says that the live tree is not known, so that no finding is certain.
 	Unrooted bool
+	// History says what [Record.Order] means.
+	History History
 
 	// Warnings are for the examiner, and do not change the exit status.
 	Warnings []string

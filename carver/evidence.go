@@ -1,7 +1,9 @@
 package carver
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 )
@@ -52,6 +54,21 @@ func (e *Evidence) File(name string) (*Image, error) {
 	}
 	e.opened = append(e.opened, namedImage{name, image})
 	return image, nil
+}
+
+// ReadFile reads a file of the set into memory, unless it has more than limit bytes. It serves a database that keeps
+// values in more files than could be mapped. Unlike File it may be called at any time, on any goroutine, and the file
+// does not count among the inputs.
+func (e *Evidence) ReadFile(name string, limit int64) (data []byte, err error) {
+	image, err := e.source().open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, image.Close()) }()
+	if int64(len(image.Bytes)) > limit {
+		return nil, fmt.Errorf("%s: the file has %d bytes; the limit is %d", image.Path, len(image.Bytes), limit)
+	}
+	return bytes.Clone(image.Bytes), nil
 }
 
 // List returns, in order, the names of the files and of the folders that lie directly in a folder of the set.

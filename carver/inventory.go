@@ -20,8 +20,9 @@ func (s *Snapshot) takeInventory(names *inventory.Names, selects func(PartNumber
 	parallel.Raise(s.Scan(context.Background(), selects, func(worker int, ref Ref, r *Record) {
 		builder.Writer(worker).Add(&inventory.Item{
 			Key: r.Key, Value: r.Value, Collection: r.Collection, Part: uint32(ref.Part), Ordinal: ref.Ordinal,
-			Live: r.Status == Active, Tombstone: r.Status == Tombstone, Orphan: r.Status == Orphan,
-			Slack: ref.Part >= firstSlack, Uncertain: r.Uncertain,
+			Live: r.Status == Active, Tombstone: r.Status == Tombstone,
+			Flags: inventory.Slack.If(ref.Part >= firstSlack) | inventory.Uncertain.If(r.Uncertain) |
+				inventory.Orphan.If(r.Status == Orphan),
 			Document: r.Document, Duplicates: r.Duplicates, Unplaced: r.Unplaced, KeyFromField: r.KeyFromField,
 		})
 	}))

@@ -14,7 +14,7 @@ type Status uint8
 const (
 	Active    Status = iota // part of the live state
 	Deleted                 // removed or overwritten
-	Tombstone               // the engine's note that a key was removed; it has no value
+	Tombstone               // the engine's note that a key was removed; it shows no value
 	Stale                   // a copy of an active record, or a further copy of a deleted one
 	Orphan                  // found in a raw image, with no tree to say more
 )
@@ -32,7 +32,7 @@ func (s Status) String() string {
 type Record struct {
 	Collection string // a named database, bucket path, table or container path
 	Key        []byte
-	Value      []byte
+	Value      []byte // a tombstone may bring the last value, for the key field; [Snapshot] then drops it
 	Status     Status
 
 	Document   bool // Value is valid JSON that the engine rendered, rather than stored bytes
@@ -42,6 +42,11 @@ type Record struct {
 
 	// KeyFromField says that Key is the value of [Options.KeyField], and not the engine's own key. [Snapshot] sets it.
 	KeyFromField bool
+
+	Commit Commit // of a past record
+	Author Author
+	Why    string // unless Author is ByApplication, the engine's reason as a clause: "its lease ran out"
+	Order  Order  // see [Format.History]
 
 	// Offset and Length locate the record's stored form within its page's Image.
 	// For a record inside compressed bytes they locate those bytes.

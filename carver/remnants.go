@@ -113,7 +113,7 @@ func (s *Snapshot) remnantDoubt(traits *inventory.Traits) remnantDoubt {
 // isSuperseded reports whether a key's past records were surely replaced by a live record that could be read. That is
 // so if they are all of one collection, which allows no duplicates.
 func isSuperseded(live, past []inventory.Record, traits *inventory.Traits) bool {
-	i := slices.IndexFunc(live, func(r inventory.Record) bool { return r.Flags == 0 })
+	i := slices.IndexFunc(live, func(r inventory.Record) bool { return r.IsSound() })
 	if i < 0 || traits.AllowsDuplicates(live[i].Collection) {
 		return false
 	}

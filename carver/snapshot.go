@@ -27,10 +27,11 @@ type Snapshot struct {
 	readers  sync.Pool
 	remnants func() remnants
 
-	walked  atomic.Bool // every part has been carved once, so all damage is known
-	keyless atomic.Bool // a live document lacks the key field
-	mu      sync.Mutex
-	damage  map[Damage]struct{}
+	surveyed atomic.Bool
+	walked   atomic.Bool // every part has been carved once, so all damage is known
+	keyless  atomic.Bool // a live document lacks the key field
+	mu       sync.Mutex
+	damage   map[Damage]struct{}
 }
 
 // layout is what the survey found.
@@ -65,6 +66,7 @@ func (s *Snapshot) survey() *layout {
 		}
 	}
 	l.digests = sync.OnceValue(func() []pageDigest { return make([]pageDigest, len(l.pages)) })
+	s.surveyed.Store(true)
 	return l
 }
 
@@ -101,9 +103,12 @@ func (s *Snapshot) Selects(collection string) bool {
 	return len(s.options.Collections) == 0
 }
 
-// Warnings returns the format's warnings, and those that carving has raised so far.
+// Warnings returns the format's warnings, and those that the survey and carving have raised so far.
 func (s *Snapshot) Warnings() []string {
 	warnings := slices.Clone(s.format.Warnings)
+	if s.surveyed.Load() {
+		warnings = append(warnings, s.Condition().Warnings...)
+	}
 	if s.keyless.Load() {
 		warnings = append(warnings,
 			"some records have no field "+s.options.KeyField+", and keep the engine's own key; check --key-field")

@@ -65,8 +65,14 @@ func newReader(s *Snapshot) *reader {
 
 func (r *reader) emit(record *Record) {
 	record.KeyFromField = false
-	if r.snapshot.options.KeyField != "" && record.Status != Tombstone {
+	if r.snapshot.options.KeyField != "" {
 		r.rekey(record)
+	}
+	if record.Status == Tombstone {
+		record.Value, record.Document = nil, false
+	}
+	if record.Commit == Uncommitted {
+		record.Uncertain = true
 	}
 	r.visit(r.next, record)
 	r.next.Ordinal++

@@ -31,6 +31,9 @@ const (
 	Paper Rules = "paper" // the paper's Algorithms 1 to 4
 )
 
+// DefaultLogSkew is the default of [Options.LogSkew].
+const DefaultLogSkew = 2 * time.Second
+
 // Options name the inputs of a case, and say how to read them.
 type Options struct {
 	Snapshot string
@@ -41,6 +44,10 @@ type Options struct {
 	Log          auditlog.Options
 	Rules        Rules     // Full if empty
 	BaselineTime time.Time // when the baseline was taken; if zero, that is worked out from the log
+
+	// LogSkew is how far apart in time two entries of one key may be, and still be in the wrong order.
+	// It is [DefaultLogSkew] if zero. If it is negative, the order of the lines is final.
+	LogSkew time.Duration
 
 	// WithLeads makes [Case.Run] find the leads too. That carves slack, so it takes longer, but less long than calling
 	// [Case.FindLeads] afterwards.
@@ -56,6 +63,7 @@ type Case struct {
 	snapshot *carver.Snapshot
 	baseline *carver.Snapshot
 	log      *auditlog.Log
+	entries  *entrySource
 
 	twins func() []carver.PageIndex
 
@@ -90,6 +98,7 @@ func Open(options Options) (*Case, error) {
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
+	c.entries = newEntrySource(c)
 	c.twins = sync.OnceValue(func() []carver.PageIndex { return c.snapshot.Twins(c.baseline) })
 	return c, nil
 }

@@ -20,6 +20,7 @@ import (
 type describer struct {
 	files        recordFiles
 	log          *auditlog.Log
+	source       *entrySource
 	names        *inventory.Names
 	damaged      damagedRanges
 	baselineTime time.Time
@@ -28,7 +29,7 @@ type describer struct {
 
 func newDescriber(c *Case, t *tables, r *Result) *describer {
 	return &describer{
-		files: t.files, log: t.log, names: t.names, damaged: damagedRangesOf(r.Damage),
+		files: t.files, log: t.log, source: t.source, names: t.names, damaged: damagedRangesOf(r.Damage),
 		baselineTime: cmp.Or(c.options.BaselineTime, r.Moment.Time), documents: t.traits.Documents,
 	}
 }
@@ -77,7 +78,7 @@ func (d *describer) describe(findings []rules.Finding, p placer) []Finding {
 	})
 	described := make([]Finding, len(findings))
 	parallel.ForRuns(len(findings), 256, func(_, start, end int) {
-		reader := d.log.NewReader()
+		reader := d.source.newReader()
 		for i := start; i < end; i++ {
 			from, f := &findings[i], &described[i]
 			*f = Finding{
@@ -123,7 +124,7 @@ func countEssentialRecords(f *rules.Finding) (n int) {
 }
 
 // addEntries fills in what the log tells of a finding: its lines, its times, and the values that are known from there.
-func (d *describer) addEntries(f *Finding, from *rules.Finding, reader *auditlog.Reader) {
+func (d *describer) addEntries(f *Finding, from *rules.Finding, reader entryReader) {
 	if from.Old.Source == replay.Baseline || from.RestsOnPastRecord() {
 		f.After = d.baselineTime
 	}

@@ -43,15 +43,15 @@ func (d *digester) records(
 
 // entries digests the log. traits are those of the stored records, which are digested first.
 func (d *digester) entries(
-	ctx context.Context, log *auditlog.Log, traits *inventory.Traits,
+	ctx context.Context, source *entrySource, traits *inventory.Traits,
 ) (*keytable.Table[replay.Entry], error) {
 	table := keytable.New[replay.Entry]()
 	typed := traits.Documents
-	err := log.ScanContext(ctx, func(worker int) func(*auditlog.Entry) {
+	err := source.scan(ctx, func(worker int) func(*auditlog.Entry, bool) {
 		hasher, names := d.newHasher(), inventory.NameCache{Names: d.names}
-		return func(e *auditlog.Entry) {
+		return func(e *auditlog.Entry, derived bool) {
 			row := table.Add(worker, hasher.Key(e.Key))
-			row.At, row.Op = e.Position, e.Op
+			row.At, row.Op, row.Derived = e.Position, e.Op, derived
 			if !e.Op.OnFields() {
 				row.Old, row.New = e.Old.Digest(hasher, typed), e.New.Digest(hasher, typed)
 			}

@@ -18,6 +18,9 @@ type Finding struct {
 	Evidence   []Evidence
 	LogLines   []auditlog.Place // the entries on either side of the change
 	Uncertain  bool             // damage, or a line that could not be read, could explain it
+	// LastCommit says that the change was made by the database's last commit. An application that crashed just after that
+	// commit would have had no time to log it.
+	LastCommit bool
 
 	// An unlogged change has no time of its own. It lies between After and Before, of which either
 	// is zero if nothing bounds it. Committed is the time of its commit, where the engine stores one.

@@ -84,7 +84,7 @@ type keyWorker struct {
 
 func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
 	w := &keyWorker{
-		values: newLazyValues(t.log), entries: join.NewCursor(join.InMemory(t.entries)),
+		values: newLazyValues(t), entries: join.NewCursor(join.InMemory(t.entries)),
 		unchanged: t.unchanged, unreadKeys: t.unreadKeys,
 		countsVotes: len(t.traits.Collections) > 1 || withSlack && len(t.traitsWithSlack.Collections) > 1,
 	}

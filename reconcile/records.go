@@ -10,8 +10,10 @@ import (
 func itemOf(ref carver.Ref, r *carver.Record, inSlack bool) inventory.Item {
 	return inventory.Item{
 		Key: r.Key, Value: r.Value, Collection: r.Collection, Part: uint32(ref.Part), Ordinal: ref.Ordinal,
-		Live: r.Status == carver.Active, Tombstone: r.Status == carver.Tombstone, Orphan: r.Status == carver.Orphan,
-		Slack: inSlack, Uncertain: r.Uncertain,
+		Live: r.Status == carver.Active, Tombstone: r.Status == carver.Tombstone, Order: inventory.Order(r.Order),
+		Flags: inventory.Slack.If(inSlack) | inventory.Uncertain.If(r.Uncertain) |
+			inventory.Orphan.If(r.Status == carver.Orphan) | inventory.MaybeUncommitted.If(r.Commit == carver.MaybeCommitted) |
+			inventory.ByEngine.If(r.Author == carver.ByEngine) | inventory.MaybeByEngine.If(r.Author == carver.MaybeByEngine),
 		Document: r.Document, Duplicates: r.Duplicates, Unplaced: r.Unplaced, KeyFromField: r.KeyFromField,
 	}
 }

@@ -10,10 +10,14 @@ import (
 // Result is what reconciling found.
 type Result struct {
 	Findings []Finding // in order of collection, key and time
-	Active   int       // live records
-	Deleted  int       // deleted records that the rules examined; those in slack are not among them
-	Damage   []carver.Damage
-	Log      *auditlog.Facts
+	// EngineWrites are the changes that need no entry, since the file shows why the engine itself made them.
+	// Each one's Reason says why. They are in the order of Findings.
+	EngineWrites []Finding
+
+	Active  int // live records
+	Deleted int // deleted records that the rules examined; those in slack are not among them
+	Damage  []carver.Damage
+	Log     *auditlog.Facts
 
 	Moment       Moment // of the baseline, under the full rules
 	ChangedPages int    // since the baseline

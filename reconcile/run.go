@@ -106,6 +106,12 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	d := newDescriber(c, t, r)
 	selected := d.selected(v.findings, v.placer)
 	r.Findings = d.describe(selected, v.placer)
+	reviews := []func(context.Context, *Result) error{c.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords}
+	for _, review := range reviews {
+		if err := review(ctx, r); err != nil {
+			return nil, nil, err
+		}
+	}
 	leads = d.describe(d.selected(v.leads, v.leadPlacer), v.leadPlacer)
 	r.NothingSelected = len(r.Findings) == 0 && len(c.options.Carver.Collections) > 0 &&
 		!slices.ContainsFunc(t.collectionNames(1, t.loggedNames), c.snapshot.Selects)

@@ -27,6 +27,7 @@ type tables struct {
 
 	// These give the bytes behind the digests.
 	log      *auditlog.Log
+	source   *entrySource
 	files    recordFiles
 	digester *digester
 	isLarge  bool // so much memory is at stake that collecting garbage between the steps pays
@@ -41,7 +42,7 @@ const largeSnapshot = 16 << 20
 
 func readTables(ctx context.Context, c *Case, withSlack bool) (*tables, error) {
 	t := &tables{
-		names: new(inventory.Names), log: c.log, files: recordFiles{c.snapshot, c.baseline},
+		names: new(inventory.Names), log: c.log, source: c.entries, files: recordFiles{c.snapshot, c.baseline},
 		isLarge: len(c.snapshot.Images()[0].Bytes) > largeSnapshot,
 	}
 	t.digester = newDigester(c, t.names)
@@ -54,7 +55,7 @@ func readTables(ctx context.Context, c *Case, withSlack bool) (*tables, error) {
 	}
 	c.stage("reading the log")
 	var err error
-	t.entries, err = t.digester.entries(ctx, c.log, &t.traits)
+	t.entries, err = t.digester.entries(ctx, c.entries, &t.traits)
 	if err != nil {
 		return nil, err
 	}

@@ -41,7 +41,7 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 		}
 	}
 	for i := range key.Versions {
-		if r := &key.Versions[i]; r.Kind == inventory.Past && r.Flags == 0 {
+		if r := &key.Versions[i]; r.Kind == inventory.Past && r.IsSound() {
 			t.collections[r.Collection].deleted++
 		}
 	}

@@ -11,12 +11,12 @@ import (
 // lazyValues gives the rules the bytes behind digests. Until stored values have been read, it only notes that one was
 // asked for. One goroutine uses it at a time.
 type lazyValues struct {
-	log    *auditlog.Reader
+	log    entryReader
 	stored map[replay.RecordID][]byte // nil until they have been read
 	missed bool
 }
 
-func newLazyValues(log *auditlog.Log) *lazyValues { return &lazyValues{log: log.NewReader()} }
+func newLazyValues(t *tables) *lazyValues { return &lazyValues{log: t.source.newReader()} }
 
 func (v *lazyValues) Logged(at auditlog.Position) *auditlog.Entry { return v.log.At(at) }
 

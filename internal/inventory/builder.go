@@ -14,8 +14,9 @@ type Item struct {
 	Collection    string
 	Part, Ordinal uint32
 
-	Live, Tombstone          bool // a record that is neither is [Past]
-	Slack, Uncertain, Orphan bool // see [Flags]
+	Live, Tombstone bool // a record that is neither is [Past]
+	Flags           Flags
+	Order           Order
 
 	Document     bool // Value is JSON that the engine rendered
 	Duplicates   bool // the collection allows several values under one key
@@ -33,17 +34,12 @@ func (item *Item) kind() Kind {
 	return Past
 }
 
-func (item *Item) flags() (flags Flags) {
-	if item.Slack {
-		flags |= Slack
+// If returns the flags if a condition holds, and otherwise none.
+func (f Flags) If(holds bool) Flags {
+	if holds {
+		return f
 	}
-	if item.Uncertain {
-		flags |= Uncertain
-	}
-	if item.Orphan {
-		flags |= Orphan
-	}
-	return flags
+	return 0
 }
 
 // Equality says when two keys or values are the same.
@@ -110,8 +106,9 @@ var spellingSeed = maphash.MakeSeed()
 func (w *Writer) Add(item *Item) {
 	r := w.table.Add(w.worker, w.hasher.Key(item.Key))
 	r.Part, r.Ordinal = item.Part, item.Ordinal
-	r.Kind, r.Flags = item.kind(), item.flags()
-	if item.Orphan {
+	r.Kind, r.Flags = item.kind(), item.Flags
+	r.SetOrder(item.Order)
+	if item.Flags&Orphan != 0 {
 		w.traits.Orphans = true
 	}
 	if item.KeyFromField {

@@ -19,7 +19,23 @@ type Record struct {
 	Spelling uint32
 	Kind     Kind
 	Flags    Flags
+
+	// The 48 bits of the order lie in two fields, so that a record takes 40 bytes.
+	orderHigh uint16
+	orderLow  uint32
 }
+
+// Order places a record among the versions of its key. It is zero if the place is not known.
+type Order uint64
+
+// Order returns the record's place among the versions of its key.
+func (r *Record) Order() Order { return Order(r.orderHigh)<<32 | Order(r.orderLow) }
+
+// SetOrder sets it.
+func (r *Record) SetOrder(order Order) { r.orderHigh, r.orderLow = uint16(order>>32), uint32(order) }
+
+// IsSound reports whether the record is whole, and lies where the engine put it. Any other can only be a lead.
+func (r *Record) IsSound() bool { return r.Flags&(Slack|Uncertain|Orphan) == 0 }
 
 // carvingOrder orders records as they are carved.
 func carvingOrder(a, b *Record) int {
@@ -36,14 +52,17 @@ const (
 	Tombstone      // the engine's note that the key was removed
 )
 
-// Flags give reasons to trust a record less.
+// Flags qualify a record.
 type Flags uint8
 
 // The flags. Among copies of one record, the one with the lowest flags is shown.
 const (
-	Slack     Flags = 1 << iota // it lies in bytes that nothing points to
-	Uncertain                   // it cannot be proved whole
-	Orphan                      // it comes from a loose page of a raw image, so it may be live or not
+	ByEngine         Flags = 1 << iota // the engine itself made the change
+	MaybeByEngine                      // the file suggests so
+	MaybeUncommitted                   // the transaction that wrote it may never have been committed
+	Slack                              // it lies in bytes that nothing points to
+	Uncertain                          // it cannot be proved whole
+	Orphan                             // it comes from a loose page of a raw image, so it may be live or not
 )
 
 // Inventory is the records of a snapshot by key, and what holds for them as a whole.

@@ -39,6 +39,12 @@ type Scores struct{ entries replay.PerEntry[score] }
 // NewScores returns zero scores for a log that ends at a position.
 func NewScores(end auditlog.Position) Scores { return Scores{replay.NewPerEntry[score](end)} }
 
+func (s Scores) set(e *replay.Entry, to score) {
+	if !e.Derived {
+		*s.entries.At(e.At) = to
+	}
+}
+
 // Window is a range of the log in which the baseline lies.
 type Window struct{ From, To auditlog.Position }
 

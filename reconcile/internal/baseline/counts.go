@@ -122,7 +122,7 @@ func (s *Scorer) scoreByCounts(key *rules.Key) {
 		default:
 			adjust(m.to, +1, 0)
 		}
-		*s.scores.entries.At(e.At) = score{int8(min(agreement, math.MaxInt8)), int8(min(confirmation, math.MaxInt8))}
+		s.scores.set(e, score{int8(min(agreement, math.MaxInt8)), int8(min(confirmation, math.MaxInt8))})
 	}
 }
 

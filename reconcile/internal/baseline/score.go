@@ -61,7 +61,7 @@ func (s *Scorer) scoreRecord(inBaseline *inventory.Record, entries []replay.Entr
 			agreed = max(confirmed, points(e.OmitsOldValue()))
 		}
 		agrees := points(s.replayer.Agree(&step.After, &baseline))
-		*s.scores.entries.At(e.At) = score{agrees - agreed, agrees - confirmed}
+		s.scores.set(e, score{agrees - agreed, agrees - confirmed})
 		agreed, confirmed = agrees, agrees
 		state = step.After
 	}

@@ -15,6 +15,9 @@ type Entry struct {
 	At         auditlog.Position
 	Collection inventory.CollectionID // AnyCollection if the entry names none
 	Op         auditlog.Op
+	// Derived says that the entry is a further one of its line, such as one member of a folder that is logged whole.
+	// Its position lies inside that line, and it has no item of its own in a [PerEntry].
+	Derived bool
 }
 
 // OmitsOldValue reports whether the entry replaces or removes a whole value without saying what it was.

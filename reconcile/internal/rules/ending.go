@@ -88,7 +88,7 @@ func (s *sharedKey) closeTimelineOf(live *inventory.Record) bool {
 func (s *sharedKey) placeByRemnants() {
 	collections := map[canonical.Digest]inventory.CollectionID{}
 	for _, r := range s.key.Versions {
-		if r.Kind != inventory.Past || r.Flags != 0 || r.Collection == inventory.AnyCollection {
+		if r.Kind != inventory.Past || !r.IsSound() || r.Collection == inventory.AnyCollection {
 			continue
 		}
 		if _, isSecond := collections[r.Value]; isSecond {

@@ -56,7 +56,7 @@ func (f *Finding) LacksTraceOfEntry() bool {
 func addSupport(db *Database, key *Key, findings []Finding) {
 	remnants := map[canonical.Digest]*inventory.Record{}
 	for _, r := range slices.Backward(key.Versions) {
-		if r.Kind == inventory.Past && r.Flags == 0 {
+		if r.Kind == inventory.Past && r.IsSound() {
 			remnants[r.Value] = &r
 		}
 	}

@@ -49,7 +49,7 @@ func (k *Key) AppendRecordIDs(ids []replay.RecordID) []replay.RecordID {
 // MayGiveLeads reports whether the key has a record that could be a lead, rather than a finding.
 func (k *Key) MayGiveLeads() bool {
 	return slices.ContainsFunc(k.Versions, func(r inventory.Record) bool {
-		return r.Flags != 0 || r.Kind == inventory.Tombstone
+		return !r.IsSound() || r.Kind == inventory.Tombstone
 	})
 }
 

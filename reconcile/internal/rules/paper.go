@@ -45,7 +45,7 @@ func (l *logIndex) unattributedDeletes(deleted []inventory.Record, source replay
 		f := Finding{Old: replay.Stored(r, source), Rule: UnmatchedByPaper, Collection: r.Collection}
 		if source == replay.Snapshot {
 			f.OldRemnant = new(*r)
-			f.Lead = r.Flags&^inventory.Orphan != 0
+			f.Lead = r.Flags&(inventory.Slack|inventory.Uncertain) != 0
 		}
 		findings = append(findings, f)
 	}
@@ -168,7 +168,9 @@ func (l *logIndex) match(among *loggedValues, r *inventory.Record, source replay
 		for i := range candidates {
 			logged := &candidates[i]
 			if logged.entry.Collection.CouldBe(r.Collection) && l.replayer.Agree(&logged.state, &stored) {
-				l.matched = append(l.matched, logged.entry.At)
+				if !logged.entry.Derived {
+					l.matched = append(l.matched, logged.entry.At)
+				}
 				return true
 			}
 		}

@@ -100,12 +100,12 @@ func appendUnloggedVersions(
 				Old: db.startState(nil), New: replay.Stored(r, replay.Snapshot), Rule: UnloggedOrphan, Collection: r.Collection,
 			})
 		} else {
-			findings = append(findings, deleteShownBy(*r, UnloggedRemnant, r.Flags != 0))
+			findings = append(findings, deleteShownBy(*r, UnloggedRemnant, !r.IsSound()))
 		}
 	}
 	if tombstone := loneTombstone(key); tombstone != nil {
 		// Under --key-field a tombstone still has the engine's own key, which the log would not know.
-		findings = append(findings, deleteShownBy(*tombstone, UnloggedTombstone, tombstone.Flags != 0 || db.KeyedByField))
+		findings = append(findings, deleteShownBy(*tombstone, UnloggedTombstone, !tombstone.IsSound() || db.KeyedByField))
 	}
 	return findings
 }
@@ -123,7 +123,7 @@ func loneTombstone(key *Key) (best *inventory.Record) {
 	}
 	for i := range key.Versions {
 		r := &key.Versions[i]
-		if r.Kind == inventory.Past && r.Flags == 0 {
+		if r.Kind == inventory.Past && r.IsSound() {
 			return nil
 		}
 		if r.Kind == inventory.Tombstone && (best == nil || r.Flags < best.Flags) {

@@ -1,0 +1,28 @@
+package reconcile
+
+import (
+	"context"
+
+	"radarfs/reconcile/auditlog"
+)
+
+// An entrySource gives the log's entries to the rules.
+type entrySource struct{ log *auditlog.Log }
+
+// newEntrySource is called when the case is opened, before anything has been carved.
+func newEntrySource(c *Case) *entrySource { return &entrySource{c.log} }
+
+// scan reads every entry, as [auditlog.Log.ScanContext] does. derived says that the entry is a further one of its line.
+func (s *entrySource) scan(ctx context.Context, visitor func(worker int) func(e *auditlog.Entry, derived bool)) error {
+	return s.log.ScanContext(ctx, func(worker int) func(*auditlog.Entry) {
+		visit := visitor(worker)
+		return func(e *auditlog.Entry) { visit(e, false) }
+	})
+}
+
+// An entryReader reads again an entry that scan gave. One goroutine uses it at a time.
+type entryReader interface {
+	At(auditlog.Position) *auditlog.Entry
+}
+
+func (s *entrySource) newReader() entryReader { return s.log.NewReader() }
