@@ -35,8 +35,7 @@ func (d *digester) records(
 	builder := inventory.NewBuilder(d.names, d.equality)
 	firstSlack := s.Parts()
 	err := s.Scan(ctx, selects, func(worker int, ref carver.Ref, r *carver.Record) {
-		item := itemOf(ref, r, ref.Part >= firstSlack)
-		builder.Writer(worker).Add(&item)
+		addRecord(builder.Writer(worker), ref, r, ref.Part >= firstSlack)
 	})
 	return builder.Finish(), err
 }

@@ -84,6 +84,14 @@ type keyJudge struct {
 	matched         replay.PerEntry[bool] // shared by all; only the paper's rules use it
 }
 
+func (j *keyJudge) settle(e *replay.Entry, r *inventory.Record) bool {
+	if !j.checker.IsPlainInsert(e, r) {
+		return false
+	}
+	j.totals.countLive(r, e, true)
+	return true
+}
+
 func (j *keyJudge) examine(key *joinedKey) {
 	j.outcome = j.checker.Check(&key.Key)
 	switch {

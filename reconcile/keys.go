@@ -23,6 +23,9 @@ type joinedKey struct {
 
 // A keyVisitor works on one key after another, on one goroutine.
 type keyVisitor interface {
+	// settle is a short cut for a key that has one entry, one record of the snapshot, and nothing else. If it returns
+	// true, it has dealt with the key.
+	settle(*replay.Entry, *inventory.Record) bool
 	// examine works on a key. If it needed a stored value that has not been read yet, its work is void, and it gets
 	// the key again later.
 	examine(*joinedKey)
@@ -106,6 +109,11 @@ func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
 func (w *keyWorker) visitShard(shard keytable.Shard) (postponed []joinedKey, err error) {
 	key := new(joinedKey)
 	err = join.Shard(shard, w.inputs, func(digest canonical.Digest) {
+		entries, records := w.entries.Items, w.snapshot.Items
+		if len(entries) == 1 && len(records) == 1 && len(w.baseline.Items) == 0 && !w.hasSlack() &&
+			w.visitor.settle(&entries[0], &records[0]) {
+			return
+		}
 		w.assemble(key, digest)
 		w.values.missed = false
 		w.visitor.examine(key)
@@ -118,6 +126,8 @@ func (w *keyWorker) visitShard(shard keytable.Shard) (postponed []joinedKey, err
 	return postponed, err
 }
 
+func (w *keyWorker) hasSlack() bool { return len(w.snapshotSlack.Items)+len(w.baselineSlack.Items) > 0 }
+
 // assemble fills a key from the cursors, whose memory it uses.
 func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
 	key.Entries = w.entries.Items
@@ -129,15 +139,14 @@ func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
 	w.ofBaseline = w.unchanged.appendShared(w.ofBaseline, w.snapshot.Items)
 
 	all := w.snapshot.Items
-	hasSlack := len(w.snapshotSlack.Items)+len(w.baselineSlack.Items) > 0
-	if hasSlack {
+	if w.hasSlack() {
 		all = slices.Concat(all, w.snapshotSlack.Items)
 	}
 	if w.countsVotes {
 		w.votes.Count(all)
 	}
 	key.withSlack = nil
-	if hasSlack {
+	if w.hasSlack() {
 		key.withSlack = &rules.Key{Entries: key.Entries, InUnreadableLine: key.InUnreadableLine}
 		key.withSlack.SetRecords(slices.Concat(w.ofBaseline, w.baselineSlack.Items), all)
 	}

@@ -6,16 +6,21 @@ import (
 	"radarfs/reconcile/internal/replay"
 )
 
-// itemOf describes a carved record for the inventory.
-func itemOf(ref carver.Ref, r *carver.Record, inSlack bool) inventory.Item {
-	return inventory.Item{
-		Key: r.Key, Value: r.Value, Collection: r.Collection, Part: uint32(ref.Part), Ordinal: ref.Ordinal,
-		Live: r.Status == carver.Active, Tombstone: r.Status == carver.Tombstone, Order: inventory.Order(r.Order),
-		Flags: inventory.Slack.If(inSlack) | inventory.Uncertain.If(r.Uncertain) |
-			inventory.Orphan.If(r.Status == carver.Orphan) | inventory.MaybeUncommitted.If(r.Commit == carver.MaybeCommitted) |
-			inventory.ByEngine.If(r.Author == carver.ByEngine) | inventory.MaybeByEngine.If(r.Author == carver.MaybeByEngine),
-		Document: r.Document, Duplicates: r.Duplicates, Unplaced: r.Unplaced, KeyFromField: r.KeyFromField,
-	}
+// addRecord adds a carved record to an inventory.
+func addRecord(to *inventory.Writer, ref carver.Ref, r *carver.Record, inSlack bool) {
+	var item inventory.Item
+	item.Key, item.Value, item.Collection = r.Key, r.Value, r.Collection
+	item.Part, item.Ordinal, item.Order = uint32(ref.Part), ref.Ordinal, inventory.Order(r.Order)
+	item.Live, item.Tombstone = r.Status == carver.Active, r.Status == carver.Tombstone
+	item.Document, item.Duplicates, item.Unplaced = r.Document, r.Duplicates, r.Unplaced
+	item.KeyFromField = r.KeyFromField
+	item.Flags = inventory.Slack.If(inSlack) |
+		inventory.Uncertain.If(r.Uncertain) |
+		inventory.Orphan.If(r.Status == carver.Orphan) |
+		inventory.MaybeUncommitted.If(r.Commit == carver.MaybeCommitted) |
+		inventory.ByEngine.If(r.Author == carver.ByEngine) |
+		inventory.MaybeByEngine.If(r.Author == carver.MaybeByEngine)
+	to.Add(&item)
 }
 
 // recordFiles are the files that records come from. baseline may be nil.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"radarfs/carver"
+	"radarfs/internal/inventory"
 	"radarfs/internal/parallel"
 	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/baseline"
@@ -143,8 +144,9 @@ func placeBaseline(ctx context.Context, t *tables, db *rules.Database, taken tim
 // scoring visits keys to score their entries. Scoring a key again overwrites its scores, so there is nothing to keep.
 type scoring struct{ scorer *baseline.Scorer }
 
-func (s scoring) examine(key *joinedKey) { s.scorer.Score(&key.Key) }
-func (s scoring) keep(*joinedKey)        {}
+func (s scoring) settle(*replay.Entry, *inventory.Record) bool { return false }
+func (s scoring) examine(key *joinedKey)                       { s.scorer.Score(&key.Key) }
+func (s scoring) keep(*joinedKey)                              {}
 
 func (c *Case) momentAt(at auditlog.Position) Moment {
 	moment := Moment{Given: !c.options.BaselineTime.IsZero()}

@@ -29,21 +29,30 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 		t.leniencies[outcome.Leniency]++
 	}
 	t.confirmed = max(t.confirmed, outcome.Confirmed)
+	var last *replay.Entry
+	if len(key.Entries) > 0 {
+		last = &key.Entries[len(key.Entries)-1]
+	}
 	for i := range key.End {
-		live := &key.End[i]
-		t.collections[live.Collection].live++
-		if !mayMention(key.Entries, live.Collection) {
-			continue
-		}
-		t.collections[live.Collection].logged++
-		if last := &key.Entries[len(key.Entries)-1]; last.New == live.Value {
-			t.confirmed = max(t.confirmed, last.At+1)
-		}
+		t.countLive(&key.End[i], last, mayMention(key.Entries, key.End[i].Collection))
 	}
 	for i := range key.Versions {
 		if r := &key.Versions[i]; r.Kind == inventory.Past && r.IsSound() {
 			t.collections[r.Collection].deleted++
 		}
+	}
+}
+
+// countLive counts a live record. If the log mentions it, last is the last entry of its key.
+func (t *totals) countLive(live *inventory.Record, last *replay.Entry, isMentioned bool) {
+	count := &t.collections[live.Collection]
+	count.live++
+	if !isMentioned {
+		return
+	}
+	count.logged++
+	if last.New == live.Value {
+		t.confirmed = max(t.confirmed, last.At+1)
 	}
 }
 

@@ -35,14 +35,22 @@ func (k *Key) Clone() Key {
 	return cloned
 }
 
+// EachRecord visits each of the key's records, with the file that it comes from.
+func (k *Key) EachRecord(visit func(*inventory.Record, replay.Source)) {
+	each := func(source replay.Source, lists ...[]inventory.Record) {
+		for _, records := range lists {
+			for i := range records {
+				visit(&records[i], source)
+			}
+		}
+	}
+	each(replay.Baseline, k.Start, k.BaselineVersions)
+	each(replay.Snapshot, k.End, k.Versions)
+}
+
 // AppendRecordIDs appends the name of each of the key's records.
 func (k *Key) AppendRecordIDs(ids []replay.RecordID) []replay.RecordID {
-	for _, r := range slices.Concat(k.Start, k.BaselineVersions) {
-		ids = append(ids, replay.IDOf(&r, replay.Baseline))
-	}
-	for _, r := range slices.Concat(k.End, k.Versions) {
-		ids = append(ids, replay.IDOf(&r, replay.Snapshot))
-	}
+	k.EachRecord(func(r *inventory.Record, source replay.Source) { ids = append(ids, replay.IDOf(r, source)) })
 	return ids
 }
 

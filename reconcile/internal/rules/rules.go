@@ -29,6 +29,7 @@
 package rules
 
 import (
+	"radarfs/internal/inventory"
 	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/replay"
 )
@@ -81,10 +82,9 @@ func NewChecker(set Set, db *Database, replayer *replay.Replayer) *Checker {
 // Check applies the rules to a key. The outcome shares no memory with the key.
 func (c *Checker) Check(key *Key) Outcome {
 	var outcome Outcome
-	switch {
-	case c.set == Paper:
+	if c.set == Paper {
 		outcome = checkByPaper(c.db, c.replayer, key)
-	case !c.isPlainInsert(key):
+	} else {
 		c.known.reset()
 		outcome = checkFully(c.db, c.replayer, &c.known, key)
 	}
@@ -94,11 +94,9 @@ func (c *Checker) Check(key *Key) Outcome {
 	return outcome
 }
 
-// isPlainInsert is a short cut for the commonest key: it was logged once, and it is still there.
-func (c *Checker) isPlainInsert(key *Key) bool {
-	if len(key.Entries) != 1 || len(key.End) != 1 || len(key.Versions) != 0 || c.db.HasBaseline {
-		return false
-	}
-	e, live := &key.Entries[0], &key.End[0]
-	return e.Op == auditlog.Insert && e.New == live.Value && e.Collection.CouldBe(live.Collection)
+// IsPlainInsert is a short cut for the commonest key, which has one entry, one record and nothing else. It reports
+// whether the entry inserts that very record, so that [Checker.Check] would have nothing to say.
+func (c *Checker) IsPlainInsert(e *replay.Entry, r *inventory.Record) bool {
+	return c.set == Full && !c.db.HasBaseline && e.Op == auditlog.Insert && r.Kind == inventory.Live &&
+		e.New == r.Value && e.Collection.CouldBe(r.Collection)
 }
