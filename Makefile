@@ -10,10 +10,11 @@ export PATH := $(RADARFS_CI_TOOLS)/bin:$(RADARFS_CI_TOOLS)/python/bin:$(PATH):/u
 
 # The corpus and the scenarios are not part of the project. They are used where they lie beside the checkout.
 SHARED ?= ../shared
+FAMILIES := ordinary damaged reports documents objects versions
 HAS_FUSE := $(shell test -c /dev/fuse && echo 1)
 RACE_PACKAGES := ./cache ./carver ./fusefs ./reconcile/... ./report
 
-.PHONY: build help ci test test-all lint api renew-api corpus engines bench fuzz package lint-tools
+.PHONY: build help ci test test-all lint api renew-api corpus scenarios engines soak soak-quick bench fuzz package lint-tools
 
 build: ## build ./radarfs
 	go build -o radarfs ./cmd/radarfs
@@ -21,7 +22,7 @@ build: ## build ./radarfs
 help: ## list the targets
 	@sed -nE 's/^([a-z-]+):.*## (.*)/\1\t\2/p' Makefile | expand -t 12
 
-ci: lint api test-all corpus ## all that .ci/run checks
+ci: lint api test-all corpus scenarios soak-quick ## all that .ci/run checks
 
 test: ## run the tests; those that need a missing program skip
 	go test ./...
@@ -55,8 +56,18 @@ renew-api: lint-tools ## at a release: record the exported API that later commit
 corpus: build ## check every case of the corpus, if it is there
 	$(if $(wildcard $(SHARED)/check),$(SHARED)/check ./radarfs $(if $(HAS_FUSE),--mount),@echo "no corpus in $(SHARED)")
 
+scenarios: build ## play the scenarios of crashes, copies and damage, if they are there
+	scripts/install test
+	$(if $(wildcard $(SHARED)/play),scripts/scenarios ./radarfs $(SHARED) $(FAMILIES),@echo "no scenarios in $(SHARED)")
+
 engines: ## install the real database engines
 	scripts/install engines
+
+soak: engines ## measure the error rates on real engines; see docs/validation.md
+	scripts/soak
+
+soak-quick: engines ## the same with a few seeds, whose outcome does not depend on timing
+	scripts/soak -repeatable -seeds 8
 
 bench: engines ## time radarfs beside its peers; see docs/performance.md
 	scripts/bench
