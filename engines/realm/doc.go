@@ -1,4 +1,4 @@
-// Package realm reads the files of Realm, the mobile object store, in file formats 9 to 24.
+// Package realm reads the files of Realm, the mobile object store, in file formats 2 to 24.
 //
 // A file is a header and then nodes, with no pages and no checksums. A commit writes the nodes that
 // it changed into free space, stores the new top node's offset in the idle slot, and flips one bit.
@@ -18,6 +18,8 @@
 //
 // Versions differ so:
 //
+//	2 to 8  As 9, but for what is not read: search indexes and the history. Before 5 a date is whole seconds.
+//	        Before 6 a node may start with other bytes than "AAAA"; see node.go.
 //	9       No clusters: a table is one B+tree for each column, and a row has a position but no key.
 //	        Lists of values are subtables. Primary keys are named in the table "pk".
 //	10, 11  Clusters.
@@ -26,6 +28,7 @@
 //	23      Dictionaries as two B+trees.
 //	24      Narrow decimals; collections inside mixed values; link lists are of the link type.
 //
+// The code calls all of 2 to 9 "format 9", or "legacy".
 // Each of these shows in the shape of the nodes, which is what the reader goes by: an upgrade
 // takes several commits, and an interrupted one leaves tables of both kinds.
 //

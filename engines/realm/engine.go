@@ -57,7 +57,7 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	switch h := s.header; {
 	case h.isBlank() && !hasNodes(s.image.Bytes):
 	case !h.format.isSupported():
-		return nil, fmt.Errorf("this file is in Realm format %d, and only 9 to 11 and 20 to 24 are supported", h.format)
+		return nil, fmt.Errorf("this file is in Realm format %d, and only 2 to 11 and 20 to 24 are supported", h.format)
 	case h.current == inFooter:
 		s.lost = s.image.Damaged(int64(len(s.image.Bytes)), 0,
 			"the footer of the streaming form is gone: the file is cut short")
@@ -111,19 +111,20 @@ func (g *group) engineFields() []string {
 	return append(fields, "_id")
 }
 
-// Locate finds a file by its header. Its length is in the top node, or ends at the footer.
+// Locate finds a file by its header, also one of a format that Open refuses. Its length is in the top node, or ends
+// at the footer.
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if !hasHeader(rest) {
 		return 0, false, false
 	}
 	h := parseHeader(rest)
-	if !h.format.isSupported() || rest[22] != 0 || rest[23] > 1 || h.isBlank() {
+	if h.format == 0 || h.format > maxPlausibleFormat || rest[22] != 0 || rest[23] > 1 || h.isBlank() {
 		return 0, false, false
 	}
 	var n node
 	if h.streaming {
 		at := ref(headerSize)
-		for parseNode(rest, at, &n) {
+		for !isFooter(rest, int(at)) && parseNode(rest, at, &n) {
 			at = n.end()
 		}
 		// Zeros may pad the nodes to the end of a page.
@@ -134,7 +135,8 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 				return length, isWhole(rest[:length]), true
 			}
 		}
-		return int64(at), false, bytes.HasPrefix(rest[headerSize:], []byte(nodeMagic))
+		startsWithNode := at > headerSize || len(rest) >= headerSize+nodeHeaderSize && hasMagic(rest[headerSize:])
+		return int64(at), false, startsWithNode || !h.format.isSupported()
 	}
 	if h.current < 0 || h.current%nodeAlignment != 0 {
 		return 0, false, false
@@ -143,7 +145,7 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		return min(top.size, int64(len(rest))), top.size <= int64(len(rest)) && isWhole(rest[:top.size]), true
 	}
 	// The top node is elsewhere, or gone. The file reaches at least to where it was.
-	ok = int64(h.current) >= int64(len(rest)) || hasNodes(rest[:min(len(rest), 64<<10)])
+	ok = int64(h.current) >= int64(len(rest)) || !h.format.isSupported() || hasNodes(rest[:min(len(rest), 64<<10)])
 	return min(max(int64(h.current), int64(h.idle), headerSize), int64(len(rest))), false, ok
 }
 

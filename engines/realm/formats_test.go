@@ -1,11 +1,14 @@
 package realm
 
 import (
+	"encoding/binary"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
 	"radarfs/carver"
+	"radarfs/internal/enginetest"
 )
 
 // formatNine has a class with a primary key, and one without.
@@ -56,6 +59,84 @@ func TestFormatNine(t *testing.T) {
 	warnings := result.Format.Warnings
 	if len(result.Damage) > 0 || len(warnings) != 1 || !strings.Contains(warnings[0], `["Pet"]`) {
 		t.Errorf("damage %v, warnings %q", result.Damage, warnings)
+	}
+}
+
+// restamp gives each node of a file the first four bytes that an older release of the engine wrote.
+func restamp(file []byte, stamp func(*node) string) []byte {
+	old := slices.Clone(file)
+	for n := range nodesIn(file, extents{{headerSize, ref(len(file) - footerSize)}}) {
+		copy(old[n.at:], stamp(n))
+	}
+	return old
+}
+
+func capacityStamp(n *node) string {
+	return string(binary.BigEndian.AppendUint32(nil, uint32(n.size()+64)<<8))
+}
+
+func TestOlderFormats(t *testing.T) {
+	want := read(t, formatNine()).Values(carver.Active)
+	for name, stamp := range map[string]func(*node) string{
+		"magic":    func(*node) string { return nodeMagic },
+		"decimal":  func(*node) string { return decimalMagic },
+		"early":    func(*node) string { return earlyMagic },
+		"capacity": capacityStamp,
+	} {
+		for format := byte(2); format <= 9; format++ {
+			file := restamp(formatNine(), stamp)
+			file[20] = format
+			result := read(t, file)
+			same(t, name, result.Values(carver.Active), want)
+			length, complete, ok := engine{}.Locate(file)
+			if len(result.Damage) > 0 || !ok || !complete || length != int64(len(file)) {
+				t.Errorf("%s, format %d: damage %v; located %t, %d bytes", name, format, result.Damage, ok, length)
+			}
+		}
+		file := restamp(formatNine(), stamp)
+		clear(file[:headerSize])
+		if New().Detect(enginetest.Memory(file)) != carver.MatchPages {
+			t.Errorf("%s: the file is not recognized without its header", name)
+		}
+	}
+}
+
+// An upgrade leaves the nodes that it need not change, such as the names of tables, as they were.
+func TestUpgradedFileKeepsOldNodes(t *testing.T) {
+	file := fixture(t, "types")
+	current, _ := parseTop(file, parseHeader(file).current)
+	names := nodeAt(t, file, current.ref(topNames))
+	copy(file[names.at:], capacityStamp(&names))
+	result := read(t, file)
+	active, _ := carved(t, result)
+	same(t, "active", active, readBack(t, "types", carver.Active))
+	if len(result.Damage) > 0 {
+		t.Errorf("damage %v", result.Damage)
+	}
+}
+
+func TestNodeMustFitItsCapacity(t *testing.T) {
+	b := newBuilder(2)
+	at := b.ints(1, 2, 3)
+	for stamp, want := range map[string]bool{
+		"\x00\x00\x20\x00": true, "\x00\x00\x18\x00": false, "\x00\x00\x24\x00": false,
+		"\x00\x00\x20\x01": false, "\x00\x00\x00\x00": false,
+	} {
+		copy(b.file[at:], stamp)
+		if got := parseNode(b.file, ref(at), new(node)); got != want {
+			t.Errorf("%q: got %t", stamp, got)
+		}
+	}
+}
+
+func TestPrimaryKeyNamedByPosition(t *testing.T) {
+	for position, key := range map[int64]string{1: "ann", 2: "0", -1: "0"} {
+		b := newBuilder(2)
+		people := b.refs(b.refs(b.ints(0, 2), b.short("age", "id"), b.ints(0, 0)), b.refs(b.ints(7), b.short("ann")))
+		keys := b.refs(b.refs(b.ints(2, 0), b.short("pk_table", "pk_property"), b.ints(0, 0)),
+			b.refs(b.short("class_Person"), b.ints(position)))
+		result := read(t, b.finish([]string{"class_Person", "pk"}, people, keys))
+		same(t, "active", result.Values(carver.Active), []string{"Person/" + key + `={"age":7,"id":"ann"}`})
 	}
 }
 

@@ -15,6 +15,8 @@ const (
 	topFreeLengths
 	topFreeVersions
 	topVersion
+	topHistoryType
+	topHistory
 	topEvacuation = 11 // how far the file has got in shrinking itself
 	maxTopSlots   = 12
 )
@@ -206,6 +208,21 @@ func (g *group) nameCollections() {
 	}
 }
 
+// name returns a string as the name of a table or a column, cut just past the longest that there can be.
+func (v *value) name() string { return string(v.bytes[:min(len(v.bytes), maxNameLength+1)]) }
+
+// columnNamedBy returns the column that a cell of the table "pk" names, or nil.
+// The first Java SDKs wrote the column's position there, and not its name.
+func (t *table) columnNamedBy(v *value) *column {
+	if v.dataType != typeInt {
+		return t.column(v.name())
+	}
+	if v.first < 0 || v.first >= int64(len(t.columns)) {
+		return nil
+	}
+	return t.columns[v.first]
+}
+
 // readKeyTable takes primary keys from the table "pk", where format 9 keeps them.
 func (g *group) readKeyTable() {
 	byName := make(map[string]*table, len(g.tables))
@@ -220,21 +237,21 @@ func (g *group) readKeyTable() {
 	}
 	r := new(renderer)
 	read := 0
-	columns := [...]*column{keys.column("pk_table"), keys.column("pk_property")}
+	classes, properties := keys.column("pk_table"), keys.column("pk_property")
 	for _, rows := range keys.runs(g.note) {
 		for i := 0; i < rows.count && read < maxTables; i, read = i+1, read+1 {
-			var names [len(columns)]string
-			for j, c := range columns {
-				var v value
-				if err := r.cell(&rows, i, c, &v); err != nil {
-					g.note(err)
-					return
-				}
-				names[j] = string(v.bytes[:min(len(v.bytes), maxNameLength+1)])
+			var class, property value
+			err := r.cell(&rows, i, classes, &class)
+			if err == nil {
+				err = r.cell(&rows, i, properties, &property)
+			}
+			if err != nil {
+				g.note(err)
+				return
 			}
 			// Some SDKs write the class's name, and some the table's.
-			if t := cmp.Or(byName[classPrefix+names[0]], byName[names[0]]); t != nil && t.key == nil {
-				t.setKey(t.column(names[1]))
+			if t := cmp.Or(byName[classPrefix+class.name()], byName[class.name()]); t != nil && t.key == nil {
+				t.setKey(t.columnNamedBy(&property))
 				delete(byName, t.name)
 			}
 		}

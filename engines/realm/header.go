@@ -18,10 +18,14 @@ const (
 // formatVersion is the number of a file format.
 type formatVersion uint8
 
-const firstClusterFormat formatVersion = 10
+const (
+	firstClusterFormat formatVersion = 10
+	// maxPlausibleFormat tells the header of a format that is yet to come from text that happens to hold the magic.
+	maxPlausibleFormat formatVersion = 31
+)
 
-// isSupported leaves out 12 to 19, which were never used.
-func (v formatVersion) isSupported() bool { return 9 <= v && v <= 11 || 20 <= v && v <= 24 }
+// isSupported leaves out 1, which came before the first release, and 12 to 19, which were never used.
+func (v formatVersion) isSupported() bool { return 2 <= v && v <= 11 || 20 <= v && v <= 24 }
 
 // header is the first bytes of the file, with its two slots told apart.
 type header struct {
@@ -89,24 +93,33 @@ func hasNodes(file []byte) bool {
 	const window, enough = 1 << 20, 8
 	var n node
 	run := 0
-	onlyText := true
+	convincing := false
 	for at := ref(headerSize); at < ref(min(len(file), window)); {
 		if !parseNode(file, at, &n) {
-			run = 0
-			onlyText = true
-			at = at + nodeAlignment
+			run, convincing = 0, false
+			at += nodeAlignment
 			continue
 		}
 		if at > headerSize && hasHeader(file[at-headerSize:]) {
 			return false // a whole file, inside an archive or an image
 		}
-		// A long run of the letter A reads as nodes of four million slots.
-		run = run + 1
-		onlyText = onlyText && n.count > 0xffff
-		at = n.end()
-		if run >= enough && !onlyText {
+		run++
+		convincing = convincing || n.isConvincing(file)
+		if run >= enough && convincing {
 			return true
 		}
+		at = n.end()
 	}
 	return false
+}
+
+// isConvincing says that a node is unlikely to be other data that happens to parse. A long run of the letter A reads as
+// nodes of four million slots, and an array of small integers as empty nodes that have a capacity and no magic.
+func (n *node) isConvincing(file []byte) bool {
+	if hasMagic(file[n.at:]) {
+		return n.count <= 0xffff
+	}
+	var first, second node
+	return n.hasRefs() && n.count == 2 && n.ref(0) != n.ref(1) &&
+		parseNode(file, n.ref(0), &first) && parseNode(file, n.ref(1), &second) && first.count > 0
 }

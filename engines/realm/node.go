@@ -10,10 +10,36 @@ import (
 type ref int64
 
 const (
-	nodeMagic      = "AAAA"
 	nodeHeaderSize = 8
 	nodeAlignment  = 8
 )
+
+// The first four bytes of a node were set aside for a checksum that was never computed, and releases of the engine
+// have left different things there. An upgrade does not rewrite a node, so a file of any format can have them all.
+const (
+	nodeMagic = "AAAA"
+	// decimalMagic is the number 41414141, which releases 0.96 to 2 wrote on top nodes and free lists by mistake.
+	decimalMagic = "\xfd\xed\x77\x02"
+	// earlyMagic is what releases before 0.96 wrote in the streaming form. In a commit they wrote no magic at all,
+	// and left the node's capacity in memory: 24 bits, big-endian, and then a zero.
+	earlyMagic = "\x01\x01\x01\x01"
+)
+
+func hasMagic(node []byte) bool {
+	switch string(node[:4]) {
+	case nodeMagic, decimalMagic, earlyMagic:
+		return true
+	}
+	return false
+}
+
+// capacityOf reads the first bytes of a node that has no magic. It returns zero if they are not a capacity.
+func capacityOf(node []byte) int {
+	if node[3] != 0 || node[2]%nodeAlignment != 0 {
+		return 0
+	}
+	return int(binary.BigEndian.Uint32(node) >> 8)
+}
 
 // nodeFlags is the fifth byte of a node.
 type nodeFlags uint8
@@ -55,8 +81,12 @@ func parseNode(file []byte, at ref, n *node) bool {
 		return false
 	}
 	rest := file[at:]
-	if string(rest[:4]) != nodeMagic {
-		return false
+	if !hasMagic(rest) {
+		capacity := capacityOf(rest)
+		if capacity == 0 {
+			return false
+		}
+		rest = rest[:min(capacity, len(rest))]
 	}
 	word := binary.BigEndian.Uint32(rest[4:])
 	n.at = at

@@ -169,7 +169,7 @@ func TestRefusals(t *testing.T) {
 	copy(encrypted, "\x05\x00\x00\x00")
 	copy(encrypted[32:], "\x04\x00\x00\x00")
 	refused := map[string][]byte{
-		"format 8,": withFormat(8), "format 15,": withFormat(15), "format 25,": withFormat(25), "encrypted": encrypted,
+		"format 1,": withFormat(1), "format 15,": withFormat(15), "format 25,": withFormat(25), "encrypted": encrypted,
 	}
 	for cause, file := range refused {
 		evidence := enginetest.Memory(file)
@@ -177,14 +177,25 @@ func TestRefusals(t *testing.T) {
 		if New().Detect(evidence) == carver.NoMatch || err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("got %v, want a refusal that says %q", err, cause)
 		}
+		if cause == "encrypted" { // it has no header to be found by
+			continue
+		}
+		for _, seen := range [][]byte{file, file[:16<<10]} {
+			if length, complete, ok := (engine{}).Locate(seen); !ok || complete || length < headerSize {
+				t.Errorf("%s: located %t, %d bytes, complete %t", cause, ok, length, complete)
+			}
+		}
 	}
 }
 
 func TestNoiseIsNotClaimed(t *testing.T) {
 	noise := make([]byte, 1<<16)
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(noise)
-	embedded := append(make([]byte, 512), fixture(t, "types")...)
-	for _, file := range [][]byte{nil, noise, make([]byte, 1<<16), embedded, bytes.Repeat([]byte("A"), 1<<23)} {
+	for _, file := range [][]byte{
+		nil, noise, make([]byte, 1<<16), append(make([]byte, 512), fixture(t, "types")...),
+		bytes.Repeat([]byte("A"), 1<<23), bytes.Repeat([]byte{1}, 1<<20),
+		bytes.Repeat([]byte{0, 1, 0, 0, 0, 0, 0, 0}, 1<<12), // the integer 256, or an empty node of that capacity
+	} {
 		_, _, located := engine{}.Locate(file)
 		if New().Detect(enginetest.Memory(file)) != carver.NoMatch || located {
 			t.Errorf("%.8q is claimed", file)
