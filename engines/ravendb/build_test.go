@@ -240,3 +240,12 @@ func overwrite(t testing.TB, path string, content []byte) {
 		t.Fatal(err)
 	}
 }
+
+// encryptedFile has four pages of which only the numbers and flags are plain.
+func encryptedFile() []byte {
+	file := noise(4 * pageSize)
+	for n := range pageNumber(4) {
+		copy(file[n.offset():], []byte{byte(n), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, flagSingle | flagTree, kindLeaf})
+	}
+	return file
+}

@@ -51,7 +51,7 @@ func TestCompressedRows(t *testing.T) {
 
 // inflatedRow is a document whose change vector makes it size bytes longer, and which compresses to almost nothing.
 func inflatedRow(t *testing.T, d *database, id string, size int) testRow {
-	var fields [revisionFields][]byte
+	var fields [maxFields][]byte
 	splitFields(d.document(id, "x").stored, &fields)
 	fields[4] = make([]byte, size)
 	stored := []byte{documentFields}

@@ -244,10 +244,7 @@ func TestUnreadContentIsNamed(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	encrypted := noise(4 * pageSize)
-	for n := range pageNumber(4) {
-		copy(encrypted[n.offset():], []byte{byte(n), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, flagSingle | flagTree, kindLeaf})
-	}
+	encrypted := encryptedFile()
 	if New().Detect(enginetest.Memory(encrypted)) == carver.NoMatch {
 		t.Error("an encrypted file is not claimed")
 	}

@@ -1,6 +1,7 @@
 package ravendb
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,7 +13,9 @@ import (
 )
 
 const (
-	fileVersion = 23
+	// RavenDB 5 to 7.1 write the first of these versions, and 7.2 the last. Their pages and journals are alike.
+	oldestFileVersion = 23
+	newestFileVersion = 25
 
 	headerMagic = 0xB16BAADC0DEF0015
 	headerSize  = 162
@@ -32,6 +35,7 @@ var headerNames = [...]string{"headers.one", "headers.two"}
 // A header is the newer of the two header files. It is written when a journal is started or the data file is synced.
 type header struct {
 	image                         *carver.Image
+	version                       int32
 	revision                      int64
 	root                          pageNumber
 	currentJournal, syncedJournal int64
@@ -39,6 +43,17 @@ type header struct {
 }
 
 func hasHeaderMagic(b []byte) bool { return len(b) >= atRevision && le.Uint64(b) == headerMagic }
+
+func versionOf(header []byte) int32 { return int32(le.Uint32(header[atVersion:])) }
+
+// checkVersion refuses a header file of a version that cannot be read. It lets any other bytes pass.
+func checkVersion(name string, b []byte) error {
+	if !hasHeaderMagic(b) || oldestFileVersion <= versionOf(b) && versionOf(b) <= newestFileVersion {
+		return nil
+	}
+	return fmt.Errorf("%s gives Voron file version %d; only versions %d to %d, which RavenDB 5 to 7.2 write, can be read",
+		name, versionOf(b), oldestFileVersion, newestFileVersion)
+}
 
 // readHeader returns nil if no header file is sound.
 func (s *store) readHeader(e *carver.Evidence) (*header, error) {
@@ -52,18 +67,16 @@ func (s *store) readHeader(e *carver.Evidence) (*header, error) {
 			return nil, err
 		}
 		b := image.Bytes
-		if hasHeaderMagic(b) && le.Uint32(b[atVersion:]) != fileVersion {
-			refusal = fmt.Errorf("%s gives Voron file version %d; only version %d, which RavenDB 5 to 7 write, can be read",
-				name, int32(le.Uint32(b[atVersion:])), fileVersion)
-		}
-		if !hasHeaderMagic(b) || len(b) < headerSize || le.Uint32(b[atVersion:]) != fileVersion ||
+		unreadable := checkVersion(name, b)
+		refusal = cmp.Or(unreadable, refusal)
+		if !hasHeaderMagic(b) || len(b) < headerSize || unreadable != nil ||
 			seededHash(b[:atHeaderHash], le.Uint64(b[atHeaderTransaction:])) != le.Uint64(b[atHeaderHash:]) {
 			s.note(image.Damaged(0, int64(len(b)), "the header file fails its checksum").With(carver.LosesHistory))
 			continue
 		}
 		signed := func(at int) int64 { return int64(le.Uint64(b[at:])) }
 		if newest == nil || signed(atRevision) > newest.revision {
-			newest = &header{image, signed(atRevision), pageNumber(signed(atHeaderRoot)),
+			newest = &header{image, versionOf(b), signed(atRevision), pageNumber(signed(atHeaderRoot)),
 				signed(atCurrentJournal), signed(atSyncedJournal), transactionID(max(signed(atSyncedTransaction), 0))}
 		}
 	}

@@ -158,9 +158,9 @@ func TestCommitsAfterALostOneAreKept(t *testing.T) {
 	}
 }
 
-func TestSideFileRefusals(t *testing.T) {
-	got := running(t, func(b []byte) []byte { b[atVersion] = 24; return b }, headerNames[:]...)
-	if got.Err == nil || !strings.Contains(got.Err.Error(), "file version 24") {
+func TestRefusalsForHeadersAndJournals(t *testing.T) {
+	got := running(t, func(b []byte) []byte { b[atVersion] = 26; return b }, headerNames[:]...)
+	if got.Err == nil || !strings.Contains(got.Err.Error(), "file version 26") {
 		t.Errorf("error %v", got.Err)
 	}
 	got = running(t, func(b []byte) []byte {

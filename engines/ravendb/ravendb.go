@@ -26,7 +26,7 @@
 // freed pages. The journals are replayed in memory, and each row is credited to the file that
 // first held it: the data file, or the transaction that wrote it.
 //
-// Servers 5.4, 6.2 and 7.1 all write file version 23, and differ in none of these structures.
+// Servers 5.4, 6.2 and 7.1 write file version 23, and 7.2 writes 25. They differ in none of these structures.
 // Version 7 adds vectors to documents. Attachments, counters, time series and replication
 // conflicts are not read; a database that has any says so. The HiLo documents in which the
 // server notes ranges of ids are bookkeeping, and are not shown.
@@ -57,7 +57,7 @@ func (engine) Detect(e *carver.Evidence) carver.Match {
 	switch {
 	case startsDatabase(data):
 		return carver.MatchHeader
-	case isEncrypted(data) || hasSoundPages(data) || hasOtherFiles(e):
+	case checkVersion("", data) != nil || isEncrypted(data) || hasSoundPages(data) || hasOtherFiles(e):
 		return carver.MatchPages
 	}
 	return carver.NoMatch

@@ -143,6 +143,31 @@ func TestFixtures(t *testing.T) {
 	}
 }
 
+func TestRavenDB72(t *testing.T) {
+	got := readFolder(t, enginetest.Unpack(t, "testdata/v72-running"))
+	mustBeSound(t, got)
+	same(t, "live", got.Values(carver.Active), []string{
+		document("Users", "Users/1", `"name":"Ada","role":"reader"`),
+		document("users", "Users/2", `"name":"Bob"`),
+		document("Users", "Users/3", `"name":"Cyd"`),
+		document("Users", "Users/5", `"name":"Eve"`),
+		document("Orders", "Orders/1", `"total":3`),
+	})
+	if !strings.HasPrefix(got.Format.Version, "25 (schema ") {
+		t.Errorf("version %q", got.Format.Version)
+	}
+	var vectors []string
+	for _, r := range got.Records {
+		if slices.Contains(r.Details, carver.Detail{Name: "table", Value: "revisions"}) {
+			i := slices.IndexFunc(r.Details, func(d carver.Detail) bool { return d.Name == "change_vector" })
+			entry, _, _ := strings.Cut(r.Details[i].Value, "-")
+			vectors = append(vectors, string(r.Key)+" "+entry)
+		}
+	}
+	same(t, "revisions", vectors,
+		[]string{"Orders/1 A:4", "Orders/1 A:11", "Orders/1 A:13", "Orders/2 A:6", "Orders/2 A:16"})
+}
+
 // Each offset shows the row itself, or the compressed body of the transaction that wrote it.
 func TestOffsetsPointAtRealBytes(t *testing.T) {
 	store, err := New().Open(enginetest.File(t, filepath.Join(enginetest.Unpack(t, "testdata/v7-running"), dataFile)))

@@ -12,13 +12,20 @@ const maxGap = 2048
 
 // Locate finds a data file by its first page. No page gives the file's length, so it ends with the last that has
 // its own number.
+//
+// It also claims what Open refuses, so that the refusal can be shown: an encrypted data file, and a header file of
+// another version. A data file does not say its version.
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
-	if !startsDatabase(rest) {
+	if checkVersion("", rest) != nil {
+		return min(headerSize, int64(len(rest))), false, true
+	}
+	encrypted := isEncrypted(rest)
+	if !encrypted && !startsDatabase(rest) {
 		return 0, false, false
 	}
 	end := pageNumber(1)
 	for n := end; n < end+maxGap && n.offset() < int64(len(rest)); {
-		if p := page(rest[n.offset():]); p.isNumbered(n) && p.hasPlainHeader() {
+		if p := page(rest[n.offset():]); p.isNumbered(n) && p.hasPlainHeader() != encrypted {
 			end = n + pagesIn(p.size())
 			n = end
 		} else {

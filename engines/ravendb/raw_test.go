@@ -2,11 +2,32 @@ package ravendb
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"radarfs/carver"
 	"radarfs/internal/enginetest"
 )
+
+func TestLocateClaimsWhatOpenRefuses(t *testing.T) {
+	header := enginetest.Bytes(t, "testdata/v72-running/headers.one.zst")
+	if _, _, ok := (engine{}).Locate(header); ok {
+		t.Error("a header file that can be read is taken for a database")
+	}
+	header[atVersion] = 26
+	for cause, data := range map[string][]byte{"file version 26": header, "encrypted": encryptedFile()} {
+		image := slices.Concat(data, noise(1<<16))
+		length, complete, ok := engine{}.Locate(image)
+		if !ok || complete || length != int64(len(data)) {
+			t.Errorf("%s: %d bytes, complete %t, found %t", cause, length, complete, ok)
+		}
+		evidence := enginetest.Memory(image[:length])
+		_, err := New().Open(evidence)
+		if New().Detect(evidence) == carver.NoMatch || err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want a refusal that says %q", err, cause)
+		}
+	}
+}
 
 func TestLocate(t *testing.T) {
 	data := usedFile(t)

@@ -14,7 +14,9 @@ import (
 //
 //	document   lower id, etag, id, JSON, change vector, time, flags, marker
 //	tombstone  lower id, etag, deleted etag, marker, type, collection, flags, change vector, time
-//	revision   change vector, lower id, separator, etag, id, JSON, flags, deleted etag, time, marker, …
+//	revision   change vector, lower id, separator, etag, id, JSON, flags, deleted etag, time, marker, and two more
+//
+// From 7.2 a revision's first field is a hash, and its change vector is a thirteenth.
 type row struct {
 	kind                  tableKind
 	lowerID, changeVector []byte
@@ -29,6 +31,7 @@ const (
 	documentFields  = 8
 	tombstoneFields = 9
 	revisionFields  = 12
+	maxFields       = revisionFields + 1
 
 	flagDeleteRevision  = 4
 	tombstoneOfDocument = 1
@@ -48,8 +51,8 @@ func offsetAt(b []byte, width int) int64 {
 }
 
 // splitFields reads a row's directory. Its offsets count from after the first byte.
-func splitFields(stored []byte, fields *[revisionFields][]byte) (count int, ok bool) {
-	if len(stored) < 2 || stored[0] > revisionFields {
+func splitFields(stored []byte, fields *[maxFields][]byte) (count int, ok bool) {
+	if len(stored) < 2 || stored[0] > maxFields {
 		return 0, false
 	}
 	count = int(stored[0])
@@ -72,7 +75,7 @@ func splitFields(stored []byte, fields *[revisionFields][]byte) (count int, ok b
 }
 
 func (r *row) parse(stored []byte) bool {
-	var f [revisionFields][]byte
+	var f [maxFields][]byte
 	count, ok := splitFields(stored, &f)
 	var etag, ticks, flags, marker []byte
 	switch {
@@ -91,9 +94,12 @@ func (r *row) parse(stored []byte) bool {
 		if cut := len(r.lowerID) - 9; cut > 0 && r.lowerID[cut] == recordSeparator {
 			r.lowerID = r.lowerID[:cut]
 		}
-	case count == revisionFields:
+	case count >= revisionFields:
 		*r = row{kind: revisions, changeVector: f[0], lowerID: f[1], id: f[4], json: f[5], ofDocument: true}
 		etag, ticks, flags, marker = f[3], f[8], f[6], f[9]
+		if count > revisionFields {
+			r.changeVector = f[revisionFields]
+		}
 	}
 	if len(etag) != 8 || len(ticks) != 8 || len(flags) != 4 || len(marker) != 2 {
 		return false

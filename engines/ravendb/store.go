@@ -62,8 +62,11 @@ func (engine) Open(e *carver.Evidence) (carver.Store, error) {
 
 func open(e *carver.Evidence) (*store, error) {
 	s := &store{volume: &volume{data: e.Data}, format: carver.Format{
-		Version: strconv.Itoa(fileVersion), PageSize: pageSize, FoldCase: true, EngineFields: []string{"@metadata"},
+		Version: strconv.Itoa(oldestFileVersion), PageSize: pageSize, FoldCase: true, EngineFields: []string{"@metadata"},
 	}}
+	if err := checkVersion("this header file", e.Data.Bytes); err != nil {
+		return nil, err
+	}
 	var h *header
 	guest := isGuest(e)
 	if !guest {
@@ -79,6 +82,9 @@ func open(e *carver.Evidence) (*store, error) {
 	}
 	if isEncrypted(e.Data.Bytes) || slices.ContainsFunc(s.journals, func(j *journal) bool { return j.encrypted }) {
 		return nil, errEncrypted
+	}
+	if h != nil {
+		s.format.Version = strconv.Itoa(int(h.version))
 	}
 	s.warnOfMissingFiles(guest, h)
 	return s, s.load(h)
