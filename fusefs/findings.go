@@ -11,7 +11,7 @@ func (t *tree) findings(kind reconcile.Kind) *catalogTree {
 	const extension = ".json"
 	var findings []reconcile.Finding
 	return newCatalogTree(func() (*catalog, error) {
-		result, err := t.c.Result(), t.mounted.Err()
+		result, err := t.c.Run(t.mounted)
 		if err != nil {
 			return nil, err
 		}

@@ -14,7 +14,7 @@ func (r *reconciled) jsonl() Stream { return findingLines(r.result.Findings) }
 
 // Leads lists the leads as JSON Lines, in the shape of findings.
 func (r *Report) Leads(ctx context.Context) (Stream, error) {
-	leads, err := r.c.Leads(), ctx.Err()
+	leads, err := r.c.FindLeads(ctx)
 	return findingLines(leads), err
 }
 

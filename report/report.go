@@ -72,7 +72,7 @@ type reconciled struct {
 }
 
 func (r *Report) reconcile(ctx context.Context) (*reconciled, error) {
-	result, err := r.c.Result(), ctx.Err()
+	result, err := r.c.Run(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 	"radarfs/carver"
 	"radarfs/internal/jsontext"
 	"radarfs/internal/parallel"
+	"radarfs/reconcile"
 )
 
 // TestMain allows five workers on any machine. Their greatest number is fixed when it is first asked for.
@@ -165,4 +167,19 @@ func TestAttributesAreTheMembersOfARecordsLine(t *testing.T) {
 	}
 	got := Attributes(s, carver.Located{Record: record, Page: s.Pages()[1], PageMD5: s.PageMD5(1)})
 	equal(t, "attributes", fmt.Sprintf("%q", got), fmt.Sprintf("%q", want))
+}
+
+func TestFindingsRefuseAnEndedContextAndAnUnknownFormat(t *testing.T) {
+	options := shop.report(t).c.Options()
+	c, err := reconcile.Open(options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	ended, end := context.WithCancel(t.Context())
+	end()
+	_, err = New(c, Options{}).Findings(ended, Formats()[0])
+	equal(t, "cancelled", errors.Is(err, context.Canceled), true)
+	_, err = New(c, Options{}).Findings(t.Context(), Format{Name: "xml"})
+	equal(t, "refused", err != nil, true)
 }

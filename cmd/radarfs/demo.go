@@ -89,7 +89,8 @@ func unpackDemo(folder string) error {
 func demo(stopped context.Context, cmd *cobra.Command) (err error) {
 	const tree = "case"
 	out := cmd.OutOrStdout()
-	c, err := casespec.Spec{Snapshot: "shop.db", Logs: []string{"audit.jsonl"}}.Open(casespec.Environment{})
+	spec := casespec.Spec{Snapshot: "shop.db", Logs: []string{"audit.jsonl"}}
+	c, err := spec.Open(casespec.Environment{WithLeads: true})
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,7 @@ worked out when it is first touched. SNAPSHOT is a data file, an engine's folder
 				return err
 			}
 		}
-		c, err := flags.open(cmd, args[0], casespec.Environment{})
+		c, err := flags.open(cmd, args[0], casespec.Environment{WithLeads: true})
 		if err != nil {
 			return err
 		}

@@ -61,7 +61,7 @@ Exit status: 0 clean; 1 findings, damage or unreadable log lines; 2 could not ru
 func writeReport(cmd *cobra.Command, c casespec.Case, format report.Format, progress *progress) error {
 	var result *reconcile.Result
 	err := interruptible(cmd.Context(), func(ctx context.Context) (err error) {
-		result, err = c.Result(), ctx.Err()
+		result, err = c.Run(ctx)
 		return err
 	})
 	if err != nil {

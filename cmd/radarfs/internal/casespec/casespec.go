@@ -45,6 +45,7 @@ type Environment struct {
 	Warn        func(warning string) // is told of settings that may not mean what was intended
 	Stage       func(doing string)   // is told as each long step begins
 	RecordsOnly bool                 // the command shows records, and reconciles nothing
+	WithLeads   bool                 // the command shows leads too, so they are found in the same pass
 }
 
 func (e Environment) warn(warning string) {
@@ -80,11 +81,12 @@ func (s Spec) Options(env Environment) (reconcile.Options, error) {
 
 func (s Spec) resolve(env Environment) (options reconcile.Options, settings []report.SettingsFile, err error) {
 	options = reconcile.Options{
-		Snapshot: s.Snapshot,
-		Baseline: s.Baseline,
-		Logs:     s.Logs,
-		Rules:    reconcile.Rules(s.Rules),
-		Stage:    env.Stage,
+		Snapshot:  s.Snapshot,
+		Baseline:  s.Baseline,
+		Logs:      s.Logs,
+		Rules:     reconcile.Rules(s.Rules),
+		Stage:     env.Stage,
+		WithLeads: env.WithLeads,
 	}
 	options.Carver, settings, err = s.carverOptions(env)
 	if err != nil {
