@@ -70,6 +70,8 @@ type Format struct {
 	Unrooted bool
 	// History says what [Record.Order] means.
 	History History
+	// Conversions says how a stored value may differ from the one that the application gave.
+	Conversions Conversions
 
 	// Warnings are for the examiner, and do not change the exit status.
 	Warnings []string

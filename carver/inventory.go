@@ -35,6 +35,7 @@ func (s *Snapshot) Equality() canonical.Rules {
 	return canonical.Rules{
 		Ignore:       slices.Concat(s.format.EngineFields, s.options.IgnoreFields),
 		NullIsAbsent: s.format.NullIsAbsent,
+		DropsNulls:   s.format.Conversions.DropsNulls,
 		FoldCase:     s.format.FoldCase || s.options.FoldCase,
 	}
 }

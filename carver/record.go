@@ -82,6 +82,10 @@ type Sink struct {
 	Report func(Damage)
 	// WantDetails asks for Record.Details.
 	WantDetails bool
+	// WantTypes asks that a document also show the types that it otherwise shows as plain JSON, so that it can be
+	// compared with a log: {"$set":[…]}, {"$float32":1.5}, {"$duration":"PT1.5S"}, and {"$date":…} for any instant.
+	// The records, their keys and their order stay the same.
+	WantTypes bool
 
 	// Record and Scratch are the engine's to reuse, so that carving need not allocate.
 	Record  Record

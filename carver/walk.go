@@ -102,9 +102,13 @@ func (r *reader) carve(l *layout, part PartNumber) {
 
 // Carve gives visit each record of a part, with its details. Past records come as the engine
 // sees them, all [Deleted]; [Snapshot.Resolve] says which are stale copies.
-func (s *Snapshot) Carve(part PartNumber, visit func(Ref, *Record)) {
+func (s *Snapshot) Carve(part PartNumber, visit func(Ref, *Record)) { s.carve(part, false, visit) }
+
+func (s *Snapshot) carve(part PartNumber, wantTypes bool, visit func(Ref, *Record)) {
 	r := s.readers.Get().(*reader)
-	r.visit, r.sink.WantDetails = visit, true
+	r.visit = visit
+	r.sink.WantDetails = !wantTypes
+	r.sink.WantTypes = wantTypes
 	r.carve(s.layout(), part)
 	r.visit = nil
 	s.readers.Put(r)
@@ -160,7 +164,14 @@ func (s *Snapshot) Scan(
 }
 
 // Fetch carves the records that refs name, each part once and on all cores. visit gets each one's position in refs.
-func (s *Snapshot) Fetch(refs []Ref, visit func(i int, record *Record)) {
+func (s *Snapshot) Fetch(refs []Ref, visit func(i int, record *Record)) { s.fetch(refs, false, visit) }
+
+// FetchTyped is [Snapshot.Fetch] for values that are to be compared, and not shown. See [Sink.WantTypes].
+func (s *Snapshot) FetchTyped(refs []Ref, visit func(i int, record *Record)) {
+	s.fetch(refs, true, visit)
+}
+
+func (s *Snapshot) fetch(refs []Ref, wantTypes bool, visit func(i int, record *Record)) {
 	order := make([]int, len(refs))
 	for i := range order {
 		order[i] = i
@@ -174,7 +185,7 @@ func (s *Snapshot) Fetch(refs []Ref, visit func(i int, record *Record)) {
 	}
 	parallel.For(len(starts), func(_, group int) {
 		rest := order[starts[group]:]
-		s.Carve(refs[rest[0]].Part, func(ref Ref, record *Record) {
+		s.carve(refs[rest[0]].Part, wantTypes, func(ref Ref, record *Record) {
 			for ; len(rest) > 0 && refs[rest[0]] == ref; rest = rest[1:] {
 				visit(rest[0], record)
 			}

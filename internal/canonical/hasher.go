@@ -15,6 +15,7 @@ import (
 type Rules struct {
 	Ignore       []string // top-level members, or dotted paths
 	NullIsAbsent bool     // a member that is null or an empty list counts as absent
+	DropsNulls   bool     // a member that is null counts as absent
 	FoldCase     bool     // the letter case of keys
 }
 
@@ -68,7 +69,7 @@ func (h *Hasher) Stored(value []byte) (digest Digest, structured bool) {
 // JSON digests a valid JSON value. A string has the digest of its contents: "abc" in a log equals the stored bytes abc.
 func (h *Hasher) JSON(value []byte) Digest {
 	if c := jsontext.At(value, 0); c == '-' || c-'0' <= 9 {
-		h.text = appendNumber(h.text[:0], value)
+		h.text = AppendNumber(h.text[:0], value)
 		return Bytes(h.text)
 	}
 	digest, _ := h.Stored(jsontext.Text(value, &h.text))
@@ -128,7 +129,7 @@ func (h *Hasher) value(text []byte, i, depth int, ignore []string) (int, bool) {
 	if text[i] > '9' {
 		h.stack = append(h.stack, text[i]) // n, t or f
 	} else {
-		h.stack = append(appendNumber(append(h.stack, '#'), text[i:end]), ';')
+		h.stack = append(AppendNumber(append(h.stack, '#'), text[i:end]), ';')
 	}
 	return end, true
 }
@@ -216,7 +217,10 @@ func (h *Hasher) object(text []byte, start, depth int, ignore []string) (int, bo
 }
 
 func (h *Hasher) isAbsent(value []byte) bool {
-	return h.rules.NullIsAbsent && (value[0] == 'n' || value[0] == '[' && value[jsontext.SkipSpace(value, 1)] == ']')
+	if value[0] == 'n' {
+		return h.rules.NullIsAbsent || h.rules.DropsNulls
+	}
+	return h.rules.NullIsAbsent && value[0] == '[' && value[jsontext.SkipSpace(value, 1)] == ']'
 }
 
 // descend reports whether one of the ignored paths is this member. If none is, it returns the paths to ignore

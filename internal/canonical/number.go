@@ -8,9 +8,9 @@ import (
 // maxPlainZeros is how many zeros a number may need before it is spelt with an exponent.
 const maxPlainZeros = 40
 
-// appendNumber appends the one spelling that all equal JSON numbers share, with no rounding:
+// AppendNumber appends the one spelling that all equal JSON numbers share, with no rounding:
 // plain decimal notation, unless that would take many zeros.
-func appendNumber(dst, number []byte) []byte {
+func AppendNumber(dst, number []byte) []byte {
 	point := -1
 	mantissaEnd := len(number)
 	for i, c := range number {
