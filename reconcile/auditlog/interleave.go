@@ -24,9 +24,9 @@ const jitter = Time(time.Second)
 
 // follows reports whether a file takes over from an earlier one, rather than being written beside it.
 func (f *file) follows(earlier *file) bool {
-	isRotatedLater := rotation(earlier.path) > rotation(f.path)
+
 	barelyOverlaps := earlier.last-f.first <= jitter && f.first > earlier.first
-	return f.last >= earlier.last && (isRotatedLater || barelyOverlaps)
+	return f.isNewerInSeries(earlier) || f.last >= earlier.last && barelyOverlaps
 }
 
 // overlap returns how many items at the start of a file repeat the end of an earlier one.
@@ -60,17 +60,17 @@ func overlap(earlier, later []item, mayBeCopy bool) int {
 }
 
 // interleave merges files by time, keeping each one's own order, and drops what an earlier file also holds.
-func (l *Log) interleave(files []file, out *layout) {
+func (l *Log) interleave(files []*file, out *layout) {
 	all, queues := make([][]item, len(files)), make([][]item, len(files))
 	for i := range files {
 		all[i] = l.items(files, i)
 		repeated, notBefore := 0, NoTime
 		for n := range i {
-			earlier := &files[n]
-			if earlier.last < files[i].first {
+			earlier := files[n]
+			if earlier.until < files[i].from {
 				continue
 			}
-			mayBeCopy := rotation(earlier.path) <= rotation(files[i].path) || files[i].last < earlier.last
+			mayBeCopy := earlier.age <= files[i].age || files[i].last < earlier.last
 			repeats := overlap(all[n], all[i], mayBeCopy)
 			repeated = max(repeated, repeats)
 			if repeats > 0 || files[i].follows(earlier) {
@@ -116,7 +116,7 @@ func (l *layout) extend(src *source, f frame) {
 }
 
 // items lists the entries of one of the files. Each starts where the one before it ends.
-func (l *Log) items(files []file, index int) []item {
+func (l *Log) items(files []*file, index int) []item {
 	f := files[index]
 	pieces := make([][]item, len(f.pieces))
 	parallel.For(len(pieces), func(_, i int) {
@@ -134,7 +134,7 @@ func (l *Log) items(files []file, index int) []item {
 			pieces[i] = append(pieces[i], item{frame: frame{start, fr.end}, time: now})
 			start = fr.end
 		}
-		reached := func(other file) bool {
+		reached := func(other *file) bool {
 			return other.source != f.source && other.first <= latest && other.last >= earliest
 		}
 		if !slices.ContainsFunc(files, reached) {

@@ -5,6 +5,7 @@
 //	dialect.go   a dialect recognizes the file, and gives a framer and a parser for it (json.go is one)
 //	frame.go     the framer cuts the text into frames, one for each entry, and into spans for parallel work
 //	merge.go     the spans of several files are put in order, and what two files both hold is counted once
+//	rotation.go  the files of one rotated log are put in order by their names, and missing ones are found (gap.go)
 //	reader.go    the parser turns a frame into an Entry
 //
 // Each step keeps line numbers, so that an entry always points at its own file and line. The reader is
@@ -71,6 +72,8 @@ type layout struct {
 	blocks   []int // the first span of each block, and then len(spans)
 	end      Position
 	merged   int // entries that two files both hold
+	missing  []missingFile
+	gaps     []Gap
 	warnings []string
 }
 
@@ -138,6 +141,7 @@ func (l *Log) arrange() *layout {
 		out.end += Position(out.spans[i].end - out.spans[i].start)
 	}
 	out.blocks = append(out.blocks, len(out.spans))
+	out.placeGaps()
 	return out
 }
 

@@ -4,39 +4,54 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 
 	"radarfs/internal/parallel"
 )
 
-// A file is a source with the times at which it starts and ends.
+// A file is a source with what decides its place among the others.
 type file struct {
 	*source
+	name        rotatedName
 	pieces      []span
-	first, last Time
+	first, last Time    // of its entries
+	sample      *sample // nil until it is needed
+
+	series *file // the oldest file of its series, or nil
+	age    int   // how many files of its series are newer
+	// from and until are first and last, but never before the end of an older file of its series.
+	from, until Time
 }
 
-// merge puts the files in order of time. Those whose times overlap are merged entry by entry.
+func (f *file) isNewerInSeries(other *file) bool {
+	return f.series != nil && f.series == other.series && f.age < other.age
+}
+
+// merge puts the files in order: those of one series by their names, and otherwise by time.
+// Those whose times overlap are merged entry by entry.
 func (l *Log) merge(out *layout) {
 	if len(l.sources) == 1 {
 		out.spans = l.sources[0].spans()
 		return
 	}
-	files := make([]file, len(l.sources))
+	files := make([]*file, len(l.sources))
 	parallel.For(len(files), func(_, i int) { files[i] = l.measure(l.sources[i]) })
-	if slices.ContainsFunc(files, func(f file) bool { return f.readable && f.first == NoTime }) {
-		for n := range files { // one file has no times, so the times of the others cannot give the order either
-			files[n].first, files[n].last = NoTime, NoTime
+	isUntimed := slices.ContainsFunc(files, func(f *file) bool { return f.readable && f.first == NoTime })
+	for _, f := range files {
+		if isUntimed { // one file has no times, so the times of the others cannot give the order either
+			f.first, f.last = NoTime, NoTime
+		}
+		f.from, f.until = f.first, f.last
+		if f.name.isSure {
+			f.age = max(f.name.number, 0) // for a file that is in no series, such as old.log.1 beside new.log
 		}
 	}
-	order := func(a, b file) int {
-		return cmp.Or(
-			cmp.Compare(a.first, b.first),
-			cmp.Compare(a.last, b.last),
-			cmp.Compare(rotation(b.path), rotation(a.path)))
+	for _, s := range l.findSeries(files) {
+		s.place(out)
+		out.missing = append(out.missing, l.missingFiles(s)...)
+	}
+	order := func(a, b *file) int {
+		return cmp.Or(cmp.Compare(a.from, b.from), cmp.Compare(a.until, b.until), cmp.Compare(b.age, a.age))
 	}
 	slices.SortStableFunc(files, order)
 	for i := 1; i < len(files); i++ {
@@ -47,9 +62,9 @@ func (l *Log) merge(out *layout) {
 		}
 	}
 	for len(files) > 0 {
-		n, last := 1, files[0].last
-		for ; n < len(files) && files[n].first <= last && last != NoTime; n++ {
-			last = max(last, files[n].last)
+		n, until := 1, files[0].until
+		for ; n < len(files) && files[n].from <= until && until != NoTime; n++ {
+			until = max(until, files[n].until)
 		}
 		if n == 1 {
 			out.spans = append(out.spans, files[0].pieces...)
@@ -60,18 +75,8 @@ func (l *Log) merge(out *layout) {
 	}
 }
 
-var rotated = regexp.MustCompile(`\.(\d{1,3})(\.gz|\.zst)?$`)
-
-// rotation returns logrotate's number for a file. The higher it is, the older the file.
-func rotation(path string) (number int) {
-	if match := rotated.FindStringSubmatch(filepath.Base(path)); match != nil {
-		number, _ = strconv.Atoi(match[1])
-	}
-	return number
-}
-
-func (l *Log) measure(src *source) file {
-	f := file{source: src, pieces: src.spans(), first: NoTime, last: NoTime}
+func (l *Log) measure(src *source) *file {
+	f := &file{source: src, name: parseRotatedName(src.path), pieces: src.spans(), first: NoTime, last: NoTime}
 	reader := l.NewReader()
 	times := func(s span) (first, last Time) {
 		first, last = NoTime, NoTime

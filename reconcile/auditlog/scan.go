@@ -135,6 +135,7 @@ type Facts struct {
 	Earliest, Latest Time
 	Anomalies        []Anomaly // in order
 	Unreadable       int       // lines that could not be read; of a long run, only the first are among the anomalies
+	Gaps             []Gap     // in order; each has a warning too
 	Warnings         []string
 }
 
@@ -151,7 +152,7 @@ func (l *Log) Facts() *Facts {
 }
 
 func (l *Log) total(blocks []blockFacts, readers []*Reader) *Facts {
-	facts := &Facts{Repeats: l.layout().merged, Warnings: slices.Clone(l.layout().warnings)}
+	facts := &Facts{Repeats: l.layout().merged, Gaps: l.layout().gaps, Warnings: slices.Clone(l.layout().warnings)}
 	all := blockFacts{earliest: NoTime, latest: NoTime}
 	for _, t := range blocks {
 		facts.Entries += t.entries

@@ -1,0 +1,177 @@
+package auditlog
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+)
+
+// A series is the files that rotation has made of one log, oldest first.
+//
+// Their names give their order, since a clock can be set back. But names leave a choice: logrotate gives the oldest
+// file the highest number, and log4j 2 the lowest. The values decide, or failing them the times:
+// in the true order, an entry's old value is the new value of the entry before it for that key.
+type series []*file
+
+// findSeries groups files by the name of their live log, and puts each group in order.
+// It leaves out a group whose files turn out to have been written side by side.
+func (l *Log) findSeries(files []*file) (found []series) {
+	isLive := map[string]bool{}
+	for _, f := range files {
+		isLive[f.name.live] = true
+	}
+	for _, f := range files {
+		if name := filepath.Base(f.path); isLive[name] { // beside node2.log.1, node2.log is not number 2 of node.log
+			f.name = rotatedName{live: name, number: noNumber}
+		}
+	}
+	for _, group := range groupBy(files, func(f *file) string { return f.name.live }) {
+		// One log's old files may lie in another folder. But if a name comes twice, each folder is another host's.
+		groups := [][]*file{group}
+		if len(groupBy(group, func(f *file) rotatedName { return f.name })) < len(group) {
+			groups = groupBy(group, func(f *file) string { return filepath.Dir(f.path) })
+		}
+		for _, group := range groups {
+			if s := l.order(group); s != nil {
+				found = append(found, s)
+			}
+		}
+	}
+	return found
+}
+
+// groupBy keeps the order of the files, within groups and among them.
+func groupBy[Key comparable](files []*file, keyOf func(*file) Key) (groups [][]*file) {
+	index := map[Key]int{}
+	for _, f := range files {
+		i, ok := index[keyOf(f)]
+		if !ok {
+			i = len(groups)
+			index[keyOf(f)] = i
+			groups = append(groups, nil)
+		}
+		groups[i] = append(groups[i], f)
+	}
+	return groups
+}
+
+// order returns nil if the files are no series.
+func (l *Log) order(files []*file) series {
+	if !slices.ContainsFunc(files, func(f *file) bool { return f.name != files[0].name }) {
+		return nil
+	}
+	orders := possibleOrders(files)
+	if usual := orders[0]; usual.stepsBack() == 0 && usual.isSure() && usual.hasTimes() {
+		if _, breaks := l.chainAcross(usual[0], usual[1]); breaks == 0 {
+			return usual // without sampling every file
+		}
+	}
+	best, bestLinks := orders[0], l.chainInOrder(orders[0]).links
+	for _, s := range orders[1:] {
+		links := l.chainInOrder(s).links
+		isBetter := cmp.Or(
+			cmp.Compare(links, bestLinks),
+			cmp.Compare(best.stepsBack(), s.stepsBack()),
+			cmp.Compare(best.distance(), s.distance())) > 0
+		if isBetter {
+			best, bestLinks = s, links
+		}
+	}
+	if best.stepsBack() == 0 {
+		return best
+	}
+	// A writer that goes on with the renamed file, while others have opened the new one, writes beside them.
+	if byTime := l.chainByTime(files).links; byTime > bestLinks || byTime == bestLinks && !best.isSure() {
+		return nil
+	}
+	return best
+}
+
+// possibleOrders lists the orders that the names allow, the most usual first.
+func possibleOrders(files []*file) []series {
+	sorted := func(compareNumbers func(a, b int) int, liveIsLast bool) series {
+		place := func(n rotatedName) int {
+			if n.isLive() == liveIsLast {
+				return 1
+			}
+			return 0
+		}
+		return slices.SortedStableFunc(slices.Values(files), func(a, b *file) int {
+			return cmp.Or(
+				cmp.Compare(place(a.name), place(b.name)),
+				cmp.Compare(a.name.date, b.name.date),
+				compareNumbers(a.name.number, b.name.number))
+		})
+	}
+	falling := sorted(func(a, b int) int { return cmp.Compare(b, a) }, true)
+	rising := sorted(cmp.Compare[int], true)
+	switch {
+	case slices.ContainsFunc(files, func(f *file) bool { return f.name.date != "" }):
+		// Within a date, the file that has no number is the first for some loggers, and the last for others.
+		noNumberLast := sorted(func(a, b int) int { return cmp.Compare(uint(a), uint(b)) }, true)
+		return []series{rising, noNumberLast, falling}
+	case falling.isSure():
+		return []series{falling, rising}
+	}
+	return []series{falling, rising, sorted(cmp.Compare[int], false)} // Serilog and winston start with the plain name
+}
+
+func (s series) isSure() bool {
+	return !slices.ContainsFunc(s, func(f *file) bool { return !f.name.isSure && !f.name.isLive() })
+}
+
+func (s series) hasTimes() bool {
+	return slices.ContainsFunc(s, func(f *file) bool { return f.first != NoTime && f.first != s[0].first })
+}
+
+// neighbours visits each file that has entries, with the one before it.
+func (s series) neighbours(visit func(earlier, later *file)) {
+	var earlier *file
+	for _, f := range s {
+		if !f.readable {
+			continue
+		}
+		if earlier != nil {
+			visit(earlier, f)
+		}
+		earlier = f
+	}
+}
+
+// stepsBack counts the files that start before the one before them ends.
+func (s series) stepsBack() (steps int) {
+	s.neighbours(func(earlier, later *file) {
+		if later.first != NoTime && later.first+jitter < earlier.last {
+			steps++
+		}
+	})
+	return steps
+}
+
+// distance adds up the time from the end of each file to the start of the next, forwards or backwards.
+func (s series) distance() (nanoseconds float64) {
+	s.neighbours(func(earlier, later *file) { nanoseconds += math.Abs(float64(later.first) - float64(earlier.last)) })
+	return nanoseconds
+}
+
+// place gives each file its age, and times at which the series never runs backwards.
+func (s series) place(out *layout) {
+	age := 0
+	for i, f := range slices.Backward(s) {
+		if i+1 < len(s) && s[i+1].name != f.name { // audit.log.1 and audit.log.1.gz are copies
+			age++
+		}
+		f.series, f.age = s[0], age
+	}
+	s.neighbours(func(earlier, later *file) {
+		if later.last != NoTime && later.last+jitter < earlier.last && later.first != earlier.first {
+			const warning = "%s is read after %s, as their names say, although its times are earlier; " +
+				"was the clock set back?"
+			out.warnings = append(out.warnings, fmt.Sprintf(warning, later.path, earlier.path))
+		}
+		later.from = max(later.from, earlier.until)
+		later.until = max(later.until, earlier.until)
+	})
+}
