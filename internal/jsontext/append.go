@@ -99,16 +99,22 @@ func AppendBinary(dst, data []byte) []byte {
 	return append(AppendBase64(append(dst, `{"$binary":`...), data), '}')
 }
 
+const (
+	nanDocument           = `{"$numberDouble":"NaN"}`
+	infinityDocument      = `{"$numberDouble":"Infinity"}`
+	minusInfinityDocument = `{"$numberDouble":"-Infinity"}`
+)
+
 // AppendFloat appends the shortest number that reads back as f, in a float of 32 or 64 bits.
 // NaN and the infinities become {"$numberDouble":"NaN"} and the like.
 func AppendFloat(dst []byte, f float64, bits int) []byte {
 	switch abs := math.Abs(f); {
 	case math.IsNaN(f):
-		return append(dst, `{"$numberDouble":"NaN"}`...)
+		return append(dst, nanDocument...)
 	case math.IsInf(f, 1):
-		return append(dst, `{"$numberDouble":"Infinity"}`...)
+		return append(dst, infinityDocument...)
 	case math.IsInf(f, -1):
-		return append(dst, `{"$numberDouble":"-Infinity"}`...)
+		return append(dst, minusInfinityDocument...)
 	case abs != 0 && (abs < 1e-6 || abs >= 1e21):
 		return strconv.AppendFloat(dst, f, 'e', -1, bits)
 	default:

@@ -3,16 +3,28 @@ package jsontext
 import (
 	"bytes"
 	"encoding/json"
+	"regexp"
 	"strings"
 	"testing"
 	"unicode"
 	"unicode/utf8"
 )
 
+// nonFinite matches the words that only this scanner accepts, and the strings that may hold them as text.
+var nonFinite = regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
+
+func asNull(match []byte) []byte {
+	if match[0] == '"' {
+		return match
+	}
+	return []byte("null")
+}
+
 // FuzzScan holds the scanner against the standard library's.
 func FuzzScan(f *testing.F) {
 	for _, seed := range []string{
 		`{"a":[1,-0.5e+3,true,null],"b":"\u00e9\ud83d\udd11\n"}`, `"a long enough string \" to fill words"`, "{}\x00x",
+		`[NaN,Infinity,-Infinity,"NaN"]`, `-NaN`, `Infinit`, `NaN1`,
 		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `"\u12"`, "\"\x1f\"", `nul`, `[`, ` "\u0080\u007f" `, "\"\xc2\x9b\x7f\"",
 	} {
 		f.Add([]byte(seed))
@@ -21,7 +33,7 @@ func FuzzScan(f *testing.F) {
 		if _, fault := ValueEnd(text, SkipSpace(text, 0)); fault == TooDeep {
 			return
 		}
-		if Valid(text) != json.Valid(text) {
+		if Valid(text) != json.Valid(nonFinite.ReplaceAllFunc(text, asNull)) {
 			t.Fatalf("Valid(%q) is %t", text, Valid(text))
 		}
 		compact, meant := AppendCompact(nil, text), Text(text, new([]byte))
@@ -57,6 +69,15 @@ func TestBrokenStringsKeepTheirBytes(t *testing.T) {
 		if got := AppendCompact(nil, []byte(text)); string(got) != text {
 			t.Errorf("%s is compacted to %s", text, got)
 		}
+	}
+}
+
+func TestBareWordsBecomeJSON(t *testing.T) {
+	const text = `{"NaN": [NaN, -Infinity, Infinity, -1, "Infinity"]}`
+	const want = `{"NaN":[{"$numberDouble":"NaN"},{"$numberDouble":"-Infinity"},{"$numberDouble":"Infinity"},` +
+		`-1,"Infinity"]}`
+	if got := AppendCompact(nil, []byte(text)); !IsObject([]byte(text)) || string(got) != want {
+		t.Errorf("got %s", got)
 	}
 }
 

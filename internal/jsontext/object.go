@@ -83,8 +83,21 @@ func Text(value []byte, scratch *[]byte) []byte {
 	return *scratch
 }
 
+// NonFinite returns what [AppendFloat] writes for a value that is the bare word NaN, Infinity or -Infinity.
+func NonFinite(value []byte) (document string, ok bool) {
+	switch string(value) {
+	case "NaN":
+		return nanDocument, true
+	case "Infinity":
+		return infinityDocument, true
+	case "-Infinity":
+		return minusInfinityDocument, true
+	}
+	return "", false
+}
+
 // AppendCompact appends sound JSON on one line, with no white space between its tokens,
-// and with its strings as safe on a terminal as AppendString makes them.
+// and with its strings as safe on a terminal as AppendString makes them. The result has no bare NaN or Infinity.
 func AppendCompact(dst, text []byte) []byte {
 	inString := false
 	for i := 0; i < len(text); i++ {
@@ -97,6 +110,14 @@ func AppendCompact(dst, text []byte) []byte {
 		case c == 0xc2 && At(text, i+1) < 0xa0:
 			i++
 			dst = append(dst, '\\', 'u', '0', '0', hexDigits[At(text, i)>>4], hexDigits[At(text, i)&15])
+		case !inString && (c == 'N' || c == 'I' || c == '-' && At(text, i+1) == 'I'):
+			end, _ := ValueEnd(text, i)
+			if document, ok := NonFinite(text[i:end]); ok {
+				dst = append(dst, document...)
+				i = end - 1
+			} else {
+				dst = append(dst, c)
+			}
 		case inString || c > ' ':
 			inString = inString != (c == '"')
 			dst = append(dst, c)

@@ -169,7 +169,8 @@ func digitsEnd(text []byte, from int) (int, Fault) {
 	return i, Sound
 }
 
-// ValueEnd scans the value that starts at i.
+// ValueEnd scans the value that starts at i. Beyond JSON, it accepts the words NaN, Infinity and -Infinity,
+// which Python, Jackson and Gson write for such floats. [AppendCompact] turns them into JSON.
 func ValueEnd(text []byte, i int) (end int, fault Fault) { return valueEnd(text, i, 0) }
 
 func valueEnd(text []byte, i, depth int) (int, Fault) {
@@ -185,6 +186,14 @@ func valueEnd(text []byte, i, depth int) (int, Fault) {
 		return wordEnd(text, i, "true")
 	case 'f':
 		return wordEnd(text, i, "false")
+	case 'N':
+		return wordEnd(text, i, "NaN")
+	case 'I':
+		return wordEnd(text, i, "Infinity")
+	case '-':
+		if At(text, i+1) == 'I' {
+			return wordEnd(text, i, "-Infinity")
+		}
 	}
 	return NumberEnd(text, i)
 }
@@ -244,7 +253,7 @@ func Name(text []byte, i int) (name []byte, value int, escaped bool, fault Fault
 	return text[i+1 : end-1], SkipSpace(text, colon+1), escaped, Sound
 }
 
-// Valid reports whether text is one JSON value and nothing more.
+// Valid reports whether text is one value, as [ValueEnd] reads it, and nothing more.
 func Valid(text []byte) bool {
 	end, fault := ValueEnd(text, SkipSpace(text, 0))
 	return fault == Sound && SkipSpace(text, end) == len(text)
