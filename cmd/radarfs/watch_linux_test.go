@@ -199,6 +199,44 @@ func TestWatchLogAndConfiguration(t *testing.T) {
 	h.finish("audit log truncated", "audit log replaced", "audit log removed", "config change outside window")
 }
 
+func TestWatchLogRotation(t *testing.T) {
+	for reason, rotate := range map[string]func(h *watchedHost){
+		"audit log replaced": func(h *watchedHost) {
+			h.must(os.Rename(h.log, h.log+".1"))
+			h.service.tell("put stock 9") // it still has the old file open
+			h.service.tell("reopen")
+		},
+		"audit log truncated": func(h *watchedHost) {
+			text, err := os.ReadFile(h.log)
+			h.must(err)
+			h.must(os.WriteFile(h.log+".1", text, 0o644))
+			h.must(os.Truncate(h.log, 0))
+		},
+	} {
+		t.Run(reason, func(t *testing.T) {
+			h := newWatchedHost(t)
+			h.watch(patient)
+			h.whileFrozen(func() {
+				h.service.tell("put stock 8")
+				h.service.tell("put colour red")
+				rotate(h)
+				h.service.tell("put size large")
+			})
+			h.alarm(reason)
+			line := h.await("the changes", func(l watchLine) bool { return l.Baseline != "" })
+			if len(line.Changes) < 3 || !line.Changes[0].Logged {
+				t.Errorf("the changes are %+v", line.Changes)
+			}
+			if out, err := h.radarfs("reconcile", line.Snapshot, "--baseline", line.Baseline).CombinedOutput(); err != nil {
+				t.Errorf("reconcile gives %v:\n%s", err, out)
+			}
+			h.overwrite(h.database, h.edited()) // a rotation is no cover
+			h.caught("price")
+			h.finish(reason, "non-service writer")
+		})
+	}
+}
+
 func TestWatchProtectedKeys(t *testing.T) {
 	h := newWatchedHost(t)
 	h.watch(patient + "protected: [admin/]")

@@ -43,13 +43,18 @@ func obey(do func(order []string)) {
 }
 
 // actAsService is a bbolt application. Its orders are "put KEY VALUE", "hide KEY VALUE", which does not log,
-// and "bulk KEY VALUE", which logs that record and adds megabytes of others.
+// "bulk KEY VALUE", which logs that record and adds megabytes of others, and "reopen", for a log that was rotated.
 func actAsService(database, auditLog string) {
 	db, err := bbolt.Open(database, 0o644, nil)
 	orDie(err)
 	log, err := os.OpenFile(auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
 	orDie(err)
 	obey(func(order []string) {
+		if order[0] == "reopen" {
+			log, err = os.OpenFile(auditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
+			orDie(err)
+			return
+		}
 		entry := map[string]string{"op": "insert", "key": order[1], "new_value": order[2], "user": "shop"}
 		orDie(db.Update(func(tx *bbolt.Tx) error {
 			bucket, err := tx.CreateBucketIfNotExists([]byte("data"))

@@ -61,18 +61,18 @@ func (r captureReader) records(dataFile string, visit func(collection string, ke
 	return cmp.Or(fault, err)
 }
 
-func (r captureReader) compare(dataFile, baseline, log string, visit func(watch.Change)) (watch.Comparison, error) {
+func (r captureReader) compare(
+	dataFile, baseline string, logs []string, visit func(watch.Change),
+) (watch.Comparison, error) {
 	options := r.options
 	options.Snapshot, options.Baseline = dataFile, baseline
-	if log != "" {
-		options.Logs = []string{log}
-	}
+	options.Logs = logs
 	var found watch.Comparison
 	var err error
 	fault := parallel.Guard(func() {
 		var c *reconcile.Case
 		c, err = reconcile.Open(options)
-		if err != nil && log != "" {
+		if err != nil && len(logs) > 0 {
 			// Spoiling the log must not hide what changed.
 			found.Warnings = []string{fmt.Sprintf("compared without the audit log: %v", err)}
 			options.Logs = nil

@@ -42,7 +42,7 @@ func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
 	}
 	over := used + next.size - s.policy.Snapshots.Budget
 	var victims []*Snapshot
-	for _, old := range s.evictable(next) {
+	for _, old := range s.evictable(next.isSuspicious()) {
 		if over > 0 {
 			victims = append(victims, old)
 			over -= old.size
@@ -62,16 +62,28 @@ func (s *Store) makeRoom(next *Snapshot) (evicted []string, err error) {
 	return evicted, nil
 }
 
-// evictable lists what may make room for next, in order. The latest snapshot is next's baseline and stays,
+// room is how large the next snapshot may be, if it is a suspicious one.
+func (s *Store) room() int64 {
+	room := s.policy.Snapshots.Budget
+	for _, old := range s.snapshots {
+		room -= old.size
+	}
+	for _, old := range s.evictable(true) {
+		room += old.size
+	}
+	return room
+}
+
+// evictable lists what may make room for the next snapshot, in order. The latest is that one's baseline and stays,
 // and an informational snapshot never takes a suspicious one's place.
-func (s *Store) evictable(next *Snapshot) []*Snapshot {
+func (s *Store) evictable(forSuspicious bool) []*Snapshot {
 	var informational, suspicious []*Snapshot
 	for _, old := range s.snapshots {
 		switch evict := s.policy.Snapshots.Evict; {
 		case evict == policy.EvictNone || old == s.Latest() || old.pins.Load() > 0:
 		case !old.isSuspicious():
 			informational = append(informational, old)
-		case evict == policy.EvictAny && next.isSuspicious():
+		case evict == policy.EvictAny && forSuspicious:
 			suspicious = append(suspicious, old)
 		}
 	}

@@ -30,18 +30,17 @@ type Capture struct {
 	folder   string
 	manifest manifest.Manifest
 	method   policy.Method // Auto until the data file has been tried
-	log      *os.File
-	logSize  int64 // when the database was captured
-	complete bool  // the audit log and the configuration have been added
+	earlier  []*earlierLog // the earlier audit logs that it holds
+	complete bool          // the audit log and the configuration have been added
 }
 
 // DataFile is the path of the captured data file.
 func (c *Capture) DataFile() string { return c.manifest.DataFile(c.folder) }
 
-// AuditLog adds the audit log to the capture, and returns its path, or "" if there is none.
-func (c *Capture) AuditLog() string {
+// AuditLogs adds the audit log to the capture, and returns what [manifest.Manifest.AuditLogs] does.
+func (c *Capture) AuditLogs() []string {
 	c.addLogAndConfig()
-	return c.manifest.AuditLog(c.folder)
+	return c.manifest.AuditLogs(c.folder)
 }
 
 // Consistent reports whether the database's files are as they were at one moment.
@@ -49,9 +48,6 @@ func (c *Capture) Consistent() bool { return c.manifest.Consistent }
 
 // Discard removes a capture that is not to be published.
 func (c *Capture) Discard() {
-	if c.log != nil {
-		c.log.Close()
-	}
 	if err := os.RemoveAll(c.folder); err != nil {
 		c.store.notice(err.Error())
 	}
@@ -66,14 +62,6 @@ func (s *Store) Capture(ctx context.Context) (*Capture, error) {
 	}
 	c := &Capture{store: s, folder: folder, method: s.policy.Snapshots.Method}
 	c.manifest.Version = manifest.Version
-	if s.policy.AuditLog != "" {
-		var note string
-		c.log, note, err = s.heldLog.open(s.policy.AuditLog)
-		if err != nil {
-			note = fmt.Sprintf("there is no audit log: %v", err)
-		}
-		c.note(note)
-	}
 	if err := c.database(ctx); err != nil {
 		c.Discard()
 		return nil, err
@@ -138,11 +126,10 @@ func (c *Capture) fromLiveFiles(ctx context.Context) error {
 	}
 }
 
+// markMoment notes the time, and how far the audit log reaches. Nothing looks at the log again until it is added.
 func (c *Capture) markMoment() {
 	c.manifest.Time = time.Now().UTC()
-	if c.log != nil {
-		c.logSize = StampOf(c.log.Stat()).Size
-	}
+	c.store.log.follow()
 }
 
 // stamps returns the stamp of the audit log, and then those of the database's files.
@@ -219,7 +206,7 @@ func (c *Capture) databaseFile(ctx context.Context, name string, src *os.File) (
 		c.method = policy.Copy
 	}
 	size := StampOf(src.Stat()).Size
-	changed, err = mirror(ctx, dst, src, size)
+	changed, err = mirror(ctx, dst, src, 0, size)
 	return changed || StampOf(src.Stat()).Size != size, err
 }
 
@@ -230,14 +217,10 @@ func (c *Capture) addLogAndConfig() {
 		return
 	}
 	c.complete = true
-	p, held := c.store.policy, c.store.heldLog.file
-	if c.log != nil {
-		name := filepath.Base(p.AuditLog)
-		c.addFile(manifest.File{Name: name, Role: manifest.AuditLog, Source: p.AuditLog}, c.log, c.logSize)
-		if held != nil && !StampOf(held.Stat()).SameFile(StampOf(c.log.Stat())) {
-			replaced := manifest.File{Name: "replaced/" + name, Role: manifest.Other, Source: p.AuditLog}
-			c.addFile(replaced, held, StampOf(held.Stat()).Size)
-		}
+	p := c.store.policy
+	if p.AuditLog != "" {
+		c.addLog()
+		c.addEarlierLogs()
 	}
 	for _, config := range ConfigFiles(p) {
 		src, err := OpenPlain(config)
@@ -251,6 +234,44 @@ func (c *Capture) addLogAndConfig() {
 			c.addFile(manifest.File{Name: path.Join("config", config), Role: manifest.Config, Source: config}, src, size)
 		}
 		src.Close()
+	}
+}
+
+func (c *Capture) addLog() {
+	log := &c.store.log
+	file, note, err := log.live.open(log.path)
+	if err != nil {
+		c.note(fmt.Sprintf("there is no audit log: %v", err))
+		return
+	}
+	file.Close()
+	c.note(note)
+	if log.live.file == nil { // it appeared after the database was captured
+		return
+	}
+	f := manifest.File{Name: filepath.Base(log.path), Role: manifest.AuditLog, Source: log.path}
+	others := len(c.manifest.Files)
+	c.addFile(f, log.live.file, log.size)
+	if len(c.manifest.Files) > others && log.copy != nil && !log.isUncut() { // it was cut since the database was captured
+		c.manifest.Files = c.manifest.Files[:others]
+		c.addFile(f, log.copy, log.size)
+	}
+}
+
+func (c *Capture) addEarlierLogs() {
+	p := c.store.policy
+	// An alarm comes at most Silence.After behind its write, and then waits at most a minute for its snapshot.
+	c.earlier = c.store.log.wanted(p.Silence.After + 2*time.Minute)
+	for i, e := range c.earlier {
+		name := manifest.EarlierLogName(filepath.Base(p.AuditLog), len(c.earlier)-1-i)
+		if diskUsage(c.folder)+e.size > c.store.room() { // a flooded log must not keep the database from being saved
+			c.note(name + " was left out, to stay within the budget; the changes that it logs will look unlogged")
+			continue
+		}
+		c.addFile(manifest.File{Name: name, Role: manifest.Other, Source: p.AuditLog}, e.file, e.size)
+		if e.mayLackLines && e.savedAt.IsZero() {
+			c.note(manifest.LinesMayBeLost)
+		}
 	}
 }
 
@@ -276,7 +297,7 @@ func (c *Capture) addFile(f manifest.File, src *os.File, size int64) {
 	if clone(dst, src) == nil {
 		err = dst.Truncate(min(size, StampOf(dst.Stat()).Size))
 	} else {
-		_, err = mirror(context.Background(), dst, src, size)
+		_, err = mirror(context.Background(), dst, src, 0, size)
 	}
 	if err != nil {
 		c.note(fmt.Sprintf("%s was left out: %v", f.Source, errors.Join(err, os.Remove(dst.Name()))))

@@ -59,12 +59,12 @@ const (
 	blockSize = 4096
 )
 
-// mirror makes dst equal the first size bytes of src, and reports whether it had to change it.
+// mirror makes dst equal the first size bytes of src, given that it does up to from, and reports whether it changed.
 // Only what differs is written, so a further pass is quick and holes stay holes.
 //
 // A pass that changes nothing proves a copy consistent: each block was seen with the same bytes
 // before and after the moment at which the pass began. Times cannot, since a memory map does not keep them.
-func mirror(ctx context.Context, dst, src *os.File, size int64) (changed bool, err error) {
+func mirror(ctx context.Context, dst, src *os.File, from, size int64) (changed bool, err error) {
 	info, err := dst.Stat()
 	if err != nil {
 		return false, err
@@ -76,7 +76,7 @@ func mirror(ctx context.Context, dst, src *os.File, size int64) (changed bool, e
 		}
 	}
 	want, have := make([]byte, min(size, chunkSize)), make([]byte, min(size, chunkSize))
-	for at := int64(0); at < size; at += chunkSize {
+	for at := from; at < size; at += chunkSize {
 		if err := ctx.Err(); err != nil {
 			return false, err
 		}

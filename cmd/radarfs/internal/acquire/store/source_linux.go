@@ -95,14 +95,12 @@ func (h *heldFile) open(path string) (file *os.File, note string, err error) {
 }
 
 // Hold takes hold of the data file that now has the name, and lets go of one that it replaced.
-// The audit log is let go only by a snapshot, which saves the replaced one too.
+// It also follows the audit log. It must not be called between Capture and Publish.
 func (s *Store) Hold() {
 	if s.heldData.file == nil || !StampOf(s.heldData.file.Stat()).SameFile(StampOf(os.Stat(s.data))) {
 		if file, err := OpenPlain(s.data); err == nil {
 			s.heldData.replace(file)
 		}
 	}
-	if s.heldLog.file == nil && s.policy.AuditLog != "" {
-		s.heldLog.file, _ = OpenPlain(s.policy.AuditLog)
-	}
+	s.log.follow()
 }

@@ -34,7 +34,8 @@ type Store struct {
 	snapshots []*Snapshot // oldest first
 	serial    int         // of the latest
 
-	heldData, heldLog heldFile
+	heldData heldFile
+	log      logKeeper
 }
 
 // Snapshot is a published folder.
@@ -66,6 +67,7 @@ func Open(p *policy.Policy, dataFile string, notice func(string)) (*Store, error
 		return nil, err
 	}
 	s := &Store{policy: p, data: dataFile, dir: dir, lock: lock, notice: notice}
+	s.log = logKeeper{path: p.AuditLog, dir: dir, maxSize: p.Snapshots.Budget}
 	err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
 	if errors.Is(err, unix.EWOULDBLOCK) {
 		err = fmt.Errorf("%s: another watcher keeps its snapshots here; give each policy its own snapshots.dir", dir)
@@ -84,7 +86,7 @@ func Open(p *policy.Policy, dataFile string, notice func(string)) (*Store, error
 // Close releases the store for another watcher.
 func (s *Store) Close() error {
 	s.heldData.replace(nil)
-	s.heldLog.replace(nil)
+	s.log.close()
 	return s.lock.Close()
 }
 
@@ -189,9 +191,10 @@ func (s *Store) Publish(c *Capture, trigger manifest.Trigger) (snapshot *Snapsho
 	}
 	s.snapshots = append(s.snapshots, snapshot)
 	s.serial = snapshot.serial
-	if c.log != nil {
-		s.heldLog.replace(c.log)
-		c.log = nil
+	for _, e := range c.earlier {
+		if e.savedAt.IsZero() {
+			e.savedAt = m.Time
+		}
 	}
 	if err := s.lock.Sync(); err != nil {
 		s.notice(fmt.Sprintf("%s may not survive a power cut: %v", snapshot.Folder, err))

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -168,6 +169,54 @@ func TestRemovedEvidenceIsKept(t *testing.T) {
 	s.holds(snapshot, "replaced/audit.jsonl", "line\n")
 }
 
+func TestALogThatIsCutKeepsItsLines(t *testing.T) {
+	s := newSite(t, t.TempDir(), "")
+	s.write("audit.jsonl", "line\nseen\n")
+	s.store.Hold()
+	s.store.Hold()
+	s.write("audit.jsonl", "longer than it was, and moved nowhere\n")
+	s.store.Hold()
+
+	var packed bytes.Buffer
+	writer := gzip.NewWriter(&packed)
+	_, _ = writer.Write([]byte("longer than it was, and moved nowhere\nnever seen\n"))
+	s.must(writer.Close())
+	s.write("audit.jsonl.1.gz", packed.String())
+	s.write("audit.jsonl.2", "another file that is long enough, with a forged line\n")
+	s.write("audit.jsonl", "new\n")
+
+	snapshot := s.take(alarm)
+	s.holds(snapshot, "replaced/audit.jsonl.1", "line\nseen\n")
+	s.holds(snapshot, "replaced/audit.jsonl", "longer than it was, and moved nowhere\nnever seen\n")
+	s.holds(snapshot, "audit.jsonl", "new\n")
+	m := snapshot.Manifest
+	if len(m.AuditLogs(snapshot.Folder)) != 3 || !slices.Equal(m.Notes, []string{manifest.LinesMayBeLost}) {
+		t.Errorf("logs %q, notes %q", m.AuditLogs(snapshot.Folder), m.Notes)
+	}
+}
+
+func TestALogThatIsCutDuringACaptureIsWhole(t *testing.T) {
+	s := newSite(t, t.TempDir(), "")
+	c, err := s.store.Capture(t.Context())
+	s.must(err)
+	s.write("audit.jsonl", "")
+	snapshot, _, err := s.store.Publish(c, alarm)
+	s.must(err)
+	s.holds(snapshot, "audit.jsonl", "line\n")
+}
+
+func TestAnEditedLogIsKeptButNotReadTwice(t *testing.T) {
+	s := newSite(t, t.TempDir(), "")
+	s.write("audit.jsonl", "line\nsecond\nthird\n")
+	s.store.Hold()
+	s.write("audit.jsonl", "line\nthird\n")
+	snapshot := s.take(alarm)
+	s.holds(snapshot, "replaced/audit.jsonl", "line\nsecond\nthird\n")
+	if logs := snapshot.Manifest.AuditLogs(snapshot.Folder); len(logs) != 1 {
+		t.Errorf("logs %q", logs)
+	}
+}
+
 // The writer stores each number at the end of the file, then at its start, through a map.
 // At any moment the start is the end or one less; in a single pass it falls far behind.
 func TestACopyIsConsistentOrSaysThatItIsNot(t *testing.T) {
@@ -227,7 +276,7 @@ func TestMirrorFollowsEveryChangeAndKeepsHoles(t *testing.T) {
 		s.must(change())
 		want, _ := os.ReadFile(src.Name())
 		for _, wantChanged := range []bool{true, false} {
-			changed, err := mirror(context.Background(), dst, src, int64(len(want)))
+			changed, err := mirror(context.Background(), dst, src, 0, int64(len(want)))
 			if got, _ := os.ReadFile(dst.Name()); err != nil || changed != wantChanged || !bytes.Equal(got, want) {
 				t.Fatalf("change %d: changed is %v (%v)", i, changed, err)
 			}

@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"radarfs/cmd/radarfs/internal/acquire/classify"
+	"radarfs/cmd/radarfs/internal/acquire/manifest"
 	"radarfs/cmd/radarfs/internal/acquire/store"
 )
 
@@ -44,7 +45,7 @@ type changeJSON struct {
 
 // The comparer reconciles snapshots, in the order in which they were taken.
 type comparer struct {
-	compare func(dataFile, baseline, log string, visit func(Change)) (Comparison, error)
+	compare func(dataFile, baseline string, logs []string, visit func(Change)) (Comparison, error)
 	out     *printer
 	queue   chan func()
 }
@@ -84,6 +85,7 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 	found := &changes{Records: []changeJSON{}}
 	var logged []changeJSON
 	m := snapshot.Manifest
+	isInDoubt := !m.Consistent || !baseline.Manifest.Consistent || slices.Contains(m.Notes, manifest.LinesMayBeLost)
 	visit := func(change Change) {
 		if change.Logged {
 			found.Logged++
@@ -92,12 +94,12 @@ func (c *comparer) fill(line *changesLine, snapshot, baseline *store.Snapshot) {
 		}
 		found.Unlogged++
 		if found.Unlogged <= maxChanges {
-			change.Uncertain = change.Uncertain || !m.Consistent || !baseline.Manifest.Consistent
+			change.Uncertain = change.Uncertain || isInDoubt
 			found.Records = append(found.Records, change.asJSON())
 		}
 	}
 	before := baseline.Manifest.DataFile(baseline.Folder)
-	comparison, err := c.compare(m.DataFile(snapshot.Folder), before, m.AuditLog(snapshot.Folder), visit)
+	comparison, err := c.compare(m.DataFile(snapshot.Folder), before, m.AuditLogs(snapshot.Folder), visit)
 	if err != nil {
 		line.Error = fmt.Sprintf("not compared: %v", err)
 		return

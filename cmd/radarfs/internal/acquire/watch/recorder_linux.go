@@ -149,7 +149,7 @@ func (r *recorder) excuseHousekeeping(capture *store.Capture) {
 	baseline := r.baselineOfAlarms()
 	before := baseline.Manifest.DataFile(baseline.Folder)
 	unlogged := false
-	found, err := r.comparer.compare(capture.DataFile(), before, capture.AuditLog(), func(c Change) {
+	found, err := r.comparer.compare(capture.DataFile(), before, capture.AuditLogs(), func(c Change) {
 		unlogged = unlogged || !c.Logged
 	})
 	if err != nil || unlogged || !found.Complete {

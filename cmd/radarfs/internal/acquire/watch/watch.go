@@ -20,8 +20,8 @@ type Options struct {
 	PolicyFile string
 	// DataFile returns the path itself, or if that is a folder, the data file in it.
 	DataFile func(path string) (string, error)
-	// Compare lists the records that differ between two data files. The log may be "".
-	Compare func(dataFile, baseline, log string, visit func(Change)) (Comparison, error)
+	// Compare lists the records that differ between two data files. There may be no logs.
+	Compare func(dataFile, baseline string, logs []string, visit func(Change)) (Comparison, error)
 	// Records visits each live record of a data file, one at a time. It fails if any could not be read.
 	Records func(dataFile string, visit func(collection string, key, value []byte)) error
 
