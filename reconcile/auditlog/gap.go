@@ -10,8 +10,8 @@ import (
 
 // Gap is a place in the log at which a rotated file is missing, so that any key may have had entries there.
 type Gap struct {
-	Position Position // after every entry before the gap, and at or before every entry after it
-	Cause    string   // names the files
+	At    Position // entries are missing just before this
+	Cause string   // a clause, such as "the rotated file audit.log.2 is missing"
 }
 
 // A missingFile is one or more files that a series lacks between two that it has.
@@ -145,18 +145,19 @@ func (out *layout) placeGaps() {
 		ends[s.source] = s.base + Position(s.end-s.start)
 	}
 	for _, m := range out.missing {
-		gap := Gap{Cause: fmt.Sprintf("%s, between %s and %s", m.what, m.earlier.path, filepath.Base(m.later.path))}
+		gap := Gap{Cause: m.what}
+		where := fmt.Sprintf("%s, between %s and %s", m.what, m.earlier.path, filepath.Base(m.later.path))
 		for _, f := range m.before {
 			if f.readable {
-				gap.Position = max(gap.Position, ends[f.source])
+				gap.At = max(gap.At, ends[f.source])
 			}
 		}
 		if m.isRefuted {
-			out.warnings = append(out.warnings, gap.Cause+"; but the values carry on, so perhaps nothing happened then")
+			out.warnings = append(out.warnings, where+"; but the values carry on, so perhaps nothing happened then")
 			continue
 		}
 		out.gaps = append(out.gaps, gap)
-		out.warnings = append(out.warnings, gap.Cause+"; that is the likely cause of any finding from that time")
+		out.warnings = append(out.warnings, where+"; that is the likely cause of any finding from that time")
 	}
-	slices.SortStableFunc(out.gaps, func(a, b Gap) int { return cmp.Compare(a.Position, b.Position) })
+	slices.SortStableFunc(out.gaps, func(a, b Gap) int { return cmp.Compare(a.At, b.At) })
 }

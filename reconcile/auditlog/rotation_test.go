@@ -66,7 +66,7 @@ func newValues(log *Log) (values, beforeGaps []int) {
 			value, _ := digits(e.New.Text)
 			values = append(values, int(value))
 			for i, gap := range gaps {
-				if e.Position < gap.Position {
+				if e.Position < gap.At {
 					beforeGaps[i]++
 				}
 			}
