@@ -103,32 +103,32 @@ func (s Spec) resolve(env Environment) (options reconcile.Options, settings []re
 // openAcquired lets the snapshot and the baseline be folders that watch wrote. It verifies their manifests, and uses
 // the snapshot's copy of the audit log unless another is given.
 func openAcquired(options *reconcile.Options, env Environment) error {
-	var log string
+	var logs []string
 	var err error
-	options.Snapshot, log, err = acquiredFiles(options.Snapshot, env)
+	options.Snapshot, logs, err = acquiredFiles(options.Snapshot, env)
 	if err != nil {
 		return err
 	}
-	if log != "" && len(options.Logs) == 0 && !env.RecordsOnly {
-		options.Logs = []string{log}
+	if len(options.Logs) == 0 && !env.RecordsOnly {
+		options.Logs = logs
 	}
 	options.Baseline, _, err = acquiredFiles(options.Baseline, env)
 	return err
 }
 
 // acquiredFiles returns the files in a folder that watch wrote. Any other path is its own data file, and has no log.
-func acquiredFiles(path string, env Environment) (dataFile, log string, err error) {
+func acquiredFiles(path string, env Environment) (dataFile string, logs []string, err error) {
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		return path, "", nil
+		return path, nil, nil
 	}
 	m, err := manifest.Verify(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return path, "", nil
+		return path, nil, nil
 	} else if err != nil {
-		return "", "", err
+		return "", nil, err
 	}
 	if !m.Consistent {
 		env.warn(path + ": the database was changing while this snapshot was taken, so it may be torn")
 	}
-	return m.DataFile(path), m.AuditLog(path), nil
+	return m.DataFile(path), m.AuditLogs(path), nil
 }
