@@ -1,4 +1,5 @@
-// Package lmdb reads LMDB files: data version 1 (LMDB 0.9) and 3 (LMDB 1.0), 32-bit and 64-bit, in either byte order.
+// Package lmdb reads LMDB files of data versions 1 (LMDB 0.9), 2 (lmdb-js) and 3 (LMDB 1.0),
+// 32-bit and 64-bit, in either byte order.
 //
 //	| header 0 | header 1 | branch, leaf and overflow pages … |
 //
@@ -10,8 +11,11 @@
 //
 // The free list's description also carries the page size and the environment's flags.
 //
-// Version 3 adds the writing transaction to every page. It may also encrypt pages, which is refused, or end
+// Versions 2 and 3 add the writing transaction to every page. They may also encrypt pages, which is refused, or end
 // them with a checksum, whose length is in the last two bytes of page 0. Package mdb draws the pages.
+//
+// lmdb-js flushes in the background, and keeps a copy of the last flushed header in the middle of page 0.
+// It goes back to that one after a restart of the machine, and otherwise uses the newest, as this package does.
 package lmdb
 
 import (
@@ -27,11 +31,14 @@ const (
 	flagEncrypted = 0x2000
 )
 
+// dialects has the page format of each data version.
+var dialects = map[uint64]mdb.Dialect{1: mdb.LMDB09, 2: mdb.LMDBJS, 3: mdb.LMDB10}
+
 // New returns the engine.
 func New() carver.Engine {
 	engine := &mdb.Engine{ID: "lmdb", Files: []string{"data.mdb"}, ReadHeader: readHeader}
 	for _, bigEndian := range []bool{false, true} {
-		for _, dialect := range []mdb.Dialect{mdb.LMDB09, mdb.LMDB10} {
+		for _, dialect := range []mdb.Dialect{mdb.LMDB09, mdb.LMDB10, mdb.LMDBJS} {
 			engine.Layouts = append(engine.Layouts, mdb.NewLayout(dialect, 8, bigEndian), mdb.NewLayout(dialect, 4, bigEndian))
 		}
 	}
@@ -44,11 +51,11 @@ func readHeader(l *mdb.Layout, rest []byte) (mdb.Header, error) {
 		return mdb.Header{}, mdb.ErrNoHeader
 	}
 	version := l.Uint(b, 4, 4)
-	switch {
-	case version != 1 && version != 3:
+	switch dialect, known := dialects[version]; {
+	case !known:
 		return mdb.Header{}, mdb.Refusal(fmt.Sprintf(
-			"LMDB data version %d is not supported; versions 1 and 3 (LMDB 0.9 and 1.0) are", version))
-	case (version == 3) != (l.Dialect == mdb.LMDB10):
+			"LMDB data version %d is not supported; versions 1 (LMDB 0.9), 2 (lmdb-js) and 3 (LMDB 1.0) are", version))
+	case dialect != l.Dialect:
 		return mdb.Header{}, mdb.ErrNoHeader // the magic of another layout lies at the same offset
 	}
 	freeAt := 8 + 2*l.Word
@@ -61,7 +68,7 @@ func readHeader(l *mdb.Layout, rest []byte) (mdb.Header, error) {
 		Allocated: l.Uint(b, lastAt, l.Word) + 1,
 		Txn:       mdb.Txn(l.Uint(b, lastAt+l.Word, l.Word)),
 	}
-	if l.Dialect == mdb.LMDB10 {
+	if l.Dialect != mdb.LMDB09 {
 		if l.Uint(b, freeAt+4, 2)&flagEncrypted != 0 {
 			return mdb.Header{}, mdb.Refusal(
 				"this LMDB file is encrypted; its records cannot be read without the application's key")

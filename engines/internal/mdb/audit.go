@@ -9,15 +9,15 @@ import (
 
 // auditFreeList looks for a pointer that has been turned to a stale page. A tree then reaches a free page, and leaves
 // out one that is not free. Either sign alone may be no more than a wrong free list, which says nothing of the records.
-func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
+func (s *survey) auditFreeList(report func(carver.Damage)) {
 	var both []carver.PageID
 	neither := false
 	for id, at := range s.info[:min(uint64(len(s.info)), s.head.Allocated)] {
 		switch {
 		case !at.kind.hasDirectory() && at.kind != kindOverflow:
-		case at.state == live && free[id] && at.owner != freeList:
+		case at.state == live && s.free.has(carver.PageID(id)) && at.owner != freeList:
 			both = append(both, carver.PageID(id))
-		case at.state != live && !free[id]:
+		case at.state != live && !s.free.has(carver.PageID(id)):
 			neither = true
 		}
 	}
@@ -35,10 +35,10 @@ func (s *survey) auditFreeList(free []bool, report func(carver.Damage)) {
 // auditDescriptions looks for a named database whose node has lost its flag, and so passes for a record. No count
 // shows that, but the tree that it describes is then neither reached nor free. Such pages alone prove nothing:
 // emptying the main tree leaves them too.
-func (s *survey) auditDescriptions(free []bool, report func(carver.Damage)) {
+func (s *survey) auditDescriptions(report func(carver.Damage)) {
 	leaked := visited{}
 	for id, at := range s.info[:min(uint64(len(s.info)), s.head.Allocated)] {
-		if at.kind.hasDirectory() && at.state != live && !free[id] {
+		if at.kind.hasDirectory() && at.state != live && !s.free.has(carver.PageID(id)) {
 			leaked[carver.PageID(id)] = true
 		}
 	}

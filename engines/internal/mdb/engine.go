@@ -172,7 +172,7 @@ func (e *Engine) layoutByPages(data []byte) (Layout, bool) {
 				f := file{e.Layouts[i], image}
 				f.pageSize = size
 				if _, k, t := f.examine(id); (k == kindLeaf || k == kindBranch) && !t.has(isTorn) {
-					return f.Layout, true
+					return f.chooseVersion(probes), true
 				}
 			}
 		}

@@ -109,7 +109,7 @@ func (s *store) holdsOnlyMain() bool {
 		return false
 	}
 	known := uint64(s.headerPages()) + head.Main.pages + head.Free.pages
-	if !s.eachFree(head.Free, func(carver.PageID) { known++ }) || known != head.Allocated {
+	if !s.eachFree(head.Free, func(Txn, carver.PageID) { known++ }) || known != head.Allocated {
 		return false
 	}
 	// Empty named databases take no page, so the tree must be seen to hold a record.

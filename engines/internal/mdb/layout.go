@@ -23,10 +23,11 @@
 //
 //	          page header                                 offsets from  large node's data
 //	LMDB 0.9  id:w pad:2 flags:2 lower:2 upper:2          page          id:w
+//	lmdb-js   id:w txn:w pad:2 flags:2 lower:2 upper:2    header's end  id:w txn:w pages:w
 //	LMDB 1.0  id:w txn:w pad:2 flags:2 lower:2 upper:2    header's end  id:w txn:w pages:w
 //	MDBX      txn:8 pad:2 flags:2 lower:2 upper:2 id:4    header's end  id:4
 //
-// LMDB 1.0 also pads each key to an even length, and ends a database's name with a zero.
+// lmdb-js and LMDB 1.0 end a database's name with a zero. LMDB 1.0 also pads each key to an even length.
 // Big-endian MDBX stores a node's three fields in reverse order.
 package mdb
 
@@ -40,8 +41,9 @@ type Dialect uint8
 
 // The dialects.
 const (
-	LMDB09 Dialect = iota
-	LMDB10
+	LMDB09 Dialect = iota // data version 1
+	LMDBJS                // data version 2: a branch between 0.9 and 1.0, which lmdb-js ships
+	LMDB10                // data version 3
 	MDBX
 )
 
@@ -83,13 +85,15 @@ func NewLayout(dialect Dialect, word int, bigEndian bool) Layout {
 	case LMDB09:
 		l.padAt = word
 		l.HeaderSize = word + 8
-	case LMDB10:
+	case LMDBJS, LMDB10:
 		l.txnAt = word
 		l.padAt = 2 * word
 		l.HeaderSize = 2*word + 8
 		l.base = l.HeaderSize
-		l.keyPad = 1
 		l.largeSize = 3 * word
+		if dialect == LMDB10 {
+			l.keyPad = 1
+		}
 	case MDBX:
 		l.txnSize, l.padAt, l.idAt, l.HeaderSize = 8, 8, 16, 20
 		l.base = l.HeaderSize

@@ -1,6 +1,7 @@
 package mdb
 
 import (
+	"errors"
 	"math"
 
 	"radarfs/carver"
@@ -12,6 +13,7 @@ var (
 )
 
 // Locate implements [carver.Locator]. A database is complete if every page of its live state lies in its place.
+// Of one that Open refuses, only the first header is claimed.
 func (e *Engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if len(rest) < minPageSize {
 		return 0, false, false
@@ -22,6 +24,9 @@ func (e *Engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		}
 		layout := e.Layouts[i]
 		first, err := e.header(&layout, rest, 0, 0)
+		if _, refused := errors.AsType[Refusal](err); refused && layout.Uint(rest, layout.idAt, layout.Word) == 0 {
+			return minPageSize, false, true
+		}
 		if err != nil {
 			continue
 		}
@@ -76,12 +81,13 @@ func (e *Engine) CarveOrphan(entry carver.Page, out *carver.Sink) {
 		return
 	}
 	p.offset = entry.Offset
+	p, aligned := p.choosePadding()
 	t := p.inspect(len(p.bytes))
 	emit := emitter{out: out, record: carver.Record{
 		Status: carver.Deleted, Unplaced: true, Duplicates: t.has(hasDuplicates),
 		// With no value on the page, its keys may be the values of some other key.
 		// It may also be a damaged leaf of the free list.
-		Uncertain: !t.has(hasValueBytes) || p.flags()&pageInTransaction != 0 ||
+		Uncertain: !aligned || !t.has(hasValueBytes) || p.flags()&pageInTransaction != 0 ||
 			p.hasFreeListSizes() && p.hasFreeEntry(anyTxn),
 	}}
 	for n := range p.nodes(t) {

@@ -118,7 +118,7 @@ func (s *survey) findFreeParent(child carver.PageID) (carver.PageID, bool) {
 // their transaction, it is among those of the latest, since every commit rewrites the root.
 func (s *survey) findMainRoot(list Tree) (root carver.PageID, latest Txn, ok bool) {
 	excluded := visited{}
-	s.eachFree(list, func(id carver.PageID) { excluded[id] = true })
+	s.eachFree(list, func(_ Txn, id carver.PageID) { excluded[id] = true })
 	own := visited{}
 	s.eachLeaf(list, own, func(*page, traits) bool { return true })
 	var candidates []page

@@ -10,22 +10,22 @@ import (
 
 // salvage finds the live pages that damage has cut off from their tree. Every allocated page is either in a
 // tree or on the free list, so the list names them by leaving them out. Without it, any leaf may be one.
-func (s *survey) salvage(free []bool, exact bool, report func(carver.Damage)) {
+func (s *survey) salvage(report func(carver.Damage)) {
 	var detached []carver.PageID
 	for i := range min(uint64(len(s.info)), s.head.Allocated) {
 		at := &s.info[i]
-		if at.state == live || free[i] {
+		if at.state == live || s.free.has(carver.PageID(i)) {
 			continue
 		}
-		if exact && !at.kind.hasDirectory() {
+		if s.free.exact && !at.kind.hasDirectory() {
 			at.state = unreached // a value that an earlier tree shares is the live one's to claim
 		}
-		if at.kind.hasDirectory() && !at.uncommitted && at.owner != freeList && (exact || !at.traits.has(isTorn)) {
+		if at.kind.hasDirectory() && !at.uncommitted && at.owner != freeList && (s.free.exact || !at.traits.has(isTorn)) {
 			detached = append(detached, carver.PageID(i))
 		}
 	}
 	how := "the free list shows them to be in use"
-	if exact {
+	if s.free.exact {
 		detached = s.reattach(detached, report)
 	} else {
 		detached = s.supersede(detached)

@@ -89,6 +89,7 @@ type survey struct {
 	seen   traits // of all leaves together, live or not
 	claims map[carver.PageID]claim
 	pages  []carver.Page
+	free   freeSet
 
 	sortsDuplicates bool // some tree allows them
 	holdsBareKeys   bool // some leaf of records has only empty values
@@ -123,16 +124,16 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 	if tail != 0 && s.lostKeys.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
 		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
 	}
-	free, exact := s.freePages()
-	if exact && !rebuilt {
-		s.auditFreeList(free, report)
-		s.auditDescriptions(free, report)
+	s.free = s.readFreeList()
+	if s.free.exact && !rebuilt {
+		s.auditFreeList(report)
+		s.auditDescriptions(report)
 	}
 	s.auditOrder(report)
 	s.placePast(earlier)
 	s.doubtGarbled()
 	if !s.lostKeys.none() {
-		s.salvage(free, exact, report)
+		s.salvage(report)
 	}
 	maps.Copy(s.claims, s.matchValues(s.largeNodes, false))
 	s.list()

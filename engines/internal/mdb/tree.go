@@ -77,16 +77,16 @@ func (l *Layout) compare(flags treeFlags, a, b []byte) int {
 	}
 }
 
-// databaseName returns the name in a named database's key. LMDB 1.0 stores it with its terminating zero.
+// databaseName returns the name in a named database's key. Later LMDBs store its terminating zero.
 func (l *Layout) databaseName(key []byte) string {
-	if l.Dialect == LMDB10 {
+	if l.Dialect == LMDBJS || l.Dialect == LMDB10 {
 		key = bytes.TrimSuffix(key, []byte{0})
 	}
 	return string(key)
 }
 
 func (l *Layout) databaseKey(name string) []byte {
-	if l.Dialect == LMDB10 {
+	if l.Dialect == LMDBJS || l.Dialect == LMDB10 {
 		name += "\x00"
 	}
 	return []byte(name)
