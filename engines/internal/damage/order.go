@@ -152,6 +152,3 @@ func (o order) risesInOneCase(a, b []byte) bool {
 	return utf8.Valid(a) && utf8.Valid(b) &&
 		(o.Compare(bytes.ToLower(a), bytes.ToLower(b)) < 0 || o.Compare(bytes.ToUpper(a), bytes.ToUpper(b)) < 0)
 }
-
-// Strays is the earlier name of [MisplacedKeys].
-func Strays(tree Leaves) []int { return MisplacedKeys(tree) }

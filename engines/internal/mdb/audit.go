@@ -85,6 +85,7 @@ func (s *survey) auditOrder(report func(carver.Damage)) {
 		for _, leaf := range damage.MisplacedKeys(leavesOf{s, o}) {
 			id := o.leaves[leaf]
 			s.info[id].doubted = true
+			o.faulty = true
 			report(s.damaged(id, "page %d of %s has a key that is out of order, or that the tree holds twice", id, o.title()))
 		}
 	}

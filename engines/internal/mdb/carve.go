@@ -17,6 +17,7 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 	e.record.Uncertain = at.doubted
 	if at.state != live {
 		e.record.Status = carver.Deleted
+		e.record.Commit = at.commit()
 	}
 	if o.role == roleDuplicates {
 		if at.state != live && s.lostKeys.cover(o.key) {
@@ -55,6 +56,9 @@ func (s *survey) Carve(part carver.Part, out *carver.Sink) {
 				value, head, _ := s.large(&p, n)
 				one := e
 				one.record.Uncertain = e.record.Uncertain || claim.doubted
+				if valuePage := s.info[head.id()]; at.state != live && valuePage.state != live && head.txn() == 0 {
+					one.record.Commit = max(e.record.Commit, valuePage.commit())
+				}
 				one.large(&p, n, value, head)
 			}
 		}

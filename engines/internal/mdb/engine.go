@@ -98,7 +98,8 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 		return 1
 	})
 	if s.Dialect != MDBX && len(s.headers) == 2 && !s.follows(s.headers[0], s.headers[1]) {
-		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other",
+		damage := s.damaged(0, "the headers are of transactions %d and %d, which do not follow each other: "+
+			"the file was copied while in use, or altered",
 			s.headers[1].Txn, s.headers[0].Txn)
 		s.damage = append(s.damage, damage.With(carver.DoubtsState))
 	}

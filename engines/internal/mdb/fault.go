@@ -10,7 +10,6 @@ import (
 // faultCounts counts the faults that are reported together.
 type faultCounts struct {
 	reported int
-	late     bool       // a page newer than the header has been reported
 	pastEnd  faultGroup // pages that a cut has taken
 	further  faultGroup // faults after damage.MostReports
 }
@@ -39,6 +38,7 @@ func (w *walk) fault(id carver.PageID, via route, format string, args ...any) {
 	if o.role == roleFreeList {
 		effect = carver.LosesHistory
 	} else {
+		o.faulty = true
 		w.lostKeys.add(via.owner, o, via.keys)
 	}
 	switch {
@@ -78,10 +78,10 @@ func (o *owner) title() string {
 }
 
 func (w *walk) reportLate(id carver.PageID, txn Txn) {
-	if !w.late {
-		w.late = true
+	if !w.hasLatePage {
+		w.hasLatePage = true
 		w.report(w.damaged(id,
 			"page %d was written by transaction %d, after the header's %d: the file was copied while in use, or altered",
-			id, txn, w.head.Txn).With(carver.DoubtsState))
+			id, txn, w.head.Txn))
 	}
 }

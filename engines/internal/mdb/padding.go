@@ -60,6 +60,17 @@ func (p page) choosePadding() (chosen page, sure bool) {
 	return p, votes.agree()
 }
 
+// isFreeInAnyVersion reports whether a sound leaf, outside its file, could be part of a free list.
+// Version 2 allows more in one than version 3 does, and nothing else tells their leaves apart.
+func (p page) isFreeInAnyVersion() bool {
+	if p.Dialect == LMDB10 {
+		layout := p.unpadded()
+		p.Layout = &layout
+	}
+	_, free := p.resemblesFreeLeaf(anyTxn)
+	return free
+}
+
 // chooseVersion decides between versions 2 and 3 for a file without headers, by the leaves below a page number.
 func (f file) chooseVersion(pages carver.PageID) Layout {
 	if f.Dialect != LMDBJS && f.Dialect != LMDB10 {

@@ -5,27 +5,31 @@ import "radarfs/carver"
 // placePast decides whose records the pages outside the live state hold, and whether they were ever committed.
 // A page does not name its tree, so the best evidence comes first: an earlier header, then a stale
 // page that points here and is provably no older, then the page's own content.
-func (s *survey) placePast(earlier []Header) {
+func (s *survey) placePast(earlier []Header, freeLeaves []freeLeaf) {
 	w := walk{survey: s, state: past}
 	for i, h := range earlier {
 		// A writer keeps the last state but one whole. For older ones only the pages' transactions can tell.
-		if i == 0 && h.Txn+1 == s.head.Txn || s.isDated(h.Main) {
+		kept := i == 0 && h.Txn+1 == s.head.Txn && s.later.last <= s.head.Txn+1
+		if kept || s.isDated(h.Main) {
 			w.header(h)
 		}
 	}
-	unfinished := false
-	var leaves []carver.PageID
-	for i, at := range s.info {
-		if id := carver.PageID(i); at.state == unreached && at.kind == kindLeaf && !at.traits.has(isTorn) {
-			if last, ok := s.isFreeLeaf(id, s.latest()); ok {
-				s.info[id].owner = freeList
-				unfinished = unfinished || last == s.head.Txn+1 || last > s.head.Txn && len(s.damage) > 0
-			} else {
-				leaves = append(leaves, id)
-			}
+	for _, f := range freeLeaves {
+		if at := &s.info[f.id]; at.state == unreached {
+			at.owner = freeList
 		}
 	}
-	leaves = s.dropUncommitted(leaves, unfinished)
+	var leaves []carver.PageID
+	for i, at := range s.info {
+		if at.state == unreached && at.kind == kindLeaf && !at.traits.has(isTorn) && at.owner != freeList {
+			leaves = append(leaves, carver.PageID(i))
+		}
+	}
+	states := s.proveCommitted()
+	if s.Dialect == LMDB09 {
+		s.markUnfinished(freeLeaves, states)
+	}
+	leaves = s.dropUncommitted(leaves, freeLeaves)
 	for _, pointers := range []traits{hasDatabase, hasDuplicatesTree} {
 		for _, id := range leaves {
 			if at := s.info[id]; at.state == unreached && at.traits.has(pointers) {

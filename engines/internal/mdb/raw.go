@@ -119,7 +119,7 @@ func (e *Engine) orphan(rest []byte) (page, bool) {
 		if size, ok := p.packedSize(); ok {
 			p.bytes = p.bytes[:size]
 			if t := p.inspect(size); t.has(hasPlain | hasDuplicatesPage) {
-				if _, free := p.resemblesFreeLeaf(anyTxn); !free {
+				if !p.isFreeInAnyVersion() {
 					return p, true
 				}
 			}

@@ -44,7 +44,8 @@ func orphans(engine carver.Engine, data []byte) (records []carver.Record) {
 
 func TestOrphanPages(t *testing.T) {
 	for _, name := range []string{
-		"lmdb/churn", "lmdb/features", "lmdb/be32", "lmdb/v3", "mdbx/features", "mdbx/be", "mdbx/256", "mdbx/64k",
+		"lmdb/churn", "lmdb/features", "lmdb/be32", "lmdb/v2", "lmdb/v2-old", "lmdb/v3",
+		"mdbx/features", "mdbx/be", "mdbx/256", "mdbx/64k",
 	} {
 		f := load(t, name)
 		found := map[entry]bool{}

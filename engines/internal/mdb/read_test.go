@@ -27,6 +27,8 @@ var fixtures = []struct {
 	{"lmdb/writemap", "1 (64-bit, little-endian)", 4096, recovery{22, 40, 8}},
 	{"lmdb/be32", "1 (32-bit, big-endian)", 4096, recovery{18, 3, 0}},
 	{"lmdb/be64", "1 (64-bit, big-endian)", 4096, recovery{16, 3, 0}},
+	{"lmdb/v2", "2 (64-bit, little-endian)", 4096, recovery{18, 0, 0}},
+	{"lmdb/v2-old", "2 (64-bit, little-endian)", 4096, recovery{9, 0, 0}},
 	{"lmdb/v3", "3 (64-bit, little-endian)", 2048, recovery{48, 0, 0}},
 	{"lmdb/v3-be32", "3 (32-bit, big-endian)", 4096, recovery{15, 0, 0}},
 	{"lmdb/v3-checksums", "3 (64-bit, little-endian)", 65536, recovery{10, 0, 0}},

@@ -23,7 +23,10 @@ type pageInfo struct {
 	traits      traits
 	state       state
 	doubted     bool // its records are uncertain
-	uncommitted bool // it is the work of a transaction that did not commit
+	committed   bool // it is proved to have been part of a committed state
+	uncommitted bool // it is the work of a transaction that did not commit, and is not carved
+	unfinished  bool // it is the work of a transaction whose header the file lacks
+	later       bool // that transaction began after the live state's
 	owner       ownerIndex
 }
 
@@ -45,6 +48,7 @@ type owner struct {
 	role       role
 	flags      treeFlags
 	unplaced   bool
+	faulty     bool // its live pages do not all fit together
 	collection string
 	key        []byte          // for roleDuplicates
 	leaves     []carver.PageID // the sound ones of a live tree of keys, in its order
@@ -99,6 +103,10 @@ type survey struct {
 	nodeFilter  *nodeFilter
 	slackClaims map[carver.PageID]claim
 
+	later         laterWrites
+	hasLatePage   bool // a live page bears a later transaction than the header
+	misplacedLeaf bool // a live leaf holds the keys of another place in its tree
+
 	// Set by damage only.
 	freeListLost bool
 	lostKeys     lostKeys
@@ -117,22 +125,35 @@ func (st *store) Survey(report func(carver.Damage)) carver.Survey {
 		nobody: {}, freeList: {role: roleFreeList},
 		mainTree: {role: roleMain, flags: s.head.Main.flags}, someTree: {role: roleNamed, unplaced: true},
 	}
-	w := walk{survey: s, state: live, doubted: rebuilt, report: report}
+	damaged := false
+	noteDamage := func(d carver.Damage) {
+		damaged = true
+		report(d)
+	}
+	w := walk{survey: s, state: live, doubted: rebuilt, report: noteDamage}
 	w.header(s.head)
 	w.finish()
 	tail := len(s.image.Bytes) % s.pageSize
 	if tail != 0 && s.lostKeys.none() && s.length() <= max(s.head.Allocated, s.head.Reserved) {
 		report(s.damaged(carver.PageID(s.length()-1), "the file ends %d bytes into a page", tail).With(carver.LosesHistory))
 	}
+	s.auditOrder(noteDamage)
+	freeLeaves := s.staleFreeLeaves()
+	if !rebuilt {
+		s.later = s.findLaterWrites(freeLeaves, damaged)
+		s.misplacedLeaf = damaged && s.hasMisplacedLeaf()
+	}
 	s.free = s.readFreeList()
-	if s.free.exact && !rebuilt {
+	if s.free.exact && !rebuilt && !s.later.torn {
 		s.auditFreeList(report)
 		s.auditDescriptions(report)
 	}
-	s.auditOrder(report)
-	s.placePast(earlier)
+	if s.later.torn || s.misplacedLeaf {
+		s.doubtTorn()
+	}
+	s.placePast(earlier, freeLeaves)
 	s.doubtGarbled()
-	if !s.lostKeys.none() {
+	if !s.lostKeys.none() && !s.later.torn { // a torn file's free list is of another moment than its pages
 		s.salvage(report)
 	}
 	maps.Copy(s.claims, s.matchValues(s.largeNodes, false))

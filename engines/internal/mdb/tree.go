@@ -77,10 +77,16 @@ func (l *Layout) compare(flags treeFlags, a, b []byte) int {
 	}
 }
 
+// emptyName stands for a named database whose name is empty, which would otherwise pass for the main one.
+const emptyName = "\x00"
+
 // databaseName returns the name in a named database's key. Later LMDBs store its terminating zero.
 func (l *Layout) databaseName(key []byte) string {
 	if l.Dialect == LMDBJS || l.Dialect == LMDB10 {
 		key = bytes.TrimSuffix(key, []byte{0})
+	}
+	if len(key) == 0 {
+		return emptyName
 	}
 	return string(key)
 }

@@ -55,7 +55,7 @@ func (w *walk) descend(id carver.PageID, via route) (entries uint64) {
 		w.fault(id, via, "has nodes that do not fit together; those still whole are read")
 	}
 	if w.state == live && p.txn() > w.head.Txn {
-		at.doubted = true
+		w.owners[via.owner].faulty = true
 		w.reportLate(id, p.txn())
 	}
 	if o := &w.owners[via.owner]; at.kind == kindLeaf && o.role.holdsKeys() {
@@ -181,6 +181,9 @@ func (w *walk) overflow(p *page, n node, via route) {
 	}
 	if w.state == past && head.txn() > via.txn {
 		return
+	}
+	if w.state == live && head.txn() > w.head.Txn {
+		w.reportLate(id, head.txn())
 	}
 	// The head is marked even if the rest fails, so that no second node walks the same pages.
 	w.info[id].state = w.state

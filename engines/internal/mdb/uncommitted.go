@@ -9,9 +9,10 @@ import (
 
 // dropUncommitted removes the stale leaves that no transaction committed, and doubts those that may be of their kind.
 // A transaction leaves such pages if it works directly in the mapping, outgrows memory, or crashes.
-// The next one takes the same number, so one such leaf casts doubt on every stale leaf with that number.
-func (s *survey) dropUncommitted(leaves []carver.PageID, unfinished bool) []carver.PageID {
-	suspect := map[Txn]bool{}
+// The next one takes the same number, so one such leaf casts doubt on every leaf with that number that is not proved.
+func (s *survey) dropUncommitted(leaves []carver.PageID, freeLeaves []freeLeaf) []carver.PageID {
+	unfinished := s.later.last != 0
+	suspect := s.repeatedCommits(freeLeaves)
 	aborts := false
 	for _, id := range leaves {
 		at := &s.info[id]
@@ -20,23 +21,26 @@ func (s *survey) dropUncommitted(leaves []carver.PageID, unfinished bool) []carv
 		if p.txn() == 0 {
 			continue
 		}
-		if !at.doubted && s.lostKeys.none() && at.traits.has(hasValueBytes) {
+		if !at.doubted && !at.committed && s.lostKeys.none() && at.traits.has(hasValueBytes) {
 			if at.traits.has(hasDatabase) || !s.seen.has(hasDatabase) {
 				at.uncommitted = s.neverReplaced(&p, s.head.Main)
 			} else {
 				at.doubted = s.hasOlderLiveCopy(&p)
 			}
 		}
-		if at.doubted || at.uncommitted {
+		if at.doubted || at.uncommitted || !at.committed && s.wasFreeBefore(&p) {
 			suspect[p.txn()] = true
 		}
 		aborts = aborts || at.uncommitted && p.txn() != s.head.Txn
 	}
 	return slices.DeleteFunc(leaves, func(id carver.PageID) bool {
 		p, _ := s.page(id)
+		at := &s.info[id]
 		// Past the allocated pages, nothing overwrites what an aborted transaction left.
-		s.info[id].doubted = s.info[id].doubted || suspect[p.txn()] || aborts && uint64(id) >= s.head.Allocated
-		return s.info[id].uncommitted
+		if !at.committed && (suspect[p.txn()] || aborts && uint64(id) >= s.head.Allocated) {
+			at.doubted = true
+		}
+		return at.uncommitted
 	})
 }
 
@@ -50,7 +54,30 @@ func (s *survey) commitStatus(id carver.PageID, unfinished bool) (doubted, uncom
 	}
 	// What the last transaction committed is live, and LMDB never gives pages back.
 	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
-	return ahead || unfinished && p.txn() == 0, ahead && !unfinished && s.lostKeys.none()
+	// Without the free list, nothing says which pages of LMDB 0.9 an unfinished commit took.
+	unknown := unfinished && p.txn() == 0 && (!s.free.exact || s.later.torn)
+	return ahead || unknown || s.info[id].unfinished, ahead && !unfinished && s.lostKeys.none()
+}
+
+// repeatedCommits returns the transactions that ran twice, and so once without committing. Each commit writes one leaf
+// that ends its free list, so two such leaves of one number show that.
+func (s *survey) repeatedCommits(freeLeaves []freeLeaf) map[Txn]bool {
+	repeated := map[Txn]bool{}
+	seen := map[Txn]bool{}
+	for _, f := range freeLeaves {
+		if p, _ := s.page(f.id); p.txn() == f.last {
+			repeated[f.last] = repeated[f.last] || seen[f.last] || s.wasFreeBefore(&p)
+			seen[f.last] = true
+		}
+	}
+	return repeated
+}
+
+// wasFreeBefore reports whether the free list has had a page since before its own transaction could have taken it.
+// lmdb-js files what is left of several entries under the first of their keys, so there this shows nothing.
+func (s *survey) wasFreeBefore(p *page) bool {
+	entry := s.free.entryOf[p.id()]
+	return entry != 0 && s.free.entries[entry-1].key+2 <= p.txn() && s.Dialect != LMDBJS
 }
 
 // neverReplaced reports whether the live leaf that covers a stale leaf's keys is no newer than it.
