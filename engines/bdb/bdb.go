@@ -18,6 +18,10 @@
 //	btree 9, hash 9         to 5.3: checksums, sorted hash pages, prefix compression
 //	btree 10, hash 10       6.0 on: a value may lie in an external file, which is reported and not read
 //
+// In a transactional environment a commit reaches the log files at once, and the data file at any later time. A page
+// may also be written before its transaction commits. So the log is read (logfiles.go, logscan.go, logrecords.go) and
+// replayed on copies of the pages (replay.go, edit.go), to find the keys on which the two differ (difference.go).
+//
 // Recno, queue and heap databases, partitioned and encrypted ones, and older versions are refused.
 package bdb
 
@@ -32,6 +36,8 @@ var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
 	_ carver.Finder         = (*store)(nil)
+	_ carver.Inspector      = (*survey)(nil)
+	_ carver.PendingLister  = (*survey)(nil)
 	_ carver.SlackCarver    = (*survey)(nil)
 )
 
@@ -55,6 +61,9 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	s, err := open(evidence.Data)
 	if err != nil {
 		return nil, err
+	}
+	if s.hasMeta() {
+		s.log, s.logWarnings = openLog(evidence)
 	}
 	return s, nil
 }

@@ -24,6 +24,9 @@ type reader struct {
 	status    carver.Status
 	uncertain bool
 
+	compared       *logComparison // nil unless that doubts some records
+	hasUncommitted bool
+
 	key        []byte
 	keyDoubted bool
 	repeated   int // bytes of an overflow key that have been emitted
@@ -39,7 +42,10 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 	s := &v.slots[p.id()]
 	r := reader{store: v.store, tree: s.tree, out: out, mayFollow: v.owns, uncertain: s.isDoubted()}
-	if s.plain && !s.tree.compressed {
+	if v.compared.mixesMoments {
+		r.compared, r.hasUncommitted = &v.compared, s.hasUncommitted
+	}
+	if s.plain && !s.tree.compressed && !s.hasUncommitted {
 		r.plainPairs(p, from, to)
 		return
 	}
@@ -178,6 +184,10 @@ func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool)
 	if r.repeated > r.keyLength+maxExpansion*p.size {
 		r.lost(p, item{end: len(p.bytes)}, tooRepeated)
 		return
+	}
+	if r.compared != nil {
+		isOnOnePage := it.kind != overflowItem && r.keyLength == 0 && r.tree.keyPage == 0
+		doubted = doubted || r.compared.doubts(key, value, isOnOnePage, r.hasUncommitted)
 	}
 	record := &r.out.Record
 	*record = carver.Record{}

@@ -75,6 +75,9 @@ func (r *reader) seek(m meta, key []byte) (p page, entry int, ok bool) {
 }
 
 func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
+	if len(s.log) > 0 { // only the survey knows whether the record was committed
+		return carver.Page{}, false
+	}
 	databases, ok := s.databases()
 	m, found := databases[collection]
 	if !ok || !found || m.hasBtreeFlag(compressFlag) {

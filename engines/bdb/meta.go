@@ -1,10 +1,10 @@
 package bdb
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/endian"
@@ -154,6 +154,9 @@ type store struct {
 	layout
 	image *carver.Image
 	meta  meta // its bytes are nil if it is destroyed
+
+	log         []logFile // of its environment, oldest first
+	logWarnings []string
 }
 
 func open(image *carver.Image) (*store, error) {
@@ -215,10 +218,9 @@ func (s *store) Format() carver.Format {
 		traits += ", checksums"
 	}
 	format := carver.Format{Version: fmt.Sprintf("%s (%s)", version, traits), PageSize: s.size, Unrooted: !s.hasMeta()}
-	// Without logging a page's log sequence number is file 0, offset 1.
-	if s.hasMeta() && binary.LittleEndian.Uint32(s.meta.bytes) != 0 {
-		format.Warnings = []string{"this database belongs to a transactional environment, whose log files are not read; " +
-			"unless it was closed or checkpointed, the snapshot may lack the last commits or hold uncommitted changes"}
+	format.Warnings = slices.Clone(s.logWarnings)
+	if s.isTransactional() && len(s.log) == 0 {
+		format.Warnings = append(format.Warnings, withoutLogWarning("whose log files are not read"))
 	}
 	return format
 }

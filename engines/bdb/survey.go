@@ -55,22 +55,33 @@ type slot struct {
 	tree *tree // nil if nothing reaches the page
 	// The first page of an overflow item that is whole has the file offset of the one item that may use it.
 	owner  int64
+	leaf   pageID // of an overflow page: the one that holds its item
 	bucket uint32 // of a hash page
 	condition
 	badSum       bool // for the first page of an overflow item, anywhere in the item
 	misplacedKey bool // one of its keys cannot have been written there
 	salvaged     bool // no sound path leads to it from the meta page
+
+	// These are learnt from the log.
+	hasUncommitted   bool // some of its records may be among logComparison.uncommitted
+	mayBeUncommitted bool // any of them may be
+
 }
 
-func (s *slot) isDoubted() bool { return s.salvaged || s.unsound || s.badSum || s.misplacedKey }
+func (s *slot) isDoubted() bool {
+	return s.salvaged || s.unsound || s.badSum || s.misplacedKey || s.mayBeUncommitted
+}
 
 type survey struct {
 	*store
-	slots       []slot
-	pages       []carver.Page
-	hasSubdb    bool
-	lastReached pageID
-	slackModel  func() *slackModel
+	slots        []slot
+	pages        []carver.Page
+	hasSubdb     bool
+	compared     logComparison
+	lastReached  pageID
+	broken       []*tree  // those that have lost a page
+	brokenLeaves []pageID // those with an overflow item that is not whole
+	slackModel   func() *slackModel
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey {
@@ -81,6 +92,9 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	w.walkFile()
 	w.checkBuckets()
 	w.salvage()
+	if len(s.log) > 0 {
+		v.compareWithLog(w.report)
+	}
 	v.list()
 	return v
 }
@@ -119,7 +133,8 @@ func (v *survey) list() {
 				page.Collection = t.name
 				if p.kind().holdsPairs() || p.kind().holdsValues() {
 					page.Parts = uint32((p.listed() + partEntries - 1) / partEntries)
-					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.isDoubted() && !t.compressed
+					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.isDoubted() && !t.compressed &&
+						!s.hasUncommitted
 				}
 			}
 		case int64(id) >= v.counted() && id > v.lastReached:

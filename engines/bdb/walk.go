@@ -13,7 +13,6 @@ type walker struct {
 	report      func(carver.Damage)
 	bucketsSeen int64 // of all tables
 
-	broken       []*tree // those that have lost a page
 	internalKeys []reference
 }
 
@@ -226,15 +225,20 @@ func (w *walker) claimLeaf(p *page, t *tree, salvaged bool) {
 }
 
 func (w *walker) claimOverflow(r reference, owner int64) {
+	leaf := pageID(owner / int64(w.size))
 	badSum := false
 	whole := w.overflow(r.first, r.length, func(id pageID, _ []byte) bool {
 		if !w.isUnclaimed(id) {
 			return false
 		}
 		w.claim(id, r.tree, false)
+		w.slots[id].leaf = leaf
 		badSum = badSum || w.slots[id].badSum
 		return true
 	})
+	if !whole && leaf != 0 {
+		w.brokenLeaves = append(w.brokenLeaves, leaf)
+	}
 	if whole && r.first != 0 {
 		w.slots[r.first].owner, w.slots[r.first].badSum = owner, badSum
 	}
