@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"radarfs/carver"
@@ -85,6 +86,26 @@ func TestOrphansOfOtherBytes(t *testing.T) {
 	} {
 		if records := orphans(c.engine, c.data); len(records) > 0 {
 			t.Errorf("%s finds %d records, such as %q", c.engine.Name(), len(records), records[0].Key)
+		}
+	}
+}
+
+func TestLocateClaimsWhatOpenRefuses(t *testing.T) {
+	for name, versionAt := range map[string]int{"lmdb/churn": 20, "lmdb/v2": 28, "mdbx/churn": 20} {
+		f := load(t, name)
+		for header := range 3 {
+			f.data[header*4096+versionAt] = 9
+		}
+		locator := f.engine.(carver.Locator)
+		length, complete, ok := locator.Locate(f.data)
+		if !ok || complete {
+			t.Fatalf("%s: complete %v, found %v", name, complete, ok)
+		}
+		if err := f.read(t, f.data[:length]).Err; err == nil || !strings.Contains(err.Error(), "data version 9") {
+			t.Errorf("%s: error %v", name, err)
+		}
+		if _, _, ok := locator.Locate(f.data[4096:]); ok {
+			t.Errorf("%s: a database starts at its second header", name)
 		}
 	}
 }
