@@ -9,18 +9,21 @@ import (
 	"radarfs/internal/keytable"
 	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/replay"
+	"radarfs/reconcile/internal/typed"
 )
 
 // A digester turns the stored and the logged keys and values of a case into digests. Two values get the same digest if
-// they are equal, so this is the one place that decides what is equal to what.
+// they are the same JSON or the same bytes. A [mapper] later finds those that are equal although they are spelt apart.
 type digester struct {
-	names    *inventory.Names
-	equality inventory.Equality
+	names      *inventory.Names
+	equality   inventory.Equality
+	typedRules func() *typed.Rules
 }
 
 func newDigester(c *Case, names *inventory.Names) *digester {
 	format := c.snapshot.Format()
-	return &digester{names: names, equality: inventory.Equality{
+	names.FoldCase = format.Conversions.FoldsCollections
+	return &digester{names: names, typedRules: c.typedRules, equality: inventory.Equality{
 		Chosen: c.snapshot.Equality(),
 		Engine: canonical.Rules{Ignore: format.EngineFields, FoldCase: format.FoldCase},
 	}}
@@ -45,14 +48,15 @@ func (d *digester) entries(
 	ctx context.Context, source *entrySource, traits *inventory.Traits,
 ) (*keytable.Table[replay.Entry], error) {
 	table := keytable.New[replay.Entry]()
-	typed := traits.Documents
+	isTyped := traits.Documents
+	d.names.KeepSpellings()
 	err := source.scan(ctx, func(worker int) func(*auditlog.Entry, bool) {
 		hasher, names := d.newHasher(), inventory.NameCache{Names: d.names}
 		return func(e *auditlog.Entry, derived bool) {
 			row := table.Add(worker, hasher.Key(e.Key))
 			row.At, row.Op, row.Derived = e.Position, e.Op, derived
 			if !e.Op.OnFields() {
-				row.Old, row.New = e.Old.Digest(hasher, typed), e.New.Digest(hasher, typed)
+				row.Old, row.New = e.Old.Digest(hasher, isTyped), e.New.Digest(hasher, isTyped)
 			}
 			if e.HasCollection {
 				row.Collection = names.IDOfBytes(e.Collection)

@@ -43,6 +43,9 @@ type Value struct {
 	Present  bool
 	Document bool // Bytes is JSON, rather than what a key-value store holds
 	Partial  bool // only these fields are known
+	// Normal is the plain JSON in which a document was compared, in which a date has one spelling whichever side it is
+	// from. It is nil if Bytes itself was compared.
+	Normal []byte
 }
 
 // Basis is a kind of proof.

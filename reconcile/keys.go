@@ -4,20 +4,24 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
 	"radarfs/internal/keytable"
 	"radarfs/internal/parallel"
+	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/join"
 	"radarfs/reconcile/internal/replay"
 	"radarfs/reconcile/internal/rules"
+	"radarfs/reconcile/internal/typed"
 )
 
 // A joinedKey is all that the tables have under one key.
 type joinedKey struct {
 	rules.Key
+	digest    canonical.Digest
 	withSlack *rules.Key // the same together with the records in slack, or nil if the key has none
 }
 
@@ -29,6 +33,8 @@ type keyVisitor interface {
 	// examine works on a key. If it needed a stored value that has not been read yet, its work is void, and it gets
 	// the key again later.
 	examine(*joinedKey)
+	// mayHaveFindings reports whether the key that was last examined may disagree with the log.
+	mayHaveFindings(*joinedKey) bool
 	// keep follows each call of examine that stands.
 	keep(*joinedKey)
 }
@@ -53,15 +59,7 @@ func (t *tables) eachKey(
 	if err := errors.Join(err, cmp.Or(errs...)); err != nil {
 		return nil, err
 	}
-	stored := readValues(t.files, postponed)
-	err = parallel.ForContext(ctx, keytable.Shards, func(worker, shard int) {
-		w := workers[worker]
-		w.values.stored = stored
-		for i := range postponed[shard] {
-			w.visitor.examine(&postponed[shard][i])
-			w.visitor.keep(&postponed[shard][i])
-		}
-	})
+	err = t.visitPostponed(ctx, workers, postponed)
 	votes := make([]inventory.CollectionVotes, len(workers))
 	for i, w := range workers {
 		votes[i] = w.votes
@@ -69,11 +67,107 @@ func (t *tables) eachKey(
 	return inventory.Guess(votes), err
 }
 
+// visitPostponed reads the values of the keys that were put off, normalizes them if they are documents, and visits them.
+func (t *tables) visitPostponed(ctx context.Context, workers []*keyWorker, postponed [][]joinedKey) error {
+	var ids []replay.RecordID
+	var examples []example
+	for _, keys := range postponed {
+		for i := range keys {
+			ids = keys[i].AppendRecordIDs(ids)
+			if withSlack := keys[i].withSlack; withSlack != nil {
+				ids = withSlack.AppendRecordIDs(ids)
+			}
+			if t.mapper != nil {
+				examples = appendExamples(examples, &keys[i])
+			}
+		}
+	}
+	if slices.ContainsFunc(postponed, func(keys []joinedKey) bool { return len(keys) > 0 }) {
+		for _, w := range workers {
+			examples = append(examples, w.sample...)
+			for _, e := range w.sample {
+				ids = append(ids, e.record)
+			}
+		}
+	}
+	stored := readValues(t.files, ids)
+	if t.mapper != nil {
+		if err := t.mapper.learn(ctx, examples, stored, t.source); err != nil {
+			return err
+		}
+	}
+	for _, w := range workers {
+		w.values.stored = stored
+		if t.mapper != nil {
+			w.normalizer = &keyNormalizer{
+				mapper: t.mapper, normalizer: typed.NewNormalizer(t.mapper.rules, t.mapper.habits),
+				hasher: t.digester.newHasher(), log: t.source.newReader(), stored: stored,
+			}
+		}
+	}
+	err := parallel.ForContext(ctx, keytable.Shards, func(worker, shard int) {
+		for i := range postponed[shard] {
+			workers[worker].visitAgain(&postponed[shard][i], t.log)
+		}
+		postponed[shard] = nil
+	})
+	for _, w := range workers {
+		if w.normalizer != nil {
+			maps.Copy(t.mapper.omitted, w.normalizer.normalizer.Omitted)
+		}
+	}
+	return err
+}
+
+func (w *keyWorker) visitAgain(key *joinedKey, log *auditlog.Log) {
+	w.values.normal = nil
+	if w.mapper != nil && w.mapper.canNormalize(key) && w.normalizer.normalize(key) {
+		w.values.normal = w.normalizer
+	}
+	w.visitor.examine(key)
+	if w.values.normal != nil {
+		w.normalizer.keepClearedLinks(key, log)
+		if w.visitor.mayHaveFindings(key) {
+			w.normalizer.keepNormalForms(key.digest)
+		}
+	}
+	w.visitor.keep(key)
+}
+
+// sampleSize is about how many keys that need no normalizing are read as examples, beside those that do. They show
+// which fields the application logs just as they are stored.
+const sampleSize = 512
+
+// noteSample keeps the key at the cursors as an example, if it is one of those that are evenly chosen.
+func (w *keyWorker) noteSample() {
+	for i := range w.snapshot.Items {
+		r := &w.snapshot.Items[i]
+		if r.Kind != inventory.Live || r.Ordinal >= w.samplesPerPart || r.Part%w.samplePartStep != 0 {
+			continue
+		}
+		first := example{record: replay.IDOf(r, replay.Snapshot), entry: afterLog, collection: r.Collection}
+		for j := range w.entries.Items {
+			if e := &w.entries.Items[j]; e.New == r.Value {
+				first.entry = min(first.entry, e.At)
+			}
+		}
+		if first.entry != afterLog {
+			w.sample = append(w.sample, first)
+		}
+	}
+}
+
 // A keyWorker joins shards on one goroutine.
 type keyWorker struct {
 	visitor keyVisitor
 	values  *lazyValues
 	votes   inventory.CollectionVotes
+
+	mapper     *mapper // nil unless the database stores documents, and so are the rest
+	normalizer *keyNormalizer
+	sample     []example
+	// The sample is the first few records of every so many parts.
+	samplePartStep, samplesPerPart uint32
 
 	inputs                                           []join.Input
 	entries                                          *join.Cursor[replay.Entry]
@@ -90,6 +184,12 @@ func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
 		values: newLazyValues(t), entries: join.NewCursor(join.InMemory(t.entries)),
 		unchanged: t.unchanged, unreadKeys: t.unreadKeys,
 		countsVotes: len(t.traits.Collections) > 1 || withSlack && len(t.traitsWithSlack.Collections) > 1,
+	}
+	if t.mapper != nil {
+		w.mapper = t.mapper
+		parts := uint32(t.files.snapshot.Parts())
+		w.samplePartStep = parts/sampleSize + 1
+		w.samplesPerPart = sampleSize/(parts+1) + 1
 	}
 	w.inputs = []join.Input{w.entries}
 	cursorOver := func(table *keytable.Table[inventory.Record], wanted bool) *join.Cursor[inventory.Record] {
@@ -109,27 +209,49 @@ func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
 func (w *keyWorker) visitShard(shard keytable.Shard) (postponed []joinedKey, err error) {
 	key := new(joinedKey)
 	err = join.Shard(shard, w.inputs, func(digest canonical.Digest) {
+		if w.mapper != nil {
+			w.noteSample()
+		}
 		entries, records := w.entries.Items, w.snapshot.Items
 		if len(entries) == 1 && len(records) == 1 && len(w.baseline.Items) == 0 && !w.hasSlack() &&
 			w.visitor.settle(&entries[0], &records[0]) {
 			return
 		}
 		w.assemble(key, digest)
-		w.values.missed = false
-		w.visitor.examine(key)
-		if w.values.missed {
-			postponed = append(postponed, key.clone())
-		} else {
+		if w.examineByDigests(key) {
 			w.visitor.keep(key)
+		} else {
+			postponed = append(postponed, key.clone())
 		}
 	})
 	return postponed, err
+}
+
+// examineByDigests has the visitor examine a key, and returns false if the key's values are needed after all.
+func (w *keyWorker) examineByDigests(key *joinedKey) bool {
+	if w.mapper != nil && w.mapper.mayNeedNormalizing(key) {
+		return false
+	}
+	w.values.missed = false
+	w.visitor.examine(key)
+	return !w.values.missed && (w.mapper == nil || !w.mapper.canNormalize(key) || !w.visitor.mayHaveFindings(key))
+}
+
+func (j *keyJudge) mayHaveFindings(*joinedKey) bool { return len(j.outcome.Findings) > 0 }
+
+// mayHaveFindings reports whether the baseline has a value that no entry gives as it is stored.
+func (scoring) mayHaveFindings(key *joinedKey) bool {
+	return slices.ContainsFunc(key.Start, func(r inventory.Record) bool {
+		gives := func(e replay.Entry) bool { return e.Old == r.Value || e.New == r.Value }
+		return len(key.Entries) > 0 && !slices.ContainsFunc(key.Entries, gives)
+	})
 }
 
 func (w *keyWorker) hasSlack() bool { return len(w.snapshotSlack.Items)+len(w.baselineSlack.Items) > 0 }
 
 // assemble fills a key from the cursors, whose memory it uses.
 func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
+	key.digest = digest
 	key.Entries = w.entries.Items
 	if len(key.Entries) > 1 {
 		slices.SortFunc(key.Entries, func(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) })
@@ -154,7 +276,7 @@ func (w *keyWorker) assemble(key *joinedKey, digest canonical.Digest) {
 }
 
 func (k *joinedKey) clone() joinedKey {
-	cloned := joinedKey{Key: k.Clone()}
+	cloned := joinedKey{Key: k.Clone(), digest: k.digest}
 	if k.withSlack != nil {
 		cloned.withSlack = new(k.withSlack.Clone())
 	}

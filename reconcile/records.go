@@ -28,6 +28,13 @@ type recordFiles struct{ snapshot, baseline *carver.Snapshot }
 
 // fetch carves records again, on all cores. visit gets each one's position in the list.
 func (f recordFiles) fetch(ids []replay.RecordID, visit func(int, *carver.Snapshot, *carver.Record)) {
+	f.fetchWith((*carver.Snapshot).Fetch, ids, visit)
+}
+
+func (f recordFiles) fetchWith(
+	fetch func(*carver.Snapshot, []carver.Ref, func(int, *carver.Record)),
+	ids []replay.RecordID, visit func(int, *carver.Snapshot, *carver.Record),
+) {
 	for _, s := range []*carver.Snapshot{f.snapshot, f.baseline} {
 		var refs []carver.Ref
 		var positions []int
@@ -38,7 +45,7 @@ func (f recordFiles) fetch(ids []replay.RecordID, visit func(int, *carver.Snapsh
 			}
 		}
 		if len(refs) > 0 {
-			s.Fetch(refs, func(i int, r *carver.Record) { visit(positions[i], s, r) })
+			fetch(s, refs, func(i int, r *carver.Record) { visit(positions[i], s, r) })
 		}
 	}
 }

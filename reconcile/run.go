@@ -107,7 +107,7 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	d := newDescriber(c, t, r)
 	selected := d.selected(v.findings, v.placer)
 	r.Findings = d.describe(selected, v.placer)
-	reviews := []func(context.Context, *Result) error{c.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords}
+	reviews := []func(context.Context, *Result) error{t.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords}
 	for _, review := range reviews {
 		if err := review(ctx, r); err != nil {
 			return nil, nil, err
@@ -117,7 +117,7 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	r.NothingSelected = len(r.Findings) == 0 && len(c.options.Carver.Collections) > 0 &&
 		!slices.ContainsFunc(t.collectionNames(1, t.loggedNames), c.snapshot.Selects)
 	r.Hints = hints.For(c.signs(t, v, selected, r))
-	r.Warnings = append(c.warnings(), v.warnings()...)
+	r.Warnings = slices.Concat(c.warnings(), v.warnings(), r.Warnings)
 	return r, leads, nil
 }
 

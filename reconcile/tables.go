@@ -30,7 +30,8 @@ type tables struct {
 	source   *entrySource
 	files    recordFiles
 	digester *digester
-	isLarge  bool // so much memory is at stake that collecting garbage between the steps pays
+	mapper   *mapper // nil unless the database stores documents
+	isLarge  bool    // so much memory is at stake that collecting garbage between the steps pays
 }
 
 // storedTables are the records of one file. slack is nil unless leads are wanted.
@@ -60,6 +61,7 @@ func readTables(ctx context.Context, c *Case, withSlack bool) (*tables, error) {
 		return nil, err
 	}
 	t.loggedNames = inventory.CollectionID(t.names.Len())
+	t.mapper = newMapper(t)
 	t.unreadKeys = unreadKeys(c.log, t.digester.newHasher())
 	if withSlack {
 		err = t.readSlack(ctx, c)

@@ -12,35 +12,52 @@ import (
 // asked for. One goroutine uses it at a time.
 type lazyValues struct {
 	log    entryReader
-	stored map[replay.RecordID][]byte // nil until they have been read
+	stored storedValues // nil until they have been read
 	missed bool
+
+	normal *keyNormalizer // if not nil, the key in hand has been normalized, and this has its values
+	entry  auditlog.Entry // the last that was given in its normal form
 }
 
 func newLazyValues(t *tables) *lazyValues { return &lazyValues{log: t.source.newReader()} }
 
-func (v *lazyValues) Logged(at auditlog.Position) *auditlog.Entry { return v.log.At(at) }
+func (v *lazyValues) Logged(at auditlog.Position) *auditlog.Entry {
+	logged := v.log.At(at)
+	if v.normal == nil || v.normal.entries[at] == nil {
+		return logged
+	}
+	normal := v.normal.entries[at]
+	v.entry = *logged
+	v.entry.Op = normal.op
+	v.entry.Old = auditlog.Value{Text: normal.old.json}
+	v.entry.New = auditlog.Value{Text: normal.new.json}
+	return &v.entry
+}
 
 func (v *lazyValues) Stored(id replay.RecordID) []byte {
+	if v.normal != nil {
+		return v.normal.records[id].json
+	}
 	if v.stored == nil {
 		v.missed = true
 	}
-	return v.stored[id]
+	return v.stored[id].bytes
 }
 
-// readValues reads the value of every record of some keys.
-func readValues(files recordFiles, shards [][]joinedKey) map[replay.RecordID][]byte {
-	var ids []replay.RecordID
-	for _, keys := range shards {
-		for i := range keys {
-			ids = keys[i].AppendRecordIDs(ids)
-			if withSlack := keys[i].withSlack; withSlack != nil {
-				ids = withSlack.AppendRecordIDs(ids)
-			}
-		}
-	}
-	read := make([][]byte, len(ids))
-	files.fetch(ids, func(i int, _ *carver.Snapshot, r *carver.Record) { read[i] = slices.Clone(r.Value) })
-	values := make(map[replay.RecordID][]byte, len(ids))
+type storedValues map[replay.RecordID]storedValue
+
+type storedValue struct {
+	bytes      []byte
+	isDocument bool
+}
+
+// readValues reads the values of some records. Documents show all their types.
+func readValues(files recordFiles, ids []replay.RecordID) storedValues {
+	read := make([]storedValue, len(ids))
+	files.fetchWith((*carver.Snapshot).FetchTyped, ids, func(i int, _ *carver.Snapshot, r *carver.Record) {
+		read[i] = storedValue{slices.Clone(r.Value), r.Document}
+	})
+	values := make(storedValues, len(ids))
 	for i, id := range ids {
 		values[id] = read[i]
 	}

@@ -68,6 +68,9 @@ func (h *Hasher) Stored(value []byte) (digest Digest, structured bool) {
 
 // JSON digests a valid JSON value. A string has the digest of its contents: "abc" in a log equals the stored bytes abc.
 func (h *Hasher) JSON(value []byte) Digest {
+	if document, ok := jsontext.NonFinite(value); ok {
+		value = []byte(document)
+	}
 	if c := jsontext.At(value, 0); c == '-' || c-'0' <= 9 {
 		h.text = AppendNumber(h.text[:0], value)
 		return Bytes(h.text)
@@ -125,6 +128,11 @@ func (h *Hasher) value(text []byte, i, depth int, ignore []string) (int, bool) {
 	end, fault := jsontext.ValueEnd(text, i)
 	if fault != jsontext.Sound {
 		return end, false
+	}
+	if last := text[end-1]; last == 'N' || last == 'y' { // NaN or an infinity, as Python's json writes them
+		document, _ := jsontext.NonFinite(text[i:end])
+		_, ok := h.value([]byte(document), 0, depth, nil)
+		return end, ok
 	}
 	if text[i] > '9' {
 		h.stack = append(h.stack, text[i]) // n, t or f

@@ -1,6 +1,9 @@
 package inventory
 
-import "sync"
+import (
+	"strings"
+	"sync"
+)
 
 // CollectionID stands for a collection's name. IDs are given in no set order, so no output may depend on theirs.
 type CollectionID uint32
@@ -15,9 +18,14 @@ func (c CollectionID) CouldBe(other CollectionID) bool {
 
 // Names gives collections their IDs, counting from one. It is safe for concurrent use.
 type Names struct {
-	mu    sync.RWMutex
-	ids   map[string]CollectionID
-	names []string
+	// FoldCase says that names which differ only in letter case get one ID. Set it before the first use.
+	FoldCase bool
+
+	mu     sync.RWMutex
+	ids    map[string]CollectionID
+	names  []string
+	folded map[string]CollectionID
+	kept   int // how many of the names keep their spelling
 }
 
 // ID returns the ID of a name.
@@ -35,10 +43,29 @@ func (n *Names) ID(name string) CollectionID {
 	}
 	if n.ids == nil {
 		n.ids = map[string]CollectionID{}
+		n.folded = map[string]CollectionID{}
 	}
-	n.names = append(n.names, name)
-	n.ids[name] = CollectionID(len(n.names))
-	return n.ids[name]
+	folded := name
+	if n.FoldCase {
+		folded = strings.ToLower(strings.ToUpper(name))
+	}
+	id, ok = n.folded[folded]
+	if !ok {
+		n.names = append(n.names, name)
+		id = CollectionID(len(n.names))
+		n.folded[folded] = id
+	} else if int(id) > n.kept {
+		n.names[id-1] = min(n.names[id-1], name) // so that the spelling does not depend on which came first
+	}
+	n.ids[name] = id
+	return id
+}
+
+// KeepSpellings fixes the spelling of the names so far, so that the log's letter case does not replace the database's.
+func (n *Names) KeepSpellings() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.kept = len(n.names)
 }
 
 // Name returns the name of an ID. That of AnyCollection is empty.

@@ -1,0 +1,73 @@
+package typed
+
+import (
+	"slices"
+
+	"radarfs/carver"
+)
+
+// applyColumns makes null of each member of a document that says nothing, given the fields that its collection now
+// declares. So a record is the same before and after a migration, and after a link in it was cleared.
+// Null is written, rather than the member removed, so that an entry that sets only this field still sets it.
+func (z *Normalizer) applyColumns(n *node, columns []carver.Column, v Value) {
+	if n.syntax != object || columns == nil {
+		return
+	}
+	for i := range n.items {
+		member := &n.items[i]
+		at := slices.IndexFunc(columns, func(c carver.Column) bool { return c.Name == member.name })
+		if at < 0 {
+			if !member.isNull() {
+				z.Omitted[Omission{Collection: v.Collection, Field: member.name, Undeclared: true}] = true
+			}
+			member.become(null)
+			continue
+		}
+		column := &columns[at]
+		switch {
+		case column.LinksTo != "":
+			z.applyLinks(member, column.LinksTo, v)
+		case column.Embedded != nil && member.syntax == array:
+			for j := range member.items {
+				z.applyColumns(&member.items[j], column.Embedded(), v)
+			}
+		case column.Embedded != nil:
+			z.applyColumns(member, column.Embedded(), v)
+		}
+		if column.Zero != "" && member.json() == z.zero(column.Zero) {
+			member.become(null)
+		}
+	}
+}
+
+func (z *Normalizer) zero(spelt string) string {
+	normal, ok := z.zeros[spelt]
+	if !ok {
+		n, _ := parse([]byte(spelt))
+		z.rules.decode(&n)
+		normal = n.json()
+		z.zeros[spelt] = normal
+	}
+	return normal
+}
+
+// applyLinks spells each link in a field as its target's key, and takes out those that the engine has cleared.
+func (z *Normalizer) applyLinks(n *node, target string, v Value) {
+	for _, column := range z.rules.Columns(target) {
+		if key := n.member(column.Name); column.PrimaryKey && key != nil && key.kinds&linkKind == 0 {
+			n.become(*key) // the log has the whole target
+		}
+	}
+	switch n.syntax {
+	case number, str:
+		n.syntax = str
+		if v.Cleared != nil && v.Cleared(target, n.text) {
+			n.become(null)
+		}
+	case array, object:
+		for i := range n.items {
+			z.applyLinks(&n.items[i], target, v)
+		}
+		n.items = slices.DeleteFunc(n.items, func(item node) bool { return item.isNull() })
+	}
+}

@@ -1,0 +1,280 @@
+package typed
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"radarfs/internal/parallel"
+)
+
+// Habits are the spellings that an application uses in each field of each collection. They are learnt from pairs of a
+// stored value and its logged spelling.
+type Habits struct {
+	fields map[fieldID]*habit
+	order  []fieldID // in which they were met
+}
+
+type fieldID struct {
+	collection string
+	at         path
+}
+
+// A habit is what is known of one field. Each count is of pairs.
+type habit struct {
+	name    string
+	isKnown bool // some stored value has the field
+
+	asIs int // the logged value was the stored one's normal form already
+	// For each spelling: how often it gave the stored value, and how often it gave another although the two were equal.
+	used, unused [len(spellings)]int
+	sets, lists  int
+
+	enumPairs map[[2]scalar]int // a logged value and the stored one, where they could be two names of an enum's member
+	enum      map[scalar]scalar // the pairs that were accepted
+}
+
+const (
+	// minOutvoting is how many times more often a spelling must have been wrong than right, to be ruled out.
+	minOutvoting = 3
+	// maxFields bounds the memory that documents cost whose member names are data. Such fields have no habits to learn.
+	maxFields = 1 << 14
+	// maxEnumPairs is the most different pairs in a field that is taken for an enum.
+	maxEnumPairs = 256
+)
+
+var noHabit habit
+
+func (h *Habits) of(collection string, at path) *habit {
+	if h != nil {
+		if known := h.fields[fieldID{collection, at}]; known != nil {
+			return known
+		}
+	}
+	return &noHabit
+}
+
+func (h *habit) rulesOut(spelling int) bool {
+	return spellings[spelling].ambiguous && h.unused[spelling] >= minOutvoting*max(h.used[spelling], 1)
+}
+
+// Pair is a stored value with the logged value that should equal it.
+type Pair struct{ Stored, Logged Value }
+
+// LearnHabits returns the habits that some pairs show. If there are more fields than it keeps, the first ones count.
+//
+// newSource makes a function for one goroutine, which returns the ith of the n pairs, or false if that is of no use.
+func LearnHabits(ctx context.Context, rules *Rules, n int, newSource func() func(i int) (Pair, bool)) (*Habits, error) {
+	const pairsPerRun = 2048
+	habits := newHabits()
+	for first := 0; first < n; first += pairsPerRun * parallel.Workers() {
+		seen := make([]*Habits, parallel.Workers())
+		err := parallel.ForContext(ctx, len(seen), func(_, run int) {
+			start := min(first+run*pairsPerRun, n)
+			seen[run] = observe(rules, newSource(), start, min(start+pairsPerRun, n))
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, more := range seen {
+			habits.add(more)
+		}
+	}
+	for _, field := range habits.fields {
+		field.settleEnum()
+	}
+	return habits, nil
+}
+
+func newHabits() *Habits { return &Habits{fields: map[fieldID]*habit{}} }
+
+// field returns a habit to add to. Past the limit it is one that is not kept.
+func (h *Habits) field(id fieldID) *habit {
+	known := h.fields[id]
+	if known == nil {
+		known = &habit{isKnown: true}
+		if len(h.fields) < maxFields {
+			h.fields[id] = known
+			h.order = append(h.order, id)
+		}
+	}
+	return known
+}
+
+func (h *Habits) add(other *Habits) {
+	for _, id := range other.order {
+		sum, more := h.field(id), other.fields[id]
+		sum.name = cmp.Or(sum.name, more.name)
+		sum.asIs += more.asIs
+		sum.sets += more.sets
+		sum.lists += more.lists
+		for i := range spellings {
+			sum.used[i] += more.used[i]
+			sum.unused[i] += more.unused[i]
+		}
+		for pair, n := range more.enumPairs {
+			sum.addEnumPair(pair, n)
+		}
+	}
+}
+
+func observe(rules *Rules, source func(int) (Pair, bool), start, end int) *Habits {
+	o := &observer{habits: newHabits()}
+	z := NewNormalizer(rules, nil)
+	z.observer = o
+	for i := start; i < end; i++ {
+		pair, ok := source(i)
+		if !ok {
+			continue
+		}
+		o.collection = pair.Stored.Collection
+		o.stored = map[path][]scalar{}
+		o.counted = map[*int]bool{}
+		z.Start(o.collection)
+		z.Stored(pair.Stored)
+		z.Logged(pair.Logged)
+	}
+	return o.habits
+}
+
+// An observer counts what one pair shows.
+type observer struct {
+	habits     *Habits
+	collection string
+	stored     map[path][]scalar // the scalars of each field in order, less those that a logged one has been paired with
+	counted    map[*int]bool
+}
+
+func (o *observer) habit(at path) *habit { return o.habits.field(fieldID{o.collection, at}) }
+
+// count adds one, but only once for a pair: one record with a long array must not outvote many.
+func (o *observer) count(counter *int) {
+	if !o.counted[counter] {
+		o.counted[counter] = true
+		*counter++
+	}
+}
+
+func (o *observer) noteStored(n *node, at path, kind kinds) {
+	h := o.habit(at)
+	h.name = cmp.Or(h.name, n.name)
+	switch {
+	case kind&setKind != 0:
+		o.count(&h.sets)
+	case kind&listKind != 0:
+		o.count(&h.lists)
+	case n.isScalar():
+		o.stored[at] = append(o.stored[at], scalarOf(n))
+	}
+}
+
+func (o *observer) noteLogged(z *Normalizer, n *node, at path) {
+	held := z.kinds[at]
+	if held == 0 {
+		return
+	}
+	h := o.habit(at)
+	isEqual := z.isStored(n, at)
+	if isEqual {
+		o.count(&h.asIs)
+	}
+	var wrong []int
+	for i := range spellings {
+		// That a field's "5" is stored as text tells that it does not stand for a number.
+		if s := &spellings[i]; held&s.of != 0 || s.of&numberKind != 0 && held&textKind != 0 {
+			normal, ok := s.read(z.rules, n)
+			switch {
+			case !ok || n.isScalar() && scalarOf(&normal) == scalarOf(n) && isEqual:
+			case z.isStored(&normal, at) && !(normal.isNull() && isEqual):
+				o.count(&h.used[i])
+				isEqual = true
+			default:
+				wrong = append(wrong, i)
+			}
+		}
+	}
+	if isEqual {
+		for _, i := range wrong {
+			o.count(&h.unused[i])
+		}
+	}
+	if rest := o.stored[at]; len(rest) > 0 && n.isScalar() {
+		o.stored[at] = rest[1:]
+		if !isEqual && couldBeEnum(z.rules, held, scalarOf(n), rest[0]) {
+			h.addEnumPair([2]scalar{scalarOf(n), rest[0]}, 1)
+		}
+	}
+}
+
+var (
+	enumName   = regexp.MustCompile(`^[A-Za-z_][\w.]*(, [A-Za-z_]\w*)*$`) // Open, Stage.OPEN, or flags: Read, Write
+	enumNumber = regexp.MustCompile(`^-?\d{1,10}$`)
+)
+
+// couldBeEnum reports whether one side could be the name of an enum's member, and the other its value.
+func couldBeEnum(rules *Rules, held kinds, logged, stored scalar) bool {
+	if held&enumKind != 0 {
+		return logged.syntax == str && enumName.MatchString(logged.text)
+	}
+	return rules.EnumsAsNames && logged.syntax == number && enumNumber.MatchString(logged.text) &&
+		stored.syntax == str && enumName.MatchString(stored.text)
+}
+
+func (h *habit) addEnumPair(pair [2]scalar, n int) {
+	if h.enumPairs == nil {
+		h.enumPairs = map[[2]scalar]int{}
+	}
+	if len(h.enumPairs) <= maxEnumPairs {
+		h.enumPairs[pair] += n
+	}
+}
+
+// settleEnum decides which logged value stands for which stored one. Neither file says so, but each stands for only one
+// of the other. So the most frequent pairs are accepted first, and a pair is not if it contradicts one that is as
+// frequent. A record that was changed to another member then stays unequal.
+func (h *habit) settleEnum() {
+	total := 0
+	for _, n := range h.enumPairs {
+		total += n
+	}
+	if total < minOutvoting*max(h.asIs, 1) || len(h.enumPairs) > maxEnumPairs {
+		return
+	}
+	h.enum = map[scalar]scalar{}
+	left := slices.SortedFunc(maps.Keys(h.enumPairs), func(a, b [2]scalar) int {
+		return cmp.Or(h.enumPairs[b]-h.enumPairs[a], cmp.Compare(a[0].text, b[0].text), cmp.Compare(a[1].text, b[1].text))
+	})
+	for len(left) > 0 {
+		pair := left[0]
+		isContested := false
+		left = slices.DeleteFunc(left[1:], func(other [2]scalar) bool {
+			contradicts := other[0] == pair[0] || other[1] == pair[1]
+			isContested = isContested || contradicts && h.enumPairs[other] == h.enumPairs[pair]
+			return contradicts
+		})
+		if !isContested {
+			h.enum[pair[0]] = pair[1]
+		}
+	}
+}
+
+// Enums describes each enum whose members were learnt, in order: `Stage of "orders": 0 is Open, 1 is Packed`.
+func (h *Habits) Enums() (lines []string) {
+	for id, field := range h.fields {
+		var members []string
+		for logged, stored := range field.enum {
+			members = append(members, fmt.Sprintf("%.40s is %.40s", logged.text, stored.text))
+		}
+		if members != nil {
+			slices.Sort(members)
+			name := cmp.Or(field.name, "[]")
+			lines = append(lines, fmt.Sprintf("%.80q of %.80q: %s", name, id.collection, strings.Join(members, ", ")))
+		}
+	}
+	slices.Sort(lines)
+	return lines
+}

@@ -1,0 +1,222 @@
+package reconcile
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
+	"radarfs/internal/jsontext"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+	"radarfs/reconcile/internal/rules"
+	"radarfs/reconcile/internal/typed"
+)
+
+// A keyNormalizer puts all the values of a key in their normal form (see package typed), and replaces the key's digests
+// with theirs. The rules then run as they do on any key. One goroutine uses it at a time.
+type keyNormalizer struct {
+	mapper     *mapper
+	normalizer *typed.Normalizer
+	hasher     *canonical.Hasher
+	log        entryReader
+	stored     storedValues
+
+	// Of the key in hand.
+	records map[replay.RecordID]normalValue
+	entries map[auditlog.Position]*normalEntry
+	differs bool // some normal form has another digest than the value that it was made from
+}
+
+// A normalValue is a value in its normal form. The zero normalValue is one that is not given.
+type normalValue struct {
+	json     []byte
+	digest   canonical.Digest
+	original canonical.Digest // of the value as it is shown
+}
+
+type normalEntry struct {
+	op         auditlog.Op
+	old, new   normalValue
+	collection inventory.CollectionID // in which the values were read
+	fit        int                    // how well the values fit it
+	cleared    []clearedLink          // in the new value
+}
+
+// normalize rewrites a key's digests. It returns false if it left the key as it was.
+func (n *keyNormalizer) normalize(key *joinedKey) bool {
+	n.records = map[replay.RecordID]normalValue{}
+	n.entries = map[auditlog.Position]*normalEntry{}
+	n.differs = false
+	records, inSlack := valuedRecords(key)
+	for _, r := range slices.Concat(records, inSlack) {
+		if !n.stored[r.id].isDocument {
+			return false
+		}
+	}
+	n.normalizer.ByFields = slices.ContainsFunc(key.Entries, func(e replay.Entry) bool { return e.Op.OnFields() })
+	for i, collection := range n.collectionsOf(records, key.Entries) {
+		// A record whose collection is not known is read with the first.
+		belongs := func(r storedRecord) bool {
+			return r.Collection == collection || i == 0 && r.Collection == inventory.AnyCollection
+		}
+		n.normalizeCollection(collection, filter(records, belongs), key.Entries)
+	}
+	for _, r := range inSlack { // last, since what lies in slack must not change a finding
+		n.normalizeRecord(r, n.mapper.names.Name(r.Collection), nil)
+	}
+	if n.mapper.rules.MergesUpdates {
+		n.markMergingUpdates(key.Entries)
+	}
+	if n.differs {
+		n.rewrite(&key.Key)
+		if key.withSlack != nil {
+			n.rewrite(key.withSlack)
+		}
+	}
+	return n.differs
+}
+
+// A storedRecord is a record with the name by which its value is known.
+type storedRecord struct {
+	inventory.Record
+	id replay.RecordID
+}
+
+func (r storedRecord) isLiveNow() bool { return r.Kind == inventory.Live && !r.id.InBaseline }
+
+// valuedRecords lists, once each, a key's records that have a value; and apart, those that are only in slack.
+func valuedRecords(key *joinedKey) (records, inSlack []storedRecord) {
+	seen := map[replay.RecordID]bool{}
+	list := func(k *rules.Key) (found []storedRecord) {
+		k.EachRecord(func(r *inventory.Record, source replay.Source) {
+			if id := replay.IDOf(r, source); r.Kind != inventory.Tombstone && !seen[id] {
+				seen[id] = true
+				found = append(found, storedRecord{*r, id})
+			}
+		})
+		return found
+	}
+	records = list(&key.Key)
+	if key.withSlack != nil {
+		inSlack = list(key.withSlack)
+	}
+	return records, inSlack
+}
+
+func filter[T any](items []T, keep func(T) bool) []T {
+	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
+}
+
+// collectionsOf lists the collections that have the key, in order of name. There is at least one.
+func (n *keyNormalizer) collectionsOf(records []storedRecord, entries []replay.Entry) []inventory.CollectionID {
+	var ids []inventory.CollectionID
+	add := func(id inventory.CollectionID) {
+		if id != inventory.AnyCollection && !slices.Contains(ids, id) {
+			ids = append(ids, id)
+		}
+	}
+	for _, r := range records {
+		add(r.Collection)
+	}
+	for i := range entries {
+		add(entries[i].Collection)
+	}
+	if ids == nil {
+		return []inventory.CollectionID{n.mapper.soleCollection}
+	}
+	names := n.mapper.names
+	slices.SortFunc(ids, func(a, b inventory.CollectionID) int { return cmp.Compare(names.Name(a), names.Name(b)) })
+	return ids
+}
+
+// normalizeCollection reads the key's entries in the light of what one collection stores under it. An entry that names
+// no collection is read in each, and keeps the reading that fits best.
+func (n *keyNormalizer) normalizeCollection(id inventory.CollectionID, records []storedRecord, entries []replay.Entry) {
+	name := n.mapper.names.Name(id)
+	n.normalizer.Start(name)
+	isStored, isLogged := map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
+	for _, r := range records {
+		n.normalizeRecord(r, name, n.mapper.links.clearedAfter(n.hasher, afterLog, nil))
+		isStored[n.records[r.id].digest] = true
+	}
+	for i := range entries {
+		if !entries[i].Collection.CouldBe(id) {
+			continue
+		}
+		e := n.normalizeEntry(&entries[i], name)
+		e.collection = id
+		isLogged[e.old.digest], isLogged[e.new.digest] = true, true
+		if isStored[e.old.digest] || isStored[e.new.digest] {
+			e.fit = math.MaxInt
+		}
+		if other := n.entries[entries[i].At]; other == nil || e.fit > other.fit {
+			n.entries[entries[i].At] = e
+		}
+	}
+	// An earlier version may have a link that was cleared since, although its target has been made again.
+	for _, r := range records {
+		if n.mapper.links != nil && !r.isLiveNow() && !isLogged[n.records[r.id].digest] {
+			n.normalizeRecord(r, name, n.mapper.links.clearedAfter(n.hasher, 0, nil))
+		}
+	}
+}
+
+func (n *keyNormalizer) normalizeRecord(r storedRecord, collection string, cleared func(string, string) bool) {
+	text := n.stored[r.id].bytes
+	normal := n.normalizer.Stored(typed.Value{JSON: text, Collection: collection, Cleared: cleared})
+	value := normalValue{json: normal, digest: n.hasher.JSON(normal), original: r.Value}
+	n.records[r.id] = value
+	n.differs = n.differs || value.digest != r.Value || n.hasher.JSON(text) != r.Value
+}
+
+func (n *keyNormalizer) normalizeEntry(row *replay.Entry, collection string) *normalEntry {
+	logged := n.log.At(row.At)
+	e := &normalEntry{op: row.Op}
+	normalize := func(v auditlog.Value, cleared *[]clearedLink) normalValue {
+		if !v.Given() {
+			return normalValue{}
+		}
+		value := normalValue{json: slices.Clone(loggedJSON(v)), original: v.Digest(n.hasher, true)}
+		if row.Op != auditlog.DeleteFields || jsontext.At(value.json, 0) != '[' { // which would be a list of names
+			value.json = n.normalizer.Logged(typed.Value{
+				JSON: value.json, Collection: collection, Key: logged.Key,
+				Cleared: n.mapper.links.clearedAfter(n.hasher, row.At, cleared),
+			})
+			e.fit += n.normalizer.Fit()
+		}
+		value.digest = n.hasher.JSON(value.json)
+		n.differs = n.differs || value.digest != value.original
+		return value
+	}
+	e.old = normalize(logged.Old, nil)
+	e.new = normalize(logged.New, &e.cleared)
+	return e
+}
+
+// loggedJSON returns a logged value as JSON, although the log may have given it as bytes.
+func loggedJSON(v auditlog.Value) []byte {
+	first := jsontext.At(v.Text, jsontext.SkipSpace(v.Text, 0))
+	if !v.Binary || (first == '{' || first == '[') && jsontext.Valid(v.Text) {
+		return v.Text
+	}
+	return jsontext.AppendBinary(nil, v.Text)
+}
+
+func (n *keyNormalizer) rewrite(key *rules.Key) {
+	key.EachRecord(func(r *inventory.Record, source replay.Source) {
+		if value, ok := n.records[replay.IDOf(r, source)]; ok {
+			r.Value = value.digest
+		}
+	})
+	for i := range key.Entries {
+		row := &key.Entries[i]
+		e := n.entries[row.At]
+		row.Op = e.op
+		row.Old, row.New = e.old.digest, e.new.digest
+		if e.op.OnFields() {
+			row.Old, row.New = canonical.Digest{}, canonical.Digest{}
+		}
+	}
+}
