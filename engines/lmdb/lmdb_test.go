@@ -1,6 +1,7 @@
 package lmdb_test
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -53,5 +54,20 @@ func TestOtherFilesAreNotClaimed(t *testing.T) {
 }
 
 func FuzzEdits(f *testing.F) {
-	enginetest.FuzzEdits(f, lmdb.New(), enginetest.Files(f, "testdata/%s.db.zst", "tiny", "v3-tiny", "be32", "v3-be32")...)
+	enginetest.FuzzEdits(f, lmdb.New(), enginetest.Files(f, "testdata/%s.db.zst",
+		"tiny", "v2-old", "v3-tiny", "be32", "v3-be32")...)
+}
+
+func TestNamesOfDatabasesAreNotConfused(t *testing.T) {
+	got := enginetest.Read(t, lmdb.New(), enginetest.Memory(enginetest.Bytes(t, "testdata/v2-names.db.zst")))
+	values := map[[2]string]string{}
+	for _, r := range got.Records {
+		if r.Status == carver.Active {
+			values[[2]string{r.Collection, string(r.Key)}] = string(r.Value)
+		}
+	}
+	want := map[[2]string]string{{"\x00", "k"}: "in ", {"acl", "deny"}: "in acl", {"acl/deny", "k"}: "in acl/deny"}
+	if !maps.Equal(values, want) {
+		t.Errorf("got %q, want %q", values, want)
+	}
 }
