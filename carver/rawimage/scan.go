@@ -27,6 +27,8 @@ type Find struct {
 	Length   int64  `json:"length"`
 	Complete bool   `json:"complete"`        // its live state lies in one piece from Offset on
 	Loose    bool   `json:"loose,omitempty"` // it is a run of pages, with no header
+	// Why is the reason that the database cannot be opened, such as its version. It is empty for one that can.
+	Why string `json:"why,omitempty"`
 }
 
 func (f Find) end() int64 { return f.Offset + f.Length }
@@ -91,7 +93,12 @@ func (s *sweep) measure(headers []int64, report func(carver.Damage)) ([]Find, er
 		}
 		var find Find
 		var ok bool
-		err := parallel.Guard(func() { find, ok = s.locate(extent{at, end}) })
+		err := parallel.Guard(func() {
+			find, ok = s.locate(extent{at, end})
+			if ok {
+				find.Why = s.refusal(find)
+			}
+		})
 		if errors.Is(err, parallel.ErrFault) {
 			reportUnreadable(s.image, report, extent{at, min(at+sectorSize, size)})
 		} else if err != nil {
@@ -123,6 +130,16 @@ func (s *sweep) locate(within extent) (Find, bool) {
 		}
 	}
 	return Find{}, false
+}
+
+// refusal says why the engine that found a database will not open it, or returns "".
+func (s *sweep) refusal(find Find) string {
+	engine := s.locators[slices.IndexFunc(s.locators, func(l locator) bool { return l.Name() == find.Engine })]
+	data := &carver.Image{Path: s.image.Path, Bytes: s.image.Bytes[find.Offset:find.end():find.end()], Base: find.Offset}
+	if _, err := engine.Open(&carver.Evidence{Data: data, Alone: true}); err != nil {
+		return err.Error()
+	}
+	return ""
 }
 
 // runs gathers the pages of one engine that lie outside its databases.

@@ -23,7 +23,7 @@ func checkAllSamples(t *testing.T, path string) {
 		t.Errorf("%d finds for %d databases: %+v", len(finds), len(samples), finds)
 	}
 	for _, s := range samples {
-		i := slices.IndexFunc(finds, func(f Find) bool { return f.Engine == s.engine && f.Complete })
+		i := slices.IndexFunc(finds, func(f Find) bool { return f.Engine == s.engine && f.Complete && f.Why == "" })
 		if i < 0 {
 			t.Errorf("no complete %s among %+v", s.engine, finds)
 			continue
@@ -56,6 +56,21 @@ func TestHeaderWindowSuffices(t *testing.T) {
 	}
 	if located < len(samples) {
 		t.Errorf("only %d files were tried", located)
+	}
+}
+
+func TestADatabaseThatIsRefusedIsListedWithTheReason(t *testing.T) {
+	later := enginetest.Bytes(t, "../../engines/bdb/testdata/btree.db.zst")
+	later[16] = 11
+	for why, data := range map[string][]byte{
+		"format version 11": later,
+		"queue database":    enginetest.Bytes(t, "../../engines/bdb/testdata/queue.db.zst"),
+		"encrypted":         enginetest.Bytes(t, "../../engines/bdb/testdata/encrypted.db.zst"),
+	} {
+		finds := scanBytes(t, slices.Concat(noise(4096), data, noise(4096)))
+		if len(finds) != 1 || finds[0].Offset != 4096 || !strings.Contains(finds[0].Why, why) {
+			t.Errorf("%s: %+v", why, finds)
+		}
 	}
 }
 

@@ -21,7 +21,8 @@ func newScanCommand() *cobra.Command {
 			`and for each run of pages that belong to none.
 IMAGE is a raw disk image, a block device, the file that ewfmount exposes, or a memory dump.
 
-Open a database with --offset. Carve what is "loose", or not "complete", with --raw.`,
+Open a database with --offset. Carve what is "loose", or not "complete", with --raw.
+One that cannot be opened, as when its version is not read, has "readable":false and the reason in "why".`,
 		Example: `  radarfs scan disk.img
   radarfs carve disk.img --offset 1048576
   radarfs carve disk.img --raw`,
@@ -37,6 +38,12 @@ Open a database with --offset. Carve what is "loose", or not "complete", with --
 	}
 }
 
+// A scanLine is what scan prints for a find.
+type scanLine struct {
+	rawimage.Find
+	Readable *bool `json:"readable,omitempty"` // given only if it is false
+}
+
 func scan(cmd *cobra.Command, image *carver.Image) error {
 	progress := startProgress(cmd, "scanning")
 	defer progress.stop()
@@ -46,7 +53,14 @@ func scan(cmd *cobra.Command, image *carver.Image) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", image.Path, err)
 	}
-	if err := errors.Join(writeLines(cmd.OutOrStdout(), finds), image.Verify()); err != nil {
+	lines := make([]scanLine, len(finds))
+	for i, find := range finds {
+		lines[i].Find = find
+		if find.Why != "" {
+			lines[i].Readable = new(false)
+		}
+	}
+	if err := errors.Join(writeLines(cmd.OutOrStdout(), lines), image.Verify()); err != nil {
 		return err
 	}
 	if len(finds) == 0 {

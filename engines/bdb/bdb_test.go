@@ -122,7 +122,7 @@ func TestRefusals(t *testing.T) {
 		"queue database": fixture(t, "queue"),
 		"heap database":  fixture(t, "heap"),
 		"encrypted":      fixture(t, "encrypted"),
-		"1.85":           append([]byte{0, 0x06, 0x15, 0x61, 0, 0, 0, 2}, make([]byte, 504)...),
+		"1.85":           append([]byte{0, 6, 0x15, 0x61, 0, 0, 0, 2, 0, 0, 4, 0xd2, 0, 0, 1, 0}, make([]byte, 496)...),
 		"db_upgrade":     patched(16, 6),
 		"version 11":     patched(16, 11),
 		"partitioned":    patched(26, 2),
@@ -130,6 +130,9 @@ func TestRefusals(t *testing.T) {
 	} {
 		if New().Detect(enginetest.Memory(data)) != carver.MatchHeader {
 			t.Errorf("%s: not claimed", cause)
+		}
+		if length, _, ok := (engine{}).Locate(data); len(data) >= metaSize && (!ok || length == 0) {
+			t.Errorf("%s: not found in an image", cause)
 		}
 		if err := read(t, data).Err; err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: got %v", cause, err)

@@ -11,12 +11,20 @@ import (
 const mostFollowed = 64
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
-	if len(rest) < metaSize || !pageKind(rest[25]).isMeta() {
+	if len(rest) < metaSize {
 		return 0, false, false
 	}
 	m, ok := readMeta(rest)
-	if !ok || m.id() != 0 || !isPageSize(m.pageSize()) {
+	if !ok {
+		size, ok := pageSizeOfVersion185(rest)
+		return int64(size), false, ok
+	}
+	// Only btree and hash files of release 3.0 or later have that type of meta page. The others are refused by Open.
+	if m.id() != 0 || !isPageSize(m.pageSize()) || !pageKind(rest[25]).isMeta() && m.refusal() == nil {
 		return 0, false, false
+	}
+	if !pageKind(rest[25]).isMeta() {
+		return int64(m.pageSize()), false, true
 	}
 	l, _ := m.layout()
 	s := &store{layout: l, image: &carver.Image{Bytes: rest}, meta: m}
@@ -41,6 +49,24 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		}
 	}
 	return length, complete, true
+}
+
+// pageSizeOfVersion185 reads | magic:4 version:4 page size:4 | of a btree, or the same of a hash table,
+// which has its byte order before the size.
+func pageSizeOfVersion185(header []byte) (size int, ok bool) {
+	const smallest = 64
+	if !isVersion185(header) {
+		return 0, false
+	}
+	for _, order := range [...]endian.Order{endian.Little, endian.Big} {
+		switch method(order.Uint32(header)) {
+		case btree:
+			size = int(order.Uint32(header[8:]))
+		case hash:
+			size = int(order.Uint32(header[12:]))
+		}
+	}
+	return size, size >= smallest && size <= maxPageSize && bits.OnesCount(uint(size)) == 1
 }
 
 // recognize reads a sound leaf or hash page at rest[0], whose layout nothing else tells.
