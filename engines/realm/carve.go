@@ -18,6 +18,9 @@ type part struct {
 	run
 	status    carver.Status
 	uncertain bool
+	commit    carver.Commit
+	order     carver.Order // zero unless the rows are surely those of their version
+	removed   rowSet       // the rows of which it is known that the next version has none with their key
 	skip      rowSet
 }
 
@@ -34,12 +37,17 @@ func (r *renderer) carve(p *part, out *carver.Sink) {
 		}
 	}
 	for i := 0; i < p.count && r.allowance >= 0; i++ {
-		if p.skip.has(i) || p.status == carver.Deleted && r.repeatsLive(&p.run, i, 0) {
+		if p.skip.has(i) || p.status == carver.Deleted && r.repeatsNext(&p.run, i, 0) {
 			continue
 		}
 		// A past row counts only if it is whole. Of a live one, whatever is left is shown.
 		if r.render(p, i, out) && (len(r.faults) == 0 || p.status == carver.Active) {
 			out.Emit(&out.Record)
+			if p.removed.has(i) && r.render(p, i, out) {
+				out.Record.Status = carver.Tombstone
+				out.Record.Order++
+				out.Emit(&out.Record)
+			}
 		}
 		for _, fault := range r.faults {
 			report(fault)
@@ -62,7 +70,7 @@ func (r *renderer) render(p *part, i int, out *carver.Sink) bool {
 	record := &out.Record
 	valueLength := len(text)
 	*record = carver.Record{
-		Collection: t.collection, Status: p.status, Document: true,
+		Collection: t.collection, Status: p.status, Document: true, Commit: p.commit, Order: p.order,
 		Uncertain: p.uncertain || t.doubtful || len(r.faults) > 0 || r.torn,
 		Offset:    int64(p.node.at), Length: p.node.size(), Details: record.Details[:0],
 	}

@@ -18,6 +18,8 @@ type renderer struct {
 	allowance int64
 	// ceiling is the most bytes and effort that a row may take.
 	ceiling int
+	// compared counts the bytes that were rendered only to compare two collections.
+	compared int64
 
 	// These are of the row being rendered.
 	faults   []error // one for each field that is unreadable

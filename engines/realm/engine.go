@@ -17,6 +17,9 @@ type engine struct{}
 var (
 	_ carver.Locator = engine{}
 	_ carver.Finder  = (*store)(nil)
+
+	_ carver.Inspector        = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
 )
 
 func (engine) Name() string        { return "realm" }
@@ -68,7 +71,7 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 }
 
 func (s *store) Format() carver.Format {
-	format := carver.Format{Version: strconv.Itoa(int(s.header.format)), NullIsAbsent: true}
+	format := carver.Format{Version: strconv.Itoa(int(s.header.format)), NullIsAbsent: true, History: carver.OrderedStates}
 	switch {
 	case s.header.format == 0 && s.lost != nil:
 		format.Version = "unknown"
@@ -86,7 +89,7 @@ func (s *store) Format() carver.Format {
 	}
 	var positional []string
 	for _, t := range s.live.tables {
-		if t.holdsRecords() && t.legacy && t.key == nil {
+		if t.holdsRecords() && t.isPositional() {
 			positional = append(positional, t.collection)
 		}
 	}

@@ -71,7 +71,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 			break
 		}
 		r := &renderer{allowance: maxFound, ceiling: maxFound}
-		p := part{status: carver.Active}
+		p := part{status: carver.Active, order: t.order()}
 		i, err := r.follow(t, object, &p.run)
 		if err != nil || i == absent || !r.render(&p, i, out) || out.Record.Uncertain || !bytes.Equal(out.Record.Key, key) {
 			break

@@ -98,7 +98,8 @@ func openGroup(from source, at ref) (*group, error) {
 		if _, removed := list.tagged(i); removed {
 			continue
 		}
-		t := &table{group: g, name: fmt.Sprintf("$table%d", i), doubtful: names == nil, nameless: names == nil}
+		t := &table{group: g, index: int64(i), name: fmt.Sprintf("$table%d", i), nameless: names == nil}
+		t.doubtful = t.nameless
 		if names != nil {
 			t.name = names[i]
 		}

@@ -26,6 +26,7 @@ import (
 type historyReader struct {
 	*surveyor
 	current  *group
+	newer    *group  // the version that was read last
 	known    nodeSet // the nodes of the versions read so far
 	doubtful bool    // what the live state lacks may not have been deleted, as when it is damaged
 	budget   int64   // of nodes, columns and blocks, which a hostile file could have many versions share
@@ -34,7 +35,7 @@ type historyReader struct {
 
 func (w *surveyor) surveyHistory(live *group, known nodeSet) {
 	h := &historyReader{
-		surveyor: w, current: live, known: known, doubtful: w.damaged,
+		surveyor: w, current: live, newer: live, known: known, doubtful: w.damaged, renderer: new(renderer),
 		budget: 1<<20 + 4*int64(len(w.image.Bytes)),
 	}
 	// An upgrade sorts sets anew, so that rows differ with no change by the application.
@@ -53,16 +54,14 @@ func (w *surveyor) surveyHistory(live *group, known nodeSet) {
 // followChain returns the oldest version that it reached.
 func (h *historyReader) followChain(live *group) version {
 	newer, newerFree := live.top, h.free
+	var newest ref // the top node of the version after newer
 	past := source{image: h.image}
-	if next, ok := parseTop(h.image.Bytes, h.header.idle); ok && next.version > live.version {
-		// A commit was written but not selected, and the previous version was no longer safe from it.
-		nextFree, err := past.openFreeList(&next)
-		if err != nil {
-			return 0
-		}
-		past.excluded = newerFree.all.minus(nextFree.all)
-	}
 	for h.budget >= 0 {
+		abandoned, known := h.abandonedAfter(&newer, newerFree.all, newest)
+		if !known {
+			break
+		}
+		past.excluded = past.excluded.plus(abandoned)
 		freed := newerFree.freedBy[newer.version]
 		older, ok := h.findTop(freed.minus(past.excluded), newer.version-1)
 		if newer.version == 0 { // a writer that counts no versions vouches only for the header's other slot
@@ -75,13 +74,17 @@ func (h *historyReader) followChain(live *group) version {
 		if newer.size < older.size {
 			past.excluded = past.excluded.plus(extents{{ref(newer.size), math.MaxInt64}})
 		}
-		sound := h.readVersion(past, &older, freed)
+		g, sound := h.readVersion(past, &older, freed)
 		olderFree, err := past.openFreeList(&older)
+		if newest == 0 && err == nil && sound && !h.doubtful && len(past.excluded) == 0 {
+			h.previous = previousVersion{g, olderFree.all.plus(extents{{ref(older.size), math.MaxInt64}})}
+		}
 		if err != nil || !sound || older.version == 0 {
 			return older.version
 		}
 		past.excluded = past.excluded.plus(olderFree.all.minus(newerFree.all))
 		h.budget -= int64(len(past.excluded) + len(olderFree.all))
+		newest = newer.at
 		newer, newerFree = older, olderFree
 	}
 	return newer.version
@@ -101,6 +104,7 @@ func (h *historyReader) followPinned(before version) {
 			continue
 		}
 		h.budget -= int64(len(oldestUses) + len(freed))
+		h.newer = h.current // these are read from the oldest on
 		if oldestUses != nil {
 			h.doubtful = true
 			h.readVersion(source{image: h.image, excluded: file.minus(oldestUses.plus(freed))}, &held, freed)
@@ -129,17 +133,19 @@ func (h *historyReader) findTop(among extents, want version) (top, bool) {
 }
 
 // readVersion adds the rows that a version has and the newer ones lack. Freed is what the next commit freed.
-// It answers false if the nodes are not as the free lists say, as when a commit was interrupted.
-func (h *historyReader) readVersion(from source, t *top, freed extents) (sound bool) {
+// It is not sound if its nodes are not as the free lists and the changeset say, as when a commit was interrupted.
+// The group is nil if it cannot be read.
+func (h *historyReader) readVersion(from source, t *top, freed extents) (g *group, sound bool) {
 	h.addTop(t, false)
 	own, sound := h.findOwnNodes(&from, t, freed)
 	g, err := openGroup(from, t.at)
 	if err != nil {
-		return sound
+		return nil, sound
 	}
-	g.pairWith(h.current)
+	g.pairWith(h.newer)
 	h.budget -= int64(len(g.tables)+g.columns) * 16
-	changes := versionChanges{historyReader: h, uncertain: h.doubtful || !sound, at: map[ref]int{}}
+	first := len(h.parts)
+	changes := versionChanges{historyReader: h, at: map[ref]int{}}
 	var embedded []run
 	for _, table := range g.tables {
 		switch {
@@ -166,7 +172,69 @@ func (h *historyReader) readVersion(from source, t *top, freed extents) (sound b
 			changes.addOwner(embedded[i], row)
 		}
 	}
-	return sound
+	if sound && h.newer.version == g.version+1 {
+		sound = h.checkAgainstChangeset(h.parts[first:], embedded)
+	}
+	for i := range h.parts[first:] {
+		h.classify(&h.parts[first+i], sound)
+	}
+	h.newer = g
+	return g, sound
+}
+
+// checkAgainstChangeset says that the next commit's changeset, if there is one, accounts for all in which a version's
+// own clusters differ from the next. It notes the rows that this commit removed.
+func (h *historyReader) checkAgainstChangeset(parts []part, embedded []run) bool {
+	if len(parts) == 0 || h.header.format < firstClusterFormat {
+		return true
+	}
+	changes := h.newer.lastChangeset()
+	if changes == nil || changes.migrates {
+		return true
+	}
+	h.budget -= int64(len(changes.objects))
+	explains := func(rows *run) bool {
+		h.renderer.compared = 0
+		explained := h.renderer.explains(changes, rows)
+		h.budget -= h.renderer.compared
+		return explained && h.budget >= 0
+	}
+	for i := range embedded {
+		if !explains(&embedded[i]) {
+			return false
+		}
+	}
+	for i := range parts {
+		p := &parts[i]
+		if !explains(&p.run) {
+			return false
+		}
+		// An object that was created may have taken the key. And the live version shows by itself which keys it lacks.
+		if p.table.key == nil || changes.grown[p.table.index] || h.newer == h.current {
+			continue
+		}
+		for row := range p.count {
+			if changes.objects[storedObject{p.table.index, p.objectKey(row)}].removed {
+				p.removed.add(row)
+			}
+		}
+	}
+	return true
+}
+
+// classify says how far a past part can be believed.
+func (h *historyReader) classify(p *part, sound bool) {
+	// Deleting a row of format 9 moves the last one to its position, which is all the key that some have.
+	p.uncertain = h.doubtful || !sound || p.table.isPositional()
+	if !sound && !h.doubtful { // only a commit that was never selected writes where the free lists do not say
+		p.commit = carver.Uncommitted
+	}
+	if !p.uncertain {
+		p.order = p.table.order()
+	}
+	if p.order == 0 {
+		p.removed = rowSet{}
+	}
 }
 
 // findOwnNodes finds the nodes that a version does not share with a newer one, and returns those that hold refs.
@@ -225,8 +293,7 @@ func (h *historyReader) findOwnNodes(from *source, t *top, freed extents) (own m
 // versionChanges gathers the past parts of one version.
 type versionChanges struct {
 	*historyReader
-	uncertain bool
-	at        map[ref]int // the part of each cluster
+	at map[ref]int // the part of each cluster
 }
 
 func (c *versionChanges) addRun(rows *run) {
@@ -234,17 +301,14 @@ func (c *versionChanges) addRun(rows *run) {
 	if rows.count == 0 || c.budget < 0 {
 		return
 	}
-	// Deleting a row of format 9 moves the last one to its position, which is all the key that some have.
-	positional := rows.table.legacy && rows.table.key == nil
+
 	c.at[rows.node.at] = len(c.parts)
-	c.parts = append(c.parts, part{run: *rows, status: carver.Deleted, uncertain: c.uncertain || positional})
+	c.parts = append(c.parts, part{run: *rows, status: carver.Deleted})
 }
 
 // addOwner adds the record that an embedded object is in, whose own cluster may not have changed.
 func (c *versionChanges) addOwner(rows run, i int) {
-	if c.renderer == nil {
-		c.renderer = new(renderer)
-	}
+
 	for depth := 0; rows.table.embedded; depth++ {
 		var ok bool
 		c.budget -= int64(len(rows.table.backlinks))

@@ -2,18 +2,18 @@ package realm
 
 import "bytes"
 
-// A commit that changes one row copies its whole cluster, so that nearly all past rows repeat live ones.
+// A commit that changes one row copies its whole cluster, so that nearly all past rows repeat newer ones.
 // Comparing their cells costs far less than rendering and hashing them.
 
-// pairWith notes which tables of a past version have the same definition in the live one.
-func (g *group) pairWith(live *group) {
+// pairWith notes which tables of a past version have the same definition in the next newer one that was read.
+func (g *group) pairWith(newer *group) {
 	for i, t := range g.tables {
-		now := live.table(int64(i))
+		now := newer.table(int64(i))
 		if t == nil || now == nil || t.legacy || now.legacy || now.doubtful || len(t.columns) != len(now.columns) {
 			continue
 		}
 		if t.ref(tableSpec) == now.ref(tableSpec) && t.collection == now.collection && t.embedded == now.embedded {
-			t.live = now
+			t.next = now
 			for j, c := range t.columns {
 				c.id = now.columns[j].id + cachedLeaves/2 // so that the two do not evict each other
 			}
@@ -21,26 +21,27 @@ func (g *group) pairWith(live *group) {
 	}
 }
 
-// repeatsLive says that a past row is the live one with its object key. On any doubt it answers false.
-func (r *renderer) repeatsLive(past *run, i, depth int) bool {
+// repeatsNext says that a past row is unchanged in the next version, under the same object key. On any doubt it
+// answers false.
+func (r *renderer) repeatsNext(past *run, i, depth int) bool {
 	const maxDepth = 2 // of embedded objects to compare
 	t := past.table
-	if t.live == nil || past.detached || depth > maxDepth {
+	if t.next == nil || past.detached || depth > maxDepth {
 		return false
 	}
-	var live run
-	j, err := r.follow(t.live, past.objectKey(i), &live)
+	var next run
+	j, err := r.follow(t.next, past.objectKey(i), &next)
 	if err != nil || j == absent {
 		return false
 	}
 	for k, c := range t.columns {
 		target := t.group.table(c.target)
 		embeds := target != nil && target.embedded
-		if !embeds && i == j && past.node.ref(c.slot) == live.node.ref(c.slot) {
+		if !embeds && i == j && past.node.ref(c.slot) == next.node.ref(c.slot) {
 			continue
 		}
 		var was, is value
-		if r.cell(past, i, c, &was) != nil || r.cell(&live, j, t.live.columns[k], &is) != nil || !was.equals(&is) {
+		if r.cell(past, i, c, &was) != nil || r.cell(&next, j, t.next.columns[k], &is) != nil || !was.equals(&is) {
 			return false
 		}
 		switch {
@@ -49,7 +50,7 @@ func (r *renderer) repeatsLive(past *run, i, depth int) bool {
 			return false
 		default:
 			inner := &r.frame(depth).linked
-			if at, err := r.follow(target, was.first, inner); err != nil || at == absent || !r.repeatsLive(inner, at, depth+1) {
+			if at, err := r.follow(target, was.first, inner); err != nil || at == absent || !r.repeatsNext(inner, at, depth+1) {
 				return false
 			}
 		}

@@ -15,7 +15,11 @@ type survey struct {
 	parts     []part
 	allowance int64 // of each part; see renderer
 	renderers sync.Pool
+	condition carver.Condition
+	previous  previousVersion
 }
+
+func (s *survey) Condition() carver.Condition { return s.condition }
 
 func (s *survey) Pages() []carver.Page { return s.pages }
 
@@ -37,6 +41,10 @@ type surveyor struct {
 	free    freeList
 	parts   []part
 	tops    []carver.Page
+
+	unusedTops []top // see findUnusedTops
+	condition  carver.Condition
+	previous   previousVersion
 	// versions returns the newest top nodes that a search of the whole file finds, the newest first.
 	versions func() []top
 }
@@ -83,6 +91,8 @@ func (w *surveyor) surveyLive(live *group) {
 		}
 	}
 	live.excluded, live.suspect = c.rejected, c.suspect
+	w.findUnusedTops(live, c.unclaimed)
+	w.inspect(live)
 	if err == nil {
 		w.surveyHistory(live, c.reached)
 	}
@@ -104,7 +114,7 @@ func (w *surveyor) addRows(g *group, uncertain bool) (incomplete []*table) {
 		whole := true
 		for _, rows := range t.runs(func(err error) { whole = false; w.fault(err) }) {
 			if !t.embedded {
-				w.parts = append(w.parts, part{run: rows, status: carver.Active, uncertain: uncertain})
+				w.parts = append(w.parts, part{run: rows, status: carver.Active, uncertain: uncertain, order: t.order()})
 			}
 		}
 		if !whole {
@@ -153,7 +163,7 @@ func (r *run) page(live bool) carver.Page {
 // finish groups the parts into pages, and fills the space between them.
 func (w *surveyor) finish() *survey {
 	const expansion = 64
-	s := &survey{parts: w.parts}
+	s := &survey{parts: w.parts, condition: w.condition, previous: w.previous}
 	s.allowance = (carver.MaxValueSize + expansion*int64(len(w.image.Bytes))) / int64(max(len(w.parts), 1))
 	slices.SortStableFunc(s.parts, func(a, b part) int { return cmp.Compare(a.node.at, b.node.at) })
 	pages := w.tops

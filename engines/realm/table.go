@@ -3,6 +3,7 @@ package realm
 import (
 	"fmt"
 
+	"radarfs/carver"
 	"radarfs/internal/jsontext"
 )
 
@@ -51,7 +52,8 @@ type table struct {
 	collection string
 	columns    []*column // those of the application, in its order
 	backlinks  []*column
-	live       *table  // of a past version: the live table, if it has the same definition
+	index      int64   // among its group's tables
+	next       *table  // of a past version: the table in the next newer one, if it has the same definition
 	key        *column // nil if there is no primary key
 	slots      int     // that a cluster needs to hold every column
 
@@ -78,6 +80,17 @@ type column struct {
 }
 
 func (t *table) holdsRecords() bool { return t != nil && !t.embedded && !t.bookkeeping }
+
+// isPositional says that the table's rows have no key but their positions.
+func (t *table) isPositional() bool { return t.legacy && t.key == nil }
+
+// order places the table's rows among the versions of their keys. It is zero if their version has no number.
+func (t *table) order() carver.Order {
+	if order := carver.Order(t.group.version); order < carver.MaxOrder-1 && !t.isPositional() {
+		return order
+	}
+	return 0
+}
 
 func (t *table) column(name string) *column {
 	for _, c := range t.columns {

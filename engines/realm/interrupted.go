@@ -1,0 +1,143 @@
+package realm
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+
+	"radarfs/carver"
+)
+
+// While the header selects version N, commit N+1 writes into what N has as free, and so over the nodes of N-1. It
+// prefers a block of just the right size, which is often the old copy of the very leaf that it is changing. If it is
+// then killed, N-1 still decodes cleanly, and shows values that were never committed. Two things give that away:
+//
+//   - The commit got as far as its top node. Its free list then says exactly which bytes it wrote.
+//   - A row of N-1 differs from that of N in a column which the changeset of commit N does not name.
+//
+// A copy of a file in use has the header first, and the rest from later on. Commit N+1 does it no harm, but commit
+// N+2 writes over the nodes of N itself. Its live rows may then mix leaves of different moments, or of other rows.
+
+// maxUnusedTops bounds the top nodes that are kept from the search of the unused space.
+const maxUnusedTops = 64
+
+// findUnusedTops notes the top nodes that lie outside the live version, the newest first.
+func (w *surveyor) findUnusedTops(live *group, unclaimed extents) {
+	file := w.image.Bytes
+	unused := w.free.all.plus(unclaimed).plus(extents{{ref(live.size), ref(len(file))}})
+	for n := range headersIn(file, unused) {
+		if t, ok := parseTop(file, n.at); ok && t.version != 0 && t.at != live.at {
+			w.unusedTops = append(w.unusedTops, t)
+		}
+	}
+	slices.SortStableFunc(w.unusedTops, func(a, b top) int { return cmp.Compare(b.version, a.version) })
+	w.unusedTops = w.unusedTops[:min(len(w.unusedTops), maxUnusedTops)]
+}
+
+// laterCommit returns the top node of the newest commit after the live one, or false if there is none. A top node
+// counts only with its own free list, so that a Realm file that was once stored as a binary does not.
+func (w *surveyor) laterCommit(live *group) (top, bool) {
+	for _, t := range w.unusedTops {
+		if t.version <= live.version {
+			break
+		}
+		if free, err := live.openFreeList(&t); t.at == w.header.idle || err == nil && len(free.freedBy[t.version]) > 0 {
+			return t, true
+		}
+	}
+	return top{}, false
+}
+
+// inspect finds out whether a commit was under way, or the file was copied while commits went on.
+func (w *surveyor) inspect(live *group) {
+	later, ok := w.laterCommit(live)
+	if !ok || live.version == 0 {
+		return
+	}
+	w.condition.Behind = true
+	if later.version == live.version+1 && !w.damaged {
+		if later.at != w.header.idle { // Format warns of that one
+			w.condition.Warnings = append(w.condition.Warnings, fmt.Sprintf(
+				"the header selects version %d, but the file also holds version %d: "+
+					"a commit was interrupted, or the file was copied while it was being written",
+				live.version, later.version))
+		}
+		return
+	}
+	w.condition.Torn = true
+	w.report(w.image.Damaged(int64(later.at), later.node.size(),
+		"the file was copied while it was being written, or rolled back: the header selects version %d, "+
+			"and this is version %d, which may have written over it", live.version, later.version).With(carver.DoubtsState))
+}
+
+// abandonedAfter returns the bytes that were written by commits which began from a version and were never selected.
+// Next is the top node of the commit that did follow it, if one did. It answers false if the bytes are not known.
+func (h *historyReader) abandonedAfter(t *top, itsFree extents, next ref) (written extents, known bool) {
+	from := source{image: h.image}
+	for _, abandoned := range h.unusedTops {
+		if t.version == 0 || abandoned.version != t.version+1 || abandoned.at == next {
+			continue
+		}
+		free, err := from.openFreeList(&abandoned)
+		if err != nil || len(free.freedBy[abandoned.version]) == 0 {
+			return written, false
+		}
+		written = written.plus(itsFree.minus(free.all))
+		h.budget -= int64(len(free.all) + len(written))
+	}
+	return written, true
+}
+
+// explains says that a commit's changeset accounts for each difference between a past cluster and the version that
+// the commit made. It also says so of what it cannot read.
+func (r *renderer) explains(changes *changeset, past *run) bool {
+	t := past.table
+	if t.next == nil {
+		return true
+	}
+	var next run
+	for i := range past.count {
+		key := past.objectKey(i)
+		touched := changes.objects[storedObject{t.index, key}]
+		if touched.removed {
+			continue
+		}
+		j, err := r.follow(t.next, key, &next)
+		if err != nil {
+			continue
+		}
+		if j == absent {
+			return false
+		}
+		for k, c := range t.columns {
+			isShared := i == j && past.node.ref(c.slot) == next.node.ref(c.slot)
+			if !isShared && touched.columns&columnBit(c.slot) == 0 &&
+				r.differ(holder{past, i, c}, holder{&next, j, t.next.columns[k]}) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// differ says that two cells can both be read, and hold different values.
+func (r *renderer) differ(a, b holder) bool {
+	var first, second value
+	if r.cell(a.rows, a.index, a.column, &first) != nil || r.cell(b.rows, b.index, b.column, &second) != nil {
+		return false
+	}
+	if first.equals(&second) {
+		return false
+	}
+	if first.parent.at == 0 || second.parent.at == 0 {
+		return true
+	}
+	// A collection moves with no change when the file shrinks.
+	r.startRow()
+	r.allowance, r.ceiling = maxFound, maxFound
+	one, err := r.appendValue(nil, a, &first)
+	other, otherErr := r.appendValue(nil, b, &second)
+	r.compared += int64(len(one) + len(other) + r.effort)
+	return err == nil && otherErr == nil && len(r.faults) == 0 && !bytes.Equal(one, other)
+}
