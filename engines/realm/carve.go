@@ -62,6 +62,7 @@ func (r *renderer) carve(p *part, out *carver.Sink) {
 func (r *renderer) render(p *part, i int, out *carver.Sink) bool {
 	t := p.table
 	r.startRow()
+	r.wantTypes = out.WantTypes
 	text, err := r.appendObject(out.Scratch[:0], &p.run, i)
 	out.Scratch = text
 	if err != nil || r.readable == 0 && len(r.faults) > 0 {

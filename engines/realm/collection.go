@@ -30,8 +30,20 @@ func (r *renderer) appendCollection(dst []byte, h holder, v *value) ([]byte, err
 		return r.appendDictionary(dst, h, &v.parent, slot, intKeys)
 	case isEmpty:
 		return append(dst, "[]"...), nil
+	case container == typeSet && r.wantTypes:
+		return r.appendTypedSet(dst, h, &v.parent, slot, items)
 	}
 	return r.appendList(dst, h, &v.parent, slot, items)
+}
+
+// appendTypedSet marks a set as one, unless it is empty, and so is left out like an empty list.
+func (r *renderer) appendTypedSet(dst []byte, h holder, parent *node, slot int, of element) ([]byte, error) {
+	start := len(dst)
+	dst, err := r.appendList(append(dst, `{"$set":`...), h, parent, slot, of)
+	if string(dst[start:]) == `{"$set":[]` {
+		return append(dst[:start], "[]"...), err
+	}
+	return append(dst, '}'), err
 }
 
 func (r *renderer) appendList(dst []byte, h holder, parent *node, slot int, of element) ([]byte, error) {

@@ -18,6 +18,8 @@ type renderer struct {
 	allowance int64
 	// ceiling is the most bytes and effort that a row may take.
 	ceiling int
+	// wantTypes is [carver.Sink.WantTypes].
+	wantTypes bool
 	// compared counts the bytes that were rendered only to compare two collections.
 	compared int64
 
@@ -181,6 +183,10 @@ func (r *renderer) appendValue(dst []byte, h holder, v *value) ([]byte, error) {
 		dst, err := r.appendCollection(dst, h, v)
 		r.depth--
 		return dst, err
+	case typeFloat:
+		if r.wantTypes {
+			return append(appendScalar(append(dst, `{"$float32":`...), v), '}'), nil
+		}
 	case typeString, typeBinary:
 		if v.shared {
 			if err := r.chargeShared(h.rows, len(v.bytes)); err != nil {

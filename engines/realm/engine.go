@@ -18,6 +18,7 @@ var (
 	_ carver.Locator = engine{}
 	_ carver.Finder  = (*store)(nil)
 
+	_ carver.SchemaReader     = (*survey)(nil)
 	_ carver.Inspector        = (*survey)(nil)
 	_ carver.LastCommitLister = (*survey)(nil)
 )

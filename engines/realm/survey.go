@@ -17,6 +17,7 @@ type survey struct {
 	renderers sync.Pool
 	condition carver.Condition
 	previous  previousVersion
+	schema    func() map[string][]carver.Column
 }
 
 func (s *survey) Condition() carver.Condition { return s.condition }
@@ -164,6 +165,7 @@ func (r *run) page(live bool) carver.Page {
 func (w *surveyor) finish() *survey {
 	const expansion = 64
 	s := &survey{parts: w.parts, condition: w.condition, previous: w.previous}
+	s.schema = sync.OnceValue(func() map[string][]carver.Column { return describeClasses(w.live) })
 	s.allowance = (carver.MaxValueSize + expansion*int64(len(w.image.Bytes))) / int64(max(len(w.parts), 1))
 	slices.SortStableFunc(s.parts, func(a, b part) int { return cmp.Compare(a.node.at, b.node.at) })
 	pages := w.tops
