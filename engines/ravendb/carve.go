@@ -117,6 +117,12 @@ func (s *survey) carveRow(r *reader, pp pagePart, stored storedRow, out *carver.
 	if record.Status != carver.Active && pp.batch == nil && stored.slot == 0 && hasUncheckedPage(stored.entry) {
 		record.Uncertain = true
 	}
+	if !record.Uncertain {
+		record.Order = r.order(s.databaseID)
+	}
+	if record.Status == carver.Tombstone && record.Author == carver.ByApplication && s.usesExpiry {
+		record.Author, record.Why = s.pastVersions().authorOfDeletion(&r.row, r.order(s.databaseID))
+	}
 	out.Emit(record)
 	return nil
 }
@@ -172,6 +178,9 @@ func (r *reader) record(collection string, stored storedRow, out *carver.Sink) (
 	*record = carver.Record{
 		Collection: collection, Key: key, Status: carver.Tombstone, Document: true,
 		Time: r.time(), Details: record.Details[:0],
+	}
+	if r.isIndexOutput() {
+		record.Author, record.Why = carver.ByEngine, whyIndexOutput
 	}
 	if !r.isDeletion() {
 		var err error

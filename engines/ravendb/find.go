@@ -93,6 +93,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 		return carver.Page{}, false
 	}
 	record.Status = carver.Active
+	record.Order = r.order(s.databaseID)
 	out.Emit(record)
 
 	n := rowID(le.Uint64(value)).page()

@@ -26,6 +26,7 @@ func isGrowth(err error) bool {
 func (s *store) dryRun() expansion.DryRun[*byte] {
 	plain := *s
 	plain.catalog.growth = nil
+	plain.usesExpiry = false // judging an expiry reads rows again, which must not count twice
 	v := plain.survey(func(carver.Damage) {})
 	var first, later []carver.Part
 	for i, p := range v.pages {

@@ -20,6 +20,8 @@ var (
 	errBookkeeping = errors.New("it is the server's own")
 )
 
+func (r *row) hasHiloID() bool { return bytes.HasPrefix(r.lowerID, []byte(hiloPrefix)) }
+
 func isHilo(collection string, lowerID, json []byte) bool {
 	return collection == hiloCollection && bytes.HasPrefix(lowerID, []byte(hiloPrefix)) && hiloDocument.Match(json)
 }

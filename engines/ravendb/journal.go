@@ -143,12 +143,19 @@ func (j *journal) hasLostHeader() (lost bool) {
 	return lost
 }
 
+// hasUsualSize says that the file has a size that the server gives a journal: a power of two, or the configured limit
+// in whole MiB.
+func (j *journal) hasUsualSize() bool {
+	size := int64(len(j.image.Bytes))
+	return size >= leastJournalSize && (size&(size-1) == 0 || size%(1<<20) == 0)
+}
+
 // isCutBetweenTransactions says that the file ends with a transaction, at a size that the server would not have
-// given it. That is a power of two, or the configured limit in whole MiB, or just what a large first transaction needs.
+// given it. A large first transaction gets a journal of just the size that it needs.
 func (j *journal) isCutBetweenTransactions() bool {
 	size := int64(len(j.image.Bytes))
-	isUsual := size >= leastJournalSize && (size&(size-1) == 0 || size%(1<<20) == 0 || len(j.transactions) == 1)
-	return size > 0 && j.next.offset == size && !isUsual
+	isForOne := size >= leastJournalSize && len(j.transactions) == 1
+	return size > 0 && j.next.offset == size && !j.hasUsualSize() && !isForOne
 }
 
 // sequence puts the transactions in order. The current ones lead without a break from the data
@@ -218,19 +225,20 @@ func effectOfLosing(id, synced transactionID) carver.Effect {
 
 // noteLostTails reports the losses that leave no gap between transactions to show them.
 func (s *store) noteLostTails(h *header, synced transactionID) {
-	var last *journal
+	last := s.lastJournal()
 	for _, j := range s.journals {
 		for _, torn := range j.torn {
 			effect := effectOfLosing(torn.id, synced)
 			if j.recyclable || h != nil && j.number < h.syncedJournal {
 				effect = carver.LosesHistory
 			}
+			if effect == carver.DoubtsState && j == last && s.endsWithUnfinished(last, h) {
+				s.unfinished = j.image.Bytes[torn.offset:]
+				effect = carver.LosesHistory
+			}
 			s.note(j.image.Damaged(torn.offset, min(journalBlock, int64(len(j.image.Bytes))-torn.offset),
 				"the transaction that starts here is cut short or fails its hash: "+
 					"it is damaged, or was never committed").With(effect))
-		}
-		if !j.recyclable {
-			last = j
 		}
 	}
 	if last != nil && (h == nil || last.number >= h.syncedJournal) {
@@ -246,6 +254,28 @@ func (s *store) noteLostTails(h *header, synced transactionID) {
 			"the last journal starts with no transaction: "+
 				"it is damaged, or its first was never committed").With(carver.DoubtsState))
 	}
+}
+
+// lastJournal returns the newest journal that is in use, or nil.
+func (s *store) lastJournal() *journal {
+	for _, j := range slices.Backward(s.journals) {
+		if !j.recyclable {
+			return j
+		}
+	}
+	return nil
+}
+
+// endsWithUnfinished says that the last journal is as a server leaves it that dies during a commit: it has its full
+// size, and all that is wrong with it is one transaction after the last whole one. The server would open the database
+// in the state before that transaction, so that state is not in doubt.
+func (s *store) endsWithUnfinished(last *journal, h *header) bool {
+	if h == nil || last.number != h.currentJournal || s.hasGap || len(last.torn) != 1 || !last.hasUsualSize() {
+		return false
+	}
+	torn := last.torn[0]
+	isLater := func(t *transaction) bool { return t.offset > torn.offset && t.id >= max(torn.id, h.synced) }
+	return torn == last.next && !slices.ContainsFunc(last.transactions, isLater)
 }
 
 // noteLostEnd looks for signs that the last journal once went on after its last whole transaction.

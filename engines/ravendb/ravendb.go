@@ -39,10 +39,13 @@ const dataFile = "Raven.voron"
 type engine struct{}
 
 var (
-	_ carver.Locator        = engine{}
-	_ carver.PageRecognizer = engine{}
-	_ carver.Finder         = (*store)(nil)
-	_ carver.SlackCarver    = (*survey)(nil)
+	_ carver.Locator          = engine{}
+	_ carver.PageRecognizer   = engine{}
+	_ carver.Finder           = (*store)(nil)
+	_ carver.SlackCarver      = (*survey)(nil)
+	_ carver.Inspector        = (*survey)(nil)
+	_ carver.PendingLister    = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
 )
 
 // New returns the engine.

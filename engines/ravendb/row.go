@@ -22,9 +22,11 @@ type row struct {
 	lowerID, changeVector []byte
 	id, json, collection  []byte // as stored; nil in a kind that has none
 	etag                  uint64 // rises with each write to the database
+	deletedEtag           uint64 // of a tombstone: that of the version which was deleted
 	ticks                 uint64
 	flags                 uint32
-	ofDocument            bool // false for the tombstone of an attachment or the like
+
+	ofDocument bool // false for the tombstone of an attachment or the like
 }
 
 const (
@@ -33,9 +35,18 @@ const (
 	revisionFields  = 12
 	maxFields       = revisionFields + 1
 
-	flagDeleteRevision  = 4
 	tombstoneOfDocument = 1
 	recordSeparator     = 0x1e
+)
+
+// The flags of a row. A request to put a document cannot set them.
+const (
+	flagArtificial             = 0x1 // the server made the document up, from the results of an index
+	flagDeleteRevision         = 0x4
+	flagFromReplication        = 0x40
+	flagResolved               = 0x200
+	flagConflicted             = 0x400
+	flagFromClusterTransaction = 0x1000
 )
 
 var errFields = errors.New("its fields are not those of its table")
@@ -90,6 +101,9 @@ func (r *row) parse(stored []byte) bool {
 			ofDocument: f[4][0] == tombstoneOfDocument,
 		}
 		etag, ticks, flags, marker = f[1], f[8], f[6], f[3]
+		if len(f[2]) == 8 {
+			r.deletedEtag = binary.BigEndian.Uint64(f[2])
+		}
 		// An id that was deleted from two collections has a suffix in the second.
 		if cut := len(r.lowerID) - 9; cut > 0 && r.lowerID[cut] == recordSeparator {
 			r.lowerID = r.lowerID[:cut]
@@ -107,8 +121,11 @@ func (r *row) parse(stored []byte) bool {
 	r.etag = binary.BigEndian.Uint64(etag)
 	r.ticks = le.Uint64(ticks)
 	r.flags = le.Uint32(flags)
+
 	return true
 }
+
+func (r *row) isIndexOutput() bool { return r.flags&flagArtificial != 0 }
 
 func (r *row) isDeletion() bool {
 	return r.kind == tombstones || r.kind == revisions && r.flags&flagDeleteRevision != 0

@@ -67,6 +67,9 @@ func (s *survey) scanSlack(r *reader, p *packing, image *carver.Image, from, to 
 		record, err := r.record(s.claimedBy(r).collection, found, out)
 		if err == nil {
 			record.Uncertain = true
+			if s.isAfterLastCommit(&r.row) {
+				record.Commit = carver.Uncommitted
+			}
 			out.Emit(record)
 		}
 		return err == nil

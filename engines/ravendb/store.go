@@ -35,6 +35,14 @@ type store struct {
 	fromFile map[pageNumber]*rowBatch
 	hasGap   bool // a transaction is lost and later ones are not, so the pages do not show one state
 
+	// current are the transactions that lead from the data file's state to the last commit.
+	current []*transaction
+	// unfinished is the rest of the last journal, if a transaction that is not whole follows the last commit.
+	unfinished []byte
+
+	databaseID []byte // as change vectors spell it
+	usesExpiry bool
+
 	root    tree // of the root objects
 	hasRoot bool
 	catalog catalog
@@ -62,7 +70,11 @@ func (engine) Open(e *carver.Evidence) (carver.Store, error) {
 
 func open(e *carver.Evidence) (*store, error) {
 	s := &store{volume: &volume{data: e.Data}, format: carver.Format{
-		Version: strconv.Itoa(oldestFileVersion), PageSize: pageSize, FoldCase: true, EngineFields: []string{"@metadata"},
+		Version: strconv.Itoa(oldestFileVersion), PageSize: pageSize, FoldCase: true,
+		EngineFields: []string{"@metadata"}, History: carver.OrderedStates,
+		Conversions: carver.Conversions{
+			DatesAsText: true, WidensFloats: true, EnumsAsNames: true, IDAsKey: true, FoldsCollections: true,
+		},
 	}}
 	if err := checkVersion("this header file", e.Data.Bytes); err != nil {
 		return nil, err
@@ -150,12 +162,15 @@ func (s *store) replayJournals(h *header) (last *transaction) {
 		apply(last, carver.DoubtsState)
 	}
 	s.fromFile = r.fromFile
+	s.current = current
 	return last
 }
 
 // describe completes the format from the root objects, and names what the database holds beside documents.
 func (s *store) describe() {
 	metadata, _ := s.root.subtree(metadataTree)
+	s.databaseID = readDatabaseID(metadata)
+	s.usesExpiry = hasUsedExpiry(s.root)
 	if schema, _ := metadata.find([]byte("schema-version")); len(schema) == 4 {
 		s.format.Version += fmt.Sprintf(" (schema %d)", le.Uint32(schema))
 	}

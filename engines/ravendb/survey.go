@@ -2,6 +2,7 @@ package ravendb
 
 import (
 	"maps"
+	"sync"
 
 	"radarfs/carver"
 	"radarfs/internal/parallel"
@@ -43,6 +44,10 @@ type survey struct {
 	livenessOfPage map[pageNumber]liveness // of the pages that are not stale
 	namedSlots     map[pageNumber][]slot   // what the index names in each inconsistent page
 	newest         map[string]newestRow    // by lower-cased id, for the rows of inconsistent and unknown pages
+
+	// These are found on first need.
+	pastVersions func() pastVersions
+	lastWrites   func() lastWrites
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
@@ -69,6 +74,8 @@ func (s *store) survey(report func(carver.Damage)) *survey {
 	v.addFileParts(inFile)
 	v.addJournals()
 	v.findNewest()
+	v.lastWrites = sync.OnceValue(v.findLastWrites)
+	v.pastVersions = sync.OnceValue(v.findPastVersions)
 	return v
 }
 
@@ -155,7 +162,9 @@ func (s *survey) addFileParts(found []inspection) {
 		case pp.liveness == inconsistent:
 		case found[i].sound && found[i].slotSum.count > 0:
 			p.Live = pp.liveness != stale
-			p.Standalone = pp.liveness != unknown && s.catalog.dictionaries == nil
+			// Who deleted a document shows in other pages, and a revision's order depends on the database's id.
+			dependsOnOthers := pp.table.kind == revisions || pp.table.kind == tombstones && s.usesExpiry
+			p.Standalone = pp.liveness != unknown && s.catalog.dictionaries == nil && !dependsOnOthers
 		default:
 			continue
 		}

@@ -70,6 +70,7 @@ func (t *transaction) hash() uint64      { return le.Uint64(t.header[atBodyHash:
 func (t *transaction) isSound() bool     { return seededHash(t.body, uint64(t.id)) == t.hash() }
 func (t *transaction) root() pageNumber  { return pageNumber(le.Uint64(t.header[atTransactionRoot:])) }
 
+// ticks is the time at which the transaction began.
 func (t *transaction) ticks() uint64 { return le.Uint64(t.header[atTimestamp:]) }
 
 // end is where the next transaction would start.
