@@ -35,14 +35,15 @@ func (w *surveyor) findUnusedTops(live *group, unclaimed extents) {
 	w.unusedTops = w.unusedTops[:min(len(w.unusedTops), maxUnusedTops)]
 }
 
-// laterCommit returns the top node of the newest commit after the live one, or false if there is none. A top node
-// counts only with its own free list, so that a Realm file that was once stored as a binary does not.
-func (w *surveyor) laterCommit(live *group) (top, bool) {
-	for _, t := range w.unusedTops {
-		if t.version <= live.version {
-			break
+// laterCommit returns the first of some top nodes that is of a commit after a given one. A top node counts only with
+// its own free list, so that a Realm file that was once stored as a binary does not.
+func (w *surveyor) laterCommit(tops []top, after version) (top, bool) {
+	from := source{image: w.image}
+	for _, t := range tops {
+		if after == 0 || t.version <= after {
+			continue
 		}
-		if free, err := live.openFreeList(&t); t.at == w.header.idle || err == nil && len(free.freedBy[t.version]) > 0 {
+		if free, err := from.openFreeList(&t); t.at == w.header.idle || err == nil && len(free.freedBy[t.version]) > 0 {
 			return t, true
 		}
 	}
@@ -51,24 +52,37 @@ func (w *surveyor) laterCommit(live *group) (top, bool) {
 
 // inspect finds out whether a commit was under way, or the file was copied while commits went on.
 func (w *surveyor) inspect(live *group) {
-	later, ok := w.laterCommit(live)
-	if !ok || live.version == 0 {
+	tops := w.unusedTops
+	if w.damaged { // a later top node may then lie anywhere
+		tops = w.versions()
+	}
+	later, ok := w.laterCommit(tops, live.version)
+	if !ok {
 		return
 	}
 	w.condition.Behind = true
-	if later.version == live.version+1 && !w.damaged {
-		if later.at != w.header.idle { // Format warns of that one
-			w.condition.Warnings = append(w.condition.Warnings, fmt.Sprintf(
-				"the header selects version %d, but the file also holds version %d: "+
-					"a commit was interrupted, or the file was copied while it was being written",
-				live.version, later.version))
-		}
-		return
+	if later.version > live.version+1 || w.damaged {
+		w.reportOvertaken(later)
+	} else if later.at != w.header.idle { // Format warns of that one
+		w.condition.Warnings = append(w.condition.Warnings, fmt.Sprintf(
+			"the header selects version %d, but the file also holds version %d: "+
+				"a commit was interrupted, or the file was copied while it was being written",
+			live.version, later.version))
 	}
+}
+
+// inspectUnrooted is inspect for a file whose current top node is gone. The version before it tells its number.
+func (w *surveyor) inspectUnrooted(previous *top) {
+	if later, ok := w.laterCommit(w.versions(), previous.version+1); ok && previous.version != 0 {
+		w.reportOvertaken(later)
+	}
+}
+
+func (w *surveyor) reportOvertaken(later top) {
 	w.condition.Torn = true
 	w.report(w.image.Damaged(int64(later.at), later.node.size(),
-		"the file was copied while it was being written, or rolled back: the header selects version %d, "+
-			"and this is version %d, which may have written over it", live.version, later.version).With(carver.DoubtsState))
+		"the file was copied while it was being written, or rolled back: this is version %d, "+
+			"which is later than the header's and may have written over it", later.version).With(carver.DoubtsState))
 }
 
 // abandonedAfter returns the bytes that were written by commits which began from a version and were never selected.
