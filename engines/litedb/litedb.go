@@ -45,6 +45,9 @@ func (engine) Detect(e *carver.Evidence) carver.Match {
 	if _, ok := statedVersion(e.Data.Bytes); ok || isEncrypted(e.Data.Bytes) {
 		return carver.MatchHeader
 	}
+	if hasLog(e) || isNamedLog(e) {
+		return carver.MatchHeader
+	}
 	if _, ok := versionOfPages(e.Data.Bytes); ok {
 		return carver.MatchPages
 	}

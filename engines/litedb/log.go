@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"sort"
 
 	"radarfs/carver"
 )
@@ -20,9 +21,6 @@ type revision struct {
 // replay finds the images of the log that were committed. Transactions may interleave, and one that is too large for
 // memory writes a page several times.
 func (s *store) replay() {
-	if s.logIsForeign() {
-		return
-	}
 	committed := map[transactionID]bool{}
 	lastCommit := s.dataFrames
 	for f := s.dataFrames; f < s.frames; f++ {
@@ -63,7 +61,6 @@ func (s *store) replay() {
 		s.damage = append(s.damage, s.log.Damaged(offset, int64(len(s.log.Bytes))-offset,
 			"the log ends in transaction %d, which has no commit; the state before it is read", open).With(carver.DoubtsState))
 	}
-	s.checkTransactions()
 }
 
 func isLogImage(p page) bool {
@@ -78,37 +75,6 @@ func (s *store) noteUnreadable(f frame, cause string) {
 		return
 	}
 	s.damage = append(s.damage, d)
-}
-
-// logIsForeign says whether the log is another database's, whose pages would make documents that never were.
-func (s *store) logIsForeign() bool {
-	own, ok := s.page(s.dataFrame(0)).header()
-	if !ok {
-		return false
-	}
-	foreign := false
-	for f := s.dataFrames; f < s.frames; f++ {
-		if logged, ok := s.page(f).header(); ok {
-			if differingBytes(logged.created(), own.created()) <= 1 { // times so alike are one, damaged
-				return false
-			}
-			foreign = true
-		}
-	}
-	if foreign {
-		s.damage = append(s.damage, s.log.Damaged(0, int64(len(s.log.Bytes)),
-			"this log is of a database with another creation time, so it is not applied").With(carver.DoubtsState))
-	}
-	return foreign
-}
-
-func differingBytes(a, b []byte) (count int) {
-	for i := range a {
-		if a[i] != b[i] {
-			count++
-		}
-	}
-	return count
 }
 
 func (s *store) revise(f frame, c commit) {
@@ -146,6 +112,16 @@ func (s *store) writtenBy(c commit, id pageID) frame {
 		return list[i].frame
 	}
 	return noFrame
+}
+
+// frameAsOf returns the frame that holds a page as it was just after a commit.
+func (s *store) frameAsOf(c commit, id pageID) frame {
+	list := s.revisions[id]
+	later := sort.Search(len(list), func(i int) bool { return list[i].commit > c })
+	if later == 0 {
+		return s.dataFrame(id)
+	}
+	return list[later-1].frame
 }
 
 // checkpointMayHaveBegun says whether the data file has an image of the first page that a checkpoint would copy.

@@ -41,10 +41,9 @@ func TestHistory(t *testing.T) {
 }
 
 func TestSpilledTransactions(t *testing.T) {
-	lines := func(name string) []string { return strings.Fields(string(fixture(t, name))) }
 	result := readAs(t, "a.db", "a-log.db", fixture(t, "churn.db"), fixture(t, "churn-log.db"))
-	expect(t, "live", result.Values(carver.Active), lines("churn.live")...)
-	expect(t, "past", certainlyDeleted(result), lines("churn.past")...)
+	expect(t, "live", result.Values(carver.Active), lines(t, "churn.live")...)
+	expect(t, "past", certainlyDeleted(result), lines(t, "churn.past")...)
 	isCertain := func(r carver.Record) bool { return !r.Uncertain }
 	if len(result.Damage) > 0 || len(result.Slack) == 0 || slices.ContainsFunc(result.Slack, isCertain) {
 		t.Errorf("want no damage and uncertain leads; got %v and %d leads", result.Damage, len(result.Slack))
@@ -95,12 +94,6 @@ func TestInterruptedCheckpoint(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestAnotherDatabasesLog(t *testing.T) {
-	result := readAs(t, "a.db", "a-log.db", fixture(t, "shop5.db"), fixture(t, "history-log.db"))
-	expect(t, "live", result.Values(carver.Active), shopRows()...)
-	expectDamage(t, result, "another creation time", carver.DoubtsState)
 }
 
 func TestLogGivenAsDataFile(t *testing.T) {

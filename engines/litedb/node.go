@@ -1,5 +1,7 @@
 package litedb
 
+import "iter"
+
 // node is an item of an index page: one key of a skip list.
 //
 //	8  | index u8 | levels u8 | document | sibling | links | key |
@@ -124,4 +126,20 @@ func (p page) node(e entry) (node, bool) {
 		return p.slottedNode(e.number)
 	}
 	return p.packedNode(int(e.at))
+}
+
+// idNodes yields the nodes of a version 8 image that belong to an _id index and point to a document.
+func (p page) idNodes(id pageID) iter.Seq[node] {
+	return func(yield func(node) bool) {
+		if p.typeAs(id) != indexPage {
+			return
+		}
+		for number := range itemNumber(p.slotCount()) {
+			start, _, _ := p.slot(number)
+			n, ok := p.slottedNode(number)
+			if ok && p.bytes[start] == 0 && n.document != nowhere && !yield(n) { // the _id index has number 0
+				return
+			}
+		}
+	}
 }

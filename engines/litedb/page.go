@@ -3,6 +3,7 @@ package litedb
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 
 	"radarfs/engines/internal/damage"
 )
@@ -81,6 +82,13 @@ type itemSet [maxItems / 64]uint64
 func (s *itemSet) add(n position)      { s[n/64] |= 1 << (n % 64) }
 func (s *itemSet) has(n position) bool { return s[n/64]&(1<<(n%64)) != 0 }
 func (s *itemSet) isEmpty() bool       { return *s == itemSet{} }
+
+func (s *itemSet) count() (n int) {
+	for _, word := range s {
+		n += bits.OnesCount64(word)
+	}
+	return n
+}
 
 func (s *itemSet) isWithin(other *itemSet) bool {
 	for i := range s {

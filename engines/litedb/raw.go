@@ -13,6 +13,9 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	}
 	v, ok := statedVersion(rest)
 	size := v.pageSize()
+	if ok && (v < fileV6 || v > fileV8) && u32(rest, 0) == 0 {
+		return int64(size), false, true // Open names the version that it cannot read
+	}
 	if !ok || v < fileV6 || v > fileV8 || len(rest) < size {
 		return 0, false, false
 	}

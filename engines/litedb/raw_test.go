@@ -3,9 +3,11 @@ package litedb
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"radarfs/carver"
+	"radarfs/internal/enginetest"
 )
 
 func noise(size int) []byte {
@@ -32,6 +34,16 @@ func TestLocate(t *testing.T) {
 		if _, _, ok := (engine{}).Locate(log[at:]); ok {
 			t.Errorf("found a database at %d of a log", at)
 		}
+	}
+}
+
+func TestLocateClaimsAVersionThatCannotBeRead(t *testing.T) {
+	data := fixture(t, "shop5.db")
+	data[59] = 9
+	length, complete, ok := engine{}.Locate(data)
+	_, err := New().Open(enginetest.Memory(data[:length]))
+	if !ok || complete || err == nil || !strings.Contains(err.Error(), "file version 9") {
+		t.Errorf("found %v, complete %v, error %v", ok, complete, err)
 	}
 }
 

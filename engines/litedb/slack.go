@@ -32,11 +32,12 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 		return
 	}
 	record := carver.Record{Status: carver.Deleted, Uncertain: true, Collection: state.owner.nameIfKnown()}
-	if state.role == unusedFrame && v.version == fileV8 && state.kind == dataPage {
+	isForeign := f >= v.dataFrames && v.logMatch == foreignLog // its pages' owners are not in this catalog
+	if state.role == unusedFrame && v.version == fileV8 && state.kind == dataPage && !isForeign {
 		record.Collection = v.names[p.collection()]
 	}
 	record.Unplaced = record.Collection == ""
-	if out.WantDetails && state.role == unusedFrame && (f >= v.dataFrames || v.rolledBack) {
+	if out.WantDetails && state.role == unusedFrame && !isForeign && (f >= v.dataFrames || v.rolledBack) {
 		record.Details = []carver.Detail{{Name: "committed", Value: "no"}}
 	}
 	emit := func(b block) bool { return v.emit(f, b, latest, &record, out) == nil }

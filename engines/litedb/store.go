@@ -3,10 +3,7 @@ package litedb
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"math"
-	"path/filepath"
-	"strings"
 
 	"radarfs/carver"
 )
@@ -31,6 +28,8 @@ type store struct {
 	commits [][]frame
 	// rolledBack says that the revisions are a journal's, so the pages that they replace were never committed.
 	rolledBack bool
+	// logMatch says whether the log continues the data file.
+	logMatch logMatch
 
 	header    header
 	hasHeader bool
@@ -43,9 +42,16 @@ type store struct {
 
 var errEncrypted = errors.New("this LiteDB file is encrypted; its records cannot be read without the password")
 
+// unreadableError says that nothing of a data file is left. Its log may still hold documents.
+type unreadableError struct{ error }
+
 func (engine) Open(e *carver.Evidence) (carver.Store, error) {
 	version, err := versionOf(e.Data.Bytes)
-	if err != nil {
+	_, isUnreadable := errors.AsType[unreadableError](err)
+	isDestroyed := isUnreadable && hasLog(e)
+	if isDestroyed {
+		version = fileV8
+	} else if err != nil {
 		return nil, err
 	}
 	s := &store{version: version, data: e.Data, revisions: map[pageID][]revision{}}
@@ -62,6 +68,9 @@ func (engine) Open(e *carver.Evidence) (carver.Store, error) {
 			return nil, err
 		}
 	}
+	if isDestroyed {
+		s.noteDestroyedDataFile()
+	}
 	s.readHeader()
 	return s, nil
 }
@@ -73,7 +82,8 @@ func versionOf(file []byte) (fileVersion, error) {
 	stated, isSigned := statedVersion(file)
 	isKnown := stated >= fileV6 && stated <= fileV8
 	if isKnown && len(file) < stated.pageSize() {
-		return 0, fmt.Errorf("this LiteDB file is cut short: it ends after %d bytes, within its header", len(file))
+		const cause = "this LiteDB file is cut short: it ends after %d bytes, within its header"
+		return 0, unreadableError{fmt.Errorf(cause, len(file))}
 	}
 	if isKnown {
 		if _, ok := (page{file[:stated.pageSize()], stated}).header(); ok {
@@ -85,64 +95,14 @@ func versionOf(file []byte) (fileVersion, error) {
 	if v, ok := versionOfPages(file); ok {
 		return v, nil
 	}
-	return 0, errors.New("neither a LiteDB header nor a page of LiteDB documents was found; " +
-		"if the file is LiteDB's, it may be encrypted")
+	return 0, unreadableError{errors.New("neither a LiteDB header nor a page of LiteDB documents was found; " +
+		"if the file is LiteDB's, it may be encrypted")}
 }
 
 // hasPlainPages tells a damaged password hash from a real one.
 func (s *store) hasPlainPages() bool {
 	_, ok := versionOfPages(s.data.Bytes)
 	return ok
-}
-
-// attachLog finds and replays the log, which may be the very file that was given.
-func (s *store) attachLog(e *carver.Evidence) error {
-	if s.isLog() {
-		s.log = s.data
-		s.dataFrames = 0
-		s.damage = append(s.damage, s.damaged(0, "this is a LiteDB log, not a data file, and only what it holds is read; "+
-			"name the data file that lies beside it").With(carver.DoubtsState))
-		s.replay()
-		return nil
-	}
-	if e.Alone {
-		s.warnings = append(s.warnings, "a database inside an image is read without its -log file; "+
-			"LiteDB removes that log when it closes, "+
-			"but one that was open is behind without it")
-		return nil
-	}
-	name := filepath.Base(e.Data.Path)
-	extension := filepath.Ext(name)
-	names := []string{strings.TrimSuffix(name, extension) + "-log" + extension, name + "-log"}
-	if stem, ok := strings.CutSuffix(name, "-backup"+extension); ok { // as Rebuild leaves them
-		names = append(names, stem+"-log-backup"+extension)
-	}
-	for _, name := range names {
-		log, err := e.File(name)
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		}
-		if err != nil {
-			return fmt.Errorf("its log cannot be read: %w", err)
-		}
-		s.log = log
-		s.frames += s.framesIn(log)
-		s.replay()
-		return nil
-	}
-	s.warnings = append(s.warnings, fmt.Sprintf("there is no %s beside it; LiteDB removes that log when it closes, "+
-		"but a copy of an open database is behind without it", names[0]))
-	return nil
-}
-
-// isLog says whether the file opens as a log does: with images that have a transaction.
-func (s *store) isLog() bool {
-	for f := range min(s.frames, 2) {
-		if p := s.page(f); !p.isWhole() || p.typeAs(p.id()) >= blankPage || !p.isLogged() {
-			return false
-		}
-	}
-	return true
 }
 
 func (s *store) readHeader() {
@@ -188,9 +148,9 @@ func (s *store) place(f frame) (file *carver.Image, offset int64) {
 	return s.log, int64(f-s.dataFrames) * int64(s.version.pageSize())
 }
 
-// page returns the image in a frame. It has no bytes for noFrame.
+// page returns the image in a frame. It has no bytes for noFrame, or past the end of the files.
 func (s *store) page(f frame) page {
-	if f == noFrame {
+if f >= s.frames {
 		return page{version: s.version}
 	}
 	file, offset := s.place(f)

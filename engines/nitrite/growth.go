@@ -15,9 +15,9 @@ type (
 	claim     = expansion.Claim[int64]
 )
 
-// rehearsal gives the order in which pages draw on the allowance if it is too small for all: the leaves of the newest
+// dryRun gives the order in which pages draw on the allowance if it is too small for all: the leaves of the newest
 // chunks first, and slack last.
-func (s *store) rehearsal() expansion.Rehearsal[int64] {
+func (s *store) dryRun() expansion.DryRun[int64] {
 	plain := *s
 	plain.growth = nil
 	v := plain.survey(func(carver.Damage) {})
@@ -30,7 +30,7 @@ func (s *store) rehearsal() expansion.Rehearsal[int64] {
 	for i := range v.spans {
 		parts = append(parts, func(w *worker, out *carver.Sink) { v.carveHoles(w, &v.spans[i], out) })
 	}
-	return expansion.Rehearsal[int64]{Parts: len(parts), Read: func(part int, on allowance) {
+	return expansion.DryRun[int64]{Parts: len(parts), Read: func(part int, on allowance) {
 		w := newWorker(on)
 		defer w.release()
 		parts[part](w, discard())

@@ -2,6 +2,7 @@ package nitrite
 
 import (
 	"bytes"
+	"fmt"
 	"iter"
 	"strconv"
 )
@@ -108,6 +109,16 @@ type storeHeader struct {
 	created   int64  // in Unix milliseconds
 	version   uint64 // of a recent chunk, or zero
 	block     uint64 // of that chunk
+}
+
+func (h storeHeader) checkSupported() error {
+	if h.format < 1 || h.format > newestFormat {
+		return fmt.Errorf("MVStore format %d is not supported; formats 1 to %d are", h.format, newestFormat)
+	}
+	if h.blockSize != blockSize {
+		return fmt.Errorf("an MVStore block size of %d is not supported; only %d is", h.blockSize, blockSize)
+	}
+	return nil
 }
 
 func readStoreHeader(block []byte) (storeHeader, bool) {

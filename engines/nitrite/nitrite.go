@@ -103,14 +103,11 @@ func open(image *carver.Image) (*store, error) {
 		return nil, errors.New("this MVStore (Nitrite) file is encrypted; its records cannot be read without the password")
 	}
 	s := &store{image: image}
-	s.growth = expansion.ForFile(s.size(), s.rehearsal)
+	s.growth = expansion.ForFile(s.size(), s.dryRun)
 	s.keep = damage.Capped(image, func(d carver.Damage) { s.damage = append(s.damage, d) })
 	hasHeader := s.readHeaders()
-	if hasHeader && (s.header.format < 1 || s.header.format > newestFormat) {
-		return nil, fmt.Errorf("MVStore format %d is not supported; formats 1 to %d are", s.header.format, newestFormat)
-	}
-	if hasHeader && s.header.blockSize != blockSize {
-		return nil, fmt.Errorf("an MVStore block size of %d is not supported; only %d is", s.header.blockSize, blockSize)
+	if err := s.header.checkSupported(); hasHeader && err != nil {
+		return nil, err
 	}
 	s.chunks = findChunks(image.Bytes, s.header.block)
 	if !hasHeader {

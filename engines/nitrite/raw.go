@@ -18,8 +18,12 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if !bytes.HasPrefix(rest, []byte(storeMagic)) || !bytes.HasPrefix(blockAt(rest, 1), []byte(storeMagic)) {
 		return 0, false, false
 	}
-	if _, ok := readStoreHeader(blockAt(rest, 0)); !ok {
+	header, ok := readStoreHeader(blockAt(rest, 0))
+	if !ok {
 		return 0, false, false
+	}
+	if header.checkSupported() != nil {
+		return min(headerBlocks*blockSize, int64(len(rest))), false, true // Open says why it cannot be read
 	}
 	length = min(storeEnd(rest), int64(len(rest)))
 	s, err := open(&carver.Image{Bytes: rest[:length]})

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"radarfs/carver"
@@ -63,6 +64,14 @@ func TestLocate(t *testing.T) {
 		if New().Detect(enginetest.Memory(slices.Concat(noise(4*blockSize), data))) != carver.NoMatch {
 			t.Errorf("%s: an image is taken for the store in it", history.name)
 		}
+	}
+}
+
+func TestLocateClaimsAFormatThatCannotBeRead(t *testing.T) {
+	image := slices.Concat(withHeader("H:2,blockSize:1000,format:4"), noise(blockSize))
+	length, complete, ok := engine{}.Locate(image)
+	if err := read(t, image[:length]).Err; !ok || complete || err == nil || !strings.Contains(err.Error(), "format 4") {
+		t.Errorf("found %v, complete %v, error %v", ok, complete, err)
 	}
 }
 
