@@ -14,14 +14,19 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 	f := frame(part.Page)
 	state := &v.states[f]
 	record := carver.Record{Collection: state.owner.nameIfKnown(), Unplaced: state.owner.nameIfKnown() == ""}
+	if !record.Unplaced && !state.salvage {
+		record.Order = v.orderOf(state.commit)
+	}
 	switch {
 	case state.salvage:
 		v.carveMalformed(f, record, out)
+	case !state.isSoundData(): // it has only removals
 	case state.role == pastFrame:
 		v.carvePast(f, record, out)
 	default:
 		v.carveLive(f, record, out)
 	}
+	v.carveRemovals(f, out)
 }
 
 func (v *survey) carveLive(f frame, record carver.Record, out *carver.Sink) {
@@ -53,7 +58,11 @@ func (v *survey) carvePast(f frame, record carver.Record, out *carver.Sink) {
 		record.Transaction = uint64(p.transaction())
 	}
 	losses := blockLosses{store: v.store, frame: f, effect: carver.LosesHistory, report: out.Report}
+	// A document that the next image still has, and that is live there, needs no copy here.
 	live := v.current(state.id)
+	if v.states[live].before != f {
+		live = noFrame
+	}
 	for b := range p.listed {
 		verdict := v.verdict(f, b)
 		if b.continues || verdict == brokenChain || v.repeats(f, b, state.before) || v.repeats(f, b, live) {

@@ -10,6 +10,9 @@ import (
 // latest stands for the live state where a commit is expected.
 const latest commit = math.MaxUint32
 
+// maxDocumentSize is a little over the most that LiteDB 5 stores.
+const maxDocumentSize = 16 << 20
+
 // blockRef names a block within one image.
 type blockRef struct {
 	frame frame
@@ -50,6 +53,22 @@ func (s *store) assemble(dst []byte, first block, c commit) ([]byte, bool) {
 		return len(dst) <= limit
 	})
 	return dst, ok
+}
+
+// assembleAsOf appends the whole of a version 8 document, as it was just after a commit which need not have written it.
+func (s *store) assembleAsOf(dst []byte, first block, c commit) ([]byte, bool) {
+	start := len(dst)
+	dst = append(dst, first.payload...)
+	for at := first.next; at != nowhere; {
+		piece, ok := s.page(s.frameAsOf(c, at.page)).piece(at)
+		dst = append(dst, piece.payload...)
+		size := int64(len(dst) - start)
+		if !ok || size >= 4 && size > min(int64(u32(dst, start)), maxDocumentSize, s.size()) {
+			return dst, false
+		}
+		at = piece.next
+	}
+	return dst, true
 }
 
 func (s *store) size() int64 { return int64(s.frames) * int64(s.version.pageSize()) }

@@ -114,7 +114,11 @@ func (s *store) emitFound(a address, collection string, key []byte, out *carver.
 			out.Emit(r)
 		}
 	}}
-	if err := s.emit(f, b, latest, &carver.Record{Collection: collection}, &checked); err != nil || !matches {
+	like := carver.Record{Collection: collection, Order: s.orderOf(0)}
+	if list := s.revisions[a.page]; len(list) > 0 {
+		like.Order = s.orderOf(list[len(list)-1].commit)
+	}
+	if err := s.emit(f, b, latest, &like, &checked); err != nil || !matches {
 		return carver.Page{}, false
 	}
 	page := s.describe(f, a.page, dataPage)

@@ -29,12 +29,20 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/damage"
+	"radarfs/internal/storedfile"
 )
 
 // New returns the engine.
 func New() carver.Engine { return engine{} }
 
 type engine struct{}
+
+var (
+	_ carver.Inspector        = (*survey)(nil)
+	_ storedfile.Lister       = (*survey)(nil)
+	_ carver.PendingLister    = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
+)
 
 func (engine) Name() string { return "litedb" }
 

@@ -29,8 +29,8 @@ func read(t testing.TB, data []byte) enginetest.Result {
 	return result
 }
 
-// readAs reads a data file and its log under the given names.
-func readAs(t testing.TB, dataName, logName string, data, log []byte) enginetest.Result {
+// pairAs writes a data file and its log under the given names.
+func pairAs(t testing.TB, dataName, logName string, data, log []byte) *carver.Evidence {
 	t.Helper()
 	folder := t.TempDir()
 	for name, content := range map[string][]byte{dataName: data, logName: log} {
@@ -38,7 +38,12 @@ func readAs(t testing.TB, dataName, logName string, data, log []byte) enginetest
 			t.Fatal(err)
 		}
 	}
-	result := enginetest.Read(t, New(), enginetest.File(t, filepath.Join(folder, dataName)))
+	return enginetest.File(t, filepath.Join(folder, dataName))
+}
+
+func readAs(t testing.TB, dataName, logName string, data, log []byte) enginetest.Result {
+	t.Helper()
+	result := enginetest.Read(t, New(), pairAs(t, dataName, logName, data, log))
 	if result.Err != nil {
 		t.Fatal(result.Err)
 	}

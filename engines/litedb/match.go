@@ -22,6 +22,7 @@ type logMatch uint8
 
 const (
 	continuingLog logMatch = iota // nothing shows that it does not continue the data file
+	overtakenLog                  // a checkpoint has copied most of it, so the data file's other pages may be older or newer than it
 	mistimedLog                   // it is this database's, but of another moment; it is applied, with damage
 	foreignLog                    // it has nothing in common with the data file, and is not applied
 )
@@ -42,8 +43,14 @@ func (s *store) applyLog() {
 	if !hasOwn || len(s.damage) > 0 { // with images missing, no commit can be expected to follow from the last
 		return
 	}
-	misfit, found := s.firstMisfit(own)
+	copied := map[pageID]bool{}
+	for id := range s.revisions {
+		copied[id] = s.mayBeCheckpointed(id)
+	}
+	misfit, found := s.firstMisfit(own, copied)
 	switch {
+	case !found && isMostlyCopied(copied):
+		s.logMatch = overtakenLog
 	case !found:
 	case same == 0 && !s.keepsAnyDocument():
 		s.refuseLog("this log does not continue the data file, and has no document in common with it, so it is " +
@@ -55,7 +62,20 @@ func (s *store) applyLog() {
 	}
 }
 
+// isMostlyCopied says whether the data file has at least half of the log's pages, but not all. One such page proves
+// nothing, since an edit that was undone also leaves a page as the data file has it.
+func isMostlyCopied(copied map[pageID]bool) bool {
+	count := 0
+	for _, isCopied := range copied {
+		if isCopied {
+			count++
+		}
+	}
+	return count > 1 && 2*count >= len(copied) && count < len(copied)
+}
+
 func (s *store) refuseLog(cause string) {
+	s.cutShort = nil
 	s.logMatch = foreignLog
 	s.commits = nil
 	s.warnings = nil
@@ -88,13 +108,9 @@ func differingBytes(a, b []byte) (count int) {
 }
 
 // firstMisfit returns an image of the first commit that cannot have been made to the data file as it is.
-func (s *store) firstMisfit(own header) (frame, bool) {
+func (s *store) firstMisfit(own header, copied map[pageID]bool) (frame, bool) {
 	if last, ok := s.page(s.current(0)).header(); ok && last.lastPage() < own.lastPage() {
 		return s.current(0), true // a file never shrinks
-	}
-	copied := map[pageID]bool{}
-	for id := range s.revisions {
-		copied[id] = s.mayBeCheckpointed(id)
 	}
 	for i, images := range s.commits {
 		if c := commit(i + 1); s.startsFromDataFile(c, own, copied) && !s.indexAgrees(c) {

@@ -25,9 +25,9 @@ func TestForeignLogInventsNothing(t *testing.T) {
 			row("orders", "orders1", "first"), row("orders", "orders2", "first"), row("orders", "orders3", "first"))
 		expect(t, log, result.Values(carver.Deleted))
 		expectDamage(t, result, cause, carver.DoubtsState)
-		isPlaced := func(r carver.Record) bool { return r.Collection != "" || !r.Unplaced || !r.Uncertain }
+		isPlaced := func(r carver.Record) bool { return r.Collection != "$foreign" || !r.Uncertain }
 		if len(result.Slack) == 0 || slices.ContainsFunc(result.Slack, isPlaced) {
-			t.Errorf("%s: the log's documents are not leads of no collection: %+v", log, result.Slack)
+			t.Errorf("%s: the log's documents are not leads of their own: %+v", log, result.Slack)
 		}
 	}
 	own := readPair(t, "orders", "orders")

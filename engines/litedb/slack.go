@@ -9,6 +9,9 @@ import (
 // workPerPage bounds the bytes that are parsed in a page whose candidates may overlap.
 const workPerPage = 8 * len(zeros)
 
+// foreignCollection holds the documents of another database's log, which were never in any collection of this one.
+const foreignCollection = "$foreign"
+
 // coverage is a set of one page's bytes.
 type coverage [len(zeros) / 64]uint64
 
@@ -32,12 +35,17 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 		return
 	}
 	record := carver.Record{Status: carver.Deleted, Uncertain: true, Collection: state.owner.nameIfKnown()}
-	isForeign := f >= v.dataFrames && v.logMatch == foreignLog // its pages' owners are not in this catalog
-	if state.role == unusedFrame && v.version == fileV8 && state.kind == dataPage && !isForeign {
+	isForeign := f >= v.dataFrames && v.logMatch == foreignLog
+	if isForeign {
+		record.Collection = foreignCollection
+	} else if state.role == unusedFrame && v.version == fileV8 && state.kind == dataPage {
 		record.Collection = v.names[p.collection()]
 	}
 	record.Unplaced = record.Collection == ""
-	if out.WantDetails && state.role == unusedFrame && !isForeign && (f >= v.dataFrames || v.rolledBack) {
+	if state.role == unusedFrame && !isForeign && (f >= v.dataFrames || v.rolledBack) {
+		record.Commit = carver.Uncommitted
+	}
+	if out.WantDetails && record.Commit == carver.Uncommitted {
 		record.Details = []carver.Detail{{Name: "committed", Value: "no"}}
 	}
 	emit := func(b block) bool { return v.emit(f, b, latest, &record, out) == nil }

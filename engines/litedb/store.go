@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"radarfs/carver"
 )
@@ -30,6 +31,8 @@ type store struct {
 	rolledBack bool
 	// logMatch says whether the log continues the data file.
 	logMatch logMatch
+	// cutShort holds the transactions that have no commit, and were followed by a restart.
+	cutShort []*transaction
 
 	header    header
 	hasHeader bool
@@ -133,6 +136,11 @@ func (s *store) Format() carver.Format {
 		EngineFields: []string{"_id"},
 		FoldCase:     s.hasHeader && s.header.ignoresCase(),
 		Warnings:     s.warnings,
+		History:      carver.OrderedStates,
+		Conversions: carver.Conversions{
+			DatePrecision: time.Millisecond, DurationsAsTicks: true, WidensFloats: true, EnumsAsNames: true,
+			TrimsText: true, DropsNulls: true, IDAsKey: true, TypeField: "_type", FoldsCollections: true,
+		},
 	}
 }
 
@@ -150,7 +158,7 @@ func (s *store) place(f frame) (file *carver.Image, offset int64) {
 
 // page returns the image in a frame. It has no bytes for noFrame, or past the end of the files.
 func (s *store) page(f frame) page {
-if f >= s.frames {
+	if f >= s.frames {
 		return page{version: s.version}
 	}
 	file, offset := s.place(f)

@@ -1,6 +1,7 @@
 package litedb
 
 import (
+	"cmp"
 	"slices"
 
 	"radarfs/carver"
@@ -53,6 +54,8 @@ type survey struct {
 	pages  []carver.Page
 	chains map[blockRef]chainVerdict // of the chains that are not simply whole
 
+	removals map[frame][]removal
+
 	// hasBrokenIndex says that a document of unknown collection may be live though no index leads to it.
 	hasBrokenIndex bool
 }
@@ -68,6 +71,7 @@ func (s *store) Survey(report func(carver.Damage)) carver.Survey {
 	v.checkPageHistories(report)
 	v.assignPastOwners()
 	v.checkChains(report)
+	v.findRemovals()
 	v.pages = make([]carver.Page, s.frames)
 	for f := range s.frames {
 		v.checkFrame(f, report)
@@ -95,7 +99,7 @@ func (v *survey) assignRoles() {
 			state.id = p.id()
 		}
 	}
-	isMixed := v.checkpointMayHaveBegun()
+	isMixed := v.logMatch == overtakenLog || v.checkpointMayHaveBegun()
 	for id, list := range v.revisions {
 		before := v.dataFrame(id)
 		if before != noFrame {
@@ -203,6 +207,11 @@ func (v *survey) describeFrame(f frame) carver.Page {
 		page.Collection = state.owner.nameIfKnown()
 		allIndexed := state.indexed == state.documents
 		page.Standalone = page.Live && !state.salvage && !state.hasChains && allIndexed && page.Collection != ""
+	}
+	if removals := v.removals[f]; len(removals) > 0 {
+		page.Parts = 1
+		page.Collection = cmp.Or(page.Collection, v.states[removals[0].before].owner.nameIfKnown())
+		page.Standalone = false
 	}
 	return page
 }

@@ -101,8 +101,11 @@ func (s *store) checkTransactions() {
 		mayBeRollback := !t.committing && t.first != t.last
 		switch {
 		case t.committed, t.last == s.frames-1: // replay reports the one in which the log ends
-		case !s.isMisnumberedCommit(t, next) && (mayBeRollback || reach <= t.last && s.mayBeKilled(t, next)):
+		case mayBeRollback && !s.isMisnumberedCommit(t, next):
 			abandoned++
+		case reach <= t.last && s.mayBeKilled(t, next) && !s.isMisnumberedCommit(t, next):
+			abandoned++
+			s.cutShort = append(s.cutShort, t)
 		default:
 			const cause = "transaction %d has no commit, and was not simply rolled back; what it changed is missing"
 			s.damage = append(s.damage, s.damaged(t.last, cause, t.id).With(carver.DoubtsState))
@@ -121,8 +124,13 @@ func (s *store) mayBeKilled(t, next *transaction) bool {
 	if t.hasHeader || next == nil || next.first != t.last+1 || next.id <= t.id {
 		return false
 	}
-	i := sort.Search(len(s.commits), func(i int) bool { return s.commits[i][len(s.commits[i])-1] > t.last })
-	return i == len(s.commits) || s.indexAgrees(commit(i+1))
+	c := s.lastCommitBefore(t.last)
+	return int(c) == len(s.commits) || s.indexAgrees(c+1)
+}
+
+// lastCommitBefore returns the last commit that was complete before a frame of the log.
+func (s *store) lastCommitBefore(f frame) commit {
+	return commit(sort.Search(len(s.commits), func(i int) bool { return s.commits[i][len(s.commits[i])-1] > f }))
 }
 
 // isMisnumberedCommit says that next looks like a whole transaction of one page, but is probably the last page of t,

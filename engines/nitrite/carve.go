@@ -35,6 +35,7 @@ func (w *worker) release() {
 	w.chargeQuota()
 	w.growth = nil
 	w.refused = nil
+	w.java.WantTypes = false
 	workers.Put(w)
 }
 
@@ -44,6 +45,7 @@ type origin struct {
 	chunk         *chunk // or nil
 	created       int64
 	replaced      map[int64]bool // as in survey: the offsets of documents that are emitted as deleted
+	past          *pastLeaf      // nil unless the leaf is stale, and its place in history is known
 	onlyDocuments bool           // any other entry may be bookkeeping, or rubbish
 }
 
@@ -80,11 +82,10 @@ func (v *survey) carveLeaf(w *worker, c *chunk, l leaf, out *carver.Sink) {
 	o.record.Uncertain = l.liveness != live
 	stored := extent{l.offset, l.offset + int64(l.length)}
 	if l.liveness == stale {
-		// A footer shows that the chunk was written to its end. Whatever overwrites a chunk ends in a footer
-		// too, so the pages between the last foreign footer and the chunk's own are whole.
 		o.record.Status = carver.Deleted
-		o.record.Uncertain = !c.live && (!c.hasFooter || holdsFooter(v.image.Bytes, stored))
+		o.record.Uncertain = v.mayBeOverwritten(c, stored)
 	}
+	v.placeInHistory(c, l, &o)
 	if l.liveness == headerless {
 		o.replaced = v.replaced
 		w.carveBare(v.image.Bytes, stored, o, out)
@@ -179,6 +180,7 @@ func (e *entries) next() (key, val value, place extent) {
 var errNotDocument = errors.New("an entry is not a Nitrite document")
 
 func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink) (err error) {
+	w.java.WantTypes = false // a key is the same either way
 	id, isID := w.id(key)
 	switch {
 	case isID:
@@ -193,6 +195,7 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 	}
 	out.Record = o.record
 	r := &out.Record
+	w.java.WantTypes = out.WantTypes
 	switch {
 	case val.kind == valueString:
 		out.Scratch = appendUTF8(out.Scratch[:0], val.data)
@@ -209,12 +212,27 @@ func (w *worker) emit(key, val value, place extent, o *origin, out *carver.Sink)
 	if o.onlyDocuments && !isDocument {
 		return errNotDocument
 	}
-	w.finish(place, isDocument, o, out)
+	if o.past == nil || !isID || !isDocument {
+		w.finish(place, isDocument, o, out)
+		return nil
+	}
+	if o.past.history.mayBeFailedWrite(pastDocument{o.past.mapID, id, stampOf(&w.java), o.past.version}) {
+		r.Commit = carver.MaybeCommitted
+	}
+	w.complete(place, isDocument, o, out)
+	document := *r
+	out.Emit(r)
+	o.past.emitTombstone(id, document, out)
 	return nil
 }
 
 // finish emits out.Record, with w.key as its key and out.Scratch as its value.
 func (w *worker) finish(place extent, isDocument bool, o *origin, out *carver.Sink) {
+	w.complete(place, isDocument, o, out)
+	out.Emit(&out.Record)
+}
+
+func (w *worker) complete(place extent, isDocument bool, o *origin, out *carver.Sink) {
 	r := &out.Record
 	r.Key = w.key
 	r.Value = out.Scratch
@@ -232,7 +250,6 @@ func (w *worker) finish(place extent, isDocument bool, o *origin, out *carver.Si
 		}
 		r.Details = w.details
 	}
-	out.Emit(r)
 }
 
 // plausibleTime returns the zero time for Unix milliseconds that are not between 1970 and the year 9999.

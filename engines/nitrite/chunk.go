@@ -27,6 +27,8 @@ type chunk struct {
 	hasFooter  bool
 	hasBlock   bool // its lines give its block, as before format 3
 
+	abandoned bool // a crash cut its commit short, and the store went on without it
+
 	// From the header or the layout.
 	headerSize int64
 	pages      uint64
@@ -175,9 +177,10 @@ func byOffset(a, b *chunk) int {
 	return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(a.end, b.end), byAge(a, b), cmp.Compare(a.id, b.id))
 }
 
-// byAge puts the newest chunk first, and of two copies the more complete.
+// byAge puts the newest chunk first. Of two with one version, it is the more complete, or else the one written later.
 func byAge(a, b *chunk) int {
-	return cmp.Or(cmp.Compare(b.version, a.version), cmp.Compare(b.completeness(), a.completeness()))
+	return cmp.Or(
+		cmp.Compare(b.version, a.version), cmp.Compare(b.completeness(), a.completeness()), cmp.Compare(b.time, a.time))
 }
 
 func (c *chunk) completeness() (rank int) {

@@ -43,6 +43,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 			c := s.byID[at.chunk()]
 			o := s.origin(c, carver.Active)
 			o.record.Collection = collection
+			o.record.Order = c.order()
 			if !c.isWhole() || !w.findInLeaf(&p, want, &o, out) {
 				break
 			}

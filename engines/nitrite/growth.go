@@ -21,6 +21,7 @@ func (s *store) dryRun() expansion.DryRun[int64] {
 	plain := *s
 	plain.growth = nil
 	v := plain.survey(func(carver.Damage) {})
+	v.history = nil
 	var parts []func(*worker, *carver.Sink)
 	for _, sp := range v.newestFirst() {
 		for part := range sp.parts {

@@ -109,6 +109,7 @@ type storeHeader struct {
 	created   int64  // in Unix milliseconds
 	version   uint64 // of a recent chunk, or zero
 	block     uint64 // of that chunk
+	clean     bool   // the store was closed properly
 }
 
 func (h storeHeader) checkSupported() error {
@@ -132,6 +133,7 @@ func readStoreHeader(block []byte) (storeHeader, bool) {
 		created:   int64(l.number("created")),
 		version:   l.number("version"),
 		block:     l.number("block"),
+		clean:     l.number("clean") != 0,
 	}
 	if read := l.number("formatRead"); read != 0 { // a later writer's promise that an earlier reader will do
 		header.format = read

@@ -44,10 +44,12 @@ const (
 type engine struct{}
 
 var (
-	_ carver.Locator        = engine{}
-	_ carver.PageRecognizer = engine{}
-	_ carver.Finder         = (*store)(nil)
-	_ carver.SlackCarver    = (*survey)(nil)
+	_ carver.Locator          = engine{}
+	_ carver.PageRecognizer   = engine{}
+	_ carver.Finder           = (*store)(nil)
+	_ carver.SlackCarver      = (*survey)(nil)
+	_ carver.Inspector        = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
 )
 
 // New returns the engine.
@@ -146,6 +148,8 @@ func (s *store) Format() carver.Format {
 	format := carver.Format{Version: fmt.Sprintf("MVStore %d", s.header.format)}
 	if s.isNitrite() {
 		format.EngineFields = engine{}.OrphanFields()
+		format.History = carver.OrderedStates
+		format.Conversions = carver.Conversions{NamesClasses: true, MergesUpdates: true, EnumsAsNames: true}
 	} else {
 		format.Warnings = []string{
 			"Nitrite did not write this MVStore file; its maps are read as far as they use the store's default types",

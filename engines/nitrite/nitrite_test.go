@@ -87,6 +87,13 @@ func TestHistories(t *testing.T) {
 				t.Error("the dropped collection is not recovered under its name")
 			}
 			for _, r := range got.Records {
+				if r.Status == carver.Tombstone {
+					isGone := !slices.ContainsFunc(live, func(s string) bool { return strings.HasSuffix(s, pair(&r)) })
+					if !isGone || !everWritten(t, history.name)[pair(&r)] {
+						t.Fatalf("tombstone for %s", pair(&r))
+					}
+					continue
+				}
 				modified := fmt.Sprintf(`"_modified":%d`, r.Time.UnixMilli())
 				if r.Uncertain || r.Unplaced || !strings.Contains(string(r.Value), modified) {
 					t.Fatalf("record %+v", r)

@@ -23,6 +23,9 @@ func (p position) chunk() chunkID { return chunkID(p >> 38) }
 func (p position) offset() int64  { return int64(uint32(p >> 6)) }
 func (p position) isBranch() bool { return p&1 != 0 }
 
+// isSamePage leaves the size class out of the comparison.
+func (p position) isSamePage(other position) bool { return p>>6 == other>>6 }
+
 // maxLength is the most bytes that the page's size class allows.
 func (p position) maxLength() int64 {
 	class := int64(p >> 1 & 31)

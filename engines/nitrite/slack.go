@@ -143,6 +143,7 @@ func (w *worker) bareDocument(data []byte, at int64) (extent, bool) {
 func (w *worker) emitBare(data []byte, place extent, o *origin, out *carver.Sink) {
 	var err error
 	w.startQuota(place, 0)
+	w.java.WantTypes = out.WantTypes
 	out.Scratch, err = w.render(out.Scratch[:0], value{kind: valueSerialized, data: data[place.start:place.end]})
 	if err == nil {
 		out.Record = o.record

@@ -34,6 +34,7 @@ func (s *store) readState() {
 	}
 	newestFirst := slices.Clone(s.chunks)
 	slices.SortStableFunc(newestFirst, byAge)
+	markAbandoned(newestFirst)
 	s.chooseHead(newestFirst)
 	s.checkEnds()
 	if s.head == nil {
@@ -66,6 +67,7 @@ func (s *store) readState() {
 				"chunk %d is in use, but has lost its header or its footer", c.id)
 		}
 	}
+	s.checkHeadIsReachable()
 }
 
 // chooseHead takes the newest chunk that was written to its end, or else the newest of all.

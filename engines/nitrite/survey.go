@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"sync"
 
 	"radarfs/carver"
 	"radarfs/internal/parallel"
@@ -51,7 +52,8 @@ type survey struct {
 	pages     []carver.Page
 	names     map[mapID]string // with those of the maps that were dropped
 	isNitrite bool
-	replaced  map[int64]bool // the offsets of documents in headerless leaves whose keys a newer leaf has too
+	history   func() *history // built on first need; nil in a dry run
+	replaced  map[int64]bool  // the offsets of documents in headerless leaves whose keys a newer leaf has too
 }
 
 func (s *store) Survey(report func(carver.Damage)) carver.Survey { return s.survey(report) }
@@ -67,6 +69,7 @@ func (s *store) survey(report func(carver.Damage)) *survey {
 	}
 	v.findDroppedNames()
 	v.markLive(report)
+	v.history = sync.OnceValue(v.newHistory)
 	for i := range v.spans {
 		v.spans[i].divideLeaves()
 		v.pages = append(v.pages, v.describe(&v.spans[i]))

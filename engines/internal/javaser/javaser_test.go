@@ -75,6 +75,26 @@ func TestForms(t *testing.T) {
 	}
 }
 
+func TestFormsWithTypes(t *testing.T) {
+	all := streams(t)
+	d := Decoder{WantTypes: true}
+	for name, want := range map[string]string{
+		"zoned": `[{"$date":"2024-02-29T12:00:00+05:30"},{"$date":"2024-02-29T12:00:00.000000007+01:00"},` +
+			`{"$date":"2024-02-29T12:01:01Z"},{"$date":"1970-01-01T00:00:01.5Z"},` +
+			`{"$date":"1969-12-31T23:59:59.000000005Z"}]`,
+		"spans": `[{"$duration":"PT-1.5S"},{"$duration":"PT100S"},{"$duration":"PT0S"},"P1Y-3D","P0D",` +
+			`2024,"2024-02","--02-29","Europe/Oslo","-03:00"]`,
+		"sets": repeated(`{"$set":[1]}`, 8),
+		"simple": `[{"$float32":0.1},{"$numberDouble":"NaN"},[{"$float32":1.5}],{"$set":[]},{"$set":["FRIDAY"]},` +
+			`"urn:a","EUR",-1,2,true]`,
+		"maps": repeated(`{"k":1}`, 10),
+	} {
+		if got, err := render(&d, all[name]); err != nil || got != want {
+			t.Errorf("%s: got %.400s, %v\nwant %.400s", name, got, err, want)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	const (
 		serial     = "\x00\x00\x00\x00\x00\x00\x00\x01"
@@ -107,10 +127,11 @@ func TestRefusals(t *testing.T) {
 
 func FuzzDecoder(f *testing.F) {
 	for _, stream := range streams(f) {
-		f.Add(stream[:min(len(stream), 4096)])
+		f.Add(stream[:min(len(stream), 4096)], false)
+		f.Add(stream[:min(len(stream), 4096)], true)
 	}
-	f.Fuzz(func(t *testing.T, stream []byte) {
-		var d Decoder
+	f.Fuzz(func(t *testing.T, stream []byte, wantTypes bool) {
+		d := Decoder{WantTypes: wantTypes}
 		text, err := render(&d, stream)
 		if err == nil && !json.Valid([]byte(text)) {
 			t.Fatalf("not JSON: %.400q", text)

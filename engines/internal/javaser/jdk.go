@@ -26,7 +26,7 @@ func (d *Decoder) renderKnown(n *node) bool {
 		}
 	}
 	if code, bits, ok := d.boxed(top); ok {
-		d.json = AppendPrimitive(d.json, code, bits)
+		d.writePrimitive(code, bits)
 		return true
 	}
 	if id, ok := d.nitriteID(top); ok {
@@ -222,26 +222,20 @@ func (d *Decoder) renderDecimal(bigInteger *node, scale int32) bool {
 
 // renderTime reads the external form of java.time: a type, then the parts.
 func (d *Decoder) renderTime(block []byte) bool {
-	const (
-		instant       = 2
-		localDate     = 3
-		localTime     = 4
-		localDateTime = 5
-	)
 	if len(block) == 0 {
 		return false
 	}
 	form := block[0]
 	rest := block[1:]
-	if form == instant && len(rest) == 12 && bigEndian(rest[8:]) < 1e9 {
+	if form == timeInstant && len(rest) == 12 && bigEndian(rest[8:]) < 1e9 {
 		d.json = AppendDate(d.json, time.Unix(int64(bigEndian(rest[:8])), int64(bigEndian(rest[8:]))))
 		return true
 	}
 	year, month, day := 1970, time.January, 1
-	if (form == localDate || form == localDateTime) && len(rest) >= 6 {
+	if (form == timeLocalDate || form == timeLocalDateTime) && len(rest) >= 6 {
 		year, month, day = int(int32(bigEndian(rest[:4]))), time.Month(rest[4]), int(rest[5])
 		rest = rest[6:]
-	} else if form != localTime {
+	} else if form != timeLocalTime {
 		return false
 	}
 	clock, ok := readClock(rest)
@@ -249,11 +243,11 @@ func (d *Decoder) renderTime(block []byte) bool {
 	switch {
 	case t.Month() != month || t.Day() != day:
 		return false
-	case form == localDate && len(rest) == 0:
+	case form == timeLocalDate && len(rest) == 0:
 		d.json = t.AppendFormat(append(d.json, `{"$localDate":"`...), time.DateOnly)
-	case form == localTime && ok:
+	case form == timeLocalTime && ok:
 		d.json = t.AppendFormat(append(d.json, `{"$localTime":"`...), "15:04:05.999999999")
-	case form == localDateTime && ok:
+	case form == timeLocalDateTime && ok:
 		d.json = t.AppendFormat(append(d.json, `{"$localDateTime":"`...), "2006-01-02T15:04:05.999999999")
 	default:
 		return false

@@ -89,6 +89,9 @@ type node struct {
 
 // Decoder holds one parsed stream. Its zero value is ready, and reusing it spares all allocation.
 type Decoder struct {
+	// WantTypes asks AppendJSON for the further forms that types.go lists.
+	WantTypes bool
+
 	stream []byte
 	at     int
 	depth  int

@@ -118,9 +118,11 @@ func (d *Decoder) renderShared(n *node) {
 		n.rendered.end = -1
 		d.deepest = d.level
 		d.calls++
-		if n.kind == kindArray {
+		switch {
+		case n.kind == kindArray:
 			d.renderArray(n)
-		} else if !d.renderKnown(n) {
+		case d.WantTypes && d.renderTyped(n):
+		case !d.renderKnown(n):
 			d.renderFields(n)
 		}
 		d.calls--
@@ -160,6 +162,10 @@ func (d *Decoder) renderArray(n *node) {
 	code := d.className(n)[1]
 	if primitiveSize[code] == 0 {
 		d.renderList(d.childrenOf(n))
+		return
+	}
+	if code == 'F' && d.WantTypes {
+		d.renderFloats(d.slice(n.bytes))
 		return
 	}
 	d.reach(d.level + 1)
@@ -234,7 +240,7 @@ func (d *Decoder) renderFields(n *node) {
 				return
 			}
 			if size := primitiveSize[f.code]; size > 0 {
-				d.json = AppendPrimitive(d.json, f.code, bigEndian(primitives[:size]))
+				d.writePrimitive(f.code, bigEndian(primitives[:size]))
 				primitives = primitives[size:]
 			} else {
 				d.render(objects[0])

@@ -70,6 +70,23 @@ final class Streams {
         print("times", new Date(-1), Instant.ofEpochSecond(1, 5), LocalDate.of(2024, 2, 29), LocalTime.of(0, 0),
             LocalTime.of(1, 2),
             LocalTime.of(1, 2, 3), LocalDateTime.of(2024, 2, 29, 1, 2, 3, 4000), Duration.ofSeconds(1));
+        var noon = LocalDateTime.of(2024, 2, 29, 12, 0);
+        var calendar = new GregorianCalendar(TimeZone.getTimeZone("Asia/Tokyo"));
+        calendar.setTimeInMillis(1500);
+        var timestamp = new java.sql.Timestamp(-1000);
+        timestamp.setNanos(5);
+        print("zoned", noon.atOffset(ZoneOffset.ofHoursMinutes(5, 30)),
+            noon.withNano(7).atZone(ZoneId.of("Europe/Oslo")),
+            noon.atOffset(ZoneOffset.ofTotalSeconds(-61)), calendar, timestamp);
+        print("spans", Duration.ofMillis(-1500), Duration.ofSeconds(100), Duration.ZERO, Period.of(1, 0, -3),
+            Period.ZERO, Year.of(2024), YearMonth.of(2024, 2), MonthDay.of(2, 29),
+            ZoneId.of("Europe/Oslo"), ZoneOffset.ofHours(-3));
+        print("sets", new HashSet<>(Set.of(1)), new LinkedHashSet<>(Set.of(1)), new TreeSet<>(Set.of(1)), Set.of(1),
+            Collections.singleton(1), Collections.unmodifiableSet(new HashSet<>(Set.of(1))),
+            new ConcurrentSkipListSet<>(Set.of(1)), new CopyOnWriteArraySet<>(Set.of(1)));
+        print("simple", 0.1f, Float.NaN, new float[] {1.5f}, Collections.emptySet(), EnumSet.of(DayOfWeek.FRIDAY),
+            java.net.URI.create("urn:a"), Currency.getInstance("EUR"), new java.util.concurrent.atomic.AtomicLong(-1),
+            new java.util.concurrent.atomic.AtomicInteger(2), new java.util.concurrent.atomic.AtomicBoolean(true));
         print("named", new UUID(1, -1), DayOfWeek.MONDAY, String.class, EnumSet.of(DayOfWeek.FRIDAY));
         print("lists", list, new ArrayList<>(list), new LinkedList<>(list), new ArrayDeque<>(list), new Vector<>(list),
             Arrays.asList(1, 2),
