@@ -69,6 +69,7 @@ func (t *tree) reconciledStream(render func(context.Context) (report.Stream, err
 			return nil, err
 		}
 		sizes := stream.BlockSizes()
+		t.noteWarnings()
 		c := &streamContent{starts: make([]int64, len(sizes)+1)}
 		for block, size := range sizes {
 			c.starts[block+1] = c.starts[block] + size

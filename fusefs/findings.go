@@ -15,6 +15,7 @@ func (t *tree) findings(kind reconcile.Kind) *catalogTree {
 		if err != nil {
 			return nil, err
 		}
+		t.noteWarnings()
 		findings = result.Findings
 		var b batch
 		var text []byte

@@ -11,7 +11,7 @@ type Options struct {
 	Version    string       // of radarfs, for source.json and the reports
 	CacheSize  int64        // in bytes; 256 MiB if zero
 	AllowOther bool         // let other users in
-	Warn       func(string) // is told why a reader got an I/O error, and of damage; it may be nil
+	Warn       func(string) // is told why a reader got an I/O error, and what carving warns of; it may be nil
 
 	Settings []report.SettingsFile // listed in source.json and hashes.txt, after the case's own inputs
 }

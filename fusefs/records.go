@@ -21,6 +21,7 @@ func (t *tree) activeRecords() *catalogTree {
 				batches[worker].add(r.Collection, r.Key, "", ref, len(r.Value))
 			}
 		})
+		t.noteWarnings()
 		t.noteDamage()
 		return newCatalog(newFolderTree(direct.collections()), batches, ""), nil
 	}, func(it *item) file { return recordFile{t, it} })
@@ -46,6 +47,7 @@ func (t *tree) pastRecords(status carver.Status) *catalogTree {
 				}
 			})
 		})
+		t.noteWarnings()
 		return newCatalog(newFolderTree(nil), batches, ""), nil
 	}, func(it *item) file { return recordFile{t, it} })
 }

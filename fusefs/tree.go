@@ -9,6 +9,7 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"sync"
 
 	"radarfs/cache"
 	"radarfs/carver"
@@ -27,6 +28,7 @@ type tree struct {
 	cache   *cache.Cache
 	parts   *cache.Shelf[[]carver.Record]
 	warn    func(string)
+	warned  sync.Map // each of the snapshot's warnings that is known to whoever mounted it
 
 	groups []nodeGroup // by the top bits of an inode number
 	fixed  fixedNodes
@@ -39,6 +41,9 @@ func newTree(mounted context.Context, c *reconcile.Case, budget *cache.Cache, op
 		report:  report.New(c, report.Options{Version: options.Version, Settings: options.Settings}),
 		cache:   budget,
 		warn:    options.Warn,
+	}
+	for _, warning := range c.Snapshot().Warnings() {
+		t.warned.Store(warning, true)
 	}
 	t.parts = cache.NewShelf(budget, t.carvePart)
 	t.groups = []nodeGroup{&t.fixed}
@@ -89,6 +94,15 @@ func (t *tree) layout() dir {
 		"records":     records,
 		"findings":    findings,
 		"export":      exports,
+	}
+}
+
+// noteWarnings passes on the warnings that only carving can raise, such as that the file was copied while in use.
+func (t *tree) noteWarnings() {
+	for _, warning := range t.c.Snapshot().Warnings() {
+		if _, known := t.warned.LoadOrStore(warning, true); !known {
+			t.warn(warning)
+		}
 	}
 }
 

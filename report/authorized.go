@@ -3,25 +3,36 @@ package report
 import (
 	"context"
 
+	"radarfs/internal/jsonout"
 	"radarfs/internal/jsontext"
 	"radarfs/reconcile/auditlog"
 )
 
-// Authorized lists the changes that the log explains as JSON Lines, in the log's order.
+// Authorized lists as JSON Lines the changes that the log explains, in the log's order, and then those that the engine
+// itself made, in the shape of findings.
 func (r *Report) Authorized(ctx context.Context) (Stream, error) {
 	done, err := r.reconcile(ctx)
 	if err != nil {
 		return Stream{}, err
 	}
 	log, snapshot := r.c.Log(), r.c.Snapshot()
-	return Stream{log.Blocks(), func(dst []byte, block int, _ flushFunc) []byte {
+	logged := Stream{log.Blocks(), func(dst []byte, block int, _ flushFunc) []byte {
 		log.ScanBlock(block, func(e *auditlog.Entry) {
 			if done.result.Authorizes(e) && (!e.HasCollection || snapshot.Selects(string(e.Collection))) {
 				dst = appendAuthorized(dst, e, log.Place(e.Position))
 			}
 		})
 		return dst
-	}}, nil
+	}}
+	writes := done.result.EngineWrites
+	return join(logged, each(len(writes), func(dst []byte, i int) []byte {
+		return jsonout.AppendLine(dst, &engineWriteLine{"authorized (engine)", newFindingLine(&writes[i])})
+	})), nil
+}
+
+type engineWriteLine struct {
+	Label string `json:"label"`
+	findingLine
 }
 
 // appendAuthorized runs for nearly every line of the log, so it appends its members itself.

@@ -17,6 +17,7 @@ type story struct {
 	snapshot, baseline, log string
 	name                    string // of the snapshot's file
 	ignore                  []string
+	engine                  carver.Engine // if not the listing
 }
 
 // shop has a finding of each kind:
@@ -68,6 +69,9 @@ func (s story) report(t testing.TB) *reconciled {
 	}
 	options := reconcile.Options{Snapshot: write(s.name, enginetest.ListingHeader+s.snapshot),
 		Carver: carver.Options{Engines: []carver.Engine{enginetest.Listing{}}, IgnoreFields: s.ignore}}
+	if s.engine != nil {
+		options.Carver.Engines[0] = s.engine
+	}
 	if s.log != "" {
 		options.Logs = []string{write("audit.jsonl", s.log)}
 	}

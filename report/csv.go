@@ -45,7 +45,7 @@ func (r *reconciled) csv() Stream {
 			header += "," + name + "_hex_" + strconv.Itoa(n)
 		}
 	}
-	return join(oneBlock([]byte(header+"\r\n")), each(len(findings), func(dst []byte, i int) []byte {
+	return join(oneBlock([]byte(header+",last_commit\r\n")), each(len(findings), func(dst []byte, i int) []byte {
 		f := &findings[i]
 		dst = appendCell(appendInt(dst, "", int64(i+1)), string(f.Kind))
 		var hexCells []byte
@@ -58,7 +58,8 @@ func (r *reconciled) csv() Stream {
 		for _, text := range r.plainCells(f) {
 			dst = appendCell(dst, cellText(text))
 		}
-		return append(append(dst, hexCells...), "\r\n"...)
+		dst = appendCell(append(dst, hexCells...), strconv.FormatBool(f.LastCommit))
+		return append(dst, "\r\n"...)
 	}))
 }
 

@@ -40,18 +40,19 @@ func TestCSV(t *testing.T) {
 	equal(t, "lines", len(lines), 5)
 	equal(t, "header", lines[0], "\ufefffinding,kind,collection,key,old_value,new_value,"+
 		"changed_fields,partial,uncertain,datetime,timestamp_desc,"+
-		"after,before,committed,basis,reason,proof,collection_hex,key_hex,old_value_hex,new_value_hex")
+		"after,before,committed,basis,reason,proof,collection_hex,key_hex,old_value_hex,new_value_hex,"+
+		"last_commit")
 	equal(t, "row", lines[1], `1,update,shop,a,"{""n"":1,""who"":""ann""}","{""n"":2,""who"":""ann""}",n,,false,`+
 		`2026-03-01T10:00:00Z,`+
 		`"Start of window (the change came later)",2026-03-01T10:00:00Z,2026-03-01T12:00:00Z,,log,`+
 		`"The log gives the key a value, but its next log entry starts from another value.",`+
-		`"audit.jsonl:1 | audit.jsonl:3",,,,`)
+		`"audit.jsonl:1 | audit.jsonl:3",,,,,false`)
 	equal(t, "rows of a clean case", len(sheet(t, inserts(0).report(t))), 0)
 }
 
 func TestCSVTellsAnEmptyValueFromNone(t *testing.T) {
 	text := string(story{snapshot: "live - k\n", log: inserts(0).log}.report(t).csv().whole())
-	equal(t, "the hex cells of an empty insert", text[len(text)-8:], ",,,,0x\r\n")
+	equal(t, "the hex cells of an empty insert", text[len(text)-14:], ",,,,0x,false\r\n")
 }
 
 func TestCSVLosesNothing(t *testing.T) {

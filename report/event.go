@@ -76,7 +76,8 @@ type eventAttributes struct {
 	Basis         []reconcile.Basis `json:"basis"`
 	Proof         []string          `json:"proof"`
 	times
-	Uncertain bool `json:"uncertain"`
+	Uncertain  bool `json:"uncertain"`
+	LastCommit bool `json:"last_commit,omitempty"`
 }
 
 func (r *reconciled) eventAttributes(f *reconcile.Finding) eventAttributes {
@@ -88,6 +89,7 @@ func (r *reconciled) eventAttributes(f *reconcile.Finding) eventAttributes {
 		Proof:         orEmpty(proofs(f)),
 		times:         times{timeText(f.After), timeText(f.Before), timeText(usable(f.Committed))},
 		Uncertain:     f.Uncertain,
+		LastCommit:    f.LastCommit,
 	}
 }
 

@@ -88,7 +88,7 @@ func (r *reconciled) htmlPage() htmlPage {
 		Name:        filepath.Base(r.c.Snapshot().Path()),
 		Version:     r.version,
 		Verdict:     r.verdict(),
-		Clean:       result.Clean(),
+		Clean:       r.isClean(),
 		Total:       len(result.Findings),
 		Notes:       r.notes(maxNotes),
 		Timeline:    r.timeline(),

@@ -42,13 +42,14 @@ type htmlFinding struct {
 	Key        jsonout.Raw    `json:"key"`
 	Collection jsonout.Raw    `json:"collection"`
 	values
-	Fields    [][3]jsonout.Raw `json:"fields"` // the path, the old value and the new
-	Why       string           `json:"why"`
-	When      string           `json:"when"`
-	Basis     string           `json:"basis"`
-	Log       []string         `json:"log"`
-	Evidence  []htmlEvidence   `json:"evidence"`
-	Uncertain bool             `json:"uncertain,omitempty"`
+	Fields     [][3]jsonout.Raw `json:"fields"` // the path, the old value and the new
+	Why        string           `json:"why"`
+	When       string           `json:"when"`
+	Basis      string           `json:"basis"`
+	Log        []string         `json:"log"`
+	Evidence   []htmlEvidence   `json:"evidence"`
+	Uncertain  bool             `json:"uncertain,omitempty"`
+	LastCommit bool             `json:"last_commit,omitempty"`
 }
 
 type htmlEvidence struct {
@@ -73,6 +74,7 @@ func (r *reconciled) htmlFinding(f *reconcile.Finding) *htmlFinding {
 		Log:        orEmpty(proofs(f)[len(f.Evidence):]),
 		Evidence:   []htmlEvidence{},
 		Uncertain:  f.Uncertain,
+		LastCommit: f.LastCommit,
 	}
 	if f.Old.Present {
 		out.Old = jsontext.AppendText(nil, f.Old.Bytes)

@@ -32,7 +32,8 @@ type findingLine struct {
 	LogLines []int             `json:"log_lines"`
 	LogFiles []string          `json:"log_files"`
 	times
-	Uncertain bool `json:"uncertain,omitempty"`
+	Uncertain  bool `json:"uncertain,omitempty"`
+	LastCommit bool `json:"last_commit,omitempty"`
 }
 
 type evidenceMembers struct {
@@ -45,17 +46,22 @@ type evidenceMembers struct {
 
 // AppendFinding appends a finding as one line of the jsonl format.
 func AppendFinding(dst []byte, f *reconcile.Finding) []byte {
+	return jsonout.AppendLine(dst, new(newFindingLine(f)))
+}
+
+func newFindingLine(f *reconcile.Finding) findingLine {
 	line := findingLine{
-		Kind:      f.Kind,
-		subject:   subjectOf(f),
-		values:    valuesOf(f, spellTyped),
-		Basis:     orEmpty(f.Basis),
-		Reason:    f.Reason,
-		Evidence:  make([]evidenceMembers, len(f.Evidence)),
-		LogLines:  make([]int, len(f.LogLines)),
-		LogFiles:  make([]string, len(f.LogLines)),
-		times:     times{timeText(f.After), timeText(f.Before), timeText(f.Committed)},
-		Uncertain: f.Uncertain,
+		Kind:       f.Kind,
+		subject:    subjectOf(f),
+		values:     valuesOf(f, spellTyped),
+		Basis:      orEmpty(f.Basis),
+		Reason:     f.Reason,
+		Evidence:   make([]evidenceMembers, len(f.Evidence)),
+		LogLines:   make([]int, len(f.LogLines)),
+		LogFiles:   make([]string, len(f.LogLines)),
+		times:      times{timeText(f.After), timeText(f.Before), timeText(f.Committed)},
+		Uncertain:  f.Uncertain,
+		LastCommit: f.LastCommit,
 	}
 	for i, e := range f.Evidence {
 		line.Evidence[i] = evidenceMembers{e.Image.Path, e.PageID, e.Offset, e.Length, e.Shows}
@@ -64,7 +70,7 @@ func AppendFinding(dst []byte, f *reconcile.Finding) []byte {
 		line.LogLines[i] = place.Line
 		line.LogFiles[i] = place.File
 	}
-	return jsonout.AppendLine(dst, &line)
+	return line
 }
 
 // spellTyped writes a document as JSON, any other value as a string, and an absent one as null.

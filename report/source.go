@@ -40,6 +40,7 @@ type sourceOptions struct {
 	LogFields    map[string]string `json:"log_fields,omitempty"`
 	LogEncoding  string            `json:"log_encoding,omitempty"`
 	LogTimezone  string            `json:"log_timezone,omitempty"`
+	LogSkew      string            `json:"log_skew,omitempty"`
 }
 
 var indentedJSON = jsoniter.Config{SortMapKeys: true, IndentionStep: 2}.Froze()
@@ -79,6 +80,9 @@ func describeOptions(o reconcile.Options) sourceOptions {
 	}
 	if o.Log.Zone != nil {
 		out.LogTimezone = o.Log.Zone.String()
+	}
+	if o.LogSkew != 0 {
+		out.LogSkew = max(o.LogSkew, 0).String()
 	}
 	if len(o.Log.Fields) > 0 {
 		out.LogFields = map[string]string{}

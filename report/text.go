@@ -51,7 +51,7 @@ func (r *reconciled) text() Stream {
 
 func (r *reconciled) appendSummary(dst []byte) []byte {
 	result, tone := r.result, red
-	if result.Clean() {
+	if r.isClean() {
 		tone = green
 	}
 	dst = fmt.Appendf(dst, "%s\n\n", r.paint(tone, r.verdict()))
@@ -91,6 +91,9 @@ func (r *reconciled) appendFindingText(dst []byte, f *reconcile.Finding) []byte 
 	}
 	if f.Uncertain {
 		dst = append(append(dst, ' '), r.paint(yellow, "(uncertain)")...)
+	}
+	if f.LastCommit {
+		dst = append(append(dst, ' '), r.paint(yellow, "(last commit)")...)
 	}
 	dst = append(dst, '\n')
 	changes := r.changes(f)

@@ -57,8 +57,11 @@ func TestVerdict(t *testing.T) {
 		"No unlogged change was found, but the evidence has 1 unreadable log line.": {
 			snapshot: "live - k v\n", log: entry + "{torn\n",
 		},
-		"Found 1 unlogged change, 1 of them uncertain; the evidence has 1 damaged range.": {
+		"Found 1 possible unlogged change, which is uncertain; the evidence has 1 damaged range.": {
 			snapshot: "damage\n", log: entry,
+		},
+		"Found 2 unlogged changes, 1 of them uncertain; the evidence has 1 damaged range.": {
+			snapshot: "damage\nlive - new v\n", log: entry,
 		},
 		"Found 1,001 unlogged changes.": inserts(1001),
 	} {

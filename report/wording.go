@@ -33,21 +33,45 @@ func (r *reconciled) verdict() string {
 		return "Nothing was reconciled: --collection selects no record."
 	case n == 0 && doubt != "":
 		return "No unlogged change was found, but the evidence has " + doubt + "."
-	case n == 0 && r.c.Snapshot().Format().Unrooted:
-		return "No unlogged change was found, but the live tree is not known, so one could be missed."
+	case n == 0 && r.reasonToMiss() != "":
+		return "No unlogged change was found, but " + r.reasonToMiss() + ", so one could be missed."
 	case n == 0 && len(r.c.Options().Logs) == 0:
 		return "Clean: no record has changed since the baseline."
 	case n == 0:
 		return "Clean: no unlogged change was found."
 	}
 	text := "Found " + count(len(result.Findings), "unlogged change", "unlogged changes")
-	if n := uncertain(result.Findings); n > 0 {
+	switch n := uncertain(result.Findings); {
+	case n == 1 && n == len(result.Findings):
+		text = "Found 1 possible unlogged change, which is uncertain"
+	case n == len(result.Findings):
+		text = "Found " + grouped(n) + " possible unlogged changes, all of them uncertain"
+	case n > 0:
 		text += ", " + grouped(n) + " of them uncertain"
 	}
 	if doubt != "" {
 		text += "; the evidence has " + doubt
 	}
 	return text + "."
+}
+
+// reasonToMiss says why the snapshot may not show a change, although all of it could be read. It is "" if nothing does.
+func (r *reconciled) reasonToMiss() string {
+	snapshot := r.c.Snapshot()
+	switch {
+	case snapshot.Format().Unrooted:
+		return "the live tree is not known"
+	case snapshot.Condition().Torn:
+		return "the file was copied while it was being written"
+	case snapshot.Condition().Behind:
+		return "the file lacks some of the engine's commits"
+	}
+	return ""
+}
+
+// isClean reports whether the verdict is "Clean".
+func (r *reconciled) isClean() bool {
+	return r.c.Comparable() && r.result.Clean() && r.reasonToMiss() == ""
 }
 
 func uncertain(findings []reconcile.Finding) (n int) {
@@ -76,7 +100,12 @@ func (r *reconciled) facts() []fact {
 		facts = append(facts, fact{"baseline", fmt.Sprintf("%s: %s of %s changed since%s", c.Baseline().Path(),
 			grouped(result.ChangedPages), count(len(s.Pages()), "page", "pages"), r.baselinePlace())})
 	}
-	return append(facts, fact{"log", r.logFact()}, fact{"rules", string(c.Options().Rules)})
+	facts = append(facts, fact{"log", r.logFact()})
+	if n := len(result.EngineWrites); n > 0 {
+		facts = append(facts, fact{"engine", count(n, "change", "changes") +
+			" made by the engine itself, which a mount lists in export/authorized.jsonl"})
+	}
+	return append(facts, fact{"rules", string(c.Options().Rules)})
 }
 
 // baselinePlace says where in the log the baseline was taken, if the rules care.

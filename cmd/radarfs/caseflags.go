@@ -44,6 +44,7 @@ func (f *caseFlags) registerSnapshotFlags(cmd *cobra.Command) {
 // logFlags names the flags that only reconciling has a use for.
 var logFlags = []string{
 	"log", "baseline", "baseline-time", "rules", "since", "until", "log-field", "log-encoding", "log-timezone",
+	"log-skew",
 }
 
 func (f *caseFlags) registerLogFlags(cmd *cobra.Command) {
@@ -62,6 +63,8 @@ func (f *caseFlags) registerLogFlags(cmd *cobra.Command) {
 		"the code page of a log that is not UTF-8 or UTF-16, by `NAME`: windows-1252")
 	flags.StringVar(&spec.LogTimezone, "log-timezone", "",
 		"the `ZONE` of times that name none: Europe/Paris or +02:00 (default UTC)")
+	flags.StringVar(&spec.LogSkew, "log-skew", "",
+		"entries of one key within this `DURATION` may be out of order (default "+reconcile.DefaultLogSkew.String()+")")
 	completeWith(cmd, "rules", []string{string(reconcile.Full), string(reconcile.Paper)})
 }
 

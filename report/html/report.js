@@ -99,7 +99,8 @@
 		return element("article", f.kind,
 			element("h3", "", element("span", "kind", f.kind),
 				element("span", "name", evidence(f.key), f.collection === "" ? [] : [" in ", evidence(f.collection)]),
-				f.uncertain ? element("span", "doubt", "uncertain") : [], element("span", "ordinal", `Finding ${grouped(f.ordinal)}`)),
+				f.uncertain ? element("span", "doubt", "uncertain") : [], f.last_commit ? element("span", "doubt", "last commit") : [],
+				element("span", "ordinal", `Finding ${grouped(f.ordinal)}`)),
 			element("dl", "", fact("why", f.why), fact("when", f.when), fact("basis", f.basis), fact("log", f.log.join(", "))),
 			f.fields.length ? fieldTable(f.fields) : [], valueTable(f),
 			f.evidence.length ? beforeThenAfter(f.evidence).map(exhibit) : element("p", "caption", "No stored record shows this change, so there are no bytes to view."));

@@ -36,6 +36,7 @@ type Spec struct {
 	LogFields    []string // each FIELD=NAME
 	LogEncoding  string
 	LogTimezone  string
+	LogSkew      string // a duration
 	Since, Until string
 }
 
@@ -93,6 +94,10 @@ func (s Spec) resolve(env Environment) (options reconcile.Options, settings []re
 		return options, nil, err
 	}
 	options.Log, err = s.logOptions(env)
+	if err != nil {
+		return options, nil, err
+	}
+	options.LogSkew, err = parseSkew(s.LogSkew)
 	if err != nil {
 		return options, nil, err
 	}

@@ -59,6 +59,18 @@ func parseZone(name string) (*time.Location, error) {
 	return zone, nil
 }
 
+// parseSkew returns [reconcile.Options.LogSkew], in which zero is the default, and none at all is negative.
+func parseSkew(text string) (time.Duration, error) {
+	if text == "" {
+		return 0, nil
+	}
+	skew, err := time.ParseDuration(text)
+	if err != nil || skew < 0 {
+		return 0, fmt.Errorf("--log-skew %q: expected a duration such as 500ms, 2s or 0", text)
+	}
+	return cmp.Or(skew, -1), nil
+}
+
 // bareDate matches a number that was probably meant as a year or a date: 2026, 20260301.
 var bareDate = regexp.MustCompile(`^(19|20)\d\d([01]\d[0-3]\d)?$`)
 
