@@ -237,6 +237,16 @@ func TestWatchLogRotation(t *testing.T) {
 	}
 }
 
+func TestWatchLinesInARenamedLogAreNotSilence(t *testing.T) {
+	h := newWatchedHost(t)
+	h.watch("silence: {before: 0s, after: 1m}")
+	h.must(os.Rename(h.log, h.log+".1"))
+	h.alarm("audit log removed")
+	h.service.tell("put stock 8")
+	h.await("a normal write", func(l watchLine) bool { return l.Class == "normal" })
+	h.finish("audit log removed")
+}
+
 func TestWatchProtectedKeys(t *testing.T) {
 	h := newWatchedHost(t)
 	h.watch(patient + "protected: [admin/]")

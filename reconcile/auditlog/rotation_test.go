@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"radarfs/carver"
 )
 
 const entriesPerFile = 30
@@ -175,6 +177,28 @@ func TestRenamingFilesDoesNotPassInSilence(t *testing.T) {
 	if !slices.IsSorted(values) {
 		t.Errorf("the names were believed, against both the times and the values: %v", values)
 	}
+}
+
+// FuzzRotation checks that no names make an entry count twice, or not at all.
+func FuzzRotation(f *testing.F) {
+	for _, names := range namingSchemes {
+		f.Add(names, int16(-3600), int16(15))
+	}
+	f.Add("a.log.9 a.log.3 a.log", int16(30), int16(60))
+	f.Fuzz(func(t *testing.T, names string, second, third int16) {
+		log := newLog(Options{})
+		texts := history(0, int(second), int(third))
+		for i, name := range strings.SplitN(names, " ", len(texts)) {
+			src, err := newSource(&carver.Image{Path: name, Bytes: []byte(texts[i])}, Options{})
+			if err != nil || log.checkReadable(src) != nil {
+				t.Fatal(err)
+			}
+			log.sources = append(log.sources, src)
+		}
+		if values, _ := newValues(log); len(values) != len(log.sources)*entriesPerFile {
+			t.Errorf("values %v", values)
+		}
+	})
 }
 
 func TestACopyOfARotatedFileCountsOnce(t *testing.T) {

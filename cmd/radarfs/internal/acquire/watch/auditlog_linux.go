@@ -3,6 +3,7 @@ package watch
 import (
 	"bytes"
 	"os"
+	"time"
 
 	"radarfs/cmd/radarfs/internal/acquire/classify"
 	"radarfs/cmd/radarfs/internal/acquire/store"
@@ -10,6 +11,9 @@ import (
 
 // endSize is how much of each end of the log is remembered.
 const endSize = 1024
+
+// reopenTime is how long the service may go on writing to a log that was renamed, before it opens the new one.
+const reopenTime = time.Minute
 
 // auditLog checks that the application's log only grows. Its ends are compared as well as its length,
 // since a log that is cut and filled again may be longer than before by the time it is looked at.
@@ -19,13 +23,21 @@ type auditLog struct {
 	existed    bool
 	size       int64
 	head, tail []byte
+
+	renamed     *os.File // the log that last lost the name, or nil
+	renamedAt   time.Time
+	renamedSize int64
 }
 
 // check returns what has become of the log since the last check: nothing, or a kind of log event.
 func (l *auditLog) check() (kind classify.Kind, grown int64) {
 	if l.file == nil || !store.StampOf(l.file.Stat()).SameFile(store.StampOf(os.Stat(l.path))) {
 		had, existed := l.file != nil, l.existed
-		l.close()
+		if had {
+			l.renamed.Close() // it may be nil
+			l.renamed, l.renamedSize = l.file, l.size
+			l.renamedAt = time.Now()
+		}
 		l.file, _ = store.OpenPlain(l.path)
 		switch {
 		case l.file == nil && had:
@@ -49,6 +61,21 @@ func (l *auditLog) check() (kind classify.Kind, grown int64) {
 	return kind, grown
 }
 
+// renamedGrowth returns the bytes that were added, since the last call, to a log that has just been renamed.
+func (l *auditLog) renamedGrowth(now time.Time) int64 {
+	if l.renamed == nil {
+		return 0
+	}
+	if now.Sub(l.renamedAt) > reopenTime {
+		l.renamed.Close()
+		l.renamed = nil
+		return 0
+	}
+	before := l.renamedSize
+	l.renamedSize = store.StampOf(l.renamed.Stat()).Size
+	return max(l.renamedSize-before, 0)
+}
+
 func (l *auditLog) remember(size int64) {
 	l.size = size
 	l.head, l.tail = l.ends(size)
@@ -64,8 +91,6 @@ func (l *auditLog) ends(size int64) (head, tail []byte) {
 }
 
 func (l *auditLog) close() {
-	if l.file != nil {
-		l.file.Close()
-		l.file = nil
-	}
+	l.file.Close() // either may be nil
+	l.renamed.Close()
 }

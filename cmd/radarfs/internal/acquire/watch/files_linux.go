@@ -125,7 +125,7 @@ func (t *files) of(e fanotify.Event) *file {
 	if f := t.byID[e.File]; f != nil {
 		return f
 	}
-	// Lines that go to a log that has lost its name are not in the audit log.
+	// A log that has lost its name is followed by its size instead, and only for a while: see reopenTime.
 	if f := t.former[e.File]; f != nil && f.role != policy.AuditLog {
 		return f
 	}

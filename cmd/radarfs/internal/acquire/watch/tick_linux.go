@@ -22,6 +22,9 @@ func (s *sensor) tick() {
 	for _, f := range s.files.unexplained() {
 		s.changedUnseen(f)
 	}
+	if grown := s.log.renamedGrowth(s.now); grown > 0 {
+		s.observe(classify.Event{Kind: classify.LogAppend, Path: s.policy.AuditLog, Bytes: grown})
+	}
 	s.sampleOutput()
 	for _, p := range s.processes.sweep(s.now) {
 		if p.running {
