@@ -24,7 +24,7 @@ func asNull(match []byte) []byte {
 func FuzzScan(f *testing.F) {
 	for _, seed := range []string{
 		`{"a":[1,-0.5e+3,true,null],"b":"\u00e9\ud83d\udd11\n"}`, `"a long enough string \" to fill words"`, "{}\x00x",
-		`[NaN,Infinity,-Infinity,"NaN"]`, `-NaN`, `Infinit`, `NaN1`,
+		`[NaN,Infinity,-Infinity,"NaN"]`, `-NaN`, `Inf`, `NaN1`,
 		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `"\u12"`, "\"\x1f\"", `nul`, `[`, ` "\u0080\u007f" `, "\"\xc2\x9b\x7f\"",
 	} {
 		f.Add([]byte(seed))

@@ -22,7 +22,8 @@ func EarlierLogName(name string, age int) string {
 }
 
 // AuditLogs returns the paths of the audit log and of the earlier logs that it continues, oldest first.
-// An earlier log that starts as a later one does was edited, not rotated. It is left out, or its lines would count twice.
+// An earlier log that starts as a later one does was edited, not rotated.
+// It is left out, or its lines would count twice.
 func (m *Manifest) AuditLogs(folder string) (paths []string) {
 	live := slices.IndexFunc(m.Files, func(f File) bool { return f.Role == AuditLog })
 	if live < 0 {
