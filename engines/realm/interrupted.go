@@ -71,9 +71,13 @@ func (w *surveyor) inspect(live *group) {
 	}
 }
 
-// inspectUnrooted is inspect for a file whose current top node is gone. The version before it tells its number.
-func (w *surveyor) inspectUnrooted(previous *top) {
-	if later, ok := w.laterCommit(w.versions(), previous.version+1); ok && previous.version != 0 {
+// inspectUnrooted is inspect for a file whose current version leads to no tables. Either top node may be gone.
+func (w *surveyor) inspectUnrooted(current, previous *top) {
+	selected := current.version
+	if selected == 0 && previous.version != 0 {
+		selected = previous.version + 1
+	}
+	if later, ok := w.laterCommit(w.versions(), selected); ok {
 		w.reportOvertaken(later)
 	}
 }

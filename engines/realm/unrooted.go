@@ -12,7 +12,7 @@ func (w *surveyor) surveyUnrooted() {
 	file := extents{{headerSize, ref(len(w.image.Bytes))}}
 	current, previous := w.lastTops()
 	if hasHeader(w.image.Bytes) {
-		w.inspectUnrooted(&previous)
+		w.inspectUnrooted(&current, &previous)
 	}
 	g := w.firstGroup(current, previous)
 	// Older versions may have been written over, so what is left of the current one comes before them.
