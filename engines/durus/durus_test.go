@@ -42,10 +42,9 @@ func TestFeatures(t *testing.T) {
 		result := readSound(t, data)
 		graphtest.Same(t, result.Values(carver.Active), features("shop"))
 		graphtest.Same(t, graphtest.Past(result.Records), []string{
-			`$objects/9={"$class":"__main__.Thing","city":"Oslo"}`,
 			`gone/secret=kept`,
 			`users/ann={"$class":"__main__.Thing","age":30}`,
-			`users/bob={"$class":"__main__.Thing","address":{"$oid":"9"}}`,
+			`users/bob={"$class":"__main__.Thing","address":{"$class":"__main__.Thing","city":"Oslo"}}`,
 		})
 	})
 }
@@ -75,16 +74,8 @@ func TestTornTransaction(t *testing.T) {
 		pages := readSound(t, data).Pages
 		last := pages[len(pages)-1].Offset
 		want := readSound(t, data[:last]).Values(carver.Active)
-		var cases [][]byte
 		for size := last + 1; size < int64(len(data)); size++ {
-			cases = append(cases, data[:size])
-		}
-		if formatByMagic(data) == shelf {
-			unsized := slices.Clone(data)
-			clear(unsized[last:][:8])
-			cases = append(cases, unsized)
-		}
-		for _, torn := range cases {
+			torn := data[:size]
 			result := read(t, torn)
 			if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
 				t.Fatalf("%d of %d bytes: damage %v", len(torn), len(data), result.Damage)
@@ -92,6 +83,27 @@ func TestTornTransaction(t *testing.T) {
 			graphtest.Same(t, result.Values(carver.Active), want)
 		}
 	})
+}
+
+// A shelf's writer leaves the size zero until the records are written. Its repair cuts off only the records.
+func TestUnfinishedTransactionIsNoStateAndNoDamage(t *testing.T) {
+	data := fixture(t, "features.shelf")
+	sound := readSound(t, data)
+	last := sound.Pages[len(sound.Pages)-1].Offset
+	want := graphtest.Certain(readSound(t, data[:last]).Records)
+	killed := slices.Clone(data)
+	clear(killed[last:][:8])
+	for size := last + 8; size <= int64(len(data)); size++ {
+		graphtest.Same(t, graphtest.Certain(readSound(t, killed[:size]).Records), want)
+	}
+	for kills := 1; kills <= 3; kills++ {
+		repaired := readSound(t, slices.Concat(data[:last], make([]byte, 8*kills), data[last:]))
+		graphtest.Same(t, repaired.Values(carver.Active), sound.Values(carver.Active))
+	}
+	// A size that was zeroed to hide a transaction which others follow is damage.
+	if hidden := read(t, slices.Concat(killed, data[last:])); len(hidden.Damage) == 0 {
+		t.Error("a zeroed size before a further transaction is not reported")
+	}
 }
 
 func TestDamage(t *testing.T) {
@@ -157,6 +169,16 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+func TestOtherVersionIsLocated(t *testing.T) {
+	for _, magic := range []string{"DFS10\x00", "SHELF-2\n"} {
+		data := slices.Concat([]byte(magic), make([]byte, 100))
+		length, complete, ok := (engine{}).Locate(data)
+		if err := read(t, data[:length]).Err; !ok || complete || err == nil || !strings.Contains(err.Error(), magic[:5]) {
+			t.Errorf("%q: found %v, complete %v, error %v", magic, ok, complete, err)
+		}
+	}
+}
+
 func TestRawImage(t *testing.T) {
 	noise := make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
@@ -175,7 +197,7 @@ func TestRawImage(t *testing.T) {
 			found := graphtest.Loose(t, New(), slices.Concat(noise, data, noise))
 			want := map[string]bool{}
 			for _, r := range readSound(t, data).Records {
-				if !r.Document {
+				if !r.Document && r.Status != carver.Tombstone {
 					want[string(r.Key)+"="+string(r.Value)] = true
 				}
 			}

@@ -12,15 +12,16 @@ type reader struct {
 	data   []byte
 	report func(carver.Damage)
 
-	index   int64 // where the header puts it
-	packed  int   // revisions before the index
-	empties int   // transactions after the index that hold nothing
-	open    bool  // the last page is a transaction whose end was not found
+	index    int64 // where the header puts it
+	packed   int   // revisions before the index
+	empties  int   // transactions after the index that hold nothing
+	emptyRun int   // such transactions since the last that held something
+	open     bool  // the last page is a transaction whose end was not found
 }
 
 func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectgraph.Log {
 	r := reader{format: f, data: image.Bytes, report: report}
-	r.Log = objectgraph.Log{Image: image, Notation: objectgraph.Decimal}
+	r.Log = objectgraph.Log{Image: image, Notation: objectgraph.Decimal, Stamp: stamp}
 	size := int64(len(r.data))
 	r.page(0, min(f.headerSize, size), "header")
 	r.index = f.indexOffset(r.data)
@@ -34,6 +35,7 @@ func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectg
 				r.page(at, end, "index")
 				r.checkIndex(at, end)
 				r.packed = len(r.Revisions)
+				r.Packed = carver.PageIndex(len(r.Pages) - 1)
 				indexed = true
 				at = end
 				continue
@@ -54,27 +56,60 @@ func readLog(image *carver.Image, f *format, report func(carver.Damage)) objectg
 	return r.Log
 }
 
-// accept tells an empty transaction from zeroed bytes. Durus writes one first in a new shelf, and
-// when it packs, at most one for each object that was stored meanwhile.
+// stamp numbers a transaction by its place in the file, since Durus gives it neither a number nor a time.
+func stamp(page carver.Page, _ bool, into *carver.Record) { into.Transaction = uint64(page.ID) }
+
+// accept tells an empty transaction from zeroed bytes. Durus writes one first in a new shelf, and when it packs, at
+// most one for each object that was stored meanwhile. A commit that was cut short leaves one too: see isUnfinished.
 func (r *reader) accept(t transaction) bool {
+	const mostFromKills = 6 // in a row. No transaction is as short as their zeros, so none can be lost in them.
 	if !t.isEmpty() {
+		r.emptyRun = 0
 		return true
 	}
 	if t.start == r.headerSize {
 		return r.format == shelf
 	}
-	_, writing := r.recordAt(r.data, t.end)
-	if r.format != shelf || writing || r.packed == 0 || r.empties >= len(r.Revisions)-r.packed {
+	if r.format != shelf || t.start <= r.index || r.isUnfinished(t) {
 		return false
 	}
+	if _, writing := r.recordAt(r.data, t.end); writing {
+		return false
+	}
+	r.emptyRun++
+	if r.emptyRun <= mostFromKills {
+		return true
+	}
 	r.empties++
-	return true
+	return r.packed > 0 && r.empties <= len(r.Revisions)-r.packed
+}
+
+// isUnfinished reports whether a shelf ends in a transaction that was never committed. Durus writes a size of zero,
+// then the records, and the true size last. Its repair cuts off the records, and leaves the zero as an empty
+// transaction.
+func (r *reader) isUnfinished(t transaction) bool {
+	size := int64(len(r.data))
+	if r.format != shelf || r.open || t.start <= r.index || t.end != t.first || t.end >= size {
+		return false
+	}
+	rest := r.run(r.data, t.first, size)
+	if size-rest >= 8 && (numberAt(r.data, rest, 8) == 0 || rest+8+numberAt(r.data, rest, 8) <= size) {
+		return false // what follows is no record that the file's end has cut short
+	}
+	_, more := r.findRecord(r.data, rest)
+	return !more
 }
 
 // salvage reads on from a place where no whole transaction starts, and returns how far it got.
 func (r *reader) salvage(at int64, t transaction) (next int64) {
 	size := int64(len(r.data))
-	if r.isTorn(&t) {
+	if r.isUnfinished(t) {
+		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
+		r.page(at, size, "unfinished transaction")
+		r.add(t.first, r.run(r.data, t.first, size), true)
+		return size
+	}
+	if r.isTorn(t) {
 		const cause = "the last transaction is torn, or the file was cut; what precedes it is read"
 		r.report(r.Image.Damaged(at, size-at, cause).With(carver.DoubtsState))
 		r.page(at, size, "torn transaction")
@@ -128,17 +163,12 @@ func (r *reader) follows(at int64) bool {
 }
 
 // isTorn reports whether the file ends within a transaction that was being added. What was packed had been committed.
-func (r *reader) isTorn(t *transaction) bool {
+func (r *reader) isTorn(t transaction) bool {
 	size := int64(len(r.data))
 	if r.open || t.start <= r.index {
 		return false
 	}
-	if r.format == shelf && t.end == t.first { // the size is written last
-		t.last = r.run(r.data, t.first, size)
-		if t.isEmpty() {
-			return false
-		}
-	} else if t.end <= size && (r.format == shelf || t.last+terminatorSize+numberAt(r.data, t.last, 4) <= size) {
+	if t.end <= size && (r.format == shelf || t.last+terminatorSize+numberAt(r.data, t.last, 4) <= size) {
 		return false
 	}
 	_, more := r.findRecord(r.data, t.last)

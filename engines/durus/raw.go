@@ -7,7 +7,8 @@ import "bytes"
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	f := formatByMagic(rest)
 	if f == nil {
-		return 0, false, false
+		// A version that Open refuses is claimed too, so that it is listed.
+		return min(int64(len(rest)), shelf.headerSize), false, refusal(rest) != nil
 	}
 	index := f.indexOffset(rest)
 	indexed := false

@@ -94,12 +94,15 @@ func isSound(data []byte, t transaction) bool {
 
 func (r *reader) transaction(t transaction) (end int64) {
 	r.page(t.start, t.start, t.end())
+	if t.status == packed {
+		r.Packed = carver.PageIndex(len(r.Pages) - 1)
+	}
 	void := t.status == undone
 	switch {
 	case t.status != unfinished:
 	case t.end() == int64(len(r.data)):
 		void = true
-		r.doubt(t.start, t.end(), "the last transaction was never finished; what precedes it is read")
+		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
 	default:
 		r.doubt(t.start, t.end(),
 			"a transaction is marked as unfinished, yet others follow; ZODB would drop them all, but they are read")
@@ -123,7 +126,7 @@ func (r *reader) salvage(at int64) (next int64) {
 	cut := size-at < transactionHeaderSize && r.Pages[len(r.Pages)-1].Type != brokenType || hasHeader && t.end() > size
 	switch {
 	case !found && cut:
-		r.doubt(at, size, tornCause)
+		r.endsEarly(at)
 		return size
 	case !found:
 		r.lose(at, size)
@@ -138,7 +141,7 @@ func (r *reader) salvage(at int64) (next int64) {
 	closed := closes(r.data, first.transaction, end)
 	if hasHeader && cut && !closed && t.status != packed {
 		if _, more := findRecord(r.data, end); !more {
-			r.doubt(at, size, tornCause)
+			r.endsEarly(at)
 			r.page(at, at, size)
 			r.Pages[len(r.Pages)-1].Type = "torn transaction"
 			for _, record := range records {
@@ -164,6 +167,9 @@ func (r *reader) salvage(at int64) (next int64) {
 		r.doubt(start, size, "the file ends within a transaction")
 	}
 	r.page(first.transaction, start, end)
+	if hasHeader && t.status == packed {
+		r.Packed = carver.PageIndex(len(r.Pages) - 1)
+	}
 	if !closed {
 		r.Pages[len(r.Pages)-1].Type = brokenType
 	}
@@ -173,10 +179,19 @@ func (r *reader) salvage(at int64) (next int64) {
 	return end
 }
 
-const (
-	tornCause  = "the last transaction is torn, or the file was cut; what precedes it is read"
-	brokenType = "damaged transaction"
-)
+const brokenType = "damaged transaction"
+
+// endsEarly reports that the file ends within the transaction that starts here. ZODB marks one as unfinished
+// until all of it is on disk, so one with that mark was never committed, and any other has lost its end.
+func (r *reader) endsEarly(at int64) {
+	const statusOffset = 16
+	size := int64(len(r.data))
+	if at+statusOffset < size && status(r.data[at+statusOffset]) == unfinished {
+		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
+	} else {
+		r.doubt(at, size, "the last transaction is torn, or the file was cut; what precedes it is read")
+	}
+}
 
 // run returns the records of one transaction that follow each other from the first on, and where they end.
 // The size of one that does not look whole is not trusted: it is cut short, to stand for a revision that was lost.

@@ -6,6 +6,12 @@ import "bytes"
 // unless another one starts there, since nothing records its length.
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 	if !hasMagic(rest) {
+		// A version that Open refuses is claimed too, so that it is listed. Four bytes alone could be noise.
+		if hasOtherMagic(rest) {
+			if t, ok := transactionAt(rest, magicSize); ok && closes(rest, t.start, t.trailer) {
+				return t.end(), false, true
+			}
+		}
 		return 0, false, false
 	}
 	for length = magicSize; ; {

@@ -32,9 +32,10 @@ func find(t *testing.T, result enginetest.Result, value string) carver.Record {
 }
 
 var features = []string{
-	`$objects/0x06={"$class":"__main__.Folder","__name__":"top"}`,
-	`$objects/0x0d={"$class":"persistent.list.PersistentList","data":["made"]}`,
-	`/app={"$class":"__main__.Thing","orders":{"$oid":"0x0c"},"log":{"$oid":"0x0d"}}`,
+	`/alias={"$oid":"0x01"}`,
+	`/app={"$class":"__main__.Thing","orders":{"$oid":"0x0c"},` +
+		`"log":{"$class":"persistent.list.PersistentList","data":["made"]}}`,
+	`/folder={"$class":"__main__.Folder","__name__":"top"}`,
 	`/title=shop`,
 	`app/orders/["eu",1]=` + "\xff\x00",
 	`bucket/weak={"$oid":"0x0b","$weak":true}`,
@@ -53,20 +54,18 @@ func TestFeatures(t *testing.T) {
 	result := readSound(t, fixture(t, "features.fs"))
 	graphtest.Same(t, result.Values(carver.Active), features)
 	graphtest.Same(t, graphtest.Past(result.Records), []string{
-		`$objects/0x0f={"$class":"__main__.Thing","city":"Oslo"}`,
-		`/text=first`,
 		`counts/2=99`,
+		`draft/text=first`,
+		`draft/text=second`,
 		`gone/secret=kept`,
 		`tags/old=`,
 		`users/ann={"$class":"__main__.Thing","name":"Ann","age":30}`,
-		`users/bob={"$class":"__main__.Thing","name":"Bob","address":{"$oid":"0x0f"}}`,
+		`users/bob={"$class":"__main__.Thing","name":"Bob","address":{"$class":"__main__.Thing","city":"Oslo"}}`,
 	})
 	if !find(t, result, "never seen").Uncertain {
 		t.Error("a value that was written as its container was removed is certain")
 	}
-	if !find(t, result, "first").Unplaced {
-		t.Error("a value from before its container was renamed has the new name")
-	}
+	graphtest.Same(t, result.Values(carver.Tombstone), []string{"draft/text=", "gone/secret=", "tags/old=", "users/bob="})
 	if find(t, result, "shop").Document || !find(t, result, "Cy").Document {
 		t.Error("a string is a document, or an object is not")
 	}
@@ -107,7 +106,8 @@ func TestChurnAgreesWithZODB(t *testing.T) {
 	active := 0
 	for _, r := range result.Records {
 		stored := data[r.Offset:][:r.Length]
-		if !r.Document && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
+		isText := !r.Document && r.Status != carver.Tombstone
+		if isText && (!bytes.Contains(stored, r.Key) || !bytes.Contains(stored, r.Value)) {
 			t.Fatalf("%s=%s is not in %q", r.Key, r.Value, stored)
 		}
 		if r.Status == carver.Active {
@@ -125,10 +125,10 @@ func TestLargeMappingsHaveManyParts(t *testing.T) {
 		t.Errorf("%d active records", got)
 	}
 	graphtest.Same(t, graphtest.Past(result.Records), []string{"numbers/2400=6", "numbers/3=3"})
-	if parts := result.Pages[len(result.Pages)-1].Parts; parts != 3 {
-		t.Errorf("2,499 entries make %d parts", parts)
+	if parts := result.Pages[len(result.Pages)-1].Parts; parts != 4 {
+		t.Errorf("2,499 entries and a removal make %d parts", parts)
 	}
-	if got := len(result.Records); got != 2499+1100+2500+1 {
+	if got := len(result.Records); got != 2499+1100+2500+1+1 {
 		t.Errorf("%d records: the repeats of the second revision are not skipped", got)
 	}
 }
@@ -138,18 +138,25 @@ func TestTornTransaction(t *testing.T) {
 	pages := readSound(t, data).Pages
 	last := pages[len(pages)-1].Offset
 	want := readSound(t, data[:last]).Values(carver.Active)
-	unfinishedCopy := slices.Clone(data)
-	unfinishedCopy[last+16] = byte(unfinished)
-	cases := [][]byte{unfinishedCopy}
 	for size := last + 1; size < int64(len(data)); size++ {
-		cases = append(cases, data[:size])
-	}
-	for _, torn := range cases {
-		result := read(t, torn)
+		result := read(t, data[:size])
 		if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
-			t.Fatalf("%d bytes: damage %v", len(torn), result.Damage)
+			t.Fatalf("%d bytes: damage %v", size, result.Damage)
 		}
 		graphtest.Same(t, result.Values(carver.Active), want)
+	}
+}
+
+// ZODB writes a transaction with the status 'c', and changes that once all of it is on disk.
+func TestUnfinishedTransactionIsNoStateAndNoDamage(t *testing.T) {
+	data := fixture(t, "features.fs")
+	for _, page := range readSound(t, data).Pages[3:] {
+		want := graphtest.Certain(readSound(t, data[:page.Offset]).Records)
+		killed := slices.Clone(data)
+		killed[page.Offset+16] = byte(unfinished)
+		for size := page.Offset + page.Length; size > page.Offset+16; size -= 7 {
+			graphtest.Same(t, graphtest.Certain(readSound(t, killed[:size]).Records), want)
+		}
 	}
 }
 
@@ -269,6 +276,18 @@ func TestRefusals(t *testing.T) {
 		if err := read(t, changed).Err; err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestOtherVersionIsLocated(t *testing.T) {
+	data := fixture(t, "features.fs")
+	copy(data, "FS40")
+	length, complete, ok := (engine{}).Locate(data)
+	if err := read(t, data[:length]).Err; !ok || complete || err == nil || !strings.Contains(err.Error(), "FS40") {
+		t.Errorf("found %v, complete %v, error %v", ok, complete, err)
+	}
+	if _, _, ok := (engine{}).Locate([]byte("FS40 is also how this sentence of plain text happens to start")); ok {
+		t.Error("text is taken for a FileStorage")
 	}
 }
 

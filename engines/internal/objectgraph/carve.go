@@ -3,7 +3,6 @@ package objectgraph
 import (
 	"bytes"
 	"errors"
-	"slices"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/pickle"
@@ -11,14 +10,14 @@ import (
 
 // carving is the space in which one goroutine carves.
 type carving struct {
-	*graph
-	out      *carver.Sink
-	template carver.Record // what the records of the current revision share
-	stamped  int           // details of the template that are the transaction's
-	writer   writer
-	key      []byte
+	assembler
+	plain level // renders a revision alone, with no parts
+	out   *carver.Sink
+	key   []byte
 
-	states [2]state // of a revision and the one before it
+	template carver.Record // what the records of the current item share
+	stamp    carver.Record // what a transaction's header says
+	stamped  commitIndex   // that transaction, or forever
 }
 
 // takeCarving returns a space for carving. The caller puts it back into g.carvings.
@@ -26,210 +25,248 @@ func (g *graph) takeCarving() *carving {
 	if c, ok := g.carvings.Get().(*carving); ok {
 		return c
 	}
-	return &carving{graph: g, writer: newWriter(g.Notation)}
+	return &carving{assembler: assembler{graph: g}, plain: level{writer: newWriter(g.Notation)}}
+}
+
+func (g *graph) startCarving(out *carver.Sink) *carving {
+	c := g.takeCarving()
+	c.out, c.report = out, out.Report
+	c.stamped = forever
+	return c
+}
+
+func (c *carving) finish() {
+	c.out, c.report = nil, nil
+	c.carvings.Put(c)
 }
 
 func (g *graph) Carve(p carver.Part, out *carver.Sink) {
-	c := g.takeCarving()
-	c.out = out
-	c.template = carver.Record{}
-	if g.Stamp != nil {
-		g.Stamp(g.Log.Pages[p.Page], out.WantDetails, &c.template)
-	}
-	c.stamped = len(c.template.Details)
+	c := g.startCarving(out)
+	defer c.finish()
 	part := g.parts[g.firstPart[p.Page]+int32(p.Index)]
-	for id := part.first; id < part.end; id++ {
-		if g.history[id].shape <= removed {
-			continue
-		}
-		if err := c.revision(id, part); err != nil {
-			out.Report(g.damaged(id, err))
+	for _, id := range g.order[part.first:part.end] {
+		it := &g.items[id]
+		if err := c.item(it, part); err != nil {
+			out.Report(g.damaged(it.revision, err))
 		}
 	}
-	c.out = nil
-	g.carvings.Put(c)
 }
 
-func (c *carving) load(id revisionID, space *state) (*state, error) {
-	if c.recordCount(id) > partRecords {
-		return c.large.get(c.graph, id)
+func (c *carving) item(it *item, p part) error {
+	c.prepare(it, c.transactionOf(it))
+	switch it.kind {
+	case objectValue, aliasValue, removedObject:
+		return c.object(it)
 	}
-	return space, space.load(c.data(id, space))
+	return c.withState(it.revision, 0, func(l *level) error { return c.entries(it, l, p) })
 }
 
-func (c *carving) revision(id revisionID, p part) error {
-	s, err := c.load(id, &c.states[0])
+// transactionOf returns the transaction that made an item's version. In the packed
+// state, which has no history, that is the one that wrote its revision.
+func (g *graph) transactionOf(it *item) commitIndex {
+	if it.at <= g.origin {
+		return g.Revisions[it.revision].Page
+	}
+	return it.at
+}
+
+// prepare fills the template for the records that an item has from a transaction.
+func (c *carving) prepare(it *item, at commitIndex) {
+	revision := &c.Revisions[it.revision]
+	if at != c.stamped {
+		c.stamped = at
+		c.stamp = carver.Record{}
+		if c.Stamp != nil {
+			c.Stamp(c.Log.Pages[at], c.out.WantDetails, &c.stamp)
+		}
+	}
+	t := &c.template
+	*t = c.stamp
+	t.Collection, t.Unplaced = c.paths[it.place], it.place == unknownPlace
+	t.Offset, t.Length = revision.Offset, int64(revision.Length)
+	holder := &c.objects[it.object]
+	if it.link != none {
+		holder = &c.objects[c.links[it.link].source]
+	}
+	t.Uncertain = it.status == unseen || holder.pastDamage || holder.unreliable || c.objects[it.object].unreliable
+	switch {
+	case it.kind == removedEntries || it.kind == removedObject:
+		t.Status = carver.Tombstone
+		t.Offset, t.Length = c.Log.Pages[at].Offset, c.Log.Pages[at].Length
+		t.Uncertain = t.Uncertain || c.Gaps // a transaction that moved the key may be lost
+	case it.status == current:
+		t.Status = carver.Active
+	default:
+		t.Status = carver.Deleted
+	}
+	if revision.Void {
+		t.Commit = carver.Uncommitted
+	}
+	if it.status != unseen && !t.Unplaced {
+		t.Order = carver.Order(max(at, it.at)) + 1
+	}
+	if c.out.WantDetails {
+		oid := carver.Detail{Name: "oid", Value: c.Notation.format(c.objects[it.object].oid)}
+		t.Details = append(t.Details[:len(t.Details):len(t.Details)], oid)
+	}
+}
+
+// isInDoubt reports whether the value that was just rendered may never have been whole.
+func (c *carving) isInDoubt(r *carver.Record) bool {
+	return c.partLost || (c.hasParts && c.Gaps && r.Status != carver.Active)
+}
+
+func (c *carving) object(it *item) (err error) {
+	o := &c.objects[it.object]
+	c.start(it)
+	value := c.out.Scratch[:0]
+	switch {
+	case it.kind == aliasValue:
+		value = c.Notation.appendParsed(value, reference{oid: o.oid})
+	case it.kind == removedObject:
+	case it.status == unseen:
+		value, err = c.appendObject(value, it.revision, 0)
+	default:
+		value, err = c.appendObject(value, c.revisionAt(it.object, it.at), 0)
+	}
 	if err != nil {
 		return err
 	}
-	c.writer.withLimit(s, func() { err = c.records(id, s, p) })
-	return err
+	c.out.Scratch = value
+	record := &c.out.Record
+	*record = c.template
+	record.Value, record.Document = value, it.kind != removedObject
+	record.Uncertain = record.Uncertain || c.isInDoubt(record)
+	if it.link == none {
+		c.key = c.Notation.append(c.key[:0], o.oid)
+		record.Key = c.key
+	} else {
+		record.Key = c.label(&c.links[it.link])
+	}
+	c.out.Emit(record)
+	return nil
 }
 
-func (c *carving) records(id revisionID, s *state, p part) error {
-	revision, h := &c.Revisions[id], &c.history[id]
-	c.template.Offset, c.template.Length = revision.Offset, int64(revision.Length)
-	if c.out.WantDetails {
-		oid := carver.Detail{Name: "oid", Value: c.Notation.format(revision.OID)}
-		c.template.Details = append(c.template.Details[:c.stamped:c.stamped], oid)
-	}
-	if h.shape == application {
-		return c.application(id, p)
-	}
-	if p.to == 0 {
-		p.to = uint32(s.count())
-	}
-	c.locate(h.object, c.visible(id), &c.template)
-	err := c.writer.entries(int(p.from), int(p.to), c.earlier(id, int(p.from)), &c.template, &c.key, c.out)
-	if p.from == 0 && s.hasAttributes() {
-		err = errors.Join(err, c.render(func(value []byte) { c.loose(id, value) }))
-	}
-	if revision.Childless && s.reader.References() > 0 {
-		return errors.New("its state refers to other objects, but its record lists none")
-	}
-	return err
-}
-
-// earlier returns the revision before a past one, if that gave its entries in just the way this one would.
-// Each past value is thus emitted from the transaction that put it into the container, and not from every later one.
-func (c *carving) earlier(id revisionID, at int) repeats {
-	previous := c.history[id].previous
-	if previous == none || c.template.Status == carver.Active || c.history[previous].shape != c.history[id].shape {
-		return repeats{}
-	}
-	var then carver.Record
-	c.locate(c.history[id].object, c.visible(previous), &then)
-	if then.Unplaced != c.template.Unplaced || (then.Uncertain && !c.template.Uncertain) {
-		return repeats{}
-	}
-	s, err := c.load(previous, &c.states[1])
-	if err != nil {
-		return repeats{}
-	}
-	return repeats{&s.layout, max(0, at-lookahead/2)}
-}
-
-// lookahead is how far apart an entry may lie in two revisions and still be seen as a repeat.
-const lookahead = 32
-
-// repeats finds the entries of one revision in another, where both have them in the same order.
-type repeats struct {
-	in   *layout
-	next int
-}
-
-func (r *repeats) has(key, value pickle.Value) bool {
-	if r.in == nil {
-		return false
-	}
-	for i, end := r.next, min(r.next+lookahead, r.in.count()); i < end; i++ {
-		if oldKey, oldValue := r.in.entry(i); key.SameScalar(oldKey) {
-			r.next = i + 1
-			return value.SameScalar(oldValue)
-		}
-	}
-	return false
-}
-
-// entries emits a range of a container's entries. Those that hold an object are left to that object's revisions.
-func (w *writer) entries(
-	from, to int, skip repeats, template *carver.Record, keySpace *[]byte, out *carver.Sink,
-) (first error) {
+// entries emits the entries that an item names, or a part's range of them.
+func (c *carving) entries(it *item, l *level, p part) (first error) {
+	w := &l.writer
 	s := w.state
+	positions, listed := c.positions(it)
+	from, to := int(p.from), int(p.to)
+	switch {
+	case to > 0:
+	case listed:
+		to = len(positions)
+	default:
+		to = s.count()
+	}
 	for i := from; i < to && !w.isFull(); i++ {
-		key, value := s.entry(i)
-		if _, holds := target(value); holds || skip.has(key, value) {
-			continue
+		position := i
+		if listed {
+			position = int(positions[i])
 		}
-		record := &out.Record
-		*record = *template
+		key, value := s.entry(position)
 		var err error
-		record.Key, err = w.text(key, keySpace)
-		start, end := key.Span()
-		if err == nil && value.Kind() != pickle.Absent {
-			record.Value, err = w.text(value, &out.Scratch)
-			record.Document = !value.IsString()
-			valueStart, valueEnd := value.Span()
-			start, end = min(start, valueStart), max(end, valueEnd)
+		switch {
+		case it.kind == removedEntries:
+			err = c.removal(w, key, value)
+		case value.Kind() < pickle.Tuple && key.Kind() < pickle.Tuple && it.kind != oneEntry:
+			err = w.emitEntry(key, value, &c.template, c.out)
+		default:
+			err = c.entryWithParts(it, l, key, value)
 		}
-		if err != nil {
-			if first == nil {
-				first = err
-			}
-			continue
+		if first == nil {
+			first = err
 		}
-		if !s.compressed {
-			record.Offset, record.Length = template.Offset+int64(start), int64(end-start)
-		}
-		out.Emit(record)
+	}
+	if c.Revisions[it.revision].Childless && s.reader.References() > 0 {
+		return errors.New("its state refers to other objects, but its record lists none")
 	}
 	return first
 }
 
-func (c *carving) render(use func(value []byte)) (err error) {
-	c.out.Scratch, err = c.writer.object(c.out.Scratch[:0])
+func (c *carving) removal(w *writer, key, value pickle.Value) (err error) {
+	if oid, ok := target(value); ok {
+		if id := c.find(oid); id != none && c.isCollection(id) && !c.objects[id].listed {
+			return nil
+		}
+	}
+	c.withParts = false
+	record := &c.out.Record
+	*record = c.template
+	record.Key, err = w.text(key, &w.keyText)
 	if err == nil {
-		use(c.out.Scratch)
+		c.out.Emit(record)
 	}
 	return err
 }
 
-// application emits a revision under each key that held its object meanwhile, or else under its oid.
-func (c *carving) application(id revisionID, p part) error {
-	links := c.linksTo(c.history[id].object)
-	if p.to == 0 {
-		p.to = uint32(len(links))
+// entryWithParts emits an entry that may have references. One whose whole value is an object is left to that object.
+func (c *carving) entryWithParts(it *item, l *level, key, value pickle.Value) error {
+	w := &l.writer
+	if _, holds := target(value); holds {
+		return nil
 	}
-	return c.render(func(value []byte) {
-		for i := int(p.from); i < int(p.to); i++ {
-			l := &c.links[links[i]]
-			held, ok := c.held(id, l)
-			if !ok || (held.to != forever && i+1 < len(links) && c.continues(id, l, &c.links[links[i+1]])) {
-				continue
-			}
-			record := c.document(c.label(l), value)
-			c.locate(l.source, held, record)
-			record.Uncertain = record.Uncertain || c.objects[c.history[id].object].unreliable
-			c.out.Emit(record)
+	c.start(it)
+	if it.kind == oneEntry {
+		link := &c.links[it.link]
+		text, err := w.text(key, &w.keyText)
+		if err != nil || !bytes.Equal(text[:min(len(text), maxPath+1)], c.label(link)[:link.keySize]) {
+			return nil
 		}
-		live := c.isLive(id)
-		if p.from == 0 && !slices.ContainsFunc(links, func(via linkID) bool {
-			held, ok := c.held(id, &c.links[via])
-			return ok && (!live || held.to == forever)
-		}) {
-			c.loose(id, value)
-		}
-	})
-}
-
-// held reports whether a link held a revision as the value of an entry, and when the root led to both.
-func (c *carving) held(id revisionID, l *link) (visible span, ok bool) {
-	both := l.within(c.lifetime(id))
-	if l.role != holds || both.empty() {
-		return span{}, false
 	}
-	return c.reached(l.source, both), true
-}
-
-// continues reports whether the next link is the same entry, moved to another node.
-func (c *carving) continues(id revisionID, l, next *link) bool {
-	held, ok := c.held(id, next)
-	return ok && !held.empty() && c.objects[l.source].place == c.objects[next.source].place &&
-		!c.objects[next.source].pastDamage && bytes.Equal(c.label(l), c.label(next))
-}
-
-func (c *carving) loose(id revisionID, value []byte) {
-	o := &c.objects[c.history[id].object]
-	c.key = c.Notation.append(c.key[:0], o.oid)
-	record := c.document(c.key, value)
-	record.Collection, record.Unplaced = looseCollection, false
-	setStatus(o, c.visible(id), record)
-	c.out.Emit(record)
-}
-
-func (c *carving) document(key, value []byte) *carver.Record {
+	if it.status == current {
+		c.at = forever - 1
+	}
 	record := &c.out.Record
-	*record = c.template
-	record.Key, record.Value, record.Document = key, value, true
-	return record
+	if err := w.fillEntry(key, value, &c.template, c.out); err != nil {
+		return err
+	}
+	record.Uncertain = record.Uncertain || c.isInDoubt(record)
+	if c.newest <= c.stamped {
+		c.out.Emit(record)
+		return nil
+	}
+	// A part was written after the node was, so the record belongs to that later transaction.
+	newest := c.newest
+	c.prepare(it, newest)
+	record.Transaction, record.Time, record.Details = c.template.Transaction, c.template.Time, c.template.Details
+	record.Order = c.template.Order
+	c.out.Emit(record)
+	var err error
+	if newest > max(it.at, c.origin) { // and the node's own revision gave it an earlier version
+		earlier := *it
+		earlier.status = past
+		c.prepare(&earlier, c.transactionOf(it))
+		l.granted = emptied(l.granted)
+		err = c.entryWithParts(&earlier, l, key, value)
+	}
+	c.prepare(it, c.transactionOf(it))
+	return err
+}
+
+// fillEntry puts an entry of the writer's state into the sink's record.
+func (w *writer) fillEntry(key, value pickle.Value, template *carver.Record, out *carver.Sink) (err error) {
+	record := &out.Record
+	*record = *template
+	record.Key, err = w.text(key, &w.keyText)
+	start, end := key.Span()
+	if err == nil && value.Kind() != pickle.Absent {
+		record.Value, err = w.text(value, &out.Scratch)
+		record.Document = !value.IsString()
+		valueStart, valueEnd := value.Span()
+		start, end = min(start, valueStart), max(end, valueEnd)
+	}
+	if !w.state.compressed {
+		record.Offset, record.Length = template.Offset+int64(start), int64(end-start)
+	}
+	return err
+}
+
+func (w *writer) emitEntry(key, value pickle.Value, template *carver.Record, out *carver.Sink) error {
+	err := w.fillEntry(key, value, template, out)
+	if err == nil {
+		out.Emit(&out.Record)
+	}
+	return err
 }

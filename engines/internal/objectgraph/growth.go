@@ -27,9 +27,9 @@ func isGrowth(err error) bool {
 		errors.Is(err, errExpansion) || errors.Is(err, pickle.ErrTooLarge)
 }
 
-// rehearsal serves the newest revisions first, since the live ones are mostly among them.
-func (g *graph) rehearsal() expansion.Rehearsal[revisionID] {
-	return expansion.Rehearsal[revisionID]{Parts: len(g.Revisions), Read: func(part int, on allowance) {
+// dryRun serves the newest revisions first, since the live ones are mostly among them.
+func (g *graph) dryRun() expansion.DryRun[revisionID] {
+	return expansion.DryRun[revisionID]{Parts: len(g.Revisions), Read: func(part int, on allowance) {
 		g.renderedSize(revisionID(len(g.Revisions)-1-part), on)
 	}}
 }
@@ -38,15 +38,19 @@ func (g *graph) rehearsal() expansion.Rehearsal[revisionID] {
 func (g *graph) renderedSize(id revisionID, on allowance) int64 {
 	c := g.takeCarving()
 	defer g.carvings.Put(c)
-	s, w := &c.states[0], &c.writer
+	s, w := &c.plain.state, &c.plain.writer
 	data := g.data(id, s)
 	s.claim.On = on
 	if s.load(data) != nil {
 		return 0
 	}
-	return w.withLimit(s, func() {
+	var blob []byte
+	if s.isBlob() {
+		blob, _ = g.blob(id) // carving reports a file that is missing
+	}
+	return int64(len(blob)) + w.withLimit(s, func() {
 		_ = w.measure(&c.key) // carving reports what is refused
-		if s.shape == application || s.hasAttributes() {
+		if s.hasAttributes() {
 			c.key, _ = w.object(c.key[:0])
 		}
 	})
@@ -81,6 +85,7 @@ type writer struct {
 	renderer pickle.Renderer
 	state    *state
 	limit    int64 // the ordinary one, until a value needs more
+	keyText  []byte
 }
 
 func newWriter(n Notation) writer {
@@ -134,20 +139,25 @@ func (w *writer) text(v pickle.Value, scratch *[]byte) (content []byte, err erro
 		}
 		return content, nil
 	}
-	before := w.renderer.Room
-	*scratch, err = w.renderer.Append((*scratch)[:0], v)
-	if err != nil && isGrowth(err) && w.raise(before) {
-		*scratch, err = w.renderer.Append((*scratch)[:0], v)
-	}
+	*scratch, err = w.appendJSON((*scratch)[:0], v)
 	return *scratch, err
+}
+
+func (w *writer) appendJSON(dst []byte, v pickle.Value) ([]byte, error) {
+	before := w.renderer.Room
+	text, err := w.renderer.Append(dst, v)
+	if err != nil && isGrowth(err) && w.raise(before) {
+		return w.renderer.Append(dst, v)
+	}
+	return text, err
 }
 
 // object appends the state as an object of its class, without the contents that it has as a mapping.
 func (w *writer) object(dst []byte) ([]byte, error) {
 	s, before := w.state, w.renderer.Room
-	text, err := w.renderer.AppendObject(dst, s.class, s.arguments, s.value, s.field)
+	text, err := w.renderer.AppendObject(dst, s.class, s.arguments, s.own, s.field)
 	if err != nil && isGrowth(err) && w.raise(before) {
-		return w.renderer.AppendObject(dst, s.class, s.arguments, s.value, s.field)
+		return w.renderer.AppendObject(dst, s.class, s.arguments, s.own, s.field)
 	}
 	return text, err
 }

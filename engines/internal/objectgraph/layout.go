@@ -14,9 +14,13 @@ const (
 	unreadable  shape = iota // or not yet read
 	removed                  // the note that an object ceased to exist
 	application              // anything that is not a container
+	stateless                // None, which is all that an empty tree stores
 	mapping                  // a PersistentMapping, a PersistentDict, or the top of a Durus BTree
 	node                     // of a tree, or a bucket that stands alone
 )
+
+func (s shape) readable() bool    { return s >= application }
+func (s shape) isContainer() bool { return s >= mapping }
 
 // layout says where a container keeps its entries and children. The states are:
 //
@@ -25,8 +29,11 @@ const (
 //	ZODB tree      None, or ((bucket's state,),), or ((child, key, child, …), first bucket)
 //	Durus tree     {"root": node}
 //	Durus node     {"items": [(key, value), …], "nodes": [child, …] or None}
+//
+// A ZODB tree stores no attributes, so a subclass that has some pickles a pair of the tree's state and a dictionary.
 type layout struct {
-	shape shape
+	shape  shape
+	family family
 
 	items pickle.Value
 	width int // items to an entry: 2, or 1 for a member of a set or a pair; 0 with no items
@@ -39,7 +46,9 @@ type layout struct {
 	neighbor    pickle.Value
 	hasNeighbor bool
 
-	// field is the attribute that holds a mapping's contents. Any other belongs to the application.
+	// own is the part of the state that belongs to the application, less the attribute named field,
+	// which holds a mapping's contents. It is Absent if there is none.
+	own   pickle.Value
 	field string
 }
 
@@ -62,13 +71,43 @@ func (l *layout) entry(i int) (key, value pickle.Value) {
 	}
 }
 
+// attributes yields the names and values in own, if it consists of attributes.
+func (l *layout) attributes(yield func(name, value pickle.Value) bool) {
+	ordinary, slots := l.own.Attributes()
+	for _, dict := range [...]pickle.Value{ordinary, slots} {
+		for i := 0; i < dict.Len(); i += 2 {
+			if name := dict.Item(i); (l.field == "" || !name.Is(l.field)) && !yield(name, dict.Item(i+1)) {
+				return
+			}
+		}
+	}
+}
+
+// hasAttributes reports whether a state holds more than a container's contents.
+func (l *layout) hasAttributes() bool {
+	for range l.attributes {
+		return true
+	}
+	return l.shape == application
+}
+
+// attribute returns one attribute of a state, or an Absent value.
+func attribute(state pickle.Value, name string) pickle.Value {
+	ordinary, slots := state.Attributes()
+	if value := slots.Member(name); value.Kind() != pickle.Absent {
+		return value
+	}
+	return ordinary.Member(name)
+}
+
 var errLayout = errors.New("its state does not have the form that its class writes")
 
-// family is a kind of container, as the name of its class tells it.
+// family is the kind of container that a class is, or inherits from.
 type family uint8
 
 const (
 	unknownFamily family = iota
+	noFamily             // it is known to be no container
 	mappingFamily
 	bucketFamily
 	setFamily
@@ -78,7 +117,10 @@ const (
 	durusNodeFamily
 )
 
-func familyOf(class pickle.Value) family {
+func (f family) isSet() bool { return f == setFamily || f == treeSetFamily }
+
+// libraryFamily knows the classes that ZODB and Durus themselves define.
+func libraryFamily(class pickle.Value) family {
 	module, name := class.ClassName()
 	switch {
 	case bytes.HasPrefix(module, []byte("BTrees.")) && len(name) > 2:
@@ -98,86 +140,103 @@ func familyOf(class pickle.Value) family {
 		return durusNodeFamily
 	case string(name) == "PersistentMapping", string(name) == "PersistentDict": // these have lived in many modules
 		return mappingFamily
+	case string(module) == "ZODB.blob" && string(name) == "Blob":
+		return noFamily
 	}
 	return unknownFamily
 }
 
-// inheritedFamily tells a subclass of a container by the form of its state, since a pickle names no base class.
-func inheritedFamily(class, state pickle.Value) family {
-	classOf := func(ref pickle.Value) family { return familyOf(ref.Item(0).Item(1)) }
-	switch {
-	case state.Kind() == pickle.Tuple && state.Len() == 2 && classOf(state.Item(1)) == bucketFamily:
-		return treeFamily
-	case state.Kind() == pickle.Tuple && state.Len() == 2 && classOf(state.Item(1)) == setFamily:
-		return treeSetFamily
-	case isSingle(state) && isSingle(state.Item(0)) && isSingle(state.Item(0).Item(0)):
-		if _, name := class.ClassName(); bytes.Contains(name, []byte("Set")) {
-			return treeSetFamily
-		}
-		return treeFamily
-	case state.Kind() != pickle.Dict:
-		return unknownFamily
-	case classOf(state.Member("root")) == durusNodeFamily:
-		return durusTreeFamily
-	case state.Len() == 4 && state.Member("items").Kind() == pickle.List && state.Member("nodes").Kind() != pickle.Absent:
-		if _, name := class.ClassName(); bytes.Contains(name, []byte("BNode")) {
-			return durusNodeFamily
-		}
-	case state.Member("data").Kind() == pickle.Dict:
-		for i := 0; i < state.Len(); i += 2 {
-			if name := state.Item(i); !name.Is("data") && !bytes.HasPrefix(name.Bytes(), []byte("_")) {
-				return unknownFamily
-			}
-		}
+// possibleFamily returns the container whose form a state has. That is no proof: see classes.go.
+func possibleFamily(state pickle.Value) family {
+	if attribute(state, "data").Kind() == pickle.Dict {
 		return mappingFamily
+	}
+	if root := attribute(state, "root"); root.Kind() == pickle.Reference {
+		if class := classOfReference(root); class == durusNodeFamily || class == unknownFamily {
+			return durusTreeFamily
+		}
+	}
+	if state.Len() == 4 && state.Member("items").Kind() == pickle.List && state.Member("nodes").Kind() != pickle.Absent {
+		return durusNodeFamily
+	}
+	if state.Kind() != pickle.Tuple {
+		return unknownFamily
+	}
+	for _, f := range [...]family{treeFamily, treeSetFamily, bucketFamily, setFamily} {
+		if l, ok := layoutAs(f, state); ok && l.shape == node && (l.stride == 0 || l.hasNeighbor) {
+			return f
+		}
 	}
 	return unknownFamily
 }
+
+// classOfReference returns the family of the class that most references carry beside the oid.
+func classOfReference(reference pickle.Value) family { return libraryFamily(reference.Item(0).Item(1)) }
 
 func isSingle(v pickle.Value) bool { return v.Kind() == pickle.Tuple && v.Len() == 1 }
 
-func layoutOf(class, state pickle.Value) (layout, error) {
-	known := familyOf(class)
+// layoutOf reads a state as its class is known to write it, or else as the container whose form it has.
+func layoutOf(class, state pickle.Value, decided classFamilies) (layout, error) {
+	known := libraryFamily(class)
 	kind := known
 	if known == unknownFamily {
-		kind = inheritedFamily(class, state)
+		kind = possibleFamily(state)
+		if kind != unknownFamily {
+			kind = decided.adjust(class, kind)
+		}
 	}
-	l := layout{shape: node}
-	ok := false
+	if l, ok := layoutAs(kind, state); ok {
+		return l, nil
+	}
+	switch {
+	case known > mappingFamily: // an application may reuse a mapping's name, but not the others
+		return layout{}, errLayout
+	case known == unknownFamily && state.Kind() == pickle.None:
+		return layout{shape: stateless, own: state.Item(-1)}, nil
+	}
+	return layout{shape: application, own: state}, nil
+}
+
+func layoutAs(kind family, state pickle.Value) (l layout, ok bool) {
+	l = layout{shape: node, family: kind, own: state.Item(-1)}
+	width := 2
+	if kind.isSet() {
+		width = 1
+	}
 	switch kind {
 	case mappingFamily:
 		ok = l.mapping(state)
-	case bucketFamily:
-		ok = l.bucket(state, 2)
-	case setFamily:
-		ok = l.bucket(state, 1)
-	case treeFamily:
-		ok = l.tree(state, 2)
-	case treeSetFamily:
-		ok = l.tree(state, 1)
+	case bucketFamily, setFamily:
+		ok = l.bucket(state, width)
+	case treeFamily, treeSetFamily:
+		ok = l.tree(l.withoutAttributes(state), width)
 	case durusTreeFamily:
-		l.shape, l.field = mapping, "root"
-		ok = l.setNeighbor(state.Member("root"))
+		l.shape, l.own, l.field = mapping, state, "root"
+		ok = l.setNeighbor(attribute(state, "root"))
 	case durusNodeFamily:
 		ok = l.durusNode(state)
 	}
-	switch {
-	case ok:
-		return l, nil
-	case known == unknownFamily || known == mappingFamily: // an application may reuse the name, or store more
-		return layout{shape: application}, nil
-	default:
-		return layout{}, errLayout
+	return l, ok
+}
+
+// withoutAttributes takes apart the pair of a tree's state and a dictionary, in either order.
+func (l *layout) withoutAttributes(state pickle.Value) pickle.Value {
+	for i := 0; i < 2 && state.Kind() == pickle.Tuple && state.Len() == 2; i++ {
+		if state.Item(i).Kind() == pickle.Dict && state.Item(1-i).Kind() == pickle.Tuple {
+			l.own = state.Item(i)
+			return state.Item(1 - i)
+		}
 	}
+	return state
 }
 
 func (l *layout) mapping(state pickle.Value) bool {
-	l.shape, l.field, l.width = mapping, "data", 2
-	if state.Member(l.field).Kind() == pickle.Absent {
+	l.shape, l.own, l.field = mapping, state, "data"
+	if attribute(state, l.field).Kind() == pickle.Absent {
 		l.field = "_container"
 	}
-	l.items = state.Member(l.field)
-	if l.items.Kind() == pickle.Instance {
+	l.items, l.width = attribute(state, l.field), 2
+	if l.items.Kind() == pickle.Instance && l.items.State().Len() == 0 { // such as an OrderedDict
 		l.items = l.items.Entries()
 	}
 	return l.items.Kind() == pickle.Dict

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"hash/maphash"
 	"math"
-	"slices"
 	"strconv"
 
 	"radarfs/carver"
@@ -15,10 +14,12 @@ import (
 type role uint8
 
 const (
-	child   role = iota // a node of the same tree
-	sibling             // a bucket of the same tree, by way of the chain that joins them
-	holds               // the value of an entry; the label is its key
-	refers              // any other; the label is the keys and attributes that lead to it
+	child       role = iota // a node of the same tree
+	sibling                 // a bucket of the same tree, by way of the chain that joins them
+	holds                   // the value of an entry; the label is its key
+	inEntry                 // within the value of an entry; the label is its key, then the names that lead on
+	inAttribute             // within an attribute; the label is the names and positions that lead to it
+	inName                  // within a key or a class, where the object's identity counts and not its content
 )
 
 func (r role) staysInTree() bool { return r <= sibling }
@@ -28,6 +29,7 @@ type link struct {
 	source, target objectID
 	span
 	label, labelSize uint32
+	keySize          uint16 // of the label's start, for inEntry
 	role             role
 }
 
@@ -35,7 +37,7 @@ func (g *graph) label(l *link) []byte { return g.labels[l.label:][:l.labelSize] 
 
 // findLinks adds a link for each reference in the state that the scanner has loaded.
 func (s *scanner) findLinks() {
-	state := &s.state
+	state := s.state
 	s.path = s.path[:0]
 	s.seen = s.seen[:0]
 	found := 0
@@ -61,34 +63,32 @@ func (s *scanner) findLinks() {
 		}
 		s.path = s.path[:0]
 		s.step(key)
+		s.keySize = len(s.path)
 		if value.Kind() == pickle.Reference {
 			s.add(value, holds)
 		} else {
-			s.search(value, 0)
+			s.search(value, inEntry, 0)
 		}
-		s.search(key, 0)
+		s.search(key, inName, 0)
 	}
 	s.path = s.path[:0]
-	switch state.shape {
-	case application:
-		s.search(state.value, 0)
-	case mapping:
-		for i := 0; i < state.value.Len(); i += 2 {
-			if !state.value.Item(i).Is(state.field) {
-				s.searchEntry(state.value.Item(i), state.value.Item(i+1), 0)
-			}
+	if state.shape == application {
+		s.search(state.own, inAttribute, 0)
+	} else {
+		for name, value := range state.attributes {
+			s.searchEntry(name, value, inAttribute, 0)
 		}
 	}
-	s.search(state.class, 0)
-	s.search(state.arguments, 0)
+	s.search(state.class, inName, 0)
+	s.search(state.arguments, inAttribute, 0)
 }
 
 var errDepth = errors.New("a value is nested more than " + strconv.Itoa(carver.MaxDepth) + " levels deep")
 
 // search adds a link for each reference within a value.
-func (s *scanner) search(v pickle.Value, depth int) {
+func (s *scanner) search(v pickle.Value, role role, depth int) {
 	if v.Kind() == pickle.Reference {
-		s.add(v, refers)
+		s.add(v, role)
 		return
 	}
 	if v.Len() == 0 || s.err != nil {
@@ -105,28 +105,32 @@ func (s *scanner) search(v pickle.Value, depth int) {
 		return
 	}
 	s.seen[v.Ordinal()] = true
+	_, slots := v.Attributes() // the two halves of such a state are no steps in a path
+	isSequence := (v.Kind() == pickle.List || v.Kind() == pickle.Tuple) && slots.Kind() == pickle.Absent
 	for i, length := 0, len(s.path); i < v.Len(); i++ {
 		switch item := v.Item(i); {
 		case v.Kind() == pickle.Dict:
 			i++
-			s.searchEntry(item, v.Item(i), depth+1)
+			s.searchEntry(item, v.Item(i), role, depth+1)
 		case item.Len() == 0:
-		case v.Kind() == pickle.List || v.Kind() == pickle.Tuple:
+		case v.Kind() == pickle.Instance && i == 0:
+			s.search(item, inName, depth+1) // its class
+		case isSequence:
 			s.path = strconv.AppendInt(s.separate(), int64(i), 10)
 			fallthrough
 		default:
-			s.search(item, depth+1)
+			s.search(item, role, depth+1)
 			s.path = s.path[:length]
 		}
 	}
 }
 
-func (s *scanner) searchEntry(key, value pickle.Value, depth int) {
-	s.search(key, depth)
+func (s *scanner) searchEntry(key, value pickle.Value, role role, depth int) {
+	s.search(key, inName, depth)
 	if value.Len() > 0 {
 		length := len(s.path)
 		s.step(key)
-		s.search(value, depth)
+		s.search(value, role, depth)
 		s.path = s.path[:length]
 	}
 }
@@ -149,11 +153,14 @@ func (s *scanner) step(key pickle.Value) {
 // add notes a reference under the current path, or prolongs the link that the revision before had.
 func (s *scanner) add(ref pickle.Value, role role) {
 	oid, ok := target(ref)
+	if !ok {
+		s.noteDatabase(ref)
+	}
 	if !ok || s.err != nil {
 		return
 	}
 	label := s.path
-	if role == refers {
+	if role > holds {
 		label = label[:min(len(label), maxPath+1)] // too long to be used, whatever follows
 	}
 	if len(s.batch.labels)+len(label) > math.MaxInt32/4 {
@@ -180,8 +187,20 @@ func (s *scanner) add(ref pickle.Value, role role) {
 	s.batch.links = append(s.batch.links, link{
 		source: s.history[s.revision].object, target: id, span: s.lifetime,
 		label: uint32(len(s.batch.labels)), labelSize: uint32(len(label)), role: role,
+		keySize: uint16(min(s.keySize, maxPath+1)),
 	})
 	s.batch.labels = append(s.batch.labels, label...)
+}
+
+const longestDatabaseName = 100
+
+// noteDatabase remembers the database of a reference that keeps nothing here alive, or "" for a weak one.
+func (s *scanner) noteDatabase(v pickle.Value) {
+	if ref, ok := parseReference(v.Item(0)); ok {
+		if name := ref.database[:min(len(ref.database), longestDatabaseName)]; !s.databases[string(name)] {
+			s.databases[string(name)] = true
+		}
+	}
 }
 
 func (g *graph) exists(id objectID) bool {
@@ -195,28 +214,6 @@ func (e missingError) Error() string {
 	return "it refers to object " + string(e) + ", which the file does not hold"
 }
 
-// indexIncoming sorts the links by target, with a counting sort, and those of one target by time.
-func (g *graph) indexIncoming() {
-	g.firstIncoming = make([]int32, len(g.objects)+2)
-	for i := range g.links {
-		g.firstIncoming[g.links[i].target+2]++
-	}
-	for i := 1; i < len(g.firstIncoming); i++ {
-		g.firstIncoming[i] += g.firstIncoming[i-1]
-	}
-	g.incoming = make([]linkID, len(g.links))
-	for i := range g.links {
-		next := &g.firstIncoming[g.links[i].target+1]
-		g.incoming[*next] = linkID(i)
-		*next++
-	}
-	for id := range g.objects {
-		if links := g.linksTo(objectID(id)); len(links) > 1 {
-			slices.SortStableFunc(links, func(a, b linkID) int { return int(g.links[a].from) - int(g.links[b].from) })
-		}
-	}
-}
-
-func (g *graph) linksTo(id objectID) []linkID {
-	return g.incoming[g.firstIncoming[id]:g.firstIncoming[id+1]]
+func (g *graph) linksFrom(id objectID) []link {
+	return g.links[g.objects[id].links.from:g.objects[id].links.to]
 }

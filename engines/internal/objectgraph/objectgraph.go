@@ -6,26 +6,36 @@
 //	root mapping ─"data"→ BTree ─→ bucket ─"k1"→ "text"        record k1 of collection "data"
 //	                           └─→ bucket ─"k2"→ Order         record k2, with the Order's state as its value
 //	                                             ├─.lines→ BTree      collection "data/k2/lines"
-//	                                             └─.buyer→ Person     a record of "$objects", under its oid
+//	                                             └─.buyer→ Person     a part of record k2's value
 //
-// An engine finds the revisions, and [Survey] does the rest in three steps. It reads the references
-// of each object into links, each with the span of transactions in which it existed. It follows the links
-// from the root, to learn until when each object could be reached and by which path. Then it divides
-// the revisions into parts for carving.
+// An entry whose value is a container is a step in a path. A member of a TreeSet is a record with an empty value.
+// An object that no container holds is a part of each record that refers to it, and is written out within that
+// record's value. An object that cannot be a part, such as one that has left its container but is still referred
+// to, is a record of the collection "$objects", under its oid.
 //
-// An entry whose value is a container is a step in a path, and no record. A member of a TreeSet is a
-// record with an empty value. A revision that was written when nothing led to its object may hold what
-// no reader ever saw, so its records are uncertain.
+// An engine finds the revisions, and [Survey] does the rest:
+//
+//	scan.go, links.go, diff.go   read each revision once, for its references and for the entries that it changed
+//	reach.go                     finds what is live, and what damage has put in doubt
+//	trees.go, routes.go          follow the references through time: which path led to an object, and when
+//	classes.go, containers.go    decide what is a collection and what is a value, with the audit log's help
+//	entries.go, versions.go      list each version of each record, and each removal of a key
+//	parts.go, carve.go, value.go divide that list into parts, and render them
+//
+// A revision that was written when nothing led to its object is in no version. It may hold what no reader
+// ever saw, so its records are uncertain.
 package objectgraph
 
 import (
-	"math"
+	"hash/maphash"
+	"sort"
 	"strconv"
 	"sync"
 
 	"radarfs/carver"
 	"radarfs/engines/internal/expansion"
 	"radarfs/engines/internal/pickle"
+	"radarfs/internal/containers"
 )
 
 // OID is an object's number.
@@ -33,8 +43,8 @@ type OID uint64
 
 const rootOID OID = 0
 
-// looseCollection holds the objects that are in no container.
-const looseCollection = "$objects"
+// looseCollection holds the objects that are in no container, and are no part of another record.
+const looseCollection = containers.Loose
 
 // Revision is one stored state of an object.
 type Revision struct {
@@ -75,6 +85,11 @@ type Log struct {
 	Notation  Notation
 	Pages     []carver.Page // in order of commit; Survey sets Live and Parts
 	Revisions []Revision    // in order of page
+	// Packed is the last page that packing wrote, if any. Packing drops the revisions that were not current,
+	// so the pages up to that one hold a single state between them.
+	Packed carver.PageIndex
+	// Warnings are for the examiner. Survey adds its own.
+	Warnings []string
 	// Gaps says that damage may have taken revisions. Objects that nothing leads to are then salvaged.
 	Gaps bool
 	// Follows, if set, checks what a revision's header says of its object's last one, which is previous or else -1.
@@ -82,7 +97,17 @@ type Log struct {
 	Follows func(revision, previous int) (other int, err error)
 	// Stamp, if set, fills in what a transaction's header says: its number and time, and if asked its details.
 	Stamp func(transaction carver.Page, wantDetails bool, into *carver.Record)
+	// Blob, if set, returns the content of a revision of a blob. It is safe for concurrent use.
+	Blob func(oid OID, transaction carver.Page) ([]byte, error)
+	// HasBlobs says that the evidence has a folder of blobs that belongs to this file.
+	HasBlobs bool
+	// Audit, if set, tells how the application's audit log speaks of the database.
+	Audit containers.AuditLog
 }
+
+// UnfinishedWarning is for a file that ends in a transaction that was begun and not committed. That is no damage.
+const UnfinishedWarning = "the last transaction was never committed, as when a process is killed or its file is " +
+	"copied during a commit; it is no part of any state"
 
 // Unreadable describes a range of the file in which an engine found no transaction and no record.
 func (l *Log) Unreadable(from, to int64) carver.Damage {
@@ -92,25 +117,21 @@ func (l *Log) Unreadable(from, to int64) carver.Damage {
 
 // Format describes a store of objects. An application does not log a value's class, so equality leaves it out.
 func Format(version string) carver.Format {
-	return carver.Format{Version: version, EngineFields: []string{pickle.ClassField}}
+	return carver.Format{
+		Version: version, EngineFields: []string{pickle.ClassField}, History: carver.OrderedStates,
+		Conversions: carver.Conversions{NamesClasses: true},
+	}
 }
-
-// commitIndex is a transaction's position in the log.
-type commitIndex = carver.PageIndex
-
-const forever commitIndex = math.MaxUint32
-
-// span is the transactions from one up to, and not including, another.
-type span struct{ from, to commitIndex }
-
-func (s span) empty() bool        { return s.from >= s.to }
-func (s span) within(t span) span { return span{max(s.from, t.from), min(s.to, t.to)} }
 
 // Positions in the graph's tables.
 type (
 	revisionID int32
 	objectID   int32
 	linkID     int32
+	edgeID     int32
+	segmentID  int32
+	placeID    int32
+	itemID     int32
 )
 
 const none = -1
@@ -119,9 +140,15 @@ const none = -1
 type history struct {
 	object         objectID
 	previous, next revisionID // of the same object, leaving out void ones
-	entries        uint32     // of a container, if it was unpacked
+	entries        uint32     // of a container; an estimate if it was not unpacked
+	size           uint32     // of its pickles, unpacked
+	diff           *entryDiff // nil if it or the previous revision is unreadable, or if neither has entries
 	shape          shape
-	large          bool // its pickles, unpacked, are enough for a part
+	family         family
+	hasAttributes  bool
+	sameAttributes bool // as the previous revision
+	blob           bool
+	uses           uint8 // how many versions it is rendered in, up to manyUses
 }
 
 type object struct {
@@ -137,7 +164,13 @@ type object struct {
 	unreliable bool        // its own revisions may be another object's, or its last one may be lost
 	settled    bool        // no better route can be found
 	top        objectID    // for a node of a tree, the tree; for any other object, itself
-	place      int32       // in graph.places, once it is named
+
+	container      bool        // or a node of one
+	asValue        bool        // it is a container, but the audit log treats it as a value
+	listed         bool        // it is a collection, and has a record of its own too
+	ownsCollection bool        // the path of a collection passes through its attributes
+	separate       bool        // it is never written as a part of another record
+	heldSince      commitIndex // when a collection first held it. From then on it is no part of another record.
 }
 
 func (o *object) live() bool { return o.until == forever }
@@ -150,12 +183,26 @@ type graph struct {
 	dense   []objectID // by oid
 	sparse  map[OID]objectID
 
-	links         []link
-	labels        []byte
-	incoming      []linkID // by target, then in order of time
-	firstIncoming []int32  // where each object's run of incoming starts
-	places        []place
+	seed              maphash.Seed
+	revisionsByObject func() groups[revisionID]
 
+	links              []link
+	labels             []byte
+	incoming           groups[linkID] // by target
+	families           classFamilies
+	otherDatabases     map[string]bool
+	hasOtherReferences bool // to another database, or weak ones
+	lacksBlobs         bool
+	damagedCommits     map[commitIndex]bool
+
+	trees
+	routes
+	containers func() []containers.Container
+	audit      auditOutline
+	items      []item
+	removals   [][]uint32 // the positions of entries that items of kind removedEntries name
+
+	order     []itemID // by page
 	parts     []part
 	firstPart []int32 // of each page
 	growth    allowance
@@ -165,15 +212,43 @@ type graph struct {
 
 // Survey maps the objects of a log.
 func Survey(log Log, report func(carver.Damage)) carver.Survey {
-	g := &graph{Log: log}
-	g.growth = expansion.ForFile(int64(len(log.Image.Bytes)), g.rehearsal)
+	g := &graph{Log: log, seed: maphash.MakeSeed(), audit: newAuditOutline(log.Audit)}
+	g.growth = expansion.ForFile(int64(len(log.Image.Bytes)), g.dryRun)
+	g.revisionsByObject = sync.OnceValue(g.groupRevisions)
 	g.index()
-	g.checkChains(report)
-	faults := g.scan()
-	g.reach(faults, report)
-	g.name()
-	g.divide(report)
+	misfiled := g.checkChains(report)
+	damage, candidates := g.trace(misfiled)
+	if g.decideClasses(candidates) {
+		g.Gaps = log.Gaps
+		g.index()
+		damage, _ = g.trace(misfiled)
+	}
+	for _, d := range damage {
+		report(d)
+	}
+	g.decideContainers()
+	g.listVersions(report)
+	g.divide()
+	g.containers = sync.OnceValue(g.listContainers)
 	return g
+}
+
+// trace reads the revisions and follows their references. It returns the damage instead of
+// reporting it, since it is done again if some class turns out not to be what its states looked like.
+func (g *graph) trace(misfiled []objectID) (damage []carver.Damage, candidates []candidate) {
+	for _, id := range misfiled {
+		g.objects[id].unreliable = true
+		g.Gaps = true
+	}
+	report := func(d carver.Damage) { damage = append(damage, d) }
+	faults, candidates := g.scan()
+	g.damagedCommits = map[commitIndex]bool{}
+	for _, f := range faults {
+		g.damagedCommits[g.Revisions[f.revision].Page] = true
+	}
+	g.reach(faults, report)
+	g.followHistory(report)
+	return damage, candidates
 }
 
 func (g *graph) Pages() []carver.Page { return g.Log.Pages }
@@ -203,7 +278,7 @@ func (g *graph) index() {
 	}
 	g.objects = make([]object, count)
 	for i := range g.objects {
-		g.objects[i] = object{first: none, last: none, via: none, top: objectID(i), place: none}
+		g.objects[i] = object{first: none, last: none, via: none, top: objectID(i), heldSince: forever}
 	}
 	for i := range g.Revisions {
 		o := &g.objects[g.history[i].object]
@@ -221,20 +296,18 @@ func (g *graph) index() {
 	}
 }
 
-// checkChains marks as unreliable both objects to which a revision with a wrong oid may belong.
-func (g *graph) checkChains(report func(carver.Damage)) {
+// checkChains returns both of the objects to which each revision with a wrong oid may belong.
+func (g *graph) checkChains(report func(carver.Damage)) (misfiled []objectID) {
 	for i := 0; g.Follows != nil && i < len(g.Revisions); i++ {
-		revision := &g.Revisions[i]
-		if revision.Void {
+		if g.Revisions[i].Void {
 			continue
 		}
 		if other, err := g.Follows(i, int(g.history[i].previous)); err != nil {
 			report(g.revisionDamage(revisionID(i), err))
-			g.objects[g.history[i].object].unreliable = true
-			g.objects[g.history[other].object].unreliable = true
-			g.Gaps = true
+			misfiled = append(misfiled, g.history[i].object, g.history[other].object)
 		}
 	}
+	return misfiled
 }
 
 func (g *graph) find(oid OID) objectID {
@@ -259,8 +332,41 @@ func (g *graph) lifetime(id revisionID) span {
 	}
 }
 
-// visible is the part of a revision's lifetime in which the root led to it.
-func (g *graph) visible(id revisionID) span { return g.reached(g.history[id].object, g.lifetime(id)) }
+func (g *graph) groupRevisions() groups[revisionID] {
+	return groupBy(len(g.Revisions), len(g.objects), func(id revisionID) objectID {
+		if g.Revisions[id].Void {
+			return none
+		}
+		return g.history[id].object
+	})
+}
+
+// revisionAt returns the revision that an object had after a transaction, or none.
+func (g *graph) revisionAt(id objectID, at commitIndex) revisionID {
+	switch o := &g.objects[id]; {
+	case o.last == none || g.Revisions[o.first].Page > at:
+		return none
+	case g.Revisions[o.last].Page <= at:
+		return o.last
+	case g.lifetime(o.first).to > at:
+		return o.first
+	}
+	all := g.revisionsByObject().of(id)
+	return all[sort.Search(len(all), func(i int) bool { return g.Revisions[all[i]].Page > at })-1]
+}
+
+// revisionsDuring calls visit with each revision that an object had within a span, and with its share of that span.
+func (g *graph) revisionsDuring(id objectID, during span, visit func(revisionID, span)) {
+	next := g.revisionAt(id, during.from)
+	if next == none {
+		next = g.objects[id].first
+	}
+	for ; next != none && g.Revisions[next].Page < during.to; next = g.history[next].next {
+		if current := g.lifetime(next).within(during); !current.empty() {
+			visit(next, current)
+		}
+	}
+}
 
 func (g *graph) isLive(id revisionID) bool {
 	return g.lifetime(id).to == forever && g.objects[g.history[id].object].live()
@@ -269,6 +375,7 @@ func (g *graph) isLive(id revisionID) bool {
 // data returns a revision's bytes, and readies the state that is to load them.
 func (g *graph) data(id revisionID, s *state) []byte {
 	s.claim = claim{On: g.growth, Item: id}
+	s.families = g.families
 	data, _ := g.Image.Slice(g.Revisions[id].Offset, int64(g.Revisions[id].Length))
 	return data
 }

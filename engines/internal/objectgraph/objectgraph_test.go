@@ -110,8 +110,8 @@ func TestGraphs(t *testing.T) {
 		{"an unreadable past", []commit{{0: root, 1: bucketOf(k)}, {1: bucketOf(k, v)}},
 			[]string{"! object 1: its state does not have the form that its class writes (no live record is lost)",
 				"active t:k=v"}},
-		{"an object that nothing led to", []commit{{0: mappingOf(), 1 << 60: thingOf("N"), 2: bucketOf(k, v)}},
-			[]string{`deleted? $objects:1152921504606846976={"$class":"m.Thing","$state":null}`, "deleted? ?:k=v"}},
+		{"an object that nothing led to", []commit{{0: mappingOf(), 1 << 60: thingOf("K\x07"), 2: bucketOf(k, v)}},
+			[]string{`deleted? $objects:1152921504606846976={"$class":"m.Thing","$state":7}`, "deleted? ?:k=v"}},
 		{"a replaced container",
 			[]commit{{0: root, 1: bucketOf(k, v)}, {0: mappingOf(str("t"), ref(2)), 2: bucketOf(k, w)}},
 			[]string{"active t:k=w", "deleted t:k=v"}},
@@ -124,20 +124,20 @@ func TestGraphs(t *testing.T) {
 			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)},
 			{0: mappingOf(), 2: bucketOf(k, w)},
 			{0: root, 2: bucketOf(k, v)}},
-			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
+			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w", "tombstone t:k="}},
 		{"a split in a tree whose removal is undone", []commit{
 			{0: root, 1: treeOf(ref(2)), 2: bucketOf(k, v)},
 			{1: treeOf(ref(4)), 2: "cBTrees.OOBTree\nOOBucket\n." + tuple(tuple(), ref(3)) + ".",
 				3: bucketOf(k, w), 4: bucketOf()},
 			{1: treeOf(ref(2)), 2: bucketOf(k, v)}},
-			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w"}},
+			[]string{"active t:k=v", "deleted t:k=v", "deleted? t:k=w", "tombstone t:k="}},
 		{"one path for two containers",
 			[]commit{{0: mappingOf(str("1"), ref(1), "K\x01", ref(2)), 1: bucketOf(k, v), 2: bucketOf(k, w)}},
 			[]string{"active 1:k=v", "active 1@2:k=w"}},
 		{"an object leaves its container and lives on", []commit{
 			{0: mappingOf(k, ref(1), w, tuple(ref(1))), 1: thingOf(dict())}, {0: mappingOf(w, tuple(ref(1)))}},
 			[]string{`active $objects:1={"$class":"m.Thing"}`, `active :w=[{"$oid":"1"}]`,
-				`deleted :k={"$class":"m.Thing"}`, `deleted :w=[{"$oid":"1"}]`}},
+				`deleted :k={"$class":"m.Thing"}`, `deleted :w=[{"$oid":"1"}]`, `tombstone :k=`}},
 		{"other references keep nothing alive",
 			[]commit{{0: mappingOf(k, "("+oidOf(7)+"lQ", w, "("+str("m")+tuple(str("db"), oidOf(8), "N")+"lQ")}},
 			[]string{`active :k={"$oid":"7","$weak":true}`, `active :w={"$oid":"8","$database":"db"}`}},
@@ -184,7 +184,8 @@ func TestSharingIsLimited(t *testing.T) {
 }
 
 func TestUnlistedReferencesAreReported(t *testing.T) {
-	node := "cdurus.btree\nBNode\n." + dict(str("items"), "]", str("nodes"), "("+ref(2)+"l") + "."
+	padding := str(strings.Repeat("-", 200)) // a short node is always unpacked
+	node := "cdurus.btree\nBNode\n." + dict(str("items"), "]", padding, "N", str("nodes"), "("+ref(2)+"l") + "."
 	log := logOf(commit{0: mappingOf(str("t"), ref(1)), 1: node})
 	log.Revisions[1].Childless = true
 	if got := carve(log); len(got) != 1 || !strings.Contains(got[0], "lists none") {

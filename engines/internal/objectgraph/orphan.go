@@ -61,7 +61,6 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 	defer orphanStates.Put(s)
 	w := newWriter(f.Notation)
 	growth := expansion.InOrder[revisionID](expansion.Share(page))
-	var key []byte
 	rest := page.Image.Bytes[page.Offset:]
 	for at := 0; int64(at) < page.Length; {
 		skip, ok := f.First(rest[at:], int(page.Length)-at)
@@ -77,13 +76,26 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 		s.claim = claim{On: growth, Item: revisionID(at)}
 		err := s.load(rest[at+from : at+to])
 		if err == nil {
-			w.withLimit(s, func() { err = w.entries(0, s.count(), repeats{}, &template, &key, out) })
+			w.withLimit(s, func() { err = w.emitPlainEntries(&template, out) })
 		}
 		if isGrowth(err) { // anything else is rubbish, which in a raw image is not damage
 			out.Report(expansion.Refused(page.Image, template.Offset, template.Length))
 		}
 		at += next
 	}
+}
+
+func (w *writer) emitPlainEntries(template *carver.Record, out *carver.Sink) (first error) {
+	for i := 0; i < w.state.count() && !w.isFull(); i++ {
+		key, value := w.state.entry(i)
+		if _, holds := target(value); holds {
+			continue
+		}
+		if err := w.emitEntry(key, value, template, out); first == nil {
+			first = err
+		}
+	}
+	return first
 }
 
 // OrphanFields lists the fields that equality leaves out of a document from a loose page.

@@ -1,119 +1,107 @@
 package objectgraph
 
 import (
-	"errors"
+	"cmp"
 	"slices"
 	"sync"
 
 	"radarfs/carver"
 )
 
-// The size of a part. Showing one record unpacks its whole part again, so revisions are grouped sparingly.
+// The size of a part. Showing one record unpacks its whole part again, so items are grouped sparingly.
 const (
-	partRecords  = 1024 // a revision of more is divided
+	partRecords  = 1024 // an item of more is divided
 	groupRecords = 128
 	groupBytes   = 64 << 10
 )
 
-// part is a run of whole revisions, or a range of the entries or incoming links of a single one.
+// part is a run of whole items, or a range of the entries that a single one names.
 type part struct {
-	first, end revisionID
-	from, to   uint32 // to is zero for whole revisions
+	first, end int32  // in graph.order
+	from, to   uint32 // to is zero for whole items
 }
 
-// recordCount is how many records a revision may give.
-func (g *graph) recordCount(id revisionID) uint32 {
-	const usualNode = 32
-	switch h := &g.history[id]; {
-	case h.shape == application:
-		return uint32(max(1, len(g.linksTo(h.object))))
-	case g.Revisions[id].Childless:
-		return usualNode
-	default:
-		return max(1, h.entries)
+// positions lists the entries that an item names, or answers false if it names all of them.
+func (g *graph) positions(it *item) ([]uint32, bool) {
+	switch it.kind {
+	case changedEntries:
+		return g.history[it.revision].diff.changed, true
+	case removedEntries:
+		return g.removals[it.list], true
+	}
+	return nil, false
+}
+
+// recordCount is how many records an item may give.
+func (g *graph) recordCount(it *item) uint32 {
+	if positions, ok := g.positions(it); ok {
+		return uint32(len(positions))
+	}
+	if it.kind == allEntries {
+		return g.history[it.revision].entries
+	}
+	return 1
+}
+
+// pageOf returns the transaction that holds an item's bytes. A removal has none, and belongs to the one that made it.
+func (g *graph) pageOf(it *item) carver.PageIndex {
+	if it.kind == removedEntries || it.kind == removedObject {
+		return it.at
+	}
+	return g.Revisions[it.revision].Page
+}
+
+// divide marks the live pages, and cuts the items of each page into parts.
+func (g *graph) divide() {
+	for id := range revisionID(len(g.Revisions)) {
+		if g.history[id].shape.readable() && g.isLive(id) {
+			g.Log.Pages[g.Revisions[id].Page].Live = true
+		}
+	}
+	byPage := groupBy(len(g.items), len(g.Log.Pages), func(id itemID) int32 { return int32(g.pageOf(&g.items[id])) })
+	g.order = byPage.members
+	g.firstPart = make([]int32, len(g.Log.Pages))
+	for page := range g.Log.Pages {
+		first, end := byPage.starts[page], byPage.starts[page+1]
+		slices.SortFunc(g.order[first:end], func(a, b itemID) int {
+			return cmp.Or(cmp.Compare(g.items[a].revision, g.items[b].revision), cmp.Compare(a, b))
+		})
+		g.firstPart[page] = int32(len(g.parts))
+		g.addParts(first, end)
+		g.Log.Pages[page].Parts = uint32(len(g.parts)) - uint32(g.firstPart[page])
 	}
 }
 
-// divide marks the live pages, and cuts each into parts.
-func (g *graph) divide(report func(carver.Damage)) {
-	g.limitSharing(report)
-	g.firstPart = make([]int32, len(g.Log.Pages))
+func (g *graph) addParts(first, end int32) {
 	var records, size int64 // of the last part
-	for id := range revisionID(len(g.Revisions)) {
-		revision := &g.Revisions[id]
-		if g.history[id].shape <= removed {
-			continue
-		}
-		page := &g.Log.Pages[revision.Page]
-		page.Live = page.Live || g.isLive(id)
-		if page.Parts == 0 {
-			g.firstPart[revision.Page] = int32(len(g.parts))
-		}
-		recordCount, length := g.recordCount(id), int64(revision.Length)
-		if g.history[id].large {
+	for i := first; i < end; i++ {
+		it := &g.items[g.order[i]]
+		count, length := g.recordCount(it), int64(g.history[it.revision].size)
+		if it.large {
 			length = max(length, groupBytes)
 		}
-		records += int64(recordCount)
+		records += int64(count)
 		size += length
 		switch {
-		case recordCount > partRecords:
-			for from := uint32(0); from < recordCount; from += partRecords {
-				g.parts = append(g.parts, part{id, id + 1, from, min(from+partRecords, recordCount)})
+		case count > partRecords:
+			for from := uint32(0); from < count; from += partRecords {
+				g.parts = append(g.parts, part{i, i + 1, from, min(from+partRecords, count)})
 			}
-		case page.Parts == 0 || records > groupRecords || size > groupBytes:
-			g.parts = append(g.parts, part{first: id, end: id + 1})
-			records, size = int64(recordCount), length
+		case i == first || records > groupRecords || size > groupBytes:
+			g.parts = append(g.parts, part{first: i, end: i + 1})
+			records, size = int64(count), length
 		default:
-			g.parts[len(g.parts)-1].end = id + 1
-		}
-		page.Parts = uint32(len(g.parts)) - uint32(g.firstPart[revision.Page])
-	}
-}
-
-var errShared = errors.New("it is shared by so many keys that its copies would be over 256 times the file's size")
-
-// limitSharing keeps the cost linear. Each revision of an object is a record under every key that holds it,
-// so a small file could ask for any number of copies. Live revisions are served first.
-func (g *graph) limitSharing(report func(carver.Damage)) {
-	budget := 1<<30 + 256*int64(len(g.Image.Bytes))
-	for _, live := range []bool{true, false} {
-		for id := range revisionID(len(g.Revisions)) {
-			h := &g.history[id]
-			if h.shape != application || g.isLive(id) != live {
-				continue
-			}
-			links := g.linksTo(h.object)
-			cost := int64(len(links)) * 8
-			if cost <= budget {
-				budget -= cost
-				cost = g.costOfCopies(id, links)
-			}
-			if cost > budget {
-				report(g.damaged(id, errShared))
-				h.shape = unreadable
-				continue
-			}
-			budget -= cost
+			g.parts[len(g.parts)-1].end = i + 1
 		}
 	}
 }
 
-// costOfCopies is about how many bytes the records of a revision come to, under the links that hold it.
-func (g *graph) costOfCopies(id revisionID, links []linkID) (cost int64) {
-	const recordCost = 256 // beyond its key and value
-	const fewCopies = 4    // for more, what the value grows to is worth finding out
-	var copies int64
-	for _, via := range links {
-		if l := &g.links[via]; l.role == holds && !l.within(g.lifetime(id)).empty() {
-			copies++
-			cost += recordCost + int64(l.labelSize)
-		}
+// load unpacks a revision into the space given, unless it is large enough to be kept and shared.
+func (g *graph) load(id revisionID, space *state) (*state, error) {
+	if g.history[id].entries > partRecords {
+		return g.large.get(g, id)
 	}
-	size := int64(g.Revisions[id].Length)
-	if copies > fewCopies {
-		size = max(size, g.renderedSize(id, g.growth))
-	}
-	return cost + copies*size
+	return space, space.load(g.data(id, space))
 }
 
 // largeStates keeps the last few revisions that have many parts, so that each part need not unpack all of one again.

@@ -1,116 +1,118 @@
 package objectgraph
 
 import (
-	"bytes"
 	"strings"
 
 	"radarfs/carver"
+	"radarfs/internal/containers"
 )
 
 // maxPath is the longest path that names a collection. A container with a longer one is named "$objects/OID".
 const maxPath = 1024
 
-// place is an object's path from the root.
-type place struct {
-	path  string
-	known bool
-	// since is when it came to have this path, if it had another before.
-	since commitIndex
+// The places that every file has.
+const (
+	unknownPlace placeID = iota // of what the root does not lead to
+	rootPlace
+	loosePlace
+)
+
+// places numbers the paths from the root.
+type places struct {
+	paths []string
+	ids   map[string]placeID
+	// taken says when some container had each path.
+	taken map[placeID]spanSet
 }
 
-// name gives each container its path.
-func (g *graph) name() {
-	taken := map[string]objectID{looseCollection: none}
-	if root := g.find(rootOID); root != none {
-		taken[""] = root
-	}
-	for i := range g.history {
-		if h := &g.history[i]; h.shape == mapping || h.shape == node {
-			g.objects[h.object].place = g.placeOf(h.object, taken)
-		}
-	}
-	for i := range g.links { // the holder may have no readable revision left
-		if l := &g.links[i]; l.role == holds && g.objects[l.source].place == none {
-			g.objects[l.source].place = g.placeOf(l.source, taken)
-		}
+func newPlaces() places {
+	return places{
+		paths: []string{unknownPlace: "", rootPlace: "", loosePlace: looseCollection},
+		ids:   map[string]placeID{"": rootPlace, looseCollection: loosePlace},
+		taken: map[placeID]spanSet{rootPlace: {{0, forever}}, loosePlace: {{0, forever}}},
 	}
 }
 
-func (g *graph) placeOf(id objectID, taken map[string]objectID) int32 {
-	id = g.objects[id].top
-	o := &g.objects[id]
-	if o.place != none {
-		return o.place
+func (p *places) placeAt(path string) placeID {
+	id, ok := p.ids[path]
+	if !ok {
+		id = placeID(len(p.paths))
+		p.ids[path] = id
+		p.paths = append(p.paths, path)
 	}
-	var p place
-	switch {
-	case o.via == none:
-		p.known = o.oid == rootOID
-	case o.depth > carver.MaxDepth:
-		p = place{path: g.byOID(o), known: true}
-	default:
-		via := &g.links[o.via]
-		p = g.places[g.placeOf(via.source, taken)]
-		p.since = max(p.since, g.movedAt(id))
-		if label := g.label(via); len(p.path)+len(label) >= maxPath {
-			p.path = g.byOID(o)
-		} else if p.path == "" {
-			p.path = validText(label)
-		} else {
-			p.path += "/" + validText(label)
-		}
-	}
-	// Keys such as "a/b", or 1 beside "1", can give two live containers one path.
-	if p.known && o.live() && o.last != none && g.history[o.last].shape != application {
-		if owner, ok := taken[p.path]; ok && owner != id {
-			p.path += "@" + g.Notation.format(o.oid)
-		}
-		taken[p.path] = id
-	}
-	o.place = int32(len(g.places))
-	g.places = append(g.places, p)
-	return o.place
+	return id
 }
-
-func (g *graph) byOID(o *object) string { return looseCollection + "/" + g.Notation.format(o.oid) }
 
 func validText(label []byte) string { return strings.ToValidUTF8(string(label), "\ufffd") }
 
-// movedAt returns when an object got its present name, if it had another before. A link with the same
-// label from the same container is the same name: a split has only moved the entry to another bucket.
-func (g *graph) movedAt(id objectID) commitIndex {
-	present := &g.links[g.objects[id].via]
-	first := forever
-	for _, via := range g.linksTo(id) {
-		l := &g.links[via]
-		if g.objects[l.source].top == g.objects[present.source].top && bytes.Equal(g.label(l), g.label(present)) {
-			if first < l.from {
-				return l.from
-			}
-			break
-		}
-		if l.to != forever && g.objects[l.source].until > 0 {
-			first = min(first, l.from)
-		}
-	}
-	return 0
+func (g *graph) pathOf(id segmentID) string { return g.paths[g.placeOf(id)] }
+
+// pathThrough returns the path that a link adds its label to.
+func (g *graph) pathThrough(parent segmentID, l *link) string {
+	label := g.label(l)
+	return containers.Join(g.pathOf(parent), validText(label[:min(len(label), maxPath)]))
 }
 
-// locate sets the collection and the status of a container's record, given the span in which the root led to it.
-func (g *graph) locate(container objectID, visible span, into *carver.Record) {
-	o := &g.objects[container]
-	p := &g.places[o.place]
-	into.Collection, into.Unplaced = p.path, false
-	if !p.known || (!visible.empty() && visible.to <= p.since) {
-		into.Collection, into.Unplaced = "", true
+func (g *graph) placeOf(id segmentID) placeID {
+	if g.segments[id].place == none {
+		g.segments[id].place = g.findPlace(g.segments[id])
 	}
-	setStatus(o, visible, into)
+	return g.segments[id].place
 }
 
-func setStatus(o *object, visible span, into *carver.Record) {
-	into.Status = carver.Deleted
-	into.Uncertain = o.pastDamage || o.unreliable || visible.empty()
-	if visible.to == forever {
-		into.Status = carver.Active
+func (g *graph) findPlace(s segment) placeID {
+	o := &g.objects[s.object]
+	byOID := func() placeID { return g.placeAt(looseCollection + "/" + g.Notation.format(o.oid)) }
+	switch {
+	case s.edge == none && o.oid == rootOID:
+		return rootPlace
+	case s.edge == none:
+		return unknownPlace
+	case s.depth > carver.MaxDepth:
+		return byOID()
+	case g.placeOf(s.parent) == unknownPlace:
+		return unknownPlace
 	}
+	path := g.pathThrough(s.parent, &g.links[g.edges[s.edge].link])
+	if len(path) > maxPath || g.links[g.edges[s.edge].link].labelSize > maxPath {
+		return byOID()
+	}
+	if !o.container {
+		return g.placeAt(path)
+	}
+	if g.standsForOwner(s, path) {
+		path = g.pathOf(s.parent)
+	}
+	// Keys such as "a/b", or 1 beside "1", can give two containers one path at the same time.
+	place := g.placeAt(path)
+	if len(g.taken[place].overlapping(s.span)) > 0 {
+		place = g.placeAt(path + "@" + g.Notation.format(o.oid))
+	}
+	g.taken[place] = g.taken[place].with(s.span)
+	return place
+}
+
+// standsForOwner reports whether a container is the attribute in which a folder keeps its items. The application then
+// logs them as site/news, and not as site/news/data.
+func (g *graph) standsForOwner(s segment, path string) bool {
+	l := &g.links[g.edges[s.edge].link]
+	owner := g.pathOf(s.parent)
+	if l.role != inAttribute || g.objects[l.source].container || owner == "" || !g.audit.hasEntriesIn(owner) ||
+		g.audit.hasEntriesIn(path) {
+		return false
+	}
+	if g.logsKeysOf(s.object, owner) {
+		return true
+	}
+	const mostAttributes = 256
+	siblings := g.outgoing.of(l.source)
+	for _, id := range siblings[:min(len(siblings), mostAttributes)] {
+		e := &g.edges[id]
+		isAncestor := g.objects[e.target].depth < g.objects[l.source].depth
+		if e.target != s.object && g.objects[e.target].container && !isAncestor && !e.within(s.span).empty() &&
+			!g.audit.hasEntriesIn(g.pathThrough(s.parent, &g.links[e.link])) {
+			return false // the owner's path might be that container's as well
+		}
+	}
+	return true
 }

@@ -56,7 +56,7 @@ func (g *graph) reach(faults []fault, report func(carver.Damage)) {
 	}
 	g.checkTrees(report)
 	if g.Gaps {
-		g.reattach(faults)
+		g.reattach()
 		g.salvage()
 	}
 	for _, f := range faults {
@@ -129,46 +129,6 @@ func (g *graph) take(w route) {
 	}
 }
 
-// reached narrows a span to when the root led to an object.
-func (g *graph) reached(id objectID, during span) span {
-	const mostSteps = 256
-	during = during.within(span{0, g.objects[id].until})
-	if steps := mostSteps; during.to != forever && g.detached(id, during, &steps) {
-		return span{during.from, during.from}
-	}
-	return during
-}
-
-// detached reports whether nothing led to an object throughout a span, although something did later:
-// its removal was undone, say. When the steps run out, as in a cycle, it answers false.
-func (g *graph) detached(id objectID, during span, steps *int) bool {
-	o := &g.objects[id]
-	during = during.within(span{0, o.until})
-	if during.empty() {
-		return true
-	}
-	if o.via == none {
-		return false
-	}
-	// The chain of buckets is a long way round, so it counts only where there is no other.
-	for _, chained := range [...]bool{false, true} {
-		linked := false
-		for _, via := range g.linksTo(id) {
-			l := &g.links[via]
-			counts := (l.role == sibling) == chained
-			*steps--
-			if *steps < 0 || (counts && !g.detached(l.source, during.within(l.span), steps)) {
-				return false
-			}
-			linked = linked || counts
-		}
-		if linked {
-			break
-		}
-	}
-	return true
-}
-
 var errMisplacedNode = errors.New(
 	"a tree has it as a node where it cannot be one: twice, below itself, or with the wrong class")
 
@@ -181,7 +141,7 @@ func (g *graph) checkTrees(report func(carver.Damage)) {
 			continue
 		}
 		parents := 0
-		for _, via := range g.linksTo(objectID(id)) {
+		for _, via := range g.incoming.of(objectID(id)) {
 			l := &g.links[via]
 			source := &g.objects[l.source]
 			if l.role != child || l.to != forever || !source.live() || g.history[source.last].shape == unreadable {
@@ -202,16 +162,13 @@ func (g *graph) checkTrees(report func(carver.Damage)) {
 
 // reattach takes as live, but uncertain, the nodes that left a live tree in a transaction that is partly unreadable.
 // A split moves nodes to a new parent, and that may be what was lost.
-func (g *graph) reattach(faults []fault) {
-	damagedCommits := map[commitIndex]bool{}
-	for _, f := range faults {
-		damagedCommits[g.Revisions[f.revision].Page] = true
-	}
+func (g *graph) reattach() {
 	var tops []route
 	for id := range objectID(len(g.objects)) {
-		if o := &g.objects[id]; damagedCommits[o.until] && o.via != none && g.exists(id) {
+		if o := &g.objects[id]; g.damagedCommits[o.until] && o.via != none && g.exists(id) {
 			o.settled = false
 			if l := &g.links[o.via]; l.role.staysInTree() && g.objects[l.source].live() {
+				l.to = forever
 				tops = append(tops, route{id, o.via, forever, l.from, o.depth, true})
 			}
 		}
@@ -228,7 +185,7 @@ func (g *graph) reattach(faults []fault) {
 func (g *graph) salvage() {
 	for _, topsOnly := range []bool{true, false} {
 		for id := range objectID(len(g.objects)) {
-			if g.objects[id].until == 0 && g.exists(id) && (!topsOnly || len(g.linksTo(id)) == 0) {
+			if g.objects[id].until == 0 && g.exists(id) && (!topsOnly || len(g.incoming.of(id)) == 0) {
 				g.walk(route{object: id, via: none, until: forever, pastDamage: true})
 			}
 		}

@@ -12,6 +12,7 @@ import (
 // state is a revision, unpacked. Its values last until it loads another.
 type state struct {
 	claim    claim
+	families classFamilies
 	reader   pickle.Reader
 	inflated []byte
 	// compressed says that the values' spans are not places in the file.
@@ -65,7 +66,7 @@ func (s *state) loadValue(data []byte, at int) (err error) {
 	case s.size != len(data):
 		err = errors.New("its pickles end before its record does")
 	default:
-		s.layout, err = layoutOf(s.class, s.value)
+		s.layout, err = layoutOf(s.class, s.value, s.families)
 		if err == nil && s.compressed {
 			work += entryCost * int64(s.count())
 		}
@@ -82,8 +83,8 @@ func (s *state) load(data []byte) error {
 	return s.loadValue(data, at)
 }
 
-// hasAttributes reports whether a mapping holds more than its contents.
-func (s *state) hasAttributes() bool { return s.shape == mapping && s.value.Len() > 2 }
+// isBlob reports whether the object's content lies in a file of its own.
+func (s *state) isBlob() bool { return libraryFamily(s.class) == noFamily }
 
 // reference is a persistent id, taken apart:
 //
@@ -123,11 +124,15 @@ func target(v pickle.Value) (OID, bool) {
 	return ref.oid, ok && !ref.weak && ref.database == nil
 }
 
-func (n Notation) appendReference(dst []byte, id pickle.Value) ([]byte, bool) {
-	ref, ok := parseReference(id)
+func (n Notation) appendReference(dst []byte, v pickle.Value) ([]byte, bool) {
+	ref, ok := parseReference(v.Item(0))
 	if !ok {
 		return dst, false
 	}
+	return n.appendParsed(dst, ref), true
+}
+
+func (n Notation) appendParsed(dst []byte, ref reference) []byte {
 	dst = append(n.append(append(dst, `{"$oid":"`...), ref.oid), '"')
 	if ref.database != nil {
 		dst = jsontext.AppendText(append(dst, `,"$database":`...), ref.database)
@@ -135,5 +140,5 @@ func (n Notation) appendReference(dst []byte, id pickle.Value) ([]byte, bool) {
 	if ref.weak {
 		dst = append(dst, `,"$weak":true`...)
 	}
-	return append(dst, '}'), true
+	return append(dst, '}')
 }

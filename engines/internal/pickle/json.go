@@ -37,8 +37,10 @@ type Room struct {
 //	                     or "$state" for a state that is not attributes; a date or time has "$value", in ISO 8601
 //	enclosing container  {"$cycle":n}, n containers up
 type Renderer struct {
-	// Reference appends the JSON for a persistent id. If it is nil or answers false, the id shows as {"$id":…}.
-	Reference func(dst []byte, id Value) ([]byte, bool)
+	// Reference appends the JSON for a Reference. If it is nil or answers false, the id shows as {"$id":…}.
+	Reference func(dst []byte, reference Value) ([]byte, bool)
+	// Outer is the number of levels that enclose whatever is rendered. They count towards the limit on depth.
+	Outer int
 	Room
 
 	out   []byte
@@ -64,14 +66,25 @@ func (r *Renderer) Append(dst []byte, v Value) ([]byte, error) {
 }
 
 // AppendObject appends an object whose class and state were pickled apart. The class is a Global,
-// a pair of names or a Reference. An attribute named omit is left out, unless that is empty.
+// a pair of names or a Reference. An attribute named omit is left out, unless that is empty. The state may be Absent.
 func (r *Renderer) AppendObject(dst []byte, class, arguments, state Value, omit string) ([]byte, error) {
 	r.begin(dst)
 	r.class(class)
 	r.optional(`,"$args":`, arguments)
-	r.state(`,"$state":`, state, omit)
+	if state.Kind() != Absent {
+		r.state(`,"$state":`, state, omit)
+	}
 	r.text("}")
 	return r.end(dst)
+}
+
+// Depth is the number of levels that enclose the value that is being rendered. It is for the Reference function.
+func (r *Renderer) Depth() int { return r.Outer + len(r.open) }
+
+// Grant adds room for text that the Reference function appends and that was paid for elsewhere.
+func (r *Renderer) Grant(bytes int64) {
+	r.Bytes += bytes
+	r.limit += bytes
 }
 
 func (r *Renderer) begin(dst []byte) {
@@ -167,7 +180,7 @@ func (r *Renderer) container(v Value) {
 		r.out = append(strconv.AppendInt(append(r.out, `{"$cycle":`...), int64(len(r.open)-at), 10), '}')
 		return
 	}
-	if len(r.open) >= carver.MaxDepth {
+	if r.Depth() >= carver.MaxDepth {
 		r.err = errTooDeep
 		return
 	}
@@ -183,7 +196,7 @@ func (r *Renderer) container(v Value) {
 	case Dict:
 		r.dict(v)
 	case Reference:
-		r.reference(v.Item(0))
+		r.reference(v)
 	case Instance:
 		r.instance(v)
 	default:
@@ -297,14 +310,14 @@ func (r *Renderer) members(v Value, omit string) {
 	}
 }
 
-func (r *Renderer) reference(id Value) {
+func (r *Renderer) reference(v Value) {
 	if r.Reference != nil {
-		if out, ok := r.Reference(r.out, id); ok {
+		if out, ok := r.Reference(r.out, v); ok {
 			r.out = out
 			return
 		}
 	}
 	r.text(`{"$id":`)
-	r.value(id)
+	r.value(v.Item(0))
 	r.text("}")
 }

@@ -66,16 +66,24 @@ func (r *Renderer) optional(name string, v Value) {
 
 // state writes attributes as members, as an audit log would name them, and anything else under the given name.
 func (r *Renderer) state(name string, v Value, omit string) {
-	plain := hasNames(v)
-	for i := 0; plain && i < v.Len(); i += 2 {
-		plain = !bytes.HasPrefix(v.Item(i).Bytes(), []byte("$"))
-	}
-	if plain {
-		r.members(v, omit)
+	ordinary, slots := v.Attributes()
+	if (ordinary.Kind() == Dict || slots.Kind() == Dict) && arePlainNames(ordinary) && arePlainNames(slots) {
+		r.members(ordinary, omit)
+		r.members(slots, omit)
 	} else {
 		r.text(name)
 		r.value(v)
 	}
+}
+
+// arePlainNames reports whether attributes, if there are any, can be members beside those that start with "$".
+func arePlainNames(attributes Value) bool {
+	for i := 0; i < attributes.Len(); i += 2 {
+		if bytes.HasPrefix(attributes.Item(i).Bytes(), []byte("$")) {
+			return false
+		}
+	}
+	return attributes.Kind() == Absent || hasNames(attributes)
 }
 
 // dateOrTime writes the arguments of a date or a time, which Python packs into bytes, so that they can be read.
@@ -95,20 +103,37 @@ func (r *Renderer) dateOrTime(class, arguments Value) bool {
 	default:
 		return false
 	}
-	if (date != nil && date[2] > 12) || (clock != nil && clock[0] > 23) { // the fold bit, which ISO 8601 cannot show
+	// The fold bit, in the month or else the hour, picks the later of two equal times when clocks are put back.
+	const foldBit = 0x80
+	var month, hour int
+	folded := false
+	if clock != nil {
+		hour = int(clock[0])
+	}
+	if date != nil {
+		month = int(date[2])
+	}
+	if date != nil && clock != nil {
+		folded = month&foldBit != 0
+		month &^= foldBit
+	} else if clock != nil {
+		folded = hour&foldBit != 0
+		hour &^= foldBit
+	}
+	if month > 12 || hour > 23 {
 		return false
 	}
 	r.text(`,"$value":"`)
 	if date != nil {
 		r.digits("", int(date[0])<<8|int(date[1]), 1000)
-		r.digits("-", int(date[2]), 10)
+		r.digits("-", month, 10)
 		r.digits("-", int(date[3]), 10)
 	}
 	if date != nil && clock != nil {
 		r.text("T")
 	}
 	if clock != nil {
-		r.digits("", int(clock[0]), 10)
+		r.digits("", hour, 10)
 		r.digits(":", int(clock[1]), 10)
 		r.digits(":", int(clock[2]), 10)
 		if micro := int(clock[3])<<16 | int(clock[4])<<8 | int(clock[5]); micro != 0 {
@@ -116,6 +141,9 @@ func (r *Renderer) dateOrTime(class, arguments Value) bool {
 		}
 	}
 	r.text(`"`)
+	if folded {
+		r.text(`,"$fold":1`)
+	}
 	r.optional(`,"$tzinfo":`, arguments.Item(1))
 	return true
 }

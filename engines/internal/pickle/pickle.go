@@ -200,10 +200,56 @@ func (v Value) Span() (from, to int) { return int(v.node().from), int(v.node().t
 // Ordinal numbers the values of one Reader densely. A value from the memo keeps its number.
 func (v Value) Ordinal() int { return int(v.id) }
 
-// SameScalar reports whether both are the same number or string. They may belong to different Readers.
-func (v Value) SameScalar(w Value) bool {
+// Attributes returns the Dicts of an object's state. A class with __slots__ pickles a pair: its __dict__ or None,
+// and its slots. Either result may be Absent, and both are if the state has another form.
+func (v Value) Attributes() (ordinary, slots Value) {
+	absent := Value{v.reader, 0}
+	switch {
+	case v.Kind() == Dict:
+		return v, absent
+	case v.Kind() != Tuple || v.Len() != 2 || v.Item(1).Kind() != Dict:
+	case v.Item(0).Kind() == None:
+		return absent, v.Item(1)
+	case v.Item(0).Kind() == Dict:
+		return v.Item(0), v.Item(1)
+	}
+	return absent, absent
+}
+
+// Same reports whether two values are spelled alike. They may belong to different Readers. It takes time in
+// proportion to the bytes that spell v, and so may answer false for values that draw much from the memo.
+func (v Value) Same(w Value) bool {
+	if v.Kind() < Tuple {
+		return v.sameScalar(w)
+	}
+	from, to := v.Span()
+	steps := 64 + 2*(to-from)
+	return v.same(w, 0, &steps)
+}
+
+func (v Value) same(w Value, depth int, steps *int) bool {
+	const deepest = 64
+	*steps -= 1 + len(v.Bytes())/64
+	if *steps < 0 || depth > deepest {
+		return false
+	}
+	if v.Kind() < Tuple {
+		return v.sameScalar(w)
+	}
+	if v.Kind() != w.Kind() || v.Len() != w.Len() {
+		return false
+	}
+	for i := range v.Len() {
+		if !v.Item(i).same(w.Item(i), depth+1, steps) {
+			return false
+		}
+	}
+	return true
+}
+
+func (v Value) sameScalar(w Value) bool {
 	switch kind := v.Kind(); {
-	case kind != w.Kind() || kind >= Tuple:
+	case kind != w.Kind():
 		return false
 	case kind == BigInt || kind >= Text:
 		return string(v.Bytes()) == string(w.Bytes())

@@ -2,6 +2,7 @@
 package graphtest
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -59,11 +60,22 @@ func Past(records []carver.Record) []string {
 		switch text := r.Collection + "/" + string(r.Key) + "=" + string(r.Value); {
 		case r.Status == carver.Active:
 			live[text] = true
-		case !r.Uncertain:
+		case r.Status == carver.Deleted && !r.Uncertain:
 			past[text] = true
 		}
 	}
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(past)), func(text string) bool { return live[text] })
+}
+
+// Certain lists, sorted, the status and the transaction of each record that is certain, with what it holds.
+func Certain(records []carver.Record) (lines []string) {
+	for _, r := range records {
+		if !r.Uncertain {
+			lines = append(lines, fmt.Sprintf("%s/%s %d %s %s", r.Collection, r.Key, r.Transaction, r.Status, r.Value))
+		}
+	}
+	slices.Sort(lines)
+	return lines
 }
 
 // Same fails the test unless two lists are equal.
