@@ -1,0 +1,372 @@
+package objectlog
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"sync"
+
+	"radarfs/carver"
+	"radarfs/internal/containers"
+	"radarfs/internal/jsontext"
+	"radarfs/internal/parallel"
+	"radarfs/reconcile/auditlog"
+)
+
+// referenceMark is in the JSON of every value that has a reference.
+var referenceMark = []byte(`"$oid":`)
+
+// references holds the entries in which a spelling of some object has been replaced by the stored reference to it.
+type references struct {
+	entries map[auditlog.Position]*auditlog.Entry
+	// versions has the values of each record that has a reference or is referred to, as JSON, oldest first.
+	versions map[containers.Name][][]byte
+	// spelled has each value of a record in $objects that the log gave within another record's.
+	spelled sync.Map
+}
+
+type version struct {
+	name  containers.Name
+	order carver.Order
+	value []byte
+}
+
+// findReferences fills l.references. It costs nothing where no record has a reference.
+func (l *Log) findReferences(ctx context.Context) error {
+	shows := func(file *carver.Snapshot) bool { return surveyOf(file).ShowsReferences() }
+	if l.log.End() == 0 || !slices.ContainsFunc(l.files, shows) {
+		return nil
+	}
+	referring, err := l.readVersions(ctx, func(r *carver.Record) bool {
+		return r.Document && bytes.Contains(r.Value, referenceMark)
+	})
+	if err != nil || len(referring) == 0 {
+		return err
+	}
+	wanted := l.referredRecords(referring)
+	l.references.versions, err = l.readVersions(ctx, func(r *carver.Record) bool {
+		return slices.Contains(wanted[string(r.Key)], r.Collection)
+	})
+	if err != nil {
+		return err
+	}
+	byRecord, err := l.entriesOf(ctx, referring)
+	if err != nil {
+		return err
+	}
+	names := slices.Collect(maps.Keys(byRecord))
+	err = parallel.ForContext(ctx, len(names), func(_, i int) {
+		l.respellAll(names[i], referring[names[i]], byRecord[names[i]])
+	})
+	l.references.entries = map[auditlog.Position]*auditlog.Entry{}
+	for _, entries := range byRecord {
+		for _, e := range entries {
+			l.references.entries[e.Position] = e
+		}
+	}
+	return err
+}
+
+// readVersions returns the values of the records that keep accepts: the baseline's live one, then the snapshot's.
+func (l *Log) readVersions(ctx context.Context, keep func(*carver.Record) bool) (map[containers.Name][][]byte, error) {
+	found := make([][]version, parallel.Workers())
+	for i, file := range l.files {
+		err := file.Scan(ctx, nil, func(worker int, _ carver.Ref, r *carver.Record) {
+			isVersion := r.Status == carver.Active || (i == 0 && r.Status == carver.Deleted && r.Order != 0)
+			if !isVersion || !r.Document || !keep(r) {
+				return
+			}
+			v := version{name: containers.Name{Collection: r.Collection, Key: string(r.Key)}, value: bytes.Clone(r.Value)}
+			if i == 0 {
+				v.order = r.Order
+			}
+			found[worker] = append(found[worker], v)
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	all := slices.Concat(found...)
+	slices.SortFunc(all, func(a, b version) int {
+		return cmp.Or(cmp.Compare(a.order, b.order), bytes.Compare(a.value, b.value))
+	})
+	values := map[containers.Name][][]byte{}
+	for _, v := range all {
+		if list := values[v.name]; len(list) == 0 || !bytes.Equal(list[len(list)-1], v.value) {
+			values[v.name] = append(list, v.value)
+		}
+	}
+	return values, nil
+}
+
+// referredRecords returns, by key, the collections of the records that some values refer to.
+func (l *Log) referredRecords(values map[containers.Name][][]byte) map[string][]string {
+	oids := map[string]bool{}
+	for _, list := range values {
+		for _, rest := range list {
+			for found := true; found; {
+				_, rest, found = bytes.Cut(rest, referenceMark)
+				if oid, _, ok := bytes.Cut(bytes.TrimPrefix(rest, []byte(`"`)), []byte(`"`)); found && ok && len(oid) <= 20 {
+					oids[string(oid)] = true
+				}
+			}
+		}
+	}
+	wanted := map[string][]string{}
+	for oid := range oids {
+		for _, name := range l.referent(oid, "").Records {
+			wanted[name.Key] = append(wanted[name.Key], name.Collection)
+		}
+	}
+	return wanted
+}
+
+// referent joins what the snapshot and the baseline know of an object.
+func (l *Log) referent(oid, database string) (all containers.Referent) {
+	for _, file := range l.files {
+		r := surveyOf(file).Referent(oid, database)
+		all.Elsewhere = all.Elsewhere || r.Elsewhere
+		all.IsCollection = all.IsCollection || r.IsCollection
+		all.IsPart = all.IsPart || r.IsPart
+		all.Records = append(all.Records, r.Records...)
+	}
+	return all
+}
+
+// entriesOf returns copies of the entries for some records, in order. One that names
+// no collection is taken for the first by name that has its key.
+func (l *Log) entriesOf(
+	ctx context.Context, records map[containers.Name][][]byte,
+) (map[containers.Name][]*auditlog.Entry, error) {
+	firstWithKey := map[string]string{}
+	for name := range records {
+		if first, ok := firstWithKey[name.Key]; !ok || name.Collection < first {
+			firstWithKey[name.Key] = name.Collection
+		}
+	}
+	var mutex sync.Mutex
+	byRecord := map[containers.Name][]*auditlog.Entry{}
+	err := l.scanDivided(ctx, func(int) func(*auditlog.Entry, bool) {
+		return func(e *auditlog.Entry, _ bool) {
+			collection, ok := firstWithKey[string(e.Key)]
+			if !ok {
+				return
+			}
+			if e.HasCollection {
+				collection = string(e.Collection)
+			}
+			if name := (containers.Name{Collection: collection, Key: string(e.Key)}); records[name] != nil {
+				kept := cloneEntry(e)
+				mutex.Lock()
+				byRecord[name] = append(byRecord[name], kept)
+				mutex.Unlock()
+			}
+		}
+	})
+	for _, entries := range byRecord {
+		slices.SortFunc(entries, func(a, b *auditlog.Entry) int { return cmp.Compare(a.Position, b.Position) })
+	}
+	return byRecord, err
+}
+
+// respellAll restates the entries of one record in place, each after the stored version that it spells.
+//
+// Two versions may differ only in a reference to another database, which any spelling fits. So the
+// search goes on from the version of the entry before, and past it if the logged value has changed.
+func (l *Log) respellAll(name containers.Name, stored [][]byte, entries []*auditlog.Entry) {
+	const alwaysTried = 4
+	tries := 64 * (len(stored) + len(entries))
+	current := 0
+	restate := func(v *auditlog.Value, from int, partial bool) {
+		logged := documentOf(*v)
+		if logged == nil {
+			return
+		}
+		best := -1
+		for n := 0; n < len(stored) && (n < alwaysTried || tries > 0); n++ {
+			tries--
+			i := (from + n) % len(stored)
+			s := speller{Log: l, record: name}
+			text := s.respell(stored[i], logged, partial)
+			if !partial && l.equal(name.Collection, stored[i], text) {
+				v.Text = text
+				current = i
+				return
+			}
+			if s.replaced > max(best, 0) {
+				v.Text = text
+				best = s.replaced
+			}
+		}
+	}
+	var last []byte
+	for _, e := range entries {
+		if e.Old.Given() && !e.Op.OnFields() {
+			last = e.Old.Text
+		}
+		restate(&e.Old, current, e.Op.OnFields())
+		from := current
+		if last != nil && !bytes.Equal(last, e.New.Text) {
+			from++
+		}
+		last = e.New.Text
+		restate(&e.New, from, e.Op.OnFields())
+	}
+}
+
+// A speller holds one logged value against one stored value.
+type speller struct {
+	*Log
+	record   containers.Name
+	depth    int // of objects that are spelled out within each other
+	steps    int
+	replaced int
+}
+
+// respell returns the logged value with each spelling of a referred object replaced by the stored reference.
+// It adds the references that a log cannot be expected to have, unless the logged value is only some fields.
+func (s *speller) respell(stored, logged []byte, partial bool) []byte {
+	if !bytes.Contains(stored, referenceMark) {
+		return logged
+	}
+	if isReference(stored) {
+		if !s.spells(stored, logged) {
+			return logged
+		}
+		s.replaced++
+		return stored
+	}
+	switch {
+	case logged[0] == '[':
+		return s.respellArray(stored, logged)
+	case logged[0] != '{' || stored[0] != '{':
+		return logged
+	}
+	members := map[string][]byte{}
+	for name, value := range jsontext.Members(stored) {
+		members[string(name)] = value
+	}
+	text := []byte{'{'}
+	for name, value := range jsontext.Members(logged) {
+		text = appendMember(text, name, s.respell(members[string(name)], value, false))
+		delete(members, string(name))
+	}
+	for name, value := range jsontext.Members(stored) {
+		if !partial && members[string(name)] != nil && isReference(value) && s.mayBeOmitted(value) {
+			s.replaced++
+			text = appendMember(text, name, value)
+		}
+	}
+	return append(text, '}')
+}
+
+func (s *speller) respellArray(stored, logged []byte) []byte {
+	const largestSet = 1024
+	isSet := false
+	for stored != nil && stored[0] == '{' { // a list or a set lies within an object that names its class
+		var inner []byte
+		for name, value := range jsontext.Members(stored) {
+			if string(name) != "$class" {
+				inner = value
+				isSet = string(name) == "$set"
+			}
+		}
+		stored = inner
+	}
+	if jsontext.At(stored, 0) != '[' {
+		return logged
+	}
+	elements := slices.Collect(jsontext.Elements(stored))
+	text := []byte{'['}
+	for i, element := range slices.Collect(jsontext.Elements(logged)) {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		if isSet && len(elements) <= largestSet {
+			at := slices.IndexFunc(elements, func(e []byte) bool { return isReference(e) && s.spells(e, element) })
+			if at >= 0 {
+				s.replaced++
+				element = elements[at]
+				elements = slices.Delete(elements, at, at+1)
+			}
+		} else if i < len(elements) {
+			element = s.respell(elements[i], element, false)
+		}
+		text = append(text, element...)
+	}
+	return append(text, ']')
+}
+
+// blobStart begins a blob whose content is not in the evidence.
+var blobStart = []byte(`{"$class":"ZODB.blob.Blob","$oid":`)
+
+func isReference(stored []byte) bool {
+	return bytes.HasPrefix(stored, blobStart) || (len(stored) > 0 && bytes.HasPrefix(stored[1:], referenceMark))
+}
+
+func (s *speller) referentOf(reference []byte) containers.Referent {
+	text := func(name string) string {
+		if value := jsontext.Lookup(reference, name); value != nil {
+			return string(jsontext.Text(value, new([]byte)))
+		}
+		return ""
+	}
+	return s.referent(text("$oid"), text("$database"))
+}
+
+// mayBeOmitted reports whether a reference leads to a collection, or back to the record that it is in.
+// Writing either out would have no end.
+func (s *speller) mayBeOmitted(reference []byte) bool {
+	r := s.referentOf(reference)
+	return !bytes.HasPrefix(reference, blobStart) && (r.IsCollection || r.IsPart || slices.Contains(r.Records, s.record))
+}
+
+// spells reports whether a logged value names the object that a reference leads to: by its key, or by a value that it
+// had at some time. What the evidence does not hold fits any spelling, and so does a collection, whose entries are
+// records themselves.
+func (s *speller) spells(reference, logged []byte) bool {
+	const deepest, mostSteps = 4, 1 << 16
+	if logged[0] == 'n' {
+		return false
+	}
+	r := s.referentOf(reference)
+	if r.Elsewhere || r.IsCollection || bytes.HasPrefix(reference, blobStart) {
+		return true
+	}
+	text := string(jsontext.Text(logged, new([]byte)))
+	for _, name := range r.Records {
+		if text == name.Key || text == containers.Join(name.Collection, name.Key) {
+			return true
+		}
+	}
+	if !isComposite(logged) || s.depth == deepest {
+		return false
+	}
+	for _, name := range r.Records {
+		for _, value := range slices.Backward(s.references.versions[name]) {
+			inner := speller{Log: s.Log, record: name, depth: s.depth + 1, steps: s.steps + 1}
+			matches := s.steps < mostSteps && s.equal(name.Collection, value, inner.respell(value, logged, false))
+			s.steps = inner.steps
+			if matches {
+				if name.Collection == containers.Loose {
+					s.references.spelled.Store(name.Key+string(value), true)
+				}
+				return true
+			}
+		}
+	}
+	// Packing may have dropped that version, but the log has it too.
+	found := false
+	for _, name := range r.Records {
+		for _, collection := range [...]string{name.Collection, ""} {
+			s.index.eachValue(collection, []byte(name.Key), func(value []byte) bool {
+				s.steps++
+				found = found || s.equal(name.Collection, value, logged)
+				return !found && s.steps < mostSteps
+			})
+		}
+	}
+	return found
+}
