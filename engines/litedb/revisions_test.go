@@ -136,3 +136,23 @@ func TestUndoneEditIsNoCheckpoint(t *testing.T) {
 		t.Errorf("condition %+v", v.Condition())
 	}
 }
+
+// FuzzStorage edits a log of file storage, and asks for all that only a reconciliation asks for.
+func FuzzStorage(f *testing.F) {
+	data := fixture(f, "storage.db")
+	log := enginetest.NewEditor(fixture(f, "tampered-log.db"))
+	for _, script := range enginetest.Scripts() {
+		f.Add(script)
+	}
+	f.Fuzz(func(t *testing.T, script []byte) {
+		v := surveyOf(t, data, log.Edit(script))
+		keysFrom(v.LastCommit)
+		keysFrom(func(out *carver.Sink) { v.Pending(out) })
+		index := v.StoredFiles()
+		for name, chunk := range index.Chunks {
+			if _, isLive := index.Uploads[chunk.File]; chunk.Missing && !isLive {
+				t.Errorf("%v is missing from a file that is not there", name)
+			}
+		}
+	})
+}

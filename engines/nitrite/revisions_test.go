@@ -56,7 +56,7 @@ func TestVersionsInOrder(t *testing.T) {
 		"compacted": {"ann": "reader", "bob": "reader", "cy": "last"},
 		// Bob was removed and put back, which leaves no tombstone.
 		"failed": {
-			"ann": "reader failed? reader", "bob": "reader", "cy": "reader last", "new": "failed? -?", "taken": "first",
+			"ann": "reader failed? reader last", "bob": "reader", "cy": "reader", "new": "failed? -?", "taken": "first",
 		},
 		// An insider can pass for a failed commit only by leaving before anything else is written, and soon.
 		"insider": {
@@ -149,4 +149,18 @@ func TestCopiedWhileWritten(t *testing.T) {
 	if !opened(t, data).survey(func(carver.Damage) {}).Condition().Torn {
 		t.Error("a file that lacks the end of a chunk in use is not torn")
 	}
+}
+
+// FuzzHistory edits a store that has a failed commit, and asks about its history.
+func FuzzHistory(f *testing.F) {
+	editor := enginetest.NewEditor(fixture(f, "failed"))
+	for _, script := range enginetest.Scripts() {
+		f.Add(script)
+	}
+	f.Fuzz(func(t *testing.T, script []byte) {
+		data := editor.Edit(script)
+		if read(t, data).Err == nil {
+			opened(t, data).survey(func(carver.Damage) {}).LastCommit(discard())
+		}
+	})
 }

@@ -66,7 +66,28 @@ func (h *history) mayBeFailedWrite(d pastDocument) bool {
 	if found == unknown {
 		later, found = h.findLive(d.mapID, d.id)
 	}
-	return found == absent || found == present && later.revision < d.stamp.revision
+	if found != present {
+		return found == absent
+	}
+	return later.revision < d.stamp.revision || later != d.stamp && h.wasReset(d)
+}
+
+// wasReset says that the next version of an updated document has no higher _revision, so it was no further update.
+// Later updates may have raised the count again since.
+func (h *history) wasReset(d pastDocument) bool {
+	list := h.versions[d.mapID]
+	list = list[firstAfter(list, d.version):]
+	i := sort.Search(len(list), func(i int) bool {
+		later, found := h.find(d.mapID, list[i].root, d.id)
+		return found != present || later != d.stamp
+	})
+	for _, v := range list[i:min(i+maxProbes, len(list))] {
+		later, found := h.find(d.mapID, v.root, d.id)
+		if found == absent || found == present && later != d.stamp {
+			return d.stamp.revision > 1 && later.revision <= d.stamp.revision
+		}
+	}
+	return false
 }
 
 // firstProof returns the first of a map's versions by which a write that failed in the given one must have been taken
@@ -79,7 +100,9 @@ func (h *history) firstProof(m mapID, written int) int {
 		i := written
 		for ; i < len(list); i++ {
 			isLate := list[i].time-v.time > longestCommit || i-written == maxVersions
-			if isLate || h.isFollowedByPause(list[i]) || i > written && h.hasLastingWrite(m, i) {
+			// Nitrite 3 has no transactions, and takes a failed write back at once.
+			isNitrite3 := h.survey.header.format == 1
+			if isLate || h.isFollowedByPause(list[i]) || i > written && (isNitrite3 || h.hasLastingWrite(m, i)) {
 				break
 			}
 		}
@@ -110,7 +133,8 @@ func (h *history) hasLastingWrite(m mapID, i int) bool {
 			if d.mapID != m || isRestored {
 				continue
 			}
-			if live, found := h.findLive(m, d.id); found == present && live.revision >= d.stamp.revision {
+			live, found := h.findLive(m, d.id)
+			if found == present && (live == d.stamp || live.revision > d.stamp.revision && !h.wasReset(d)) {
 				v.hasLastingWrite = true
 				return
 			}

@@ -84,7 +84,8 @@ final class Cases4 {
             Thread.sleep(1500);
             transaction.rollback();
         }
-        commit(() -> set(acl, "cy", "last"));
+        db.commit();
+        commit(() -> set(acl, "ann", "last"));
         copy("failed");
     }
 
