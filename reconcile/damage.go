@@ -21,11 +21,16 @@ func (c *Case) damageSoFar() []carver.Damage {
 
 // doubts sums up, once the inputs have been read, how they could mislead.
 func (c *Case) doubts() rules.Doubts {
+	condition := c.snapshot.Condition()
 	return rules.Doubts{
 		Snapshot:     sumUpDamage(c.snapshot),
 		Baseline:     sumUpDamage(c.baseline),
 		NoLiveTree:   c.snapshot.Format().Unrooted,
 		LogBreaksOff: slices.ContainsFunc(c.log.Facts().Anomalies, func(a auditlog.Anomaly) bool { return a.Lost }),
+
+		Torn:          condition.Torn,
+		BaselineTorn:  c.baseline != nil && c.baseline.Condition().Torn,
+		SilentDeletes: condition.SilentDeletes != "",
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"radarfs/carver"
+	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
 	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/replay"
@@ -14,10 +15,10 @@ import (
 
 // A verdict is what the rules say of all keys.
 type verdict struct {
-	findings, leads    []rules.Finding
-	placer, leadPlacer placer
-	totals             totals
-	authorizes         func(auditlog.Position) bool
+	findings, leads, engineWrites []rules.Finding
+	placer, leadPlacer            placer
+	totals                        totals
+	authorizes                    func(auditlog.Position) bool
 }
 
 // judge applies a set of rules to every key. It looks for leads if the tables have slack.
@@ -31,9 +32,11 @@ func judge(ctx context.Context, t *tables, db *rules.Database, named Rules) (*ve
 	dbWithSlack := *db
 	dbWithSlack.Traits = t.traitsWithSlack
 
+	pending := t.findPendingKeys()
 	var judges []*keyJudge
 	guesses, err := t.eachKey(ctx, withLeads, func(replayer *replay.Replayer) keyVisitor {
 		j := &keyJudge{checker: rules.NewChecker(set, db, replayer), matched: matched, totals: newTotals(t.names)}
+		j.pending = pending.keys
 		if withLeads {
 			j.leadChecker = rules.NewChecker(set, &dbWithSlack, replayer)
 		}
@@ -44,13 +47,15 @@ func judge(ctx context.Context, t *tables, db *rules.Database, named Rules) (*ve
 		return nil, err
 	}
 	v := &verdict{totals: newTotals(t.names)}
-	var findings, leads findingList
+	var findings, leads, engineWrites findingList
 	for _, j := range judges {
 		findings = append(findings, j.findings...)
 		leads = append(leads, j.leads...)
+		engineWrites = append(engineWrites, j.engineWrites...)
 		v.totals.add(&j.totals)
 	}
 	v.findings, v.leads = slices.Concat(findings...), slices.Concat(leads...)
+	v.engineWrites = slices.Concat(engineWrites...)
 	v.placer = newPlacer(&db.Traits, guesses, &v.totals)
 	v.leadPlacer = newPlacer(&dbWithSlack.Traits, guesses, &v.totals)
 	if named == Paper {
@@ -58,7 +63,8 @@ func judge(ctx context.Context, t *tables, db *rules.Database, named Rules) (*ve
 	} else {
 		v.authorizes = authorizedByFullRules(v.findings, db.BaselineAt)
 	}
-	return v, nil
+	doubtAcrossGaps(v.findings, db, t.log)
+	return v, doubtUnwrittenTail(ctx, t, db, v, !pending.complete)
 }
 
 // authorizedByFullRules accepts every entry after the baseline, except a key's last if its write left no trace.
@@ -79,9 +85,11 @@ type keyJudge struct {
 
 	outcome, leadOutcome rules.Outcome // of the key that was last examined
 
-	findings, leads findingList
-	totals          totals
-	matched         replay.PerEntry[bool] // shared by all; only the paper's rules use it
+	pending map[canonical.Digest]bool
+
+	findings, leads, engineWrites findingList
+	totals                        totals
+	matched                       replay.PerEntry[bool] // shared by all; only the paper's rules use it
 }
 
 func (j *keyJudge) settle(e *replay.Entry, r *inventory.Record) bool {
@@ -89,10 +97,12 @@ func (j *keyJudge) settle(e *replay.Entry, r *inventory.Record) bool {
 		return false
 	}
 	j.totals.countLive(r, e, true)
+	j.totals.surelyWritten = max(j.totals.surelyWritten, e.At+1)
 	return true
 }
 
 func (j *keyJudge) examine(key *joinedKey) {
+	key.IsPending = len(j.pending) > 0 && j.pending[key.digest]
 	j.outcome = j.checker.Check(&key.Key)
 	switch {
 	case j.leadChecker == nil:
@@ -107,7 +117,10 @@ func (j *keyJudge) examine(key *joinedKey) {
 
 func (j *keyJudge) keep(key *joinedKey) {
 	for i := range j.outcome.Findings {
-		if f := &j.outcome.Findings[i]; !f.Lead {
+		switch f := &j.outcome.Findings[i]; {
+		case f.IsEngineWrite():
+			j.engineWrites.add(f)
+		case !f.Lead:
 			j.findings.add(f)
 		}
 	}
@@ -155,5 +168,9 @@ func (v *verdict) warnings() (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("for %d keys that several records of one collection share, the log "+
 			"gives no old value, so an unlogged copy of an earlier value could pass for a logged write", keys))
 	}
-	return warnings
+	if keys := v.totals.leniencies[rules.AssumedLastWrite]; keys > 0 {
+		warnings = append(warnings, fmt.Sprintf("for %d keys, the last writes are within --log-skew of each other and "+
+			"give no old value, so a rollback could pass for lines that are out of order", keys))
+	}
+	return append(warnings, tailWarning(v.findings)...)
 }

@@ -99,11 +99,17 @@ func (m model) findings() (findings []string) {
 				}
 			}
 		}
-		reach(cmp.Or(m.live[key], absent))
+		live := cmp.Or(m.live[key], absent)
+		reach(live)
 		for _, value := range m.past[key] {
-			if value != m.live[key] && !slices.Contains(known, value) {
-				findings, known = append(findings, change(key, value, absent)), append(known, value)
+			if value == live || slices.Contains(known, value) {
+				continue
 			}
+			if live != absent && live == state {
+				findings = append(findings, change(key, live, value))
+			}
+			findings = append(findings, change(key, value, live))
+			known = append(known, value)
 		}
 	}
 	return findings
@@ -128,7 +134,11 @@ func (m model) story() story {
 	for _, e := range m.log {
 		log = append(log, strings.Join([]string{e.op, e.key, e.old, e.new}, " "))
 	}
-	return story{baseline: strings.Join(baseline, "; "), log: strings.Join(log, "; "), snapshot: strings.Join(snapshot, "; ")}
+	// A last entry that is in the snapshot shows that the log does not run past it.
+	log, snapshot = append(log, "insert last _ Z"), append(snapshot, "live - last Z")
+	return story{
+		baseline: strings.Join(baseline, "; "), log: strings.Join(log, "; "), snapshot: strings.Join(snapshot, "; "),
+	}
 }
 
 func TestRulesAgreeWithTheirModel(t *testing.T) {

@@ -1,6 +1,8 @@
 package reconcile
 
 import (
+	"strings"
+
 	"radarfs/reconcile/internal/replay"
 	"radarfs/reconcile/internal/rules"
 )
@@ -18,6 +20,15 @@ func reasonFor(f *rules.Finding) string {
 		return "A loose page holds a value that no log entry gives; whether it is live is not known."
 	case f.Rule == rules.UnloggedRemnant:
 		return "The file holds a deleted record whose value no log entry gives."
+	case f.Rule == rules.UnloggedOverwrite:
+		return "The file holds an earlier version of this live record whose value no log entry gives; " +
+			"when it was written is not known, so the live value stands for the one before."
+	case f.Rule == rules.UnloggedRestore:
+		return "The record once had a value that no log entry gives, and no log entry changes it again."
+	case f.Rule == rules.UnloggedRevision && f.Old.Digest == f.New.Digest:
+		return "The file keeps a revision that writes the same value again, and no log entry accounts for it."
+	case f.Rule == rules.UnloggedRevision:
+		return "The file keeps the record's revisions in order, and no log entry accounts for this one."
 	case f.Rule == rules.UnmatchedByPaper:
 		return map[Kind]string{
 			Insert: "The record matches no logged insert, nor the new value of any logged update.",
@@ -28,6 +39,20 @@ func reasonFor(f *rules.Finding) string {
 	return describeOldState(f) + ", but " + describeNewState(f) + "."
 }
 
+// explanations word the doubts that need no detail.
+var explanations = map[rules.Doubt]string{
+	rules.LinesOutOfOrder: "lines that are out of order or were written twice could explain it",
+	rules.TornCopy:        "the file was copied while it was being written, which could explain it",
+	rules.PendingCommit:   "the file lacks later commits that touch this key, which could explain it",
+	rules.NeverCommitted:  "the record may come from a transaction that was never committed",
+	rules.LogRunsPast:     "the snapshot may have been copied before the log's last entries were written",
+}
+
+// addToReason adds a clause to a finding's reason.
+func (f *Finding) addToReason(clause string) {
+	f.Reason = strings.TrimSuffix(f.Reason, ".") + "; " + clause + "."
+}
+
 func describeOldState(f *rules.Finding) string {
 	switch present := f.Old.Present(); {
 	case f.Old.Source == replay.EmptyDatabase:
@@ -36,6 +61,10 @@ func describeOldState(f *rules.Finding) string {
 		return "The baseline holds the key"
 	case f.Old.Source == replay.Baseline:
 		return "The baseline lacks the key and no log entry creates it"
+	case f.Old.Source == replay.Snapshot && present:
+		return "The file keeps a revision of the key"
+	case f.Old.Source == replay.Snapshot:
+		return "The file keeps a revision that deletes the key"
 	case present:
 		return "The log gives the key a value"
 	}

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -87,14 +88,17 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	}
 	c.stage("reconciling")
 	r = &Result{Log: c.log.Facts(), Damage: c.damageSoFar(), ChangedPages: c.countChangedPages()}
-	db := &rules.Database{Traits: t.traits, Doubts: c.doubts(), HasBaseline: c.baseline != nil}
+	db := &rules.Database{
+		Traits: t.traits, Doubts: c.doubts(), HasBaseline: c.baseline != nil,
+		Skew: cmp.Or(c.options.LogSkew, DefaultLogSkew), RevisionsAreWrites: c.snapshot.Format().History == carver.OrderedWrites,
+	}
 	if c.baseline != nil && c.options.Rules == Full {
 		place, err := placeBaseline(ctx, t, db, c.options.BaselineTime)
 		if err != nil {
 			return nil, nil, err
 		}
 		db.BaselineAt, db.EarliestBaselineAt = place.At, place.Earliest
-		r.Moment = c.momentAt(place.At)
+		r.Moment, db.BaselineTime = c.momentAt(place.At)
 	}
 	v, err := judge(ctx, t, db, c.options.Rules)
 	if err != nil {
@@ -104,9 +108,10 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 
 	r.authorizes = v.authorizes
 	r.Active, r.Deleted = v.countRecords(c.snapshot, t.names)
-	d := newDescriber(c, t, r)
+	d := newDescriber(c, t, db, r)
 	selected := d.selected(v.findings, v.placer)
 	r.Findings = d.describe(selected, v.placer)
+	r.EngineWrites = d.describe(d.selected(v.engineWrites, v.placer), v.placer)
 	reviews := []func(context.Context, *Result) error{t.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords}
 	for _, review := range reviews {
 		if err := review(ctx, r); err != nil {
@@ -148,12 +153,16 @@ func (s scoring) settle(*replay.Entry, *inventory.Record) bool { return false }
 func (s scoring) examine(key *joinedKey)                       { s.scorer.Score(&key.Key) }
 func (s scoring) keep(*joinedKey)                              {}
 
-func (c *Case) momentAt(at auditlog.Position) Moment {
+// momentAt describes the place of the baseline. It also returns the time of the last entry before it.
+func (c *Case) momentAt(at auditlog.Position) (Moment, auditlog.Time) {
 	moment := Moment{Given: !c.options.BaselineTime.IsZero()}
-	if last, ok := c.log.Before(at); ok {
-		moment.After, moment.Time = c.log.Place(last), c.log.NewReader().At(last).Time.UTC()
+	last, ok := c.log.Before(at)
+	if !ok {
+		return moment, auditlog.NoTime
 	}
-	return moment
+	logged := c.log.NewReader().At(last).Time
+	moment.After, moment.Time = c.log.Place(last), logged.UTC()
+	return moment, logged
 }
 
 func (c *Case) countChangedPages() (n int) {

@@ -39,6 +39,9 @@ func (s story) open(t failer, folder string) *reconcile.Case {
 		return enginetest.ListingHeader + strings.ReplaceAll(records, "; ", "\n") + "\n"
 	}
 	options := s.options
+	if options.LogSkew == 0 { // the seconds only number the entries, unless a story asks for more
+		options.LogSkew = -1
+	}
 	options.Carver.Engines = []carver.Engine{enginetest.Listing{Traits: s.traits}}
 	options.Snapshot, options.Logs = write("snapshot", listing(s.snapshot)), []string{write("audit.jsonl", logOf(s.log))}
 	if s.baseline != "" {

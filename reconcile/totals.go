@@ -15,6 +15,8 @@ type totals struct {
 	leniencies  map[rules.Leniency]int
 	// confirmed is the position just after the last entry whose value is live. The snapshot is no older than that.
 	confirmed auditlog.Position
+	// surelyWritten is the same, except that of several entries with the live value it takes only the first.
+	surelyWritten auditlog.Position
 }
 
 // A recordCount counts a collection's records. logged counts those of the live ones that the log speaks of.
@@ -36,9 +38,21 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 	for i := range key.End {
 		t.countLive(&key.End[i], last, mayMention(key.Entries, key.End[i].Collection))
 	}
+	if len(key.End) == 1 && (len(key.Start) == 0 || key.Start[0].Value != key.End[0].Value) {
+		t.noteFirstWriter(key.Entries, &key.End[0])
+	}
 	for i := range key.Versions {
 		if r := &key.Versions[i]; r.Kind == inventory.Past && r.IsSound() {
 			t.collections[r.Collection].deleted++
+		}
+	}
+}
+
+func (t *totals) noteFirstWriter(entries []replay.Entry, live *inventory.Record) {
+	for i := range entries {
+		if entries[i].New == live.Value {
+			t.surelyWritten = max(t.surelyWritten, entries[i].At+1)
+			return
 		}
 	}
 }
@@ -79,6 +93,7 @@ func (t *totals) add(other *totals) {
 		t.leniencies[leniency] += keys
 	}
 	t.confirmed = max(t.confirmed, other.confirmed)
+	t.surelyWritten = max(t.surelyWritten, other.surelyWritten)
 }
 
 // soleLoggedCollection returns the only collection whose keys the log speaks of, or AnyCollection.

@@ -53,11 +53,13 @@ type Place struct {
 	At auditlog.Position // the entries before it led up to the baseline
 	// Earliest is the first place at which the log contradicts the baseline as little. It may confirm less there.
 	Earliest auditlog.Position
+	// Advantage is how many contradictions fewer there are at this place than at the end of the window.
+	Advantage int
 }
 
 // Best returns the earliest place in a window at which the log agrees best with the baseline.
 func (s Scores) Best(window Window) Place {
-	place := Place{window.From, window.From}
+	place := Place{At: window.From, Earliest: window.From}
 	var agreement, confirmation, bestAgreement, bestConfirmation int
 	const slot = auditlog.MinEntrySize
 	for at := window.From / slot * slot; at+slot <= window.To; at += slot {
@@ -71,6 +73,7 @@ func (s Scores) Best(window Window) Place {
 			place.At = at + slot
 		}
 	}
+	place.Advantage = bestAgreement - agreement
 	return place
 }
 

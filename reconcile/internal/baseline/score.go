@@ -37,6 +37,11 @@ func (s *Scorer) Score(key *rules.Key) {
 	}
 }
 
+// ScoreSnapshot is Score with the snapshot in the place of the baseline.
+func (s *Scorer) ScoreSnapshot(key *rules.Key) {
+	s.Score(&rules.Key{Start: key.End, Entries: key.Entries, End: key.End})
+}
+
 func points(holds bool) int8 {
 	if holds {
 		return 1

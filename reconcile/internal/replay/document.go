@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"maps"
 	"slices"
 
 	"radarfs/internal/canonical"
@@ -84,6 +85,12 @@ func (d *document) with(hasher *canonical.Hasher, edits []edit) *document {
 		next.cached.set(e.name, e.value)
 	}
 	return next
+}
+
+// detached returns the same document with no earlier versions.
+func (d *document) detached() *document {
+	f := d.fields()
+	return &document{edits: f.edits(), sum: d.sum, cached: &fields{slices.Clone(f.names), maps.Clone(f.values)}}
 }
 
 // fields spells the document out. The result is valid until the next call on any of its versions.

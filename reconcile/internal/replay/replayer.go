@@ -15,6 +15,9 @@ type Replayer struct {
 // NewReplayer returns a replayer. The hasher must follow the rules of equality by which the digests were made.
 func NewReplayer(values Values, hasher *canonical.Hasher) *Replayer { return &Replayer{values, hasher} }
 
+// Logged returns an entry in full. It is valid until the next call of any method.
+func (r *Replayer) Logged(at auditlog.Position) *auditlog.Entry { return r.values.Logged(at) }
+
 // Step is what an entry does to a record.
 type Step struct {
 	Before, After State

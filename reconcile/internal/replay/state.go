@@ -32,7 +32,7 @@ type State struct {
 
 	Knowledge Knowledge
 	Source    Source
-	Uncertain bool // the stored record cannot be proved whole or live
+	Flags     inventory.Flags // of the stored record
 }
 
 // Knowledge says how much is known of a state.
@@ -81,6 +81,16 @@ func (s *State) IsComposed() bool { return s.document != nil }
 // ComposedJSON spells out such a value. Unlike a [Replayer], it is safe for concurrent use.
 func (s *State) ComposedJSON() []byte { return s.document.rebuild().render() }
 
+// Detach gives the state a copy of its document, so that many different entries can be tried on the original at little
+// cost. It returns the number of fields that it copied.
+func (s *State) Detach() int {
+	if s.document == nil {
+		return 0
+	}
+	s.document = s.document.detached()
+	return len(s.document.edits)
+}
+
 // Stored returns the state that a record of the Baseline or the Snapshot shows. A nil record shows absence.
 func Stored(r *inventory.Record, source Source) State {
 	if r == nil {
@@ -88,7 +98,7 @@ func Stored(r *inventory.Record, source Source) State {
 	}
 	return State{
 		Digest: r.Value, Knowledge: knowledgeOf(r.Value), Source: source, Record: IDOf(r, source),
-		Uncertain: r.Flags&inventory.Uncertain != 0,
+		Flags: r.Flags,
 	}
 }
 

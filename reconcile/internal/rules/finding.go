@@ -14,15 +14,22 @@ type Finding struct {
 	Old, New replay.State
 	// OldRemnant and NewRemnant are past records of the snapshot that show those states. Either may be nil.
 	OldRemnant, NewRemnant *inventory.Record
-	// BaselineEntry is the entry that gave the baseline its value, if that is the old state. It may be nil.
-	BaselineEntry *auditlog.Position
+	// Cause is the record that says that the engine itself made the change, or may have. It is usually nil.
+	Cause *inventory.Record
+	// PreviousEntry and NextEntry are the entries on either side, where the states do not come from them. Before the
+	// baseline's state, that is the entry which gave the baseline its value. Either may be nil.
+	PreviousEntry, NextEntry *auditlog.Position
+	// UnwrittenFrom is not nil if there would be no finding, had the snapshot been copied just before this entry.
+	UnwrittenFrom *auditlog.Position
 
 	Collection inventory.CollectionID
 	timeline   int32 // which of the key's records it is about
 	Rule       Rule
+	Doubt      Doubt
 
 	OldInBaseline, OldInLog bool // these know the old state too
 	Reverted                bool // the new state is one that the key had before
+	IsLatest                bool // as far as is known, nothing changed the record after this
 	Uncertain               bool
 	Lead                    bool // it rests on a record that proves too little to accuse anyone
 }
@@ -34,7 +41,10 @@ type Rule uint8
 const (
 	GapBeforeEntry    Rule = iota // an entry starts from a state other than the last known one
 	GapBeforeSnapshot             // the snapshot's state is not the last known one
-	UnloggedRemnant               // a past record has a value that the key is not known to have had
+	UnloggedRevision              // a revision has no entry of its own
+	UnloggedRemnant               // a deleted record has a value that the key is not known to have had
+	UnloggedOverwrite             // so has a past version of a live record; this is the change to that value
+	UnloggedRestore               // and this is the change from it
 	UnloggedTombstone             // there is a tombstone for a key that is known from nothing else
 	UnloggedOrphan                // a loose page shows that a value was written, but not whether it is live
 	UnmatchedByPaper              // by the paper's rules, no entry has the record's value
@@ -42,7 +52,17 @@ const (
 
 // RestsOnPastRecord reports whether the finding comes from a past record alone, and not from following the log.
 func (f *Finding) RestsOnPastRecord() bool {
-	return f.Rule == UnloggedRemnant || f.Rule == UnloggedTombstone
+	return f.Rule == UnloggedRemnant || f.Rule == UnloggedOverwrite || f.Rule == UnloggedRestore ||
+		f.Rule == UnloggedTombstone
+}
+
+// IsEngineWrite reports whether the file shows why the engine itself made the change, so that it needs no entry.
+func (f *Finding) IsEngineWrite() bool {
+	return f.Cause != nil && f.Cause.Flags&inventory.ByEngine != 0
+}
+
+func (f *Finding) values() [2]canonical.Digest {
+	return [2]canonical.Digest{f.Old.Digest, f.New.Digest}
 }
 
 // LacksTraceOfEntry reports whether nothing shows that the write of the key's last entry ever happened: the snapshot
@@ -79,22 +99,46 @@ func addSupport(db *Database, key *Key, findings []Finding) {
 
 	for i := range findings {
 		f := &findings[i]
-		if f.OldRemnant == nil && f.Old.Present() {
+		if f.OldRemnant == nil && f.Old.Present() && f.Rule != UnloggedOverwrite {
 			f.OldRemnant = remnants[f.Old.Digest]
 		}
-		if f.Rule == GapBeforeEntry && f.New.Present() {
+		if f.NewRemnant == nil && f.Rule == GapBeforeEntry && f.New.Present() {
 			f.NewRemnant = remnants[f.New.Digest]
 		}
 		if f.Old.Source == replay.Baseline && f.Old.Present() {
-			f.BaselineEntry = beforeBaseline[f.Old.Digest]
+			f.PreviousEntry = beforeBaseline[f.Old.Digest]
 		}
 		f.OldInBaseline = f.Old.Source == replay.Baseline || inBaseline[f.Old.Digest]
 		f.OldInLog = f.Old.Source == replay.AfterEntry || f.Old.Source == replay.EmptyDatabase || inLog[f.Old.Digest]
-		f.Reverted = inLog[f.New.Digest] || inBaseline[f.New.Digest] || f.New.Digest == f.Old.Replaced
-		if f.Lead || key.InUnreadableLine || db.Doubts.couldExplain(f, f.Reverted || mayHaveReverted) {
-			f.Uncertain = true
+		f.Reverted = f.Reverted || inLog[f.New.Digest] || inBaseline[f.New.Digest] || f.New.Digest == f.Old.Replaced
+		f.Cause = engineRecordOf(f, key)
+		db.Doubts.weigh(f, key, f.Reverted || mayHaveReverted)
+	}
+}
+
+// engineRecordOf returns a copy of the record that shows a change, if it names the engine as its author.
+func engineRecordOf(f *Finding, key *Key) *inventory.Record {
+	const byEngine = inventory.ByEngine | inventory.MaybeByEngine
+	var shown *inventory.Record
+	switch {
+	case f.Lead || f.Rule == UnmatchedByPaper:
+	case f.NewRemnant != nil:
+		shown = f.NewRemnant
+	case f.RestsOnPastRecord():
+		shown = f.OldRemnant
+	case f.Rule == GapBeforeSnapshot && f.New.Flags&byEngine != 0:
+		shown = &inventory.Record{Part: f.New.Record.Part, Ordinal: f.New.Record.Ordinal, Flags: f.New.Flags}
+	case f.Rule == GapBeforeSnapshot && !f.New.Present() && len(key.Versions) <= SearchWidth:
+		for i := range key.Versions {
+			if r := &key.Versions[i]; r.Kind == inventory.Tombstone && r.IsSound() && r.Collection.CouldBe(f.Collection) {
+				shown = r
+			}
 		}
 	}
+	if shown == nil || shown.Flags&byEngine == 0 {
+		return nil
+	}
+	return new(*shown)
 }
 
 func hasFieldLevelEntry(entries []replay.Entry) bool {

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"slices"
+	"time"
 
 	"radarfs/internal/inventory"
 	"radarfs/reconcile/auditlog"
@@ -15,13 +16,21 @@ type Key struct {
 	Versions []inventory.Record // the snapshot's past records and tombstones
 	End      []inventory.Record // live in the snapshot
 
-	BaselineVersions []inventory.Record // the baseline's past records and tombstones
-	InUnreadableLine bool               // a line of the log that cannot be read seems to name the key
+	// Revisions are those of the snapshot's records whose order the engine knows, oldest first. The live ones are among
+	// them, and so is a value that the key had several times.
+	Revisions []inventory.Record
+
+	BaselineVersions  []inventory.Record // the baseline's past records and tombstones
+	BaselineRevisions []inventory.Record
+
+	IsPending        bool // a commit that the snapshot lacks is known to touch the key
+	InUnreadableLine bool // a line of the log that cannot be read seems to name the key
 }
 
-// SetRecords sorts the records that the baseline and the snapshot have under the key into the four lists, and drops the
+// SetRecords sorts the records that the baseline and the snapshot have under the key into its lists, and drops the
 // stale copies. It uses the memory of its arguments.
 func (k *Key) SetRecords(baseline, snapshot []inventory.Record) {
+	k.Revisions, k.BaselineRevisions = revisionsAmong(k.Revisions, snapshot), revisionsAmong(k.BaselineRevisions, baseline)
 	k.Start, k.BaselineVersions = inventory.DropCopies(baseline)
 	k.End, k.Versions = inventory.DropCopies(snapshot)
 }
@@ -31,6 +40,7 @@ func (k *Key) Clone() Key {
 	cloned := *k
 	cloned.Start, cloned.End = slices.Clone(k.Start), slices.Clone(k.End)
 	cloned.Versions, cloned.BaselineVersions = slices.Clone(k.Versions), slices.Clone(k.BaselineVersions)
+	cloned.Revisions, cloned.BaselineRevisions = slices.Clone(k.Revisions), slices.Clone(k.BaselineRevisions)
 	cloned.Entries = slices.Clone(k.Entries)
 	return cloned
 }
@@ -44,8 +54,8 @@ func (k *Key) EachRecord(visit func(*inventory.Record, replay.Source)) {
 			}
 		}
 	}
-	each(replay.Baseline, k.Start, k.BaselineVersions)
-	each(replay.Snapshot, k.End, k.Versions)
+	each(replay.Baseline, k.Start, k.BaselineVersions, k.BaselineRevisions)
+	each(replay.Snapshot, k.End, k.Versions, k.Revisions)
 }
 
 // AppendRecordIDs appends the name of each of the key's records.
@@ -61,7 +71,7 @@ func (k *Key) MayGiveLeads() bool {
 	})
 }
 
-// records returns all four lists of the key's records.
+// records returns the key's records, each once.
 func (k *Key) records() [4][]inventory.Record {
 	return [...][]inventory.Record{k.Start, k.BaselineVersions, k.Versions, k.End}
 }
@@ -75,7 +85,14 @@ type Database struct {
 	inventory.Traits
 	Doubts Doubts
 
+	// Skew is how far apart in time two entries may be, and still be in the wrong order. If it is negative, none is.
+	Skew time.Duration
+	// RevisionsAreWrites says that each revision is a write of its key, even if it repeats the value before it.
+	RevisionsAreWrites bool
+
 	HasBaseline bool
+	// BaselineTime is that of the last entry before the baseline. It counts only if BaselineAt is not zero.
+	BaselineTime auditlog.Time
 	// BaselineAt is the place in the log at which the baseline was taken. The entries before it led up to the baseline.
 	BaselineAt auditlog.Position
 	// EarliestBaselineAt is the earliest place at which the log contradicts the baseline no more than at BaselineAt.

@@ -7,15 +7,21 @@
 //
 // Start from the baseline's value, or from absent. Apply the entries in order. Each says what it started from, and
 // that must be the state that has been reached. After the last, the state must be the snapshot's. Wherever two states
-// that should be the same are not, something changed the record with no entry (full.go):
+// that should be the same are not, something changed the record with no entry (walk.go):
 //
 //	start    absent
 //	log      insert A
 //	log      update C, was B     finding: an update from A to B
 //	end      absent              finding: a delete of C
 //
-// The file may also hold past versions of the record. Each must be one of the states that the key is known to have
-// had. If not, it was written and removed again with no entry (versions.go).
+// The log's order need not be that of the commits, so before a gap becomes a finding, entries that are close in time may
+// change places (order.go).
+//
+// The file may also hold past versions of the record. Where the engine keeps them in order, each needs an entry of its
+// own (revisions.go). Any other must at least be one of the states that the key is known to have had. If not, it was
+// written and undone with no entry (versions.go).
+//
+// A finding that damage, a copy of a busy file or the engine itself could explain is uncertain (doubts.go).
 //
 // A key can belong to several records at once: one in each of several collections, or duplicates in one. An entry need
 // not say which of them it means. It is then given to the record whose value it names (sharedkey.go and ending.go),
@@ -63,6 +69,9 @@ const (
 	AssumedReplaced
 	// AssumedAdded says that an entry with no old value was taken to add a record beside another, in one collection.
 	AssumedAdded
+	// AssumedLastWrite says that, of two entries with no old value that are close in time, the earlier line was taken to
+	// be the later commit.
+	AssumedLastWrite
 )
 
 // Checker applies a set of rules to one key after another. It keeps nothing from one to the next but scratch space.
@@ -86,7 +95,7 @@ func (c *Checker) Check(key *Key) Outcome {
 		outcome = checkByPaper(c.db, c.replayer, key)
 	} else {
 		c.known.reset()
-		outcome = checkFully(c.db, c.replayer, &c.known, key)
+		outcome = fullCheck{c.db, c.replayer, &c.known, key}.run()
 	}
 	if len(outcome.Findings) > 0 {
 		addSupport(c.db, key, outcome.Findings)

@@ -88,7 +88,36 @@ func followSharedKey(w walk, key *Key, entries []replay.Entry, mayRepeat bool) (
 		f.Collection = s.records.all[f.timeline].collection // it may have become known since
 		f.Uncertain = guessed
 	}
+	noteUnwrittenAmongRecords(outcome.Findings, key)
 	return outcome, s
+}
+
+// noteUnwrittenAmongRecords is noteUnwrittenEntries for a shared key. It accepts a record that is missing, or that has
+// a value from the log, as long as the file does not show the value that the log gave it last.
+func noteUnwrittenAmongRecords(findings []Finding, key *Key) {
+	if len(findings) == 0 {
+		return
+	}
+	stored, replacedAt := map[canonical.Digest]bool{}, map[canonical.Digest]auditlog.Position{}
+	for i := range key.Versions {
+		if r := &key.Versions[i]; isCommitted(r) {
+			stored[r.Value] = true
+		}
+	}
+	for _, e := range key.Entries {
+		replacedAt[e.Old] = e.At
+	}
+	for i := range findings {
+		f := &findings[i]
+		if f.Rule != GapBeforeSnapshot || stored[f.Old.Digest] {
+			continue
+		}
+		if at, isLogged := replacedAt[f.New.Digest]; f.New.Present() && isLogged {
+			f.UnwrittenFrom = &at
+		} else if !f.New.Present() && f.Old.Source == replay.AfterEntry {
+			f.UnwrittenFrom = new(f.Old.Entry)
+		}
+	}
 }
 
 // timelineFor returns the timeline that an entry speaks of, which may be a new one.

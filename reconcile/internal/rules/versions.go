@@ -47,8 +47,16 @@ func (k *knownValues) addRecords(records []inventory.Record) {
 	}
 }
 
-// addFromOutsideTheWalk adds the values of the entries before the baseline, of the baseline, and of the live records.
-func (k *knownValues) addFromOutsideTheWalk(replayer *replay.Replayer, key *Key, earlier []replay.Entry) {
+// addFromOutsideTheWalk adds the values of the entries before the baseline, of the baseline, of the live records, and of
+// the revisions that are findings already.
+func (k *knownValues) addFromOutsideTheWalk(
+	replayer *replay.Replayer, key *Key, earlier []replay.Entry, findings []Finding,
+) {
+	for i := range findings {
+		if f := &findings[i]; f.Rule == UnloggedRevision {
+			k.add(&f.New, f.Collection)
+		}
+	}
 	var state replay.State
 	for i := range earlier {
 		step := replayer.Apply(&state, &earlier[i])
@@ -88,6 +96,7 @@ func appendUnloggedVersions(
 	findings []Finding, db *Database, replayer *replay.Replayer, known *knownValues, key *Key,
 ) []Finding {
 	known.sort()
+	endsInGap := slices.ContainsFunc(findings, func(f Finding) bool { return f.IsLatest })
 	var reported placedValue // two spellings of one value make one finding
 	for i := range key.Versions {
 		r := &key.Versions[i]
@@ -95,24 +104,55 @@ func appendUnloggedVersions(
 			continue
 		}
 		reported = placedValueOf(r)
+		live := liveSuccessor(db, key, r)
 		if r.Flags == inventory.Orphan {
 			findings = append(findings, Finding{
 				Old: db.startState(nil), New: replay.Stored(r, replay.Snapshot), Rule: UnloggedOrphan, Collection: r.Collection,
 			})
+		} else if live != nil {
+			findings = append(findings, updatesShownBy(*r, live, endsInGap)...)
 		} else {
 			findings = append(findings, deleteShownBy(*r, UnloggedRemnant, !r.IsSound()))
 		}
 	}
-	if tombstone := loneTombstone(key); tombstone != nil {
+	if tombstone := loneTombstone(key); tombstone != nil && !endsInGap {
 		// Under --key-field a tombstone still has the engine's own key, which the log would not know.
 		findings = append(findings, deleteShownBy(*tombstone, UnloggedTombstone, !tombstone.IsSound() || db.KeyedByField))
 	}
 	return findings
 }
 
+// liveSuccessor returns the live record that stands where a past one stood, or nil.
+func liveSuccessor(db *Database, key *Key, past *inventory.Record) *inventory.Record {
+	if !past.IsSound() {
+		return nil
+	}
+	for i := range key.End[:min(len(key.End), SearchWidth)] {
+		if live := &key.End[i]; live.Collection.CouldBe(past.Collection) && !db.AllowsDuplicates(live.Collection) {
+			return live
+		}
+	}
+	return nil
+}
+
+// updatesShownBy tells the story of a live record that once had an unlogged value: it was changed to that value, and
+// back. When that happened is not known, so the live value stands for the value before and after. If the live value is
+// a finding itself, the first of the two changes may be part of that one, and is left out.
+func updatesShownBy(past inventory.Record, live *inventory.Record, liveIsUnlogged bool) []Finding {
+	unlogged, present := replay.Stored(&past, replay.Snapshot), replay.Stored(live, replay.Snapshot)
+	back := Finding{Old: unlogged, OldRemnant: &past, New: present, Rule: UnloggedRestore, Collection: live.Collection}
+	if liveIsUnlogged {
+		return []Finding{back}
+	}
+	back.IsLatest = true
+	there := Finding{Old: present, New: unlogged, NewRemnant: &past, Rule: UnloggedOverwrite, Collection: live.Collection}
+	return []Finding{there, back}
+}
+
 func deleteShownBy(r inventory.Record, rule Rule, isLead bool) Finding {
 	return Finding{
-		Old: replay.Stored(&r, replay.Snapshot), OldRemnant: &r, Rule: rule, Collection: r.Collection, Lead: isLead,
+		Old: replay.Stored(&r, replay.Snapshot), OldRemnant: &r, Rule: rule, Collection: r.Collection,
+		Lead: isLead, IsLatest: true,
 	}
 }
 

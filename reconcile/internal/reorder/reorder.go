@@ -1,0 +1,143 @@
+// Package reorder finds the order in which one record's log entries were committed.
+//
+// Writers log after they commit, so a slow one's line can come after the line of a later commit:
+//
+//	line 1   12:00:00.10   update C, was B
+//	line 2   12:00:00.11   update B, was A      committed first
+//
+// Entries that are close in time may therefore change places, and are put in the order in which their values chain. A
+// line that a logger's retry wrote again may be left out. Nothing else may: a rollback leaves a gap in every order.
+//
+// The search takes one entry at a time, and keeps the few most promising partial orders (search.go). So it is not sure
+// to find the best order. It only proposes one, which the rules then judge as they would the log's own.
+package reorder
+
+import (
+	"time"
+
+	"radarfs/internal/canonical"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+)
+
+// Line is an entry together with what decides how far it may move.
+type Line struct {
+	replay.Entry
+	Time auditlog.Time
+	User canonical.Digest
+	// Optional says that the entry may be left out, since it may belong on the other side of the baseline.
+	Optional bool
+
+	fields canonical.Digest // of the values of a field-level entry
+}
+
+// Read reads the lines of some entries again.
+func Read(replayer *replay.Replayer, entries []replay.Entry) []Line {
+	lines := make([]Line, len(entries))
+	for i, e := range entries {
+		logged := replayer.Logged(e.At)
+		lines[i] = Line{Entry: e, Time: logged.Time, User: canonical.Bytes(logged.User)}
+		if e.Op.OnFields() {
+			lines[i].fields = canonical.Bytes(logged.New.Text).Minus(canonical.Bytes(logged.Old.Text))
+		}
+	}
+	return lines
+}
+
+// Policy says which lines may change places, or be left out.
+type Policy struct {
+	Skew time.Duration // how far apart two lines may be. If it is negative, none may change places.
+	// Loose also allows what the log gives no good reason for. An order that needs it raises a doubt, and clears no one:
+	//   - lines with no time change places, or count as repeats;
+	//   - a line counts as a repeat although its time differs a little;
+	//   - lines with no old value change places, although nothing shows that there are several writers.
+	Loose bool
+}
+
+// AreClose reports whether two times are within the skew of each other.
+func (p Policy) AreClose(a, b auditlog.Time) bool {
+	if a == auditlog.NoTime || b == auditlog.NoTime {
+		return p.Loose && p.Skew >= 0
+	}
+	return p.Skew >= 0 && uint64(max(a, b)-min(a, b)) <= uint64(p.Skew)
+}
+
+// suggestsRace reports whether two lines may be of different writers, as far as their users and times tell.
+func (p Policy) suggestsRace(earlier, later *Line) bool {
+	return p.Loose || earlier.User != later.User || later.Time < earlier.Time
+}
+
+// A change is what two lines must have in common for one to repeat the other.
+type change struct {
+	entry        replay.Entry // without its position
+	user, fields canonical.Digest
+	time         auditlog.Time
+}
+
+// repeats marks each line that repeats an earlier one.
+func (p Policy) repeats(lines []Line) []bool {
+	repeated := make([]bool, len(lines))
+	lastTime := make(map[change]auditlog.Time, len(lines))
+	for i := range lines {
+		line := &lines[i]
+		c := change{entry: line.Entry, user: line.User, fields: line.fields}
+		c.entry.At = 0
+		if !p.Loose {
+			c.time = line.Time
+		}
+		if earlier, ok := lastTime[c]; ok {
+			repeated[i] = earlier == line.Time && earlier != auditlog.NoTime || p.AreClose(earlier, line.Time)
+		}
+		lastTime[c] = line.Time
+	}
+	return repeated
+}
+
+// HasChoice reports whether any line may move or be left out.
+func (p Policy) HasChoice(lines []Line) bool {
+	for i := range lines {
+		if lines[i].Optional || i > 0 && p.AreClose(lines[i-1].Time, lines[i].Time) {
+			return true
+		}
+	}
+	for _, isRepeat := range p.repeats(lines) {
+		if isRepeat {
+			return true
+		}
+	}
+	return false
+}
+
+// AmongRecords orders the lines of a key that several records share. It leaves out every repeat, and lets a line whose
+// old value no record has wait for a close line that writes it. start has the values of the baseline's records.
+func (p Policy) AmongRecords(start []canonical.Digest, lines []Line) []replay.Entry {
+	available := map[canonical.Digest]int{}
+	for _, value := range start {
+		available[value]++
+	}
+	writers := indexLines(lines, func(line *Line) (canonical.Digest, bool) { return line.New, !line.Op.OnFields() })
+	done := p.repeats(lines)
+	var ordered []replay.Entry
+	var take func(i, first, depth int)
+	take = func(i, first, depth int) {
+		done[i] = true
+		line := &lines[i]
+		if line.Old != (canonical.Digest{}) && available[line.Old] <= 0 && depth < maxAhead {
+			for _, j := range writers.from(line.Old, first) {
+				if !done[j] && p.AreClose(lines[first].Time, lines[j].Time) {
+					take(j, first, depth+1)
+					break
+				}
+			}
+		}
+		available[line.Old] = max(available[line.Old]-1, 0)
+		available[line.New]++
+		ordered = append(ordered, line.Entry)
+	}
+	for i := range lines {
+		if !done[i] {
+			take(i, i, 0)
+		}
+	}
+	return ordered
+}

@@ -1,0 +1,283 @@
+package reorder
+
+import (
+	"cmp"
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
+)
+
+// The limits of the search. Within them its cost is in proportion to the number of lines.
+const (
+	maxDistance    = 4096 // lines of its own record that a line may overtake
+	maxAhead       = 256  // lines that may have overtaken the first line that is left
+	maxLookups     = 24   // lines with a wanted value that are looked at, at each step
+	maxChoices     = 6    // and those of them that are tried
+	maxSkipped     = 4    // stored revisions in a row that may turn out to have no entry
+	wideBeam       = 16   // partial orders that are kept at each step, by each of two measures
+	narrowBeam     = 2
+	wideBudget     = 1 << 21 // moves, after which the search narrows
+	fieldBudget    = 1 << 23 // fields of documents that may be copied, after which the search gives up
+	gapCost        = 4       // what an order pays for an entry that does not start from the state before it,
+	unloggedCost   = 3       // for a stored revision that it gives no entry,
+	unstoredCost   = 1       // and for an entry whose result is not the next stored revision
+	overtakesWorth = 2       // overtakings that weigh as much as one point of cost, by the second measure
+)
+
+// Record is what is known of the record whose lines are put in order.
+type Record struct {
+	Start, End replay.State
+	// Revisions are values that the record had, in order. They may be left out, or have holes.
+	Revisions []canonical.Digest
+}
+
+// Proposal is an order of entries.
+type Proposal struct {
+	Entries []replay.Entry
+	// ChoseLastWrite says that an entry with no old value was put last, only because the snapshot has its value.
+	ChoseLastWrite bool
+}
+
+// Propose returns the order that best leads from the record's start to its end, if the search could be finished.
+func (p Policy) Propose(replayer *replay.Replayer, record Record, lines []Line) (proposal Proposal, ok bool) {
+	lines, proposal.ChoseLastWrite = p.putLiveWriteLast(lines, record.End.Digest)
+	s := newSearch(p, replayer, record, lines)
+	best := s.run(narrowBeam)
+	if best != nil && best.faults > 0 {
+		if wide := s.run(wideBeam); wide != nil && wide.faults < best.faults {
+			best = wide
+		}
+	}
+	if best == nil {
+		return Proposal{}, false
+	}
+	for step := best.last; step != nil; step = step.previous {
+		proposal.Entries = append(proposal.Entries, lines[step.line].Entry)
+	}
+	slices.Reverse(proposal.Entries)
+	return proposal, true
+}
+
+// putLiveWriteLast handles lines with no old value, which chain in any order. If one of the last few wrote the live
+// value, it is taken to have been the last commit.
+func (p Policy) putLiveWriteLast(lines []Line, live canonical.Digest) (_ []Line, moved bool) {
+	last := len(lines) - 1
+	for i := last; i >= max(last-maxDistance, 0) && lines[i].OmitsOldValue(); i-- {
+		if lines[i].New != live {
+			continue
+		}
+		overtakers := lines[i+1:]
+		isFar := func(other Line) bool { return !p.AreClose(lines[i].Time, other.Time) }
+		races := func(other Line) bool { return p.suggestsRace(&lines[i], &other) }
+		if slices.ContainsFunc(overtakers, isFar) || !slices.ContainsFunc(overtakers, races) {
+			break
+		}
+		return slices.Concat(lines[:i], overtakers, lines[i:i+1]), true
+	}
+	return lines, false
+}
+
+// A lineIndex lists, in order, the lines that have a value.
+type lineIndex map[canonical.Digest][]int
+
+func indexLines(lines []Line, valueOf func(*Line) (canonical.Digest, bool)) lineIndex {
+	index := lineIndex{}
+	for i := range lines {
+		if value, ok := valueOf(&lines[i]); ok {
+			index[value] = append(index[value], i)
+		}
+	}
+	return index
+}
+
+// from returns the first few lines that have a value, from a given line on.
+func (index lineIndex) from(value canonical.Digest, first int) []int {
+	all := index[value]
+	start, _ := slices.BinarySearch(all, first)
+	return all[start:min(start+maxLookups, len(all))]
+}
+
+type search struct {
+	policy   Policy
+	replayer *replay.Replayer
+	record   Record
+	lines    []Line
+
+	mayLeaveOut       []bool
+	byOld, byNew      lineIndex
+	hasFieldLevel     bool
+	moves, fieldsUsed int
+}
+
+func newSearch(p Policy, replayer *replay.Replayer, record Record, lines []Line) *search {
+	s := &search{policy: p, replayer: replayer, record: record, lines: lines, mayLeaveOut: p.repeats(lines)}
+	for i := range lines {
+		s.mayLeaveOut[i] = s.mayLeaveOut[i] || lines[i].Optional
+		s.hasFieldLevel = s.hasFieldLevel || lines[i].Op.OnFields()
+	}
+	s.byOld = indexLines(lines, func(l *Line) (canonical.Digest, bool) {
+		return l.Old, !l.Op.OnFields() && !l.OmitsOldValue()
+	})
+	s.byNew = indexLines(lines, func(l *Line) (canonical.Digest, bool) { return l.New, !l.Op.OnFields() })
+	if !s.hasFieldLevel { // no order can give an entry to a value that no line has
+		s.record.Revisions = slices.DeleteFunc(slices.Clone(record.Revisions), func(value canonical.Digest) bool {
+			return s.byNew[value] == nil
+		})
+	}
+	return s
+}
+
+// run returns the best complete order that a beam of some width finds, or nil if the budget ran out.
+func (s *search) run(width int) *partialOrder {
+	beam := []*partialOrder{{state: s.record.Start}}
+	for range s.lines {
+		var next []*partialOrder
+		for _, o := range beam {
+			next = s.extend(next, o)
+		}
+		if s.fieldsUsed > fieldBudget {
+			return nil
+		}
+		if s.moves > wideBudget {
+			width = narrowBeam
+		}
+		beam = keepBest(next, width)
+	}
+	for _, o := range beam {
+		o.faults += len(s.record.Revisions) - o.revision
+		if !s.replayer.Agree(&o.state, &s.record.End) {
+			o.faults++
+		}
+	}
+	return slices.MinFunc(beam, func(a, b *partialOrder) int {
+		return cmp.Or(cmp.Compare(a.faults, b.faults), compareCost(a, b))
+	})
+}
+
+// extend appends each order that goes one line further.
+func (s *search) extend(orders []*partialOrder, o *partialOrder) []*partialOrder {
+	if s.mayLeaveOut[o.first] {
+		without := *o
+		without.use(o.first)
+		orders = append(orders, &without)
+	}
+	inTurn, firstHasGap := s.take(o, o.first)
+	orders = append(orders, inTurn)
+	if len(o.ahead) >= maxAhead {
+		return orders
+	}
+	for _, line := range s.overtakers(o, firstHasGap) {
+		// Out of its turn, a line must fit. The exception lets a gap and a late line come together.
+		if next, hasGap := s.take(o, line); !hasGap || firstHasGap && line-o.first <= maxChoices {
+			orders = append(orders, next)
+		}
+	}
+	return orders
+}
+
+// take returns the order that takes a line next.
+func (s *search) take(o *partialOrder, line int) (next *partialOrder, hasGap bool) {
+	s.moves++
+	e, state := &s.lines[line].Entry, o.state
+	if e.Op.OnFields() {
+		s.fieldsUsed += state.Detach()
+	}
+	step := s.replayer.Apply(&state, e)
+	next = new(*o)
+	next.use(line)
+	next.state, next.last = step.After, &takenLine{line, o.last}
+	if step.Gap {
+		next.faults++
+		next.cost += gapCost
+		s.reach(next, step.Before.Digest)
+	}
+	if !s.reach(next, step.After.Digest) && len(s.record.Revisions) > 0 {
+		s.skipRevisions(next)
+	}
+	return next, step.Gap
+}
+
+// reach moves on to the next revision, if a value is the one that was due.
+func (s *search) reach(o *partialOrder, value canonical.Digest) bool {
+	if o.revision == len(s.record.Revisions) || s.record.Revisions[o.revision] != value {
+		return false
+	}
+	o.revision++
+	return true
+}
+
+// skipRevisions deals with an order whose state is not the revision that was due. Usually the file has just not kept
+// that state. But if more revisions are left than lines, some have no entry, and they may be the ones that were due.
+func (s *search) skipRevisions(o *partialOrder) {
+	due := s.record.Revisions[o.revision:]
+	skipped := slices.Index(due[:min(len(due), maxSkipped+1)], o.state.Digest)
+	if skipped < 0 || len(due) <= len(s.lines)-o.first-len(o.ahead) {
+		o.cost += unstoredCost
+		return
+	}
+	o.revision += skipped + 1
+	o.faults += skipped
+	o.cost += skipped * unloggedCost
+}
+
+// overtakers lists the lines that are worth trying before the first that is left.
+func (s *search) overtakers(o *partialOrder, firstHasGap bool) []int {
+	first := &s.lines[o.first]
+	var chosen []int
+	choose := func(candidates []int, limit int, accepts func(*Line) bool) {
+		for _, i := range candidates {
+			line := &s.lines[i]
+			isLike := func(j int) bool { return !line.Op.OnFields() && s.lines[j].isSameChange(line) }
+			if limit == 0 || i == o.first || o.has(i) || isLike(o.first) || slices.ContainsFunc(chosen, isLike) ||
+				slices.Contains(chosen, i) || !accepts(line) {
+				continue
+			}
+			if !s.mayOvertake(o, i) {
+				return
+			}
+			chosen = append(chosen, i)
+			limit--
+		}
+	}
+	// A line with no old value fits anywhere, so it needs some other reason to go first.
+	hasReason := func(line *Line) bool {
+		if !line.OmitsOldValue() {
+			return true
+		}
+		return (o.state.Present() || line.Op == auditlog.Put) && (firstHasGap || s.policy.suggestsRace(first, line))
+	}
+	choose(s.byOld.from(o.state.Digest, o.first), maxChoices, hasReason)
+	if o.revision < len(s.record.Revisions) {
+		choose(s.byNew.from(s.record.Revisions[o.revision], o.first), 2, func(*Line) bool { return true })
+	}
+	if firstHasGap && !first.Op.OnFields() {
+		choose(s.byNew.from(first.Old, o.first), 2, hasReason)
+	}
+	if firstHasGap || s.hasFieldLevel || first.Op == auditlog.Delete && first.OmitsOldValue() {
+		var following []int
+		for i := o.first + 1; i < min(o.first+maxLookups, len(s.lines)); i++ {
+			following = append(following, i)
+		}
+		choose(following, maxChoices, hasReason)
+	}
+	return chosen
+}
+
+func (l *Line) isSameChange(other *Line) bool {
+	return l.Op == other.Op && l.Old == other.Old && l.New == other.New
+}
+
+// mayOvertake reports whether a line is close in time to each earlier one that is left.
+func (s *search) mayOvertake(o *partialOrder, line int) bool {
+	if line-o.first > maxDistance {
+		return false
+	}
+	for i := o.first; i < line; i++ {
+		if !s.mayLeaveOut[i] && !s.policy.AreClose(s.lines[i].Time, s.lines[line].Time) && !o.has(i) {
+			return false
+		}
+	}
+	return s.policy.AreClose(s.lines[o.first].Time, s.lines[line].Time)
+}
