@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"radarfs/internal/canonical"
@@ -115,15 +114,9 @@ func (t *tables) lastCommitKeys() map[canonical.Digest]bool {
 
 // tailWarning says that the snapshot is older than the log, if that has made findings uncertain.
 func tailWarning(findings []rules.Finding) []string {
-	n := 0
-	for i := range findings {
-		if findings[i].Doubt == rules.LogRunsPast {
-			n++
-		}
-	}
-	if n == 0 {
+	if !slices.ContainsFunc(findings, func(f rules.Finding) bool { return f.Doubt == rules.LogRunsPast }) {
 		return nil
 	}
-	return []string{fmt.Sprintf("the snapshot lacks the log's last writes, so it may be a backup or a copy that was "+
-		"taken while the application ran; that makes %d findings uncertain", n)}
+	return []string{"the snapshot lacks the log's last writes, so it may be a backup, or a copy that was taken while " +
+		"the application ran; the findings that this could explain are uncertain"}
 }
