@@ -103,8 +103,7 @@ func addRecords(f *Finding, from *rules.Finding, cited []citedRecord) {
 			continue
 		}
 		if r.zeroed && (from.RestsOnPastRecord() || f.Kind == Update && differByZeros(f.Old.Bytes, f.New.Bytes)) {
-			f.Uncertain = true
-			f.addToReason("the record runs into a sector of zeros, which may be damage")
+			f.doubt("the record runs into a sector of zeros, which may be damage")
 		}
 		if r.damaged {
 			f.Uncertain = true

@@ -48,6 +48,12 @@ var explanations = map[rules.Doubt]string{
 	rules.LogRunsPast:     "the snapshot may have been copied before the log's last entries were written",
 }
 
+// doubt makes a finding uncertain, and adds the cause to its reason.
+func (f *Finding) doubt(cause string) {
+	f.Uncertain = true
+	f.addToReason(cause)
+}
+
 // addToReason adds a clause to a finding's reason.
 func (f *Finding) addToReason(clause string) {
 	f.Reason = strings.TrimSuffix(f.Reason, ".") + "; " + clause + "."
