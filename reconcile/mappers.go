@@ -81,7 +81,8 @@ func (m *mapper) mayNeedNormalizing(key *joinedKey) bool {
 // canNormalize reports whether normalizing could bear on a key. What the log never names is compared as it is stored,
 // unless a migration or a cleared link could have changed it.
 func (m *mapper) canNormalize(key *joinedKey) bool {
-	return len(key.Entries) > 0 || m.rules.Columns != nil
+	records := len(key.Start) + len(key.Versions) + len(key.End)
+	return records+len(key.Entries) > 1 && (len(key.Entries) > 0 || m.rules.Columns != nil)
 }
 
 // An example is a stored record with the entry that should have written it.
@@ -125,7 +126,35 @@ func (m *mapper) learn(ctx context.Context, examples []example, stored storedVal
 	m.omitted = map[typed.Omission]bool{}
 	m.normalForms = map[shownValue][]byte{}
 	m.engineWrites = nil
-	m.habits, err = typed.LearnHabits(ctx, m.rules, len(examples), func() func(int) (typed.Pair, bool) {
+	// Some examples of each collection show its spellings. An enum's members are each known only from their own.
+	some := thin(examples)
+	m.habits, err = m.learnFrom(ctx, some, stored, source)
+	if err == nil && len(some) < len(examples) && m.habits.MayHaveEnums() {
+		m.habits, err = m.learnFrom(ctx, examples, stored, source)
+	}
+	return err
+}
+
+// thin returns a few thousand examples of each collection, evenly spread.
+func thin(examples []example) (some []example) {
+	const perCollection = 4096
+	total, met := map[inventory.CollectionID]int{}, map[inventory.CollectionID]int{}
+	for _, e := range examples {
+		total[e.collection]++
+	}
+	for _, e := range examples {
+		if step := total[e.collection]/perCollection + 1; met[e.collection]%step == 0 {
+			some = append(some, e)
+		}
+		met[e.collection]++
+	}
+	return some
+}
+
+func (m *mapper) learnFrom(
+	ctx context.Context, examples []example, stored storedValues, source *entrySource,
+) (*typed.Habits, error) {
+	return typed.LearnHabits(ctx, m.rules, len(examples), func() func(int) (typed.Pair, bool) {
 		log := source.newReader()
 		return func(i int) (typed.Pair, bool) {
 			value, entry := stored[examples[i].record], log.At(examples[i].entry)
@@ -136,7 +165,6 @@ func (m *mapper) learn(ctx context.Context, examples []example, stored storedVal
 			}, value.isDocument && entry.New.Given()
 		}
 	})
-	return err
 }
 
 // keepNormalForms notes the normal forms of the key that was last normalized, for its findings.

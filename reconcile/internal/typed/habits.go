@@ -262,6 +262,11 @@ func (h *habit) settleEnum() {
 	}
 }
 
+// MayHaveEnums reports whether some pair looked like two names of an enum's member.
+func (h *Habits) MayHaveEnums() bool {
+	return slices.ContainsFunc(h.order, func(id fieldID) bool { return h.fields[id].enumPairs != nil })
+}
+
 // Enums describes each enum whose members were learnt, in order: `Stage of "orders": 0 is Open, 1 is Packed`.
 func (h *Habits) Enums() (lines []string) {
 	for id, field := range h.fields {

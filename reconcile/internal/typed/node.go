@@ -83,7 +83,8 @@ const maxNodes = 1 << 20
 
 // parse returns false for text that is not JSON, or is beyond the limits.
 func parse(text []byte) (node, bool) {
-	p := parser{text: text}
+	var room [24]node
+	p := parser{text: text, open: room[:0]}
 	n, end, ok := p.value(jsontext.SkipSpace(text, 0), 0)
 	return n, ok && jsontext.SkipSpace(text, end) == len(text)
 }
@@ -91,6 +92,7 @@ func parse(text []byte) (node, bool) {
 type parser struct {
 	text  []byte
 	nodes int
+	open  []node // the items so far of the containers that are open, so that each list is allocated once
 }
 
 func (p *parser) value(start, depth int) (n node, end int, ok bool) {
@@ -127,6 +129,7 @@ func (p *parser) container(start, depth int) (n node, end int, ok bool) {
 	if p.text[start] == '{' {
 		n.syntax, closing = object, '}'
 	}
+	first := len(p.open)
 	at := jsontext.SkipSpace(p.text, start+1)
 	for more := jsontext.At(p.text, at) != closing; more; {
 		var name []byte
@@ -145,7 +148,7 @@ func (p *parser) container(start, depth int) (n node, end int, ok bool) {
 			return n, itemEnd, false
 		}
 		item.name = string(name)
-		n.items = append(n.items, item)
+		p.open = append(p.open, item)
 		at = jsontext.SkipSpace(p.text, itemEnd)
 		more = jsontext.At(p.text, at) == ','
 		if more {
@@ -155,6 +158,8 @@ func (p *parser) container(start, depth int) (n node, end int, ok bool) {
 	if jsontext.At(p.text, at) != closing {
 		return n, at, false
 	}
+	n.items = slices.Clone(p.open[first:])
+	p.open = p.open[:first]
 	if n.syntax == object && !n.sortMembers() { // in {"a":1,"a":2} the order decides which value a reader sees
 		n = node{text: string(p.text[start : at+1])}
 	}
