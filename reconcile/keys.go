@@ -241,7 +241,7 @@ func (j *keyJudge) mayHaveFindings(*joinedKey) bool { return len(j.outcome.Findi
 
 // mayHaveFindings reports whether the baseline has a value that no entry gives as it is stored.
 func (scoring) mayHaveFindings(key *joinedKey) bool {
-	return slices.ContainsFunc(key.Start, func(r inventory.Record) bool {
+	return len(key.Start) > maxRecordsToSearch || slices.ContainsFunc(key.Start, func(r inventory.Record) bool {
 		gives := func(e replay.Entry) bool { return e.Old == r.Value || e.New == r.Value }
 		return len(key.Entries) > 0 && !slices.ContainsFunc(key.Entries, gives)
 	})

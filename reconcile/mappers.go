@@ -85,6 +85,9 @@ func (m *mapper) canNormalize(key *joinedKey) bool {
 	return records+len(key.Entries) > 1 && (len(key.Entries) > 0 || m.rules.Columns != nil)
 }
 
+// maxRecordsToSearch is the most live records of one key for each of which all its entries are searched.
+const maxRecordsToSearch = 64
+
 // An example is a stored record with the entry that should have written it.
 type example struct {
 	record     replay.RecordID
@@ -95,6 +98,9 @@ type example struct {
 // appendExamples pairs each live record of a key with the last entry of its collection. If a key has a past record for
 // each earlier entry, those are paired too, in order.
 func appendExamples(dst []example, key *joinedKey) []example {
+	if len(key.End) > maxRecordsToSearch {
+		return dst
+	}
 	for i := range key.End {
 		live := &key.End[i]
 		writes := filter(key.Entries, func(e replay.Entry) bool { return e.Collection.CouldBe(live.Collection) })
@@ -191,6 +197,9 @@ func (n *keyNormalizer) keepNormalForms(key canonical.Digest) {
 func (n *keyNormalizer) keepClearedLinks(key *joinedKey, log *auditlog.Log) {
 	for i := range key.Entries {
 		row := &key.Entries[i]
+		if len(n.entries[row.At].cleared) == 0 {
+			continue
+		}
 		next := slices.IndexFunc(key.Entries[i+1:], func(e replay.Entry) bool { return e.Collection == row.Collection })
 		for _, link := range n.entries[row.At].cleared {
 			if next >= 0 && (!link.isLogged || key.Entries[i+1+next].At < link.deletedAt) {

@@ -56,12 +56,12 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 		}
 	}
 	n.normalizer.ByFields = slices.ContainsFunc(key.Entries, func(e replay.Entry) bool { return e.Op.OnFields() })
-	for i, collection := range n.collectionsOf(records, key.Entries) {
-		// A record whose collection is not known is read with the first.
-		belongs := func(r storedRecord) bool {
-			return r.Collection == collection || i == 0 && r.Collection == inventory.AnyCollection
+	groups, unplaced := n.groupByCollection(records, key.Entries)
+	for i, group := range groups {
+		if i == 0 || i*len(unplaced) <= maxExtraReadings {
+			group.entries = append(group.entries, unplaced...)
 		}
-		n.normalizeCollection(collection, filter(records, belongs), key.Entries)
+		n.normalizeCollection(group.collection, group.records, group.entries)
 	}
 	for _, r := range inSlack { // last, since what lies in slack must not change a finding
 		n.normalizeRecord(r, n.mapper.names.Name(r.Collection), nil)
@@ -109,26 +109,47 @@ func filter[T any](items []T, keep func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }
 
-// collectionsOf lists the collections that have the key, in order of name. There is at least one.
-func (n *keyNormalizer) collectionsOf(records []storedRecord, entries []replay.Entry) []inventory.CollectionID {
-	var ids []inventory.CollectionID
-	add := func(id inventory.CollectionID) {
-		if id != inventory.AnyCollection && !slices.Contains(ids, id) {
-			ids = append(ids, id)
+// A keyInCollection is what one collection has under a key.
+type keyInCollection struct {
+	collection inventory.CollectionID
+	records    []storedRecord
+	entries    []replay.Entry
+}
+
+// maxExtraReadings bounds the work for a key that many collections have, and many entries that name no collection.
+const maxExtraReadings = 1 << 16
+
+// groupByCollection returns at least one group, in order of name, and the entries that name no collection.
+// A record whose collection is not known joins the first group.
+func (n *keyNormalizer) groupByCollection(
+	records []storedRecord, entries []replay.Entry,
+) (groups []*keyInCollection, unplaced []replay.Entry) {
+	var unknown keyInCollection
+	byID := map[inventory.CollectionID]*keyInCollection{inventory.AnyCollection: &unknown}
+	groupOf := func(id inventory.CollectionID) *keyInCollection {
+		if byID[id] == nil {
+			byID[id] = &keyInCollection{collection: id}
+			groups = append(groups, byID[id])
 		}
+		return byID[id]
 	}
 	for _, r := range records {
-		add(r.Collection)
+		group := groupOf(r.Collection)
+		group.records = append(group.records, r)
 	}
-	for i := range entries {
-		add(entries[i].Collection)
+	for _, e := range entries {
+		group := groupOf(e.Collection)
+		group.entries = append(group.entries, e)
 	}
-	if ids == nil {
-		return []inventory.CollectionID{n.mapper.soleCollection}
+	if groups == nil {
+		groups = []*keyInCollection{{collection: n.mapper.soleCollection}}
 	}
 	names := n.mapper.names
-	slices.SortFunc(ids, func(a, b inventory.CollectionID) int { return cmp.Compare(names.Name(a), names.Name(b)) })
-	return ids
+	slices.SortFunc(groups, func(a, b *keyInCollection) int {
+		return cmp.Compare(names.Name(a.collection), names.Name(b.collection))
+	})
+	groups[0].records = append(groups[0].records, unknown.records...)
+	return groups, unknown.entries
 }
 
 // normalizeCollection reads the key's entries in the light of what one collection stores under it. An entry that names
@@ -142,9 +163,6 @@ func (n *keyNormalizer) normalizeCollection(id inventory.CollectionID, records [
 		isStored[n.records[r.id].digest] = true
 	}
 	for i := range entries {
-		if !entries[i].Collection.CouldBe(id) {
-			continue
-		}
 		e := n.normalizeEntry(&entries[i], name)
 		e.collection = id
 		isLogged[e.old.digest], isLogged[e.new.digest] = true, true

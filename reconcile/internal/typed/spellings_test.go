@@ -62,6 +62,9 @@ var spellingCases = []struct {
 	{plain, `{"$date":"2024-04-19T11:20:00Z"}`, list{
 		`"Apr 19, 2024, 11:20:00 AM"`, `"Apr 19, 2024, 11:20:00\u202fAM"`, `"Apr 19, 2024 11:20:00 AM"`,
 		`"Fri, 19 Apr 2024 11:20:00 GMT"`, `"2024-04-19T11:20Z"`, `1713525600`,
+		`{"year":2024,"month":3,"dayOfMonth":19,"hourOfDay":11,"minute":20,"second":0}`,
+		`{"dateTime":{"date":{"year":2024,"month":4,"day":19},"time":{"hour":13,"minute":20,"second":0,"nano":0}},` +
+			`"offset":{"totalSeconds":7200},"zone":{"id":"Europe/Paris"}}`,
 	}, list{`"Apr 19, 2024, 11:20:00 PM"`}},
 	{inParis, `{"$date":"2024-04-19T11:20:00Z"}`, list{`"2024-04-19T13:20:00"`, `"Apr 19, 2024, 1:20:00 PM"`},
 		list{`"2024-04-19T11:20:00"`}},
@@ -103,6 +106,7 @@ var spellingCases = []struct {
 	{python, pyCall("datetime.timedelta", "-1,86399,0"), list{`-1`, `"-1 day, 23:59:59"`, `"PT-1S"`, `"-00:00:01"`},
 		list{`1`, `"23:59:59"`}},
 	{plain, `{"$duration":"PT1.5S"}`, list{`1.500000000`, `"PT1.5S"`}, list{`1.501`}},
+	{plain, `{"$duration":"PT8H10M9S"}`, list{`"08:10:09"`}, list{`"08:08:09"`}},
 	{liteDB, `54000000000`, list{`"01:30:00"`}, list{`"01:30:00.0010000"`}},
 	{plain, `54000000000`, nil, list{`"01:30:00"`}},
 

@@ -112,6 +112,18 @@ func readOtherInstant(r *Rules, n *node) (node, bool) {
 			return r.storedInstant(time.Unix(parts[0], parts[1])), true
 		}
 	}
+	if n.has("dateTime", "offset") || n.has("dateTime", "offset", "zone") { // Gson's OffsetDateTime and ZonedDateTime
+		local, isTime := readOtherDateTime(r, n.member("dateTime"))
+		offset, isOffset := n.member("offset").member("totalSeconds").integer()
+		t, _, _ := parseISO(local.text)
+		return r.storedInstant(time.Unix(t.Unix()-offset, int64(t.Nanosecond()))), isTime && isOffset
+	}
+	calendar, ok := integers(n, "year", "month", "dayOfMonth", "hourOfDay", "minute", "second")
+	if ok && n.syntax == object { // Gson's Calendar, whose months count from zero
+		text := fmt.Sprintf("%04d-%02d-%02dT%02d:%02d:%02d",
+			calendar[0], calendar[1]+1, calendar[2], calendar[3], calendar[4], calendar[5])
+		return readISOInstant(r, new(stringNode(text)))
+	}
 	t, ok := r.parseWordy(n)
 	return r.storedInstant(t), ok
 }
