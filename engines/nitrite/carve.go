@@ -263,7 +263,13 @@ func plausibleTime(milliseconds int64) time.Time {
 
 // id returns the number of a key that is a NitriteId.
 func (w *worker) id(key value) (int64, bool) {
-	if key.kind != valueSerialized || w.parse(key) != nil {
+	if key.kind != valueSerialized {
+		return 0, false
+	}
+	if id, ok := javaser.UsualID(key.data); ok {
+		return id, true
+	}
+	if w.parse(key) != nil {
 		return 0, false
 	}
 	return w.java.ID()

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
 
 	"radarfs/engines/internal/javaser"
 )
@@ -46,11 +47,15 @@ func stampOf(document *javaser.Decoder) stamp {
 	return stamp{revision, modified}
 }
 
-// treePage is what a search needs of a page. It is nil for one that cannot be read.
+// treePage is what a search needs of a page.
 type treePage struct {
+	stored   page
 	ids      []int64
-	children []child // of a branch
-	stamps   []stamp // of a leaf
+	children []child                    // of a branch
+	reached  []atomic.Pointer[treePage] // the children that have been read
+
+	stampsOnce sync.Once
+	stamps     []stamp // of a leaf; see stampAt
 }
 
 // presence says whether a version of a map had a document.
@@ -124,16 +129,16 @@ func (h *history) find(m mapID, root position, id int64) (stamp, presence) {
 		return stamp{}, unknown
 	}
 	if i, found := slices.BinarySearch(leaf.ids, id); found {
-		return leaf.stamps[i], present
+		return leaf.stampAt(i), present
 	}
 	return stamp{}, absent
 }
 
 // leafFor returns the leaf in which a document would be, or nil if a page on the way cannot be read.
-func (h *history) leafFor(m mapID, at position, id int64) *treePage {
+func (h *history) leafFor(m mapID, root position, id int64) *treePage {
 	const maxHeight = 64
+	p := h.page(m, root)
 	for range maxHeight {
-		p := h.page(m, at)
 		if p == nil || p.children == nil {
 			return p
 		}
@@ -141,7 +146,12 @@ func (h *history) leafFor(m mapID, at position, id int64) *treePage {
 		if found {
 			i++ // a branch's key is the least that the child after it may hold
 		}
-		at = p.children[i].position
+		next := p.reached[i].Load()
+		if next == nil {
+			next = h.page(m, p.children[i].position)
+			p.reached[i].Store(next)
+		}
+		p = next
 	}
 	return nil
 }
@@ -179,10 +189,11 @@ func (h *history) decoded(p *page) *treePage {
 func decodeTreePage(p *page) *treePage {
 	w := newWorker(nil) // a page that expands beyond the ordinary stays unknown
 	defer w.release()
-	decoded := &treePage{}
+	decoded := &treePage{stored: *p}
 	stored, ok := p.rest, true
 	if p.isBranch() {
 		decoded.children, stored, ok = p.children()
+		decoded.reached = make([]atomic.Pointer[treePage], len(decoded.children))
 	}
 	body, err := w.expand(p, stored)
 	if !ok || err != nil {
@@ -196,12 +207,21 @@ func decodeTreePage(p *page) *treePage {
 		}
 		decoded.ids = append(decoded.ids, id)
 	}
-	for i := 0; i < p.keys && !p.isBranch(); i++ {
-		document := r.value(0)
-		if document.kind != valueSerialized || w.parse(document) != nil {
-			return nil
-		}
-		decoded.stamps = append(decoded.stamps, stampOf(&w.java))
-	}
 	return decoded
+}
+
+// stampAt returns the stamp of one of a leaf's documents. It is zero if the document cannot be read.
+func (p *treePage) stampAt(i int) stamp {
+	p.stampsOnce.Do(func() {
+		w := newWorker(nil)
+		defer w.release()
+		p.stamps = make([]stamp, len(p.ids))
+		entries, err := w.entries(&p.stored)
+		for i := 0; err == nil && i < len(p.stamps); i++ {
+			if _, document, _ := entries.next(); document.kind == valueSerialized && w.parse(document) == nil {
+				p.stamps[i] = stampOf(&w.java)
+			}
+		}
+	})
+	return p.stamps[i]
 }

@@ -18,6 +18,8 @@ type pastLeaf struct {
 	version uint64 // that wrote it
 	// replacedAt is the index of the map's first version that no longer has the leaf. It is zero if that is not known.
 	replacedAt int
+	// successor is the leaf of that version in which the last document was looked for. The next is likely there too.
+	successor *treePage
 }
 
 // placeInHistory completes the origin of a leaf's records with their order, and with whether they were committed.
@@ -65,13 +67,22 @@ func (h *history) hasEveryVersion(from, to uint64) bool {
 	return uint64(h.spanIndex(to)-h.spanIndex(from)) == to-from
 }
 
-// removedAt returns the version that deleted one of the leaf's documents, or nil.
+// removedAt returns the version that deleted one of the leaf's documents, or nil. Ids must be asked for in order.
 func (p *pastLeaf) removedAt(id int64) *mapVersion {
 	if p.replacedAt == 0 {
 		return nil
 	}
 	v := p.history.versions[p.mapID][p.replacedAt]
-	if _, found := p.history.find(p.mapID, v.root, id); found != absent {
+	if v.root == 0 {
+		return v
+	}
+	if p.successor == nil || len(p.successor.ids) == 0 || id > p.successor.ids[len(p.successor.ids)-1] {
+		p.successor = p.history.leafFor(p.mapID, v.root, id)
+	}
+	if p.successor == nil {
+		return nil
+	}
+	if _, found := slices.BinarySearch(p.successor.ids, id); found {
 		return nil
 	}
 	return v
@@ -139,7 +150,7 @@ func (h *history) changedBy(version uint64, c *chunk, l leaf) map[string]bool {
 	}
 	changed := map[string]bool{}
 	for i, id := range p.ids {
-		if isNew && h.isWrittenLast(l.mapID, id, p.stamps[i]) || past.removedAt(id) == list[len(list)-1] {
+		if isNew && h.isWrittenLast(l.mapID, id, p.stampAt(i)) || past.removedAt(id) == list[len(list)-1] {
 			changed[strconv.FormatInt(id, 10)] = true
 		}
 	}

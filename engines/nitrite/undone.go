@@ -173,7 +173,8 @@ func (h *history) writtenSince(sp *span, since int64) iter.Seq[pastDocument] {
 			stored := h.survey.pageOfLeaf(l)
 			p := h.decoded(&stored)
 			for j := 0; p != nil && j < len(p.ids); j++ {
-				if p.stamps[j].modified > since && !yield(pastDocument{l.mapID, p.ids[j], p.stamps[j], sp.chunk.version}) {
+				d := pastDocument{l.mapID, p.ids[j], p.stampAt(j), sp.chunk.version}
+				if d.stamp.modified > since && !yield(d) {
 					return
 				}
 			}
@@ -213,7 +214,10 @@ func (h *history) insertsAfter(m mapID, i int) bool {
 	v.insertOnce.Do(func() {
 		v.insertsAfter = !h.hasEveryVersion(v.version, next.version)
 		for d := range h.writtenSince(next.span, v.time-1) {
-			v.insertsAfter = v.insertsAfter || d.mapID == m && d.stamp.revision == 1
+			if d.mapID == m && d.stamp.revision == 1 {
+				v.insertsAfter = true
+				return
+			}
 		}
 	})
 	return v.insertsAfter

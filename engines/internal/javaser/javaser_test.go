@@ -95,6 +95,25 @@ func TestFormsWithTypes(t *testing.T) {
 	}
 }
 
+func TestUsualID(t *testing.T) {
+	for stream, want := range map[string]int64{
+		idOpening4 + "\x15\x00\x132134958011575984129x": 2134958011575984129,
+		idOpening3 + "\x00\x00\x00\xc9\x34\xdb\xb9\x03": 0xc934dbb903,
+	} {
+		var d Decoder
+		_, err := d.Parse([]byte(stream))
+		parsed, _ := d.ID()
+		if got, ok := UsualID([]byte(stream)); err != nil || !ok || got != want || parsed != want {
+			t.Errorf("got %d, and %d by parsing, %v; want %d", got, parsed, err, want)
+		}
+		for _, other := range []string{stream[:len(stream)-1], stream + "x"} {
+			if _, ok := UsualID([]byte(other)); ok {
+				t.Errorf("%q passes", other)
+			}
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	const (
 		serial     = "\x00\x00\x00\x00\x00\x00\x00\x01"

@@ -1,6 +1,7 @@
 package javaser
 
 import (
+	"bytes"
 	"slices"
 	"strconv"
 )
@@ -19,6 +20,34 @@ func (d *Decoder) IsDocument() bool {
 
 // ID returns the number of the parsed value, if that is a NitriteId.
 func (d *Decoder) ID() (int64, bool) { return d.nitriteID(d.onlyLayer(d.root)) }
+
+// Nearly every NitriteId is stored as one of these, followed by its number.
+const (
+	idSerialVersion = "\x00\x00\x00\x00\x58\x10\x49\x67"
+
+	idOpening4 = Magic + "sr\x00\x25org.dizitart.no2.collection.NitriteId" + idSerialVersion +
+		"\x03\x00\x01J\x00\x08_idValuexpw"
+	idOpening3 = Magic + "sr\x00\x1aorg.dizitart.no2.NitriteId" + idSerialVersion +
+		"\x02\x00\x01L\x00\x07idValuet\x00\x10Ljava/lang/Long;xp" +
+		"sr\x00\x0ejava.lang.Long\x3b\x8b\xe4\x90\xcc\x8f\x23\xdf\x02\x00\x01J\x00\x05valuex" +
+		"r\x00\x10java.lang.Number\x86\xac\x95\x1d\x0b\x94\xe0\x8b\x02\x00\x00xp"
+)
+
+// UsualID returns the number of a stream that is a NitriteId in one of its two usual forms, without parsing it.
+// If it answers false, [Decoder.ID] decides.
+func UsualID(stream []byte) (int64, bool) {
+	if number, ok := bytes.CutPrefix(stream, []byte(idOpening3)); ok && len(number) == 8 {
+		return int64(bigEndian(number)), true
+	}
+	// | size of the block u8 | number of digits u16 | digits | end mark |
+	block, ok := bytes.CutPrefix(stream, []byte(idOpening4))
+	digits := len(block) - 4
+	if !ok || digits < 1 || int(block[0]) != digits+2 || bigEndian(block[1:3]) != uint64(digits) {
+		return 0, false
+	}
+	id, ok := parseLong(block[3 : 3+digits])
+	return id, ok && block[3+digits] == tagEnd
+}
 
 // Integer returns a member of the parsed map that is a Long, a NitriteId or a string of digits.
 func (d *Decoder) Integer(name string) (int64, bool) {
