@@ -82,17 +82,13 @@ func (t *tables) visitPostponed(ctx context.Context, workers []*keyWorker, postp
 			}
 		}
 	}
-	if slices.ContainsFunc(postponed, func(keys []joinedKey) bool { return len(keys) > 0 }) {
-		for _, w := range workers {
-			examples = append(examples, w.sample...)
-			for _, e := range w.sample {
-				ids = append(ids, e.record)
-			}
-		}
-	}
 	stored := readValues(t.files, ids)
 	if t.mapper != nil {
-		if err := t.mapper.learn(ctx, examples, stored, t.source); err != nil {
+		var sample []example
+		for _, w := range workers {
+			sample = append(sample, w.sample...)
+		}
+		if err := t.learnHabits(ctx, examples, sample, stored); err != nil {
 			return err
 		}
 	}
@@ -132,29 +128,6 @@ func (w *keyWorker) visitAgain(key *joinedKey, log *auditlog.Log) {
 		}
 	}
 	w.visitor.keep(key)
-}
-
-// sampleSize is about how many keys that need no normalizing are read as examples, beside those that do. They show
-// which fields the application logs just as they are stored.
-const sampleSize = 512
-
-// noteSample keeps the key at the cursors as an example, if it is one of those that are evenly chosen.
-func (w *keyWorker) noteSample() {
-	for i := range w.snapshot.Items {
-		r := &w.snapshot.Items[i]
-		if r.Kind != inventory.Live || r.Ordinal >= w.samplesPerPart || r.Part%w.samplePartStep != 0 {
-			continue
-		}
-		first := example{record: replay.IDOf(r, replay.Snapshot), entry: afterLog, collection: r.Collection}
-		for j := range w.entries.Items {
-			if e := &w.entries.Items[j]; e.New == r.Value {
-				first.entry = min(first.entry, e.At)
-			}
-		}
-		if first.entry != afterLog {
-			w.sample = append(w.sample, first)
-		}
-	}
 }
 
 // A keyWorker joins shards on one goroutine.

@@ -1,13 +1,18 @@
 package reconcile
 
 import (
+	"bytes"
+	"cmp"
 	"math"
+	"slices"
 	"sync"
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
+	"radarfs/internal/jsontext"
 	"radarfs/internal/keytable"
 	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/replay"
 )
 
 // linkTargets tell what became of the records that links refer to, in a database whose engine clears a link when its
@@ -94,5 +99,41 @@ func (l *linkTargets) clearedAfter(
 			*found = append(*found, clearedLink{collection, key, known.deleted - 1, isDeletedLater})
 		}
 		return true
+	}
+}
+
+// keepClearedLinks notes each logged value of the key that was last normalized from which the engine cleared a link.
+func (n *keyNormalizer) keepClearedLinks(key *joinedKey, log *auditlog.Log) {
+	for i := range key.Entries {
+		row := &key.Entries[i]
+		if len(n.entries[row.At].cleared) == 0 {
+			continue
+		}
+		next := slices.IndexFunc(key.Entries[i+1:], func(e replay.Entry) bool { return e.Collection == row.Collection })
+		for _, link := range n.entries[row.At].cleared {
+			if next >= 0 && (!link.isLogged || key.Entries[i+1+next].At < link.deletedAt) {
+				continue // the next entry still had the link, or replaced it
+			}
+			logged := n.log.At(row.At)
+			write := Finding{
+				Kind:       Update,
+				Collection: n.mapper.names.Name(cmp.Or(row.Collection, n.entries[row.At].collection)),
+				Key:        bytes.Clone(logged.Key),
+				Old:        Value{Bytes: jsontext.AppendCompact(nil, asJSON(logged.New)), Present: true, Document: true},
+				New:        Value{Bytes: n.entries[row.At].new.json, Present: true, Document: true},
+				Basis:      []Basis{ByLog},
+				Reason:     "The engine cleared a link when its target was deleted.",
+				LogLines:   []auditlog.Place{log.Place(row.At)},
+				After:      logged.Time.UTC(),
+			}
+			write.Old.Partial, write.New.Partial = row.Op.OnFields(), row.Op.OnFields()
+			if link.isLogged {
+				write.LogLines = append(write.LogLines, log.Place(link.deletedAt))
+			}
+			n.mapper.mu.Lock()
+			n.mapper.engineWrites = append(n.mapper.engineWrites, write)
+			n.mapper.mu.Unlock()
+			break
+		}
 	}
 }

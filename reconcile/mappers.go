@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -12,9 +11,6 @@ import (
 	"radarfs/carver"
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
-	"radarfs/internal/jsontext"
-	"radarfs/reconcile/auditlog"
-	"radarfs/reconcile/internal/replay"
 	"radarfs/reconcile/internal/typed"
 )
 
@@ -88,91 +84,6 @@ func (m *mapper) canNormalize(key *joinedKey) bool {
 // maxRecordsToSearch is the most live records of one key for each of which all its entries are searched.
 const maxRecordsToSearch = 64
 
-// An example is a stored record with the entry that should have written it.
-type example struct {
-	record     replay.RecordID
-	entry      auditlog.Position
-	collection inventory.CollectionID
-}
-
-// appendExamples pairs each live record of a key with the last entry of its collection. If a key has a past record for
-// each earlier entry, those are paired too, in order.
-func appendExamples(dst []example, key *joinedKey) []example {
-	if len(key.End) > maxRecordsToSearch {
-		return dst
-	}
-	for i := range key.End {
-		live := &key.End[i]
-		writes := filter(key.Entries, func(e replay.Entry) bool { return e.Collection.CouldBe(live.Collection) })
-		records := filter(key.Versions, func(r inventory.Record) bool { return r.Collection == live.Collection })
-		slices.SortStableFunc(records, func(a, b inventory.Record) int { return cmp.Compare(a.Order(), b.Order()) })
-		records = append(records, *live)
-		if len(writes) == 0 || len(key.End) > 1 && writes[len(writes)-1].Collection == inventory.AnyCollection {
-			continue
-		}
-		if len(records) != len(writes) {
-			records, writes = records[len(records)-1:], writes[len(writes)-1:]
-		}
-		for j := range records {
-			if records[j].Kind != inventory.Tombstone && writes[j].Op != auditlog.Delete {
-				dst = append(dst, example{replay.IDOf(&records[j], replay.Snapshot), writes[j].At, live.Collection})
-			}
-		}
-	}
-	return dst
-}
-
-// learn works out the application's habits from examples, and forgets what an earlier pass over the keys had to tell.
-func (m *mapper) learn(ctx context.Context, examples []example, stored storedValues, source *entrySource) (err error) {
-	slices.SortFunc(examples, func(a, b example) int {
-		return cmp.Or(cmp.Compare(a.entry, b.entry), cmp.Compare(a.record.Part, b.record.Part),
-			cmp.Compare(a.record.Ordinal, b.record.Ordinal))
-	})
-	examples = slices.Compact(examples)
-	m.omitted = map[typed.Omission]bool{}
-	m.normalForms = map[shownValue][]byte{}
-	m.engineWrites = nil
-	// Some examples of each collection show its spellings. An enum's members are each known only from their own.
-	some := thin(examples)
-	m.habits, err = m.learnFrom(ctx, some, stored, source)
-	if err == nil && len(some) < len(examples) && m.habits.MayHaveEnums() {
-		m.habits, err = m.learnFrom(ctx, examples, stored, source)
-	}
-	return err
-}
-
-// thin returns a few thousand examples of each collection, evenly spread.
-func thin(examples []example) (some []example) {
-	const perCollection = 4096
-	total, met := map[inventory.CollectionID]int{}, map[inventory.CollectionID]int{}
-	for _, e := range examples {
-		total[e.collection]++
-	}
-	for _, e := range examples {
-		if step := total[e.collection]/perCollection + 1; met[e.collection]%step == 0 {
-			some = append(some, e)
-		}
-		met[e.collection]++
-	}
-	return some
-}
-
-func (m *mapper) learnFrom(
-	ctx context.Context, examples []example, stored storedValues, source *entrySource,
-) (*typed.Habits, error) {
-	return typed.LearnHabits(ctx, m.rules, len(examples), func() func(int) (typed.Pair, bool) {
-		log := source.newReader()
-		return func(i int) (typed.Pair, bool) {
-			value, entry := stored[examples[i].record], log.At(examples[i].entry)
-			collection := m.names.Name(examples[i].collection)
-			return typed.Pair{
-				Stored: typed.Value{JSON: value.bytes, Collection: collection},
-				Logged: typed.Value{JSON: loggedJSON(entry.New), Collection: collection, Key: entry.Key},
-			}, value.isDocument && entry.New.Given()
-		}
-	})
-}
-
 // keepNormalForms notes the normal forms of the key that was last normalized, for its findings.
 func (n *keyNormalizer) keepNormalForms(key canonical.Digest) {
 	n.mapper.mu.Lock()
@@ -190,42 +101,6 @@ func (n *keyNormalizer) keepNormalForms(key canonical.Digest) {
 	for _, e := range n.entries {
 		keep(e.old)
 		keep(e.new)
-	}
-}
-
-// keepClearedLinks notes each logged value of the key that was last normalized from which the engine cleared a link.
-func (n *keyNormalizer) keepClearedLinks(key *joinedKey, log *auditlog.Log) {
-	for i := range key.Entries {
-		row := &key.Entries[i]
-		if len(n.entries[row.At].cleared) == 0 {
-			continue
-		}
-		next := slices.IndexFunc(key.Entries[i+1:], func(e replay.Entry) bool { return e.Collection == row.Collection })
-		for _, link := range n.entries[row.At].cleared {
-			if next >= 0 && (!link.isLogged || key.Entries[i+1+next].At < link.deletedAt) {
-				continue // the next entry still had the link, or replaced it
-			}
-			logged := n.log.At(row.At)
-			write := Finding{
-				Kind:       Update,
-				Collection: n.mapper.names.Name(cmp.Or(row.Collection, n.entries[row.At].collection)),
-				Key:        bytes.Clone(logged.Key),
-				Old:        Value{Bytes: jsontext.AppendCompact(nil, loggedJSON(logged.New)), Present: true, Document: true},
-				New:        Value{Bytes: n.entries[row.At].new.json, Present: true, Document: true},
-				Basis:      []Basis{ByLog},
-				Reason:     "The engine cleared a link when its target was deleted.",
-				LogLines:   []auditlog.Place{log.Place(row.At)},
-				After:      logged.Time.UTC(),
-			}
-			write.Old.Partial, write.New.Partial = row.Op.OnFields(), row.Op.OnFields()
-			if link.isLogged {
-				write.LogLines = append(write.LogLines, log.Place(link.deletedAt))
-			}
-			n.mapper.mu.Lock()
-			n.mapper.engineWrites = append(n.mapper.engineWrites, write)
-			n.mapper.mu.Unlock()
-			break
-		}
 	}
 }
 

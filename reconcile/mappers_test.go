@@ -62,7 +62,7 @@ var (
 
 // reconcileDocuments runs a script, whose lines are these. A lone _ is no value, or no collection.
 //
-//	live|past|baseline COLLECTION KEY VALUE
+//	live|past|bytes|baseline COLLECTION KEY VALUE
 //	OPERATION COLLECTION KEY OLD NEW
 func reconcileDocuments(t testing.TB, store documentStore, script string) *reconcile.Result {
 	t.Helper()
@@ -72,6 +72,8 @@ func reconcileDocuments(t testing.TB, store documentStore, script string) *recon
 		switch words[0] {
 		case "live", "past":
 			fmt.Fprintln(files["snapshot"], words[0]+"=", strings.Join(words[1:], " "))
+		case "bytes":
+			fmt.Fprintln(files["snapshot"], "live", strings.Join(words[1:], " "))
 		case "baseline":
 			fmt.Fprintln(files["baseline"], "live=", strings.Join(words[1:], " "))
 		default:
@@ -213,6 +215,20 @@ func TestMappedValues(t *testing.T) {
 		{"text is trimmed where the application keeps its spaces", likeLiteDB, honestKeys(4, `"#\t"`, `"#\t"`) + `
 			live   c k {"f":"x"}
 			insert c k _ {"f":"x\t"}`, "update c/k"},
+		{"a whole value of bytes", likeNitrite, honestKeys(1, "1", "1") + `
+			bytes  b k abc
+			insert b k _ "YWJj"
+			bytes  b changed abd
+			insert b changed _ "YWJj"`, "update b/changed"},
+		{"is swapped for what its text decodes to", likeNitrite, honestKeys(1, "1", "1") + `
+			bytes  b 1 AAAA
+			insert b 1 _ "AAAA"
+			bytes  b 2 BBBB
+			insert b 2 _ "BBBB"
+			bytes  b 3 CCCC
+			insert b 3 _ "CCCC"
+			bytes  b k abc
+			insert b k _ "YWJj"`, "update b/k"},
 		{"a null is given a value", likeLiteDB, `
 			live   c k {"f":0}
 			insert c k _ {"f":null}`, "update c/k"},

@@ -50,10 +50,8 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 	n.entries = map[auditlog.Position]*normalEntry{}
 	n.differs = false
 	records, inSlack := valuedRecords(key)
-	for _, r := range slices.Concat(records, inSlack) {
-		if !n.stored[r.id].isDocument {
-			return false
-		}
+	if n.logsBytesAsTheyAre(records, key.Entries) {
+		return false
 	}
 	n.normalizer.ByFields = slices.ContainsFunc(key.Entries, func(e replay.Entry) bool { return e.Op.OnFields() })
 	groups, unplaced := n.groupByCollection(records, key.Entries)
@@ -76,6 +74,17 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 		}
 	}
 	return n.differs
+}
+
+// logsBytesAsTheyAre reports whether a key has a value that is no document, and that an entry spells just so.
+func (n *keyNormalizer) logsBytesAsTheyAre(records []storedRecord, entries []replay.Entry) bool {
+	isBytes := map[canonical.Digest]bool{}
+	for _, r := range records {
+		if !n.stored[r.id].isDocument {
+			isBytes[r.Value] = true
+		}
+	}
+	return slices.ContainsFunc(entries, func(e replay.Entry) bool { return isBytes[e.Old] || isBytes[e.New] })
 }
 
 // A storedRecord is a record with the name by which its value is known.
@@ -182,7 +191,7 @@ func (n *keyNormalizer) normalizeCollection(id inventory.CollectionID, records [
 }
 
 func (n *keyNormalizer) normalizeRecord(r storedRecord, collection string, cleared func(string, string) bool) {
-	text := n.stored[r.id].bytes
+	text := n.stored[r.id].json()
 	normal := n.normalizer.Stored(typed.Value{JSON: text, Collection: collection, Cleared: cleared})
 	value := normalValue{json: normal, digest: n.hasher.JSON(normal), original: r.Value}
 	n.records[r.id] = value
@@ -196,7 +205,7 @@ func (n *keyNormalizer) normalizeEntry(row *replay.Entry, collection string) *no
 		if !v.Given() {
 			return normalValue{}
 		}
-		value := normalValue{json: slices.Clone(loggedJSON(v)), original: v.Digest(n.hasher, true)}
+		value := normalValue{json: slices.Clone(asJSON(v)), original: v.Digest(n.hasher, true)}
 		if row.Op != auditlog.DeleteFields || jsontext.At(value.json, 0) != '[' { // which would be a list of names
 			value.json = n.normalizer.Logged(typed.Value{
 				JSON: value.json, Collection: collection, Key: logged.Key,
@@ -213,8 +222,8 @@ func (n *keyNormalizer) normalizeEntry(row *replay.Entry, collection string) *no
 	return e
 }
 
-// loggedJSON returns a logged value as JSON, although the log may have given it as bytes.
-func loggedJSON(v auditlog.Value) []byte {
+// asJSON returns bytes as {"$binary":…}, unless they are themselves a JSON object or array.
+func asJSON(v auditlog.Value) []byte {
 	first := jsontext.At(v.Text, jsontext.SkipSpace(v.Text, 0))
 	if !v.Binary || (first == '{' || first == '[') && jsontext.Valid(v.Text) {
 		return v.Text

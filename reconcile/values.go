@@ -51,6 +51,11 @@ type storedValue struct {
 	isDocument bool
 }
 
+// json returns the value as JSON, although it may be bytes, as some values in a database of documents are.
+func (v storedValue) json() []byte {
+	return asJSON(auditlog.Value{Text: v.bytes, Binary: !v.isDocument})
+}
+
 // readValues reads the values of some records. Documents show all their types.
 func readValues(files recordFiles, ids []replay.RecordID) storedValues {
 	read := make([]storedValue, len(ids))

@@ -15,7 +15,14 @@ type Omission struct {
 // undoMapping gives a logged object or array the outline that its stored form has.
 func (z *Normalizer) undoMapping(n *node, at path) {
 	held := z.kinds[at]
+	if habit := z.habits.of(z.collection, at); held == 0 && habit.sets > habit.lists {
+		held = setKind
+	}
 	switch {
+	case held&setKind != 0 && n.syntax == str && !z.isStored(n, at):
+		if set, ok := parsePythonSet(n.text); ok {
+			n.become(set)
+		}
 	case held&wrapperKind != 0 && n.syntax == object && len(n.items) == 1 && isWrapperAttribute(n.items[0].name):
 		n.become(n.items[0])
 	case held&enumKind != 0 && held&listKind == 0 && n.syntax == array && len(n.items) == 1: // a named tuple of one

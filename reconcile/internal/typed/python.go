@@ -172,8 +172,11 @@ func namedZone(name string) *time.Location {
 // decodeInstance takes the class away from any other object, whose members have been decoded. An object that only
 // holds a collection or an argument becomes that.
 func decodeInstance(n *node) {
-	if n.member("$class").text == "collections.defaultdict" {
-		n.remove("$args") // the function that makes a missing item
+	if class := n.member("$class").text; class == "collections.defaultdict" || class == "collections.deque" {
+		// The arguments are the function that makes a missing item, or an empty tuple and the greatest length.
+		if args := arguments(n); len(args) == 0 || args[0].syntax != array || len(args[0].items) == 0 {
+			n.remove("$args")
+		}
 	}
 	n.remove("$class")
 	if len(n.items) == 0 {

@@ -128,25 +128,6 @@ func readLatin1(_ *Rules, n *node) (node, bool) {
 	return bytesNode(data), n.syntax == str
 }
 
-// readPythonBytes reads b'\x00a', which is what json.dumps writes with default=str.
-func readPythonBytes(_ *Rules, n *node) (node, bool) {
-	text := n.text
-	if n.syntax != str || len(text) < 3 || text[0] != 'b' || text[1] != text[len(text)-1] {
-		return node{}, false
-	}
-	quote := text[1]
-	var data []byte
-	for rest := text[2 : len(text)-1]; rest != ""; {
-		r, isWide, tail, err := strconv.UnquoteChar(rest, quote)
-		if err != nil || isWide {
-			return node{}, false
-		}
-		data = append(data, byte(r))
-		rest = tail
-	}
-	return bytesNode(data), quote == '\'' || quote == '"'
-}
-
 // readByteList reads Gson's [1,-2], Node's {"type":"Buffer","data":[1,254]}, and a Uint8Array's {"0":1,"1":254}.
 func readByteList(_ *Rules, n *node) (node, bool) {
 	if n.has("type", "data") && n.member("type").text == "Buffer" {
