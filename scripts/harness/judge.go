@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // A detection is what became of the planted change.
@@ -16,6 +17,7 @@ const (
 	onlyLead                 // its value is recovered from a place that proves nothing, such as slack
 	onlyBytes                // it was undone or overwritten; some of its bytes remain, but no record is recovered
 	noTrace                  // it was undone or overwritten, and nothing of it remains
+	notExamined              // it may be only in the engine's own log, and radarfs warns that the data file is behind that
 	missed                   // the evidence shows it, and there is no finding
 	detections
 )
@@ -74,19 +76,18 @@ func (h *history) judge(e *engine, honest, tampered report, t traces) verdict {
 	var ofPlanted []finding
 	for _, f := range tampered.findings {
 		switch {
-		case slices.Contains(honest.findings, f): // it is judged above, and owes nothing to the planted change
 		case h.describesAny(f, isPlanted):
 			ofPlanted = append(ofPlanted, f)
-		case !f.Uncertain && !h.describesAny(f, isUnlogged):
+		case !f.Uncertain && !h.describesAny(f, isUnlogged) && !slices.Contains(honest.findings, f):
 			v.certainFalse = append(v.certainFalse, f)
 		}
 	}
-	v.planted = h.detection(e, ofPlanted, t)
+	v.planted = h.detection(e, ofPlanted, tampered.messages, t)
 	h.judgeUnlogged(&v, honest.findings)
 	return v
 }
 
-func (h *history) detection(e *engine, findings []finding, t traces) detection {
+func (h *history) detection(e *engine, findings []finding, messages string, t traces) detection {
 	if slices.ContainsFunc(findings, func(f finding) bool { return !f.Uncertain }) {
 		return found
 	}
@@ -94,6 +95,9 @@ func (h *history) detection(e *engine, findings []finding, t traces) detection {
 		return foundUncertain
 	}
 	if h.showsPlanted(e) {
+		if e.writesAtCheckpoints && h.mayLackPlanted() && strings.Contains(messages, "behind its log") {
+			return notExamined
+		}
 		return missed
 	}
 	// Only a value that the log never had can give the change away now.
@@ -125,6 +129,11 @@ func (h *history) showsPlanted(e *engine) bool {
 		}
 	}
 	return true
+}
+
+// mayLackPlanted reports whether the files were taken with no checkpoint since the planted change.
+func (h *history) mayLackPlanted() bool {
+	return h.Checkpointed <= slices.IndexFunc(h.Commits, isPlanted)
 }
 
 // judgeUnlogged counts the commits whose entries a kill prevented, and checks which are called the last commit.

@@ -31,10 +31,11 @@ type run struct {
 	folder     string // holds the database in "live", and then the evidence
 	repeatable bool
 
-	simulated time.Time
-	waiting   []waitingWriter // in the order in which they will log
-	pinned    bool
-	err       error
+	simulated    time.Time
+	waiting      []waitingWriter // in the order in which they will log
+	pinned       bool
+	checkpointed int // how many commits there were at the last checkpoint, close or recovery
+	err          error
 }
 
 // A waitingWriter has committed, and not yet logged.
@@ -221,6 +222,7 @@ func (r *run) close() {
 	r.pause()
 	r.unpin()
 	r.do("close")
+	r.checkpointed = len(r.Commits)
 }
 
 func (r *run) unpin() {
