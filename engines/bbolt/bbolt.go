@@ -4,6 +4,7 @@
 //	                                  └→ nested bucket, with pages of its own or inline in its parent's leaf
 //
 // A record is a key and value in a bucket, and its collection is the bucket's path, joined with "/".
+// Where two buckets would have the same path, a "/" within a name is written "%2F".
 // A commit writes each changed page anew, so past records lie on freed leaves until those are reused.
 // The pages themselves are drawn in engines/internal/bolt.
 package bbolt
@@ -19,14 +20,12 @@ func New() carver.Engine { return engine{} }
 type (
 	engine struct{}
 	store  struct{ *bolt.File }
-	survey struct{ *bolt.Map }
 )
 
 var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
 	_ carver.Finder         = store{}
-	_ carver.SlackCarver    = survey{}
 )
 
 func (engine) Name() string { return "bbolt" }
@@ -45,6 +44,9 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 }
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
+	if length, ok := bolt.LocateOtherVersion(rest); ok {
+		return length, false, true
+	}
 	file, length, ok := bolt.Locate(rest)
 	if !ok || file.HoldsEtcd() {
 		return 0, false, false
@@ -62,14 +64,12 @@ func (engine) CarveOrphan(page carver.Page, out *carver.Sink) { bolt.CarveOrphan
 func (s store) Format() carver.Format {
 	format := s.File.Format()
 	if s.IsBackup() {
-		format.Warnings = []string{"this file is an online backup; if the database was written to while it was made, " +
-			"its freed pages may hold later records, which look like deleted ones"}
+		format.Warnings = []string{"this file is a hot backup (Tx.WriteTo); if the database was written to " +
+			"while it was made, its freed pages may hold later records, which look like deleted ones"}
 	}
 	return format
 }
 
-func (s store) Survey(report func(carver.Damage)) carver.Survey { return survey{s.Map(report)} }
-
-func (s survey) Carve(part carver.Part, out *carver.Sink) { s.Map.Carve(part, out, out.Emit) }
-
-func (s survey) Slack(index carver.PageIndex, out *carver.Sink) { s.Map.Slack(index, out, out.Emit) }
+func (s store) Survey(report func(carver.Damage)) carver.Survey {
+	return survey{s.Map(report).Commits()}
+}

@@ -135,21 +135,6 @@ func TestFinder(t *testing.T) {
 	}
 }
 
-func TestFinderWithSeparatorInAName(t *testing.T) {
-	w := write(t, bolt.Options{}, 1, func(_ int, tx *bolt.Tx) {
-		for _, key := range []string{"both", "one"} {
-			must(t, bucket(t, tx, "a/b").Put([]byte(key), nil))
-		}
-		must(t, bucket(t, tx, "a", "b").Put([]byte("both"), nil))
-	})
-	opened, _ := New().Open(enginetest.Memory(w.data))
-	for key, want := range map[string]bool{"one": true, "both": false, "none": false} {
-		if _, ok := opened.(carver.Finder).Find("a/b", []byte(key), &carver.Sink{Emit: func(*carver.Record) {}}); ok != want {
-			t.Errorf("%s: found %v", key, ok)
-		}
-	}
-}
-
 func TestLimitsAndRefusals(t *testing.T) {
 	nested := func(depth int) []byte {
 		return write(t, bolt.Options{PageSize: 1024}, 1, func(_ int, tx *bolt.Tx) {
@@ -167,6 +152,9 @@ func TestLimitsAndRefusals(t *testing.T) {
 	old[20], old[1024+20] = 1, 1
 	if err := read(t, old).Err; err == nil || !strings.Contains(err.Error(), "version 1") {
 		t.Errorf("version 1 gives %v", err)
+	}
+	if length, complete, ok := (engine{}).Locate(old); length != 2048 || complete || !ok {
+		t.Errorf("in a raw image, version 1 gives %d, %v, %v", length, complete, ok)
 	}
 }
 

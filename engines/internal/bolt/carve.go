@@ -14,6 +14,7 @@ type reader struct {
 	emit  func(*carver.Record)
 
 	bucket    bucket
+	paths     pathIndex
 	status    carver.Status
 	uncertain bool
 	holes     *Map // set if a stale record may also be live in a part of the tree that is lost
@@ -27,7 +28,7 @@ func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record
 	s := m.states[page.ID]
 	from := int(part.Index) * partSize
 	to := min(from+partSize, n.listed())
-	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], uncertain: s.salvaged}
+	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], paths: m.paths, uncertain: s.salvaged}
 	if s.live {
 		r.live(&n, from, to)
 		return
@@ -99,7 +100,7 @@ func (r *reader) staleBucket(n *node, e element) {
 	}
 	inner := *r
 	name := n.bytes[e.key:e.value]
-	inner.bucket = r.bucket.child(name)
+	inner.bucket = r.paths.child(r.bucket, name)
 	inner.uncertain = r.uncertain || inline.dataEnd() != inline.size() || (r.holes != nil && r.holes.mayBeLive(name))
 	inner.whole(&inline, 0, inline.count)
 }
@@ -186,7 +187,7 @@ func (r *reader) liveBucket(n *node, e element, uncertain bool) bool {
 	}
 	if r.emit != nil {
 		inner := *r
-		inner.bucket = r.bucket.child(n.bytes[e.key:e.value])
+		inner.bucket = r.paths.child(r.bucket, n.bytes[e.key:e.value])
 		inner.uncertain = r.uncertain || uncertain
 		inner.live(&inline, 0, inline.listed())
 	}

@@ -190,9 +190,22 @@ func (f *File) Format() carver.Format {
 }
 
 // IsBackup reports whether Tx.WriteTo made the file, which gives both meta pages the same tree and free list.
+// Without a free list an empty commit does that too. But a commit puts an odd transaction on page 1, and a backup
+// always has its newest on page 0.
 func (f *File) IsBackup() bool {
-	return len(f.metas) == 2 && f.metas[0].txid > 1 && f.metas[0].root == f.metas[1].root &&
-		f.metas[0].freelist == f.metas[1].freelist && f.metas[0].freelist != noFreelist
+	if len(f.metas) < 2 {
+		return false
+	}
+	last, previous := f.metas[0], f.metas[1]
+	if last.txid <= 1 || last.root != previous.root || last.freelist != previous.freelist {
+		return false
+	}
+	return last.freelist != noFreelist || (last.txid%2 == 1 && f.isNewestMeta(0))
+}
+
+func (f *File) isNewestMeta(id pageID) bool {
+	found, _ := readMeta(f.image.Bytes[f.offset(id):])
+	return len(f.metas) > 0 && found == f.metas[0]
 }
 
 func (f *File) offset(id pageID) int64 { return int64(id) * f.pageSize }

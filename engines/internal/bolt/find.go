@@ -49,17 +49,11 @@ func (f *File) descend(n node, key []byte) (node, bool) {
 // lookup is one search by name.
 type lookup struct {
 	*File
-	steps     int // left to take
-	uncertain bool
+	uncertain bool // damage was in the way
 }
 
 // get returns the element with that key and the leaf that lists it.
 func (l *lookup) get(t tree, key []byte) (node, element, bool) {
-	l.steps--
-	if l.steps < 0 {
-		l.uncertain = true
-		return node{}, element{}, false
-	}
 	leaf, ok := l.descend(t.root, key)
 	if !ok {
 		l.uncertain = true
@@ -85,48 +79,31 @@ func (l *lookup) open(t tree, parent bucket, name []byte) (tree, bool) {
 	return found, ok
 }
 
-// resolve visits each bucket that a path can mean: a name may itself hold the separator.
-func (l *lookup) resolve(t tree, b bucket, path string, visit func(tree)) {
-	for end := 1; end <= len(path) && !l.uncertain; end++ {
-		if end < len(path) && path[end] != '/' {
-			continue
-		}
-		name := []byte(path[:end])
-		if child, ok := l.open(t, b, name); ok && end == len(path) {
-			visit(child)
-		} else if ok {
-			l.resolve(child, b.child(name), path[end+1:], visit)
-		}
-	}
-}
-
-// Find implements [carver.Finder].
+// Find implements [carver.Finder]. It takes each "/" for a step into a nested bucket, and so leaves a bucket whose
+// own name has one to the survey.
 func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
 	root, ok := f.rootTree()
 	if !ok || strings.Count(collection, "/") >= carver.MaxDepth {
 		return carver.Page{}, false
 	}
-	var (
-		l     = lookup{File: f, steps: 4 * carver.MaxDepth}
-		found int
-		at    tree
-		e     element
-	)
-	l.resolve(root, root.bucket, collection, func(t tree) {
-		if leaf, hit, ok := l.get(t, key); ok && !hit.isBucket() {
-			found++
-			at, e = t, hit
-			if leaf.offset != t.root.offset {
-				at.page = leaf
-			}
-			at.root = leaf
+	l := lookup{File: f}
+	at, parent := root, root.bucket
+	for name := range bytes.SplitSeq([]byte(collection), []byte("/")) {
+		at, ok = l.open(at, parent, name)
+		if !ok {
+			return carver.Page{}, false
 		}
-	})
-	if found != 1 || l.uncertain {
+		parent = parent.child(name)
+	}
+	leaf, e, ok := l.get(at, key)
+	if !ok || e.isBucket() {
 		return carver.Page{}, false
 	}
+	if leaf.offset != at.root.offset {
+		at.page = leaf
+	}
 	r := reader{out: out, emit: out.Emit, bucket: bucket{path: collection, placed: true}}
-	r.record(&at.root, e, false)
+	r.record(&leaf, e, false)
 	return carver.Page{
 		ID:         carver.PageID(at.page.id()),
 		Image:      f.image,
@@ -146,7 +123,7 @@ func (f *File) HasBucket(name string) (has, known bool) {
 	if !ok {
 		return false, false
 	}
-	l := lookup{File: f, steps: 1}
+	l := lookup{File: f}
 	_, e, ok := l.get(root, []byte(name))
 	return ok && e.isBucket(), !l.uncertain
 }
@@ -192,6 +169,7 @@ func (c *bucketLister) visit(n node, b bucket, depth int) bool {
 				below, ok = c.node(root)
 			}
 			inner = b.child(n.key(i))
+			ok = ok && !hasSeparator(n.key(i)) // only the survey knows whether such a name is escaped
 		case !named:
 			c.names = append(c.names, b.path)
 			named = true

@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"bytes"
+	"slices"
 
 	"radarfs/carver"
 )
@@ -23,11 +24,19 @@ type Map struct {
 	states  []pageState // by page number
 	buckets []bucket    // by bucketID
 	holes   []hole
+	claimed []claimedPage // the live leaves and branches, each after its parent
+
+	holdsOtherPage bool // a pointer of the live tree leads to a well-formed page that is not the one it was written for
+
+	paths   pathIndex // nil unless the name of a bucket holds a "/"
+	clashes []string
 
 	topNames    map[string]struct{} // of the live buckets in the root bucket
 	nestedNames map[string]struct{} // and of the others
 	hasNesting  bool                // some bucket holds, or once held, another
 }
+
+type claimedPage struct{ id, parent pageID }
 
 // pageState is what is known of one page.
 type pageState struct {
@@ -35,19 +44,6 @@ type pageState struct {
 	span     uint32 // of a live page with its overflow pages; zero on those
 	live     bool
 	salvaged bool // no undamaged path leads to it from a valid meta page, or its keys do not fit that path
-}
-
-type bucketID uint32
-
-const (
-	unknownBucket bucketID = iota
-	rootBucket
-)
-
-type bucket struct {
-	path   string
-	placed bool // the path is known
-	depth  int
 }
 
 // hole is a part of the live tree that could not be read.
@@ -59,22 +55,15 @@ type hole struct {
 
 // Map walks the live tree from the newest valid meta page. The free list is used only to check and repair.
 func (f *File) Map(report func(carver.Damage)) *Map {
-	m := &Map{
-		File: f, buckets: []bucket{unknownBucket: {}, rootBucket: {placed: true}},
-		topNames: map[string]struct{}{}, nestedNames: map[string]struct{}{},
+	w := f.walk()
+	if older, isTorn := w.beforeTornCommit(); isTorn {
+		w = older
 	}
-	m.states = make([]pageState, min(f.pageCount(), m.highWater()+uncommittedPages))
-	for _, d := range f.damage {
+	for _, d := range slices.Concat(f.damage, w.faults) {
 		report(d)
 	}
-	w := newWalker(m, report)
-	if len(f.metas) == 0 {
-		w.walkLikeliestTree()
-	} else {
-		w.walkLiveTree(f.metas[0])
-	}
-	m.list(w)
-	return m
+	w.list(w)
+	return w.Map
 }
 
 func (m *Map) highWater() pageID {
@@ -135,11 +124,6 @@ func (m *Map) describe(page *carver.Page, n node, w *walker) {
 	}
 }
 
-func (m *Map) isNewestMeta(id pageID) bool {
-	found, _ := readMeta(m.image.Bytes[m.offset(id):])
-	return len(m.metas) > 0 && found == m.metas[0]
-}
-
 // unclaimedRun counts the pages, from a stale one and up to a limit, that come before the next header.
 //
 // Say that a stale leaf was written to pages 10 to 13, and bbolt has since reused page 12. Every write starts with a
@@ -169,6 +153,26 @@ func (m *Map) Lookup(leaf carver.PageIndex, key []byte) ([]byte, bool) {
 	}
 	e := n.element(i)
 	return n.bytes[e.value:e.end], true
+}
+
+// LastKey returns the last key of a leaf, or nil.
+func (m *Map) LastKey(leaf carver.PageIndex) []byte {
+	n := m.leaf(&m.pages[leaf])
+	return n.key(n.count - 1)
+}
+
+// IsReached reports whether an undamaged path leads to a page from a valid meta page.
+func (m *Map) IsReached(page carver.PageIndex) bool {
+	s := m.states[m.pages[page].ID]
+	return s.live && !s.salvaged
+}
+
+// BucketHasHole reports whether any part of a top-level bucket may be among what could not be read.
+func (m *Map) BucketHasHole(name string) bool {
+	return slices.ContainsFunc(m.holes, func(h hole) bool {
+		b := m.buckets[h.bucket]
+		return !b.placed || b.path == name || (h.bucket == rootBucket && h.keys.contains([]byte(name)))
+	})
 }
 
 // HasHoles reports whether a part of the live tree could not be read.

@@ -11,6 +11,19 @@ const (
 	blockSize  = 4096 // the usual page, and the unit in which a file system or a kernel scatters a file
 )
 
+// LocateOtherVersion reports whether rest[0] is the first meta page of a format version that [Open] refuses.
+// It returns the length of the two meta pages, which is all that can be told.
+func LocateOtherVersion(rest []byte) (length int64, ok bool) {
+	const metaPageFlag, highestLikely = 0x04, 100
+	m, hasMagic := readMeta(rest)
+	if !hasMagic || m.version == version || m.version == 0 || m.version > highestLikely {
+		return 0, false
+	}
+	ok = m.order.Uint64(rest) == 0 && m.order.Uint16(rest[8:]) == metaPageFlag &&
+		m.pageSize >= minPageSize && m.pageSize <= maxPageSize
+	return min(2*m.pageSize, int64(len(rest))), ok
+}
+
 // Locate opens the file whose first meta page is at rest[0].
 func Locate(rest []byte) (f *File, length int64, ok bool) {
 	if len(rest) < metaEnd || (rest[headerSize] != magic&0xFF && rest[headerSize] != magic>>24) {

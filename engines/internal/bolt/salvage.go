@@ -20,6 +20,10 @@ type subtree struct {
 	whole       bool // and so does each nested bucket
 }
 
+func (t subtree) spansSameKeys(other subtree) bool {
+	return bytes.Equal(t.first, other.first) && bytes.Equal(t.last, other.last)
+}
+
 // subtreeIndex holds the subtrees of the pages that are neither live nor known to be free.
 type subtreeIndex struct {
 	*Map
@@ -78,7 +82,12 @@ func (f *subtreeIndex) measure(id pageID, depth int) subtree {
 			t.onlyBuckets = t.onlyBuckets && child.onlyBuckets
 		} else if e := n.element(i); e.isBucket() {
 			if root, _, _ := n.bucketRoot(e); root != 0 {
-				add(f.measure(root, depth+1))
+				below := f.measure(root, depth+1)
+				if t.onlyBuckets && below.onlyBuckets && n.count > 1 && t.spansSameKeys(below) {
+					// The pointer is outdated, and leads to another version of this very page.
+					t.linked = false
+				}
+				add(below)
 			}
 		}
 	}
@@ -105,8 +114,8 @@ func (w *walker) walkLikeliestTree() {
 	w.salvage(nil)
 }
 
-// freePages reads the free list. It returns nil if the list is unsound.
-func (m *Map) freePages(n node) []bool {
+// freePages reads the free list. It returns nil unless its pages ascend, and stay below a high-water mark.
+func (m *Map) freePages(n node, mark pageID) []bool {
 	const idSize, longList = 8, 0xFFFF
 	ids := n.bytes[headerSize:]
 	count := uint64(n.count)
@@ -122,7 +131,7 @@ func (m *Map) freePages(n node) []bool {
 	last := pageID(1)
 	for i := range count {
 		id := pageID(m.order.Uint64(ids[i*idSize:]))
-		if id <= last || id >= m.highWater() {
+		if id <= last || id >= mark {
 			return nil
 		}
 		last = id
@@ -138,13 +147,14 @@ func (m *Map) freePages(n node) []bool {
 func (w *walker) salvage(free []bool) {
 	holes := slices.Clone(w.holes)
 	taken := map[bucketID][]subtree{}
+	w.salvaging = true
 	for _, t := range w.unreached(free) {
 		if w.states[t.id].live || t.first == nil {
 			continue
 		}
 		bucket, fits := w.findHole(holes, t, free != nil)
 		if free == nil {
-			if !fits {
+			if !fits || (t.onlyBuckets && bucket != rootBucket && w.isOldRootPage(t.id)) {
 				continue
 			}
 			trees, disjoint := insertDisjoint(taken[bucket], t)
@@ -156,6 +166,12 @@ func (w *walker) salvage(free []bool) {
 		w.walk(pointer{id: t.id, bucket: bucket, salvaged: true}, false)
 	}
 	w.misplaced = nil
+}
+
+// isOldRootPage reports whether a stale leaf lists the top-level buckets, and so belongs in no bucket below them.
+func (w *walker) isOldRootPage(id pageID) bool {
+	n, ok := w.staleNode(id)
+	return ok && n.kind == leafPage && w.placeByBuckets(n) == rootBucket
 }
 
 // findHole reports whether a subtree could have hung below a hole, and its bucket if that is beyond doubt.

@@ -20,7 +20,7 @@ func (m *Map) Unlisted(index carver.PageIndex) []byte {
 // cannot vouch for them. Keys and values have no lengths of their own, so without elements there are none.
 func (m *Map) Slack(index carver.PageIndex, out *carver.Sink, emit func(*carver.Record)) {
 	page := &m.pages[index]
-	r := reader{image: m.image, out: out, emit: emit, status: carver.Deleted, uncertain: true}
+	r := reader{image: m.image, out: out, emit: emit, paths: m.paths, status: carver.Deleted, uncertain: true}
 	switch page.Type {
 	case freeType:
 		m.carveTail(&r, index)

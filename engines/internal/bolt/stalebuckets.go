@@ -25,7 +25,11 @@ func (w *walker) labelPreviousTree(at pointer, first []byte) {
 			}
 		} else if n.holdsBucket(i) {
 			w.hasNesting = w.hasNesting || at.bucket != rootBucket
-			if root, _, _ := n.bucketRoot(n.element(i)); root != 0 && w.chargePath(at.bucket, n.key(i)) {
+			if !w.chargePath(at.bucket, n.key(i)) {
+				return
+			}
+			w.noteEntry(at.bucket, n.key(i))
+			if root, _, _ := n.bucketRoot(n.element(i)); root != 0 {
 				w.labelPreviousTree(pointer{id: root, bucket: w.addBucket(at.bucket, n.key(i))}, nil)
 			}
 		}

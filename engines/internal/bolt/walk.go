@@ -1,8 +1,6 @@
 package bolt
 
 import (
-	"fmt"
-
 	"radarfs/carver"
 	"radarfs/engines/internal/damage"
 )
@@ -10,12 +8,23 @@ import (
 const (
 	maxHeight = 64  // of one bucket's tree; each branch has at least two children
 	maxHoles  = 128 // beyond which they are treated as one that covers everything
+
+	maxTreeDepth = carver.MaxDepth + maxHeight // pages from the root bucket down, through nested buckets
 )
 
 // walker follows the live tree from its root, and marks each page that it reaches as live.
 type walker struct {
 	*Map
 	report func(carver.Damage)
+	faults []carver.Damage // what was reported
+
+	lostPages []pageID // that a pointer leads to in vain
+	free      []bool   // by page number; nil without a sound free list
+	salvaging bool
+
+	entries            []bucketEntry // of Map.buckets, after the unknown and the root bucket
+	allEntries         []bucketEntry // with the inline buckets too
+	hasSeparatorInName bool
 
 	misplaced  []pointer              // pages whose keys lie outside the range that their parent gives them
 	roots      map[pageID]bucketEntry // the live buckets that are not inline, by root page
@@ -25,23 +34,31 @@ type walker struct {
 // pointer is a reference to a page, with what the path from the root says about that page.
 type pointer struct {
 	id       pageID
+	parent   pageID // zero for a page that no page leads to
 	bucket   bucketID
 	keys     keyRange
 	height   int
 	salvaged bool
 }
 
-// bucketEntry says where a bucket is listed.
-type bucketEntry struct {
-	parent bucketID
-	name   []byte
-}
-
-func newWalker(m *Map, report func(carver.Damage)) *walker {
-	return &walker{
-		Map: m, report: damage.Capped(m.image, report), roots: map[pageID]bucketEntry{},
-		pathBudget: 64<<20 + 8*int64(len(m.image.Bytes)),
+// walk reads the tree of the newest valid meta page, or failing that the likeliest tree.
+func (f *File) walk() *walker {
+	m := &Map{
+		File:        f,
+		buckets:     []bucket{unknownBucket: {}, rootBucket: {placed: true}},
+		topNames:    map[string]struct{}{},
+		nestedNames: map[string]struct{}{},
 	}
+	m.states = make([]pageState, min(f.pageCount(), m.highWater()+uncommittedPages))
+	w := &walker{Map: m, roots: map[pageID]bucketEntry{}, pathBudget: 64<<20 + 8*int64(len(f.image.Bytes))}
+	w.report = damage.Capped(f.image, func(d carver.Damage) { w.faults = append(w.faults, d) })
+	if len(f.metas) == 0 {
+		w.walkLikeliestTree()
+	} else {
+		w.walkLiveTree(f.metas[0])
+	}
+	w.separateClashingPaths()
+	return w
 }
 
 func (w *walker) walkLiveTree(newest meta) {
@@ -57,8 +74,9 @@ func (w *walker) walkLiveTree(newest meta) {
 	}
 	var free []bool
 	if hasFreelist {
-		free = w.freePages(freelist)
+		free = w.freePages(freelist, w.highWater())
 	}
+	w.free = free
 	reached, isReached := w.firstFreePageInTree(free)
 	switch {
 	case w.HasHoles() && isReached:
@@ -104,8 +122,12 @@ func (w *walker) walk(at pointer, amongLeaves bool) {
 	lose := func(why string) {
 		w.report(w.damaged(at.id, "page %d of %s %s", at.id, w.buckets[at.bucket], why))
 		w.addHole(hole{bucket: at.bucket, keys: at.keys, lostLeaf: amongLeaves && !ok && at.id < w.highWater()})
+		w.lostPages = append(w.lostPages, at.id)
+		w.holdsOtherPage = w.holdsOtherPage || ok
 	}
 	switch {
+	case w.salvaging && at.id < pageID(len(w.states)) && w.states[at.id].live:
+		// Trees of different ages share pages. That is no further damage.
 	case at.id >= pageID(len(w.states)):
 		lose("lies past the end of the file")
 	case w.states[at.id].live:
@@ -120,8 +142,10 @@ func (w *walker) walk(at pointer, amongLeaves bool) {
 		lose("holds keys outside the range that its parent gives it")
 		w.misplaced = append(w.misplaced, at)
 	case n.kind == branchPage:
+		w.claimed = append(w.claimed, claimedPage{at.id, at.parent})
 		w.walkBranch(w.claim(n, at), at)
 	default:
+		w.claimed = append(w.claimed, claimedPage{at.id, at.parent})
 		w.walkLeaf(w.claim(n, at), at)
 	}
 }
@@ -178,7 +202,7 @@ func (w *walker) walkBranch(n node, at pointer) {
 	}
 	for i := range n.listed() {
 		child := at
-		child.id = n.child(i)
+		child.id, child.parent = n.child(i), at.id
 		child.height++
 		if sound {
 			child.keys = n.childRange(i, at.keys)
@@ -215,6 +239,7 @@ func (w *walker) checkLeaf(n node, at pointer) {
 	}
 	if at.bucket == rootBucket && !n.holdsOnlyBuckets() {
 		lose("holds something other than buckets")
+		w.holdsOtherPage = w.holdsOtherPage || n.isSound()
 		w.states[at.id].salvaged = true
 	}
 }
@@ -243,9 +268,10 @@ func (w *walker) walkLeaf(n node, at pointer) {
 			w.states[at.id].bucket = unknownBucket
 			return
 		}
+		w.noteEntry(at.bucket, name)
 		if root != 0 {
 			w.roots[root] = bucketEntry{parent: at.bucket, name: name}
-			w.walk(pointer{id: root, bucket: w.addBucket(at.bucket, name), salvaged: at.salvaged}, false)
+			w.walk(pointer{id: root, parent: at.id, bucket: w.addBucket(at.bucket, name), salvaged: at.salvaged}, false)
 		}
 	}
 }
@@ -255,31 +281,6 @@ func (w *walker) walkLeaf(n node, at pointer) {
 func (w *walker) chargePath(parent bucketID, name []byte) bool {
 	w.pathBudget -= int64(len(w.buckets[parent].path) + len(name))
 	return w.pathBudget >= 0 && w.buckets[parent].depth < carver.MaxDepth
-}
-
-func (w *walker) addBucket(parent bucketID, name []byte) bucketID {
-	w.buckets = append(w.buckets, w.buckets[parent].child(name))
-	return bucketID(len(w.buckets) - 1)
-}
-
-func (b bucket) child(name []byte) bucket {
-	switch {
-	case !b.placed:
-		return bucket{depth: b.depth + 1}
-	case b.depth == 0:
-		return bucket{path: string(name), placed: true, depth: 1}
-	}
-	return bucket{path: b.path + "/" + string(name), placed: true, depth: b.depth + 1}
-}
-
-func (b bucket) String() string {
-	switch {
-	case !b.placed:
-		return "a bucket of unknown name"
-	case b.depth == 0:
-		return "the root bucket"
-	}
-	return fmt.Sprintf("bucket %.200q", b.path)
 }
 
 func (w *walker) addHole(h hole) {
@@ -299,6 +300,7 @@ func (w *walker) claimFreelist(id pageID) (node, bool) {
 	n, ok := w.node(id)
 	if !ok || n.kind != freelistPage {
 		w.report(w.damaged(id, "page %d has no free list header", id).With(carver.LosesHistory))
+		w.holdsOtherPage = w.holdsOtherPage || ok
 		return node{}, false
 	}
 	return w.claim(n.cut(int64(w.unclaimedRun(id, n.span()))*w.pageSize), pointer{id: id}), true
