@@ -10,8 +10,8 @@ import (
 // isGap reports whether a change is missing between two revisions.
 // Since the last compaction, each number has been used in turn.
 func (v *survey) isGap(before, after number) bool {
-	if before.main <= v.compacted {
-		return after.main > v.compacted && after != number{main: v.compacted + 1}
+	if before.main <= v.server.compacted {
+		return after.main > v.server.compacted && after != number{main: v.server.compacted + 1}
 	}
 	return !after.follows(before)
 }

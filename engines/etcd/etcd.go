@@ -9,6 +9,8 @@
 // it is a tombstone. Compaction drops the others from the tree, and they then lie on freed pages until those are
 // reused or the file is defragmented. The other buckets (leases, members, users, alarms) are the server's own.
 //
+// Where the file lies in a member's folder, the write-ahead log beside it is read too; see applylog.go.
+//
 // Since the last compaction no number is skipped, and a key's version counts up from 1 until its tombstone.
 //
 // The layout is the same in every release from 3.0 on. A saved snapshot ends in the SHA-256 of all before it.
@@ -31,9 +33,12 @@ func New() carver.Engine { return engine{} }
 type engine struct{}
 
 var (
-	_ carver.Locator        = engine{}
-	_ carver.PageRecognizer = engine{}
-	_ carver.SlackCarver    = (*survey)(nil)
+	_ carver.Locator          = engine{}
+	_ carver.PageRecognizer   = engine{}
+	_ carver.SlackCarver      = (*survey)(nil)
+	_ carver.Inspector        = (*survey)(nil)
+	_ carver.PendingLister    = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
 )
 
 func (engine) Name() string { return "etcd" }
@@ -41,21 +46,34 @@ func (engine) Name() string { return "etcd" }
 func (engine) DataFiles() []string { return []string{"member/snap/db", "snap/db", "db"} }
 
 func (engine) Detect(evidence *carver.Evidence) carver.Match {
-	if file, err := bolt.Open(evidence.Data); err == nil && file.HoldsEtcd() {
+	file, err := bolt.Open(evidence.Data)
+	if (err == nil && file.HoldsEtcd()) || (isDead(file, err) && hasLog(evidence)) {
 		return carver.MatchContent
 	}
 	return carver.NoMatch
 }
 
+// isDead reports whether what bolt.Open gave has neither a revision nor a list of buckets left.
+func isDead(file *bolt.File, err error) bool {
+	if err != nil {
+		return true
+	}
+	_, known := file.HasBucket(keyBucket)
+	return !known && !file.HoldsEtcd()
+}
+
 func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	file, err := bolt.Open(evidence.Data)
+	if isDead(file, err) && hasLog(evidence) {
+		return store{image: evidence.Data, member: openMember(evidence)}, nil
+	}
 	if err != nil {
 		return nil, err
 	}
 	if found, known := file.HasBucket(keyBucket); known && !found && !file.HoldsEtcd() {
 		return nil, errors.New(`this bbolt file has no bucket "key", so it is not etcd's; read it with --engine bbolt`)
 	}
-	return store{file: file, image: evidence.Data}, nil
+	return store{file: file, image: evidence.Data, member: openMember(evidence)}, nil
 }
 
 func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
@@ -84,12 +102,17 @@ func (engine) CarveOrphan(page carver.Page, out *carver.Sink) {
 }
 
 type store struct {
-	file  *bolt.File
-	image *carver.Image
+	file   *bolt.File // nil if the data file is dead
+	member member
+	image  *carver.Image
 }
 
 func (s store) Format() carver.Format {
+	if s.file == nil {
+		return carver.Format{Version: "3, from the write-ahead log alone", History: carver.OrderedWrites}
+	}
 	format := s.file.Format()
+	format.History = carver.OrderedWrites
 	format.Version = "3 in bbolt " + format.Version
 	if hasTrailer(s.image.Bytes) {
 		format.Version += ", saved snapshot"

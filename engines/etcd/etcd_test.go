@@ -2,6 +2,7 @@ package etcd
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -133,7 +134,27 @@ func TestDamage(t *testing.T) {
 }
 
 func TestLosingHeadersOrBranchesLosesNoRecord(t *testing.T) {
-	data := fixture(t, "history")
+	for _, name := range []string{"history", "compacted"} {
+		t.Run(name, func(t *testing.T) {
+			loseEachHeaderOrBranch(t, fixture(t, name))
+			// In a saved snapshot, and after an idle commit, the older meta page has no other tree to fall back on.
+			loseEachHeaderOrBranch(t, newestMetaTwice(fixture(t, name)))
+		})
+	}
+}
+
+// newestMetaTwice copies the newer of a file's meta pages over the other.
+func newestMetaTwice(data []byte) []byte {
+	const txidAt = 64
+	first, second := data[:pageSize], data[pageSize:2*pageSize]
+	if binary.LittleEndian.Uint64(first[txidAt:]) < binary.LittleEndian.Uint64(second[txidAt:]) {
+		first, second = second, first
+	}
+	copy(second[8:], first[8:])
+	return data
+}
+
+func loseEachHeaderOrBranch(t *testing.T, data []byte) {
 	live, _, _ := history()
 	losses := [][2]int64{{0, 2 * pageSize}}
 	for _, page := range read(t, data).Pages {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"hash/maphash"
+	"iter"
 	"math"
 	"math/bits"
 	"slices"
@@ -14,9 +15,10 @@ import (
 
 // listing is the revisions of some pages.
 type listing struct {
-	leaves    []leaf
-	gaps      []gap  // within the leaves
-	lostBelow number // the newest revision that could not be read
+	leaves     []leaf
+	gaps       []gap  // within the leaves
+	lostBelow  number // the newest revision that could not be read
+	usesLeases bool
 	// firstNative is the first transaction that did more than create one key, and so is no migration from version 2.
 	firstNative uint64
 }
@@ -63,6 +65,7 @@ func (v *survey) collect(wanted func(n number, key []byte) bool) (all listing) {
 		all.leaves = append(all.leaves, b.leaves...)
 		all.gaps = append(all.gaps, b.gaps...)
 		all.lostBelow = later(all.lostBelow, b.lostBelow)
+		all.usesLeases = all.usesLeases || b.usesLeases
 		all.firstNative = min(all.firstNative, b.firstNative)
 	}
 	slices.SortFunc(all.leaves, func(a, b leaf) int {
@@ -97,9 +100,10 @@ func (v *survey) collectRun(start, end int, wanted func(n number, key []byte) bo
 			return
 		}
 		e := entry{offset: r.Offset, size: uint32(r.Length), hash: uint32(maphash.Bytes(seed, rev.key))}
-		if rev.main > v.compacted && !rev.creates() {
+		if rev.main > v.server.compacted && !rev.creates() {
 			e.size |= needsEarlier
 		}
+		found.usesLeases = found.usesLeases || rev.lease != 0
 		if rev.sub > 0 || !rev.creates() {
 			found.firstNative = min(found.firstNative, rev.main)
 		}
@@ -142,6 +146,23 @@ func (e entry) read(file []byte, r *revision) {
 	r.read(stored[:keySize], stored[keySize:])
 }
 
+func (e entry) number(file []byte) number { return readNumber(file[e.offset:]) }
+
+// readRevisions yields the revisions of some leaves. Each is valid until the next.
+func readRevisions(file []byte, leaves []leaf) iter.Seq2[entry, *revision] {
+	return func(yield func(entry, *revision) bool) {
+		var rev revision
+		for _, l := range leaves {
+			for _, e := range l.entries {
+				e.read(file, &rev)
+				if !yield(e, &rev) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // newestOfEachKey returns the offsets of the revisions that no later one of the same key follows, and, if the
 // leaves are in order, the revisions that do not continue their key's history.
 // It splits the keys by hash into shards whose tables fit the processor's cache.
@@ -171,7 +192,7 @@ func newestOfEachKey(file []byte, leaves []leaf) (current offsetSet, broken []en
 	}
 	breaks := make([][]entry, len(shards))
 	parallel.For(len(shards), func(_, i int) { shards[i], breaks[i] = keepNewest(file, shards[i]) })
-	current = make(offsetSet, len(file)/bytesPerBit/64+1)
+	current = offsetSetFor(file)
 	for _, shard := range shards {
 		for _, e := range shard {
 			current.add(e.offset)
@@ -224,6 +245,12 @@ const bytesPerBit = 16
 
 func (s offsetSet) add(offset int64) {
 	s[offset/bytesPerBit/64] |= 1 << (offset / bytesPerBit % 64)
+}
+
+func offsetSetFor(file []byte) offsetSet { return make(offsetSet, len(file)/bytesPerBit/64+1) }
+
+func (s offsetSet) remove(offset int64) {
+	s[offset/bytesPerBit/64] &^= 1 << (offset / bytesPerBit % 64)
 }
 
 func (s offsetSet) has(offset int64) bool {

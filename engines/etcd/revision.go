@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"radarfs/carver"
+	"radarfs/engines/etcd/internal/replay"
 )
 
 const (
@@ -20,6 +21,12 @@ const (
 
 // number orders the changes: main counts transactions, and sub the changes within one.
 type number struct{ main, sub uint64 }
+
+// lastNumber comes after all others.
+var lastNumber = number{math.MaxUint64, math.MaxUint64}
+
+// isLikely allows for 2^40 transactions, and 2^32 changes in each.
+func (n number) isLikely() bool { return n.main < 1<<40 && n.sub < 1<<32 }
 
 func readNumber(b []byte) number {
 	return number{binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[separatorAt+1:])}
@@ -57,7 +64,7 @@ type revision struct {
 
 	key, value                 []byte
 	created, modified, version uint64
-	lease                      int64
+	lease                      replay.LeaseID
 
 	twoKeys bool // a second key has replaced the first
 	unknown bool // there is a field that no release writes
@@ -166,7 +173,7 @@ func (r *revision) readField(b []byte) int {
 	case field == versionField:
 		r.version = v
 	default:
-		r.lease = int64(v)
+		r.lease = replay.LeaseID(v)
 	}
 	return at
 }
@@ -198,17 +205,24 @@ func (r *revision) continues(last *revision) bool {
 
 // emit turns bbolt's record, whose status and place it keeps, into etcd's.
 func (r *revision) emit(record *carver.Record, out *carver.Sink) {
+	r.fill(record, out.WantDetails)
+	out.Emit(record)
+}
+
+func (r *revision) fill(record *carver.Record, wantDetails bool) {
 	record.Collection, record.Unplaced = "", false
 	record.Key, record.Value = r.key, r.value
 	record.Transaction = r.main
+	if r.main < uint64(carver.MaxOrder) {
+		record.Order = carver.Order(r.main) // etcd refuses a transaction that would change one key twice
+	}
 	if r.tombstone {
 		record.Status = carver.Tombstone
 		record.Value = nil
 	}
-	if out.WantDetails {
+	if wantDetails {
 		record.Details = r.details()
 	}
-	out.Emit(record)
 }
 
 func (r *revision) details() []carver.Detail {
@@ -222,7 +236,7 @@ func (r *revision) details() []carver.Detail {
 	details = append(details, count("create_revision", r.created), count("version", r.version))
 	if r.lease != 0 {
 		// In hexadecimal, as etcdctl takes it; as a JSON number most readers would round it.
-		details = append(details, carver.Detail{Name: "lease", Value: strconv.FormatInt(r.lease, 16)})
+		details = append(details, carver.Detail{Name: "lease", Value: strconv.FormatInt(int64(r.lease), 16)})
 	}
 	return appendKubernetes(details, r.value)
 }

@@ -11,6 +11,9 @@ import (
 // Slack needs none of bbolt's elements: a revision's number has a fixed shape, and its message gives its own lengths.
 // The bytes could also be a value that holds a copy of some other store, so what is found is uncertain.
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
+	if int(index) >= v.dataPages {
+		return
+	}
 	b := v.tree.Unlisted(index)
 	for at := 0; at+numberSize < len(b); at++ {
 		skip := bytes.IndexByte(b[at+separatorAt:], '_')
@@ -28,13 +31,8 @@ func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	}
 }
 
-// startsRevision allows for 2^40 transactions, and 2^32 changes in each.
 func startsRevision(b []byte) bool {
-	if len(b) <= numberSize || b[separatorAt] != '_' {
-		return false
-	}
-	n := readNumber(b)
-	return n.main < 1<<40 && n.sub < 1<<32
+	return len(b) > numberSize && b[separatorAt] == '_' && readNumber(b).isLikely()
 }
 
 // readUnlisted decodes a revision whose length is not known. etcd writes each field once and in order,
