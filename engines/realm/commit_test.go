@@ -156,7 +156,7 @@ func TestVersionsAreInOrder(t *testing.T) {
 	}
 	slices.Sort(versions)
 	same(t, "versions", versions, []string{
-		"ann 5 deleted reader", "ann 6 deleted admin", "ann 9 active reader",
+		"ann 3 deleted reader", "ann 4 deleted admin", "ann 5 deleted reader", "ann 6 deleted admin", "ann 9 active reader",
 		"bob 7 deleted reader", "bob 8 tombstone reader", "bob 9 active reader",
 	})
 }
