@@ -91,6 +91,11 @@ func (c *chain) add(next change) {
 	c.last[next.key] = next.new
 }
 
+// isClearlyBetter allows for chance: a wrong order has some links too, and an unlogged change breaks the right one.
+func (c chain) isClearlyBetter(other chain) bool {
+	return c.links > other.links+1 && 4*c.breaks <= c.links && 2*c.breaks < other.breaks
+}
+
 func (l *Log) samples(files []*file) (changes [][]change) {
 	for _, f := range files {
 		changes = append(changes, l.sample(f).all)
@@ -104,6 +109,16 @@ func (l *Log) chainByTime(files []*file) *chain {
 	changes := slices.Concat(l.samples(files)...)
 	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.time, b.time) })
 	return newChain(changes)
+}
+
+// chainAtJoins adds up chainAcross for each two neighbours.
+func (l *Log) chainAtJoins(s series) (total chain) {
+	s.neighbours(func(earlier, later *file) {
+		links, breaks := l.chainAcross(earlier, later)
+		total.links += links
+		total.breaks += breaks
+	})
+	return total
 }
 
 // chainAcross counts only the links and breaks between the end of one file and the start of another.

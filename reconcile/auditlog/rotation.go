@@ -11,7 +11,7 @@ import (
 // A series is the files that rotation has made of one log, oldest first.
 //
 // Their names give their order, since a clock can be set back. But names leave a choice: logrotate gives the oldest
-// file the highest number, and log4j 2 the lowest. The values decide, or failing them the times:
+// file the highest number, and log4j 2 the lowest. The times decide, unless the values clearly differ:
 // in the true order, an entry's old value is the new value of the entry before it for that key.
 type series []*file
 
@@ -63,27 +63,31 @@ func (l *Log) order(files []*file) series {
 		return nil
 	}
 	orders := possibleOrders(files)
-	if usual := orders[0]; usual.stepsBack() == 0 && usual.isSure() && usual.hasTimes() {
-		if _, breaks := l.chainAcross(usual[0], usual[1]); breaks == 0 {
-			return usual // without sampling every file
+	slices.SortStableFunc(orders, func(a, b series) int {
+		return cmp.Or(cmp.Compare(a.stepsBack(), b.stepsBack()), cmp.Compare(a.distance(), b.distance()))
+	})
+	best := orders[0]
+	if best.stepsBack() == 0 && best.isSure() && best.hasTimes() {
+		if links, breaks := l.chainAcross(best[0], best[1]); links > 0 && breaks == 0 {
+			return best // without sampling every file
 		}
 	}
-	best, bestLinks := orders[0], l.chainInOrder(orders[0]).links
+	joins := l.chainAtJoins(best)
 	for _, s := range orders[1:] {
-		links := l.chainInOrder(s).links
-		isBetter := cmp.Or(
-			cmp.Compare(links, bestLinks),
-			cmp.Compare(best.stepsBack(), s.stepsBack()),
-			cmp.Compare(best.distance(), s.distance())) > 0
-		if isBetter {
-			best, bestLinks = s, links
+		if other := l.chainAtJoins(s); other.isClearlyBetter(joins) {
+			best, joins = s, other
 		}
 	}
 	if best.stepsBack() == 0 {
 		return best
 	}
 	// A writer that goes on with the renamed file, while others have opened the new one, writes beside them.
-	if byTime := l.chainByTime(files).links; byTime > bestLinks || byTime == bestLinks && !best.isSure() {
+	inOrder, byTime := l.chainInOrder(best), l.chainByTime(files)
+	mended := inOrder.breaks - byTime.breaks
+	if byTime.links > inOrder.links && mended > 0 && 2*mended > joins.breaks && 4*joins.breaks > joins.links {
+		return nil
+	}
+	if !best.isSure() && inOrder.links <= byTime.links {
 		return nil
 	}
 	return best

@@ -2,6 +2,7 @@ package auditlog
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -108,6 +109,29 @@ func TestNamesOrderFilesBeforeTimesDo(t *testing.T) {
 			if len(values) != 3*entriesPerFile || !slices.IsSorted(values) || len(gaps) > 0 {
 				t.Errorf("%s, starting at %v: values %v, gaps %v", names, starts, values, log.Facts().Gaps)
 			}
+		}
+	}
+}
+
+// Without old values, only an insert after a delete is a link, and two collections that share keys give some by chance.
+func TestWeakValuesDoNotOverruleNamesAndTimes(t *testing.T) {
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		texts := make([]string, 4)
+		var exists [2][8]bool
+		for n := range 4 * entriesPerFile {
+			collection, key := random.IntN(2), random.IntN(8)
+			op := "insert"
+			if exists[collection][key] {
+				op = []string{"update", "delete"}[random.IntN(2)]
+			}
+			exists[collection][key] = op != "delete"
+			const line = `{"ts":%d,"op":%q,"key":"k%d","new_value":%d}` + "\n"
+			texts[n/entriesPerFile] += fmt.Sprintf(line, 1767225600+n, op, key, n)
+		}
+		log := openNamed(t, "a.log.3 a.log.2 a.log.1 a.log", texts)
+		if facts := log.Facts(); len(facts.Anomalies) > 0 || len(facts.Warnings) > 0 {
+			t.Errorf("seed %d: %q", seed, facts.Warnings)
 		}
 	}
 }
