@@ -21,8 +21,8 @@ type fieldID struct {
 
 // A habit is what is known of one field. Each count is of pairs.
 type habit struct {
-	name    string
-	isKnown bool // some stored value has the field
+	name string
+	held kinds // the types that its stored values have
 
 	asIs int // the logged value was the stored one's normal form already
 	// For each spelling: how often it gave the stored value, and how often it gave another although the two were equal.
@@ -91,7 +91,7 @@ func newHabits() *Habits { return &Habits{fields: map[fieldID]*habit{}} }
 func (h *Habits) field(id fieldID) *habit {
 	known := h.fields[id]
 	if known == nil {
-		known = &habit{isKnown: true}
+		known = &habit{}
 		if len(h.fields) < maxFields {
 			h.fields[id] = known
 			h.order = append(h.order, id)
@@ -104,6 +104,7 @@ func (h *Habits) add(other *Habits) {
 	for _, id := range other.order {
 		sum, more := h.field(id), other.fields[id]
 		sum.name = cmp.Or(sum.name, more.name)
+		sum.held |= more.held
 		sum.asIs += more.asIs
 		sum.sets += more.sets
 		sum.lists += more.lists
@@ -157,6 +158,7 @@ func (o *observer) count(counter *int) {
 func (o *observer) noteStored(n *node, at path, kind kinds) {
 	h := o.habit(at)
 	h.name = cmp.Or(h.name, n.name)
+	h.held |= kind
 	switch {
 	case kind&setKind != 0:
 		o.count(&h.sets)
@@ -208,6 +210,9 @@ func (o *observer) noteLogged(z *Normalizer, n *node, at path) {
 // HasAmbiguousSpellings reports whether some pair was equal only by a spelling that could also mean another value.
 func (h *Habits) HasAmbiguousSpellings() bool {
 	for _, field := range h.fields {
+		if field.held&ambiguousNormalForms != 0 {
+			return true
+		}
 		for i := range spellings {
 			if field.used[i] > 0 && spellings[i].ambiguous {
 				return true

@@ -223,7 +223,7 @@ func (z *Normalizer) read(n *node, at path) (node, bool) {
 	for i := range spellings {
 		s := &spellings[i]
 		isUsed := habit.used[i] > habit.unused[i]
-		isUsual := held&s.of != 0 && !s.ambiguous || i == trimmed || i == isoInstant && held == 0 && !habit.isKnown
+		isUsual := held&s.of != 0 && !s.ambiguous || i == trimmed || i == isoInstant && held == 0 && habit.held == 0
 		if held&s.of == 0 && !isUsed && !isUsual || habit.rulesOut(i) {
 			continue
 		}
@@ -245,10 +245,13 @@ func (z *Normalizer) read(n *node, at path) (node, bool) {
 	return best, bestRank > 0
 }
 
+// ambiguousNormalForms are the types whose normal form, base64 or seconds, is also a spelling of a different value.
+const ambiguousNormalForms = bytesKind | durationKind
+
 // isOnlyByChance reports whether a logged value that looks like the normal form of a stored one means something else,
 // as "1234" does in a field whose bytes are logged in hex: the normal form of bytes is base64.
 func (z *Normalizer) isOnlyByChance(n *node, held kinds, habit *habit) bool {
-	if held&(bytesKind|durationKind) == 0 {
+	if held&ambiguousNormalForms == 0 {
 		return false
 	}
 	for i := range spellings {
