@@ -25,7 +25,6 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/objectgraph"
-	"radarfs/internal/containers"
 )
 
 // New returns the engine.
@@ -38,7 +37,6 @@ type engine struct{ objectgraph.Framing }
 var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
-	_ containers.Store      = (*store)(nil)
 )
 
 func (engine) Name() string        { return "durus" }
@@ -77,21 +75,7 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 	if f == nil {
 		return nil, errors.New("not a Durus file: it has neither the signature nor a run of object records")
 	}
-	return &store{image: evidence.Data, format: f}, nil
-}
-
-type store struct {
-	image  *carver.Image
-	format *format
-	audit  containers.AuditLog
-}
-
-func (s *store) Format() carver.Format { return objectgraph.Format(s.format.name) }
-
-func (s *store) UseAuditLog(log containers.AuditLog) { s.audit = log }
-
-func (s *store) Survey(report func(carver.Damage)) carver.Survey {
-	log := readLog(s.image, s.format, report)
-	log.Audit = s.audit
-	return objectgraph.Survey(log, report)
+	return objectgraph.NewStore(f.name, func(report func(carver.Damage)) objectgraph.Log {
+		return readLog(evidence.Data, f, report)
+	}), nil
 }

@@ -100,10 +100,12 @@ func TestUnfinishedTransactionIsNoStateAndNoDamage(t *testing.T) {
 		repaired := readSound(t, slices.Concat(data[:last], make([]byte, 8*kills), data[last:]))
 		graphtest.Same(t, repaired.Values(carver.Active), sound.Values(carver.Active))
 	}
-	// A size that was zeroed to hide a transaction which others follow is damage.
-	if hidden := read(t, slices.Concat(killed, data[last:])); len(hidden.Damage) == 0 {
-		t.Error("a zeroed size before a further transaction is not reported")
+	// A copy may read the zero, and go on to later transactions. Durus cannot open that, so it is damage.
+	copied := read(t, slices.Concat(killed, data[last:]))
+	if len(copied.Damage) != 1 || !strings.Contains(copied.Damage[0].Cause, "size of zero") {
+		t.Errorf("damage %v", copied.Damage)
 	}
+	graphtest.Same(t, copied.Values(carver.Active), sound.Values(carver.Active))
 }
 
 func TestDamage(t *testing.T) {

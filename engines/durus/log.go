@@ -110,11 +110,20 @@ func (r *reader) salvage(at int64, t transaction) (next int64) {
 		return size
 	}
 	if r.isTorn(t) {
-		const cause = "the last transaction is torn, or the file was cut; what precedes it is read"
+		const cause = "the last transaction is torn, or the file was cut or copied while it was written; " +
+			"what precedes it is read"
 		r.report(r.Image.Damaged(at, size-at, cause).With(carver.DoubtsState))
 		r.page(at, size, "torn transaction")
 		r.add(t.first, t.last, true)
 		return size
+	}
+	if end := r.run(r.data, t.first, size); r.format == shelf && t.end == t.first && end > t.first && r.follows(end) {
+		const cause = "a transaction has a size of zero, yet others follow, as when the file was copied while it was " +
+			"written; Durus could not open it, but they are all read"
+		r.report(r.Image.Damaged(at, end-at, cause).With(carver.DoubtsState))
+		r.page(at, end, "transaction")
+		r.add(t.first, end, false)
+		return end
 	}
 	r.Gaps = true
 	limit := size

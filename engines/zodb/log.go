@@ -105,7 +105,8 @@ func (r *reader) transaction(t transaction) (end int64) {
 		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
 	default:
 		r.doubt(t.start, t.end(),
-			"a transaction is marked as unfinished, yet others follow; ZODB would drop them all, but they are read")
+			"a transaction is marked as unfinished, yet others follow, as when the file was copied while it was "+
+				"written; ZODB would drop them all, but they are read")
 	}
 	for at := t.records; at < t.trailer; {
 		record, _ := recordAt(r.data, at)
@@ -189,7 +190,8 @@ func (r *reader) endsEarly(at int64) {
 	if at+statusOffset < size && status(r.data[at+statusOffset]) == unfinished {
 		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
 	} else {
-		r.doubt(at, size, "the last transaction is torn, or the file was cut; what precedes it is read")
+		r.doubt(at, size,
+			"the last transaction is torn, or the file was cut or copied while it was written; what precedes it is read")
 	}
 }
 

@@ -24,7 +24,6 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/objectgraph"
-	"radarfs/internal/containers"
 )
 
 // New returns the engine.
@@ -37,7 +36,6 @@ type engine struct{ objectgraph.Framing }
 var (
 	_ carver.Locator        = engine{}
 	_ carver.PageRecognizer = engine{}
-	_ containers.Store      = (*store)(nil)
 )
 
 func (engine) Name() string { return "zodb" }
@@ -74,25 +72,13 @@ func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
 			return nil, errors.New("this FileStorage is encrypted; its records cannot be read without the key")
 		}
 	}
-	return &store{image: evidence.Data, version: version, blobs: findBlobs(evidence)}, nil
-}
-
-type store struct {
-	image   *carver.Image
-	version string
-	blobs   *blobFolder // nil if there is none
-	audit   containers.AuditLog
-}
-
-func (s *store) Format() carver.Format { return objectgraph.Format(s.version) }
-
-func (s *store) UseAuditLog(log containers.AuditLog) { s.audit = log }
-
-func (s *store) Survey(report func(carver.Damage)) carver.Survey {
-	log := readLog(s.image, report)
-	log.Audit = s.audit
-	if s.blobs != nil {
-		log.Blob, log.HasBlobs = s.blobs.read, !s.blobs.evidence.Guest
-	}
-	return objectgraph.Survey(log, report)
+	blobs := findBlobs(evidence)
+	return objectgraph.NewStore(version, func(report func(carver.Damage)) objectgraph.Log {
+		log := readLog(evidence.Data, report)
+		if blobs != nil {
+			log.Blob = blobs.read
+			log.HasBlobs = !evidence.Guest
+		}
+		return log
+	}), nil
 }

@@ -19,8 +19,11 @@ func Join(collection, key string) string {
 
 // Store is a carver.Store whose records depend on the audit log.
 type Store interface {
-	// UseAuditLog is called before the survey.
-	UseAuditLog(AuditLog)
+	// CompareWith is called before the survey. other is the snapshot's baseline or the baseline's snapshot, or nil.
+	CompareWith(log AuditLog, other Store)
+	// Holds reports whether a collection holds an object, or once did. Such an object is never written as a part of
+	// another record. Packing forgets the past, so two copies agree on that only if each asks the other.
+	Holds(oid uint64) bool
 }
 
 // AuditLog is what an engine may ask of an audit log. The first question costs a pass over all of it.

@@ -167,6 +167,12 @@ func (g *graph) decideContainers() {
 			owner.ownsCollection = true
 		}
 	}
+	g.held = make([]bool, len(g.objects))
+	for _, e := range g.edges {
+		if g.links[e.link].role == holds && g.isCollection(e.source) && len(g.segmentsDuring(e.source, e.span)) > 0 {
+			g.held[e.target] = true
+		}
+	}
 }
 
 // isRootTree reports whether a container is a tree that the root holds. That is the usual collection,

@@ -10,6 +10,7 @@ import (
 )
 
 var (
+	_ containers.Store        = (*store)(nil)
 	_ containers.Survey       = (*graph)(nil)
 	_ carver.Inspector        = (*graph)(nil)
 	_ carver.LastCommitLister = (*graph)(nil)
@@ -124,7 +125,7 @@ func (g *graph) ShowsReferences() bool {
 		l := &g.links[i]
 		isValue := l.role == inEntry || l.role == inAttribute || (l.role == holds && !g.isCollection(g.objects[l.source].top))
 		// A part that several objects refer to may enclose itself.
-		if isValue && (g.whilePart(l.target, l.span) != l.span || g.objects[l.source].depth >= g.objects[l.target].depth) {
+		if isValue && (!g.isPart(l.target) || g.objects[l.source].depth >= g.objects[l.target].depth) {
 			return true
 		}
 	}
@@ -153,7 +154,7 @@ func (g *graph) Referent(oid, database string) (r containers.Referent) {
 			}
 		}
 	}
-	if o := &g.objects[id]; o.separate || o.heldSince != forever {
+	if o := &g.objects[id]; o.separate {
 		r.Records = append(r.Records, containers.Name{Collection: looseCollection, Key: g.Notation.format(o.oid)})
 	}
 	r.IsPart = len(r.Records) == 0

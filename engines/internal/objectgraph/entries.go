@@ -158,8 +158,8 @@ func (g *graph) findRemoved(change *change) [][]uint32 {
 func (p *planner) listChangedParts(node objectID, present span, place placeID) {
 	for id := p.objects[node].links.from; id < p.objects[node].links.to; id++ {
 		l := &p.links[id]
-		during := p.whilePart(l.target, l.within(present))
-		if l.role != inEntry || during.empty() {
+		during := l.within(present)
+		if l.role != inEntry || during.empty() || !p.isPart(l.target) {
 			continue
 		}
 		p.begin(p.objects[node].top)

@@ -142,6 +142,36 @@ func TestVersionsAreWhatEachCommitChanged(t *testing.T) {
 	})
 }
 
+// The file is cut after each commit in turn, so that it is the last.
+func TestLastCommitNamesWhatItChanged(t *testing.T) {
+	folder := unpack(t, "graphs")
+	for _, engine := range []carver.Engine{zodb.New(), durus.New()} {
+		path := filepath.Join(folder, "history-0."+engine.Name())
+		data := enginetest.Bytes(t, path)
+		var got, want []string
+		for _, page := range graphtest.SoundReader(engine)(t, data).Pages[2:] {
+			store, err := engine.Open(enginetest.Memory(data[:page.Offset+page.Length]))
+			if err != nil {
+				t.Fatal(err)
+			}
+			names := map[string]bool{}
+			lister := store.Survey(func(carver.Damage) {}).(carver.LastCommitLister)
+			lister.LastCommit(&carver.Sink{Emit: func(r *carver.Record) {
+				if r.Key[0] != 'c' {
+					names[r.Collection+":"+string(r.Key)] = true
+				}
+			}})
+			if len(names) > 0 {
+				got = append(got, strings.Join(slices.Sorted(maps.Keys(names)), " "))
+			}
+		}
+		for _, commit := range readJSON[[]changes](t, path+".json") {
+			want = append(want, strings.Join(slices.Sorted(maps.Keys(commit)), " "))
+		}
+		graphtest.Same(t, got, want)
+	}
+}
+
 // What was packed is one state, although its records keep the transactions that wrote them.
 func TestVersionsAfterPacking(t *testing.T) {
 	eachGraph(t, "packed", func(t *testing.T, records []carver.Record, expected string) {

@@ -16,10 +16,8 @@ type logEngine struct {
 	objects commit
 }
 
-func (e logEngine) Open(*carver.Evidence) (carver.Store, error) { return e, nil }
-func (logEngine) Format() carver.Format                         { return Format("") }
-func (e logEngine) Survey(report func(carver.Damage)) carver.Survey {
-	return Survey(logOf(e.objects), report)
+func (e logEngine) Open(*carver.Evidence) (carver.Store, error) {
+	return storeOf(logOf(e.objects)), nil
 }
 
 // copiesOf is a root with one sound entry, and n that hold an object each.

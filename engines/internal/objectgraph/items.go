@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"radarfs/carver"
+	"radarfs/internal/containers"
 )
 
 // item is one thing to carve: some entries of a node, or one version of an object, as they were after a transaction.
@@ -19,7 +19,8 @@ type item struct {
 	list   int32 // in graph.removals; none for all of the node's entries
 	kind   itemKind
 	status itemStatus
-	// follows says that the node's revision before had the same path, just before this one.
+	// follows says that the node's revision before had the same path, just before this one,
+	// or that the item before is the object's last version.
 	follows bool
 	large   bool // it is enough for a part of its own
 }
@@ -51,11 +52,11 @@ func statusDuring(s span) itemStatus {
 	return past
 }
 
-// listVersions fills g.items.
-func (g *graph) listVersions(report func(carver.Damage)) {
-	p := &planner{graph: g, report: report, bytesLeft: g.copyLimit(), sizes: map[revisionID]int64{}}
+// listVersions fills g.items. other is the copy with which this file is compared, or nil.
+func (g *graph) listVersions(other containers.Store) {
+	p := &planner{graph: g, bytesLeft: g.copyLimit(), sizes: map[revisionID]int64{}}
 	p.stepsLeft = g.stepLimit()
-	p.findParts()
+	p.findParts(other)
 	p.listObjects()
 	p.listEntries()
 	p.listSeparate()

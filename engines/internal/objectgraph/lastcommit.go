@@ -26,10 +26,8 @@ func (g *graph) LastCommit(out *carver.Sink) {
 			continue
 		}
 		after = append(after, it)
-		if i > 0 && it.kind == objectValue {
-			if earlier := g.items[i-1]; earlier.kind == objectValue && earlier.object == it.object && earlier.link == it.link {
-				before = append(before, earlier)
-			}
+		if it.kind == objectValue && it.follows {
+			before = append(before, g.items[i-1])
 		}
 	}
 	for id, s := range g.segments {

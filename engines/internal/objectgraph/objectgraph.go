@@ -13,7 +13,7 @@
 // record's value. An object that cannot be a part, such as one that has left its container but is still referred
 // to, is a record of the collection "$objects", under its oid.
 //
-// An engine finds the revisions, and [Survey] does the rest:
+// An engine finds the revisions, and the survey does the rest:
 //
 //	scan.go, links.go, diff.go   read each revision once, for its references and for the entries that it changed
 //	reach.go                     finds what is live, and what damage has put in doubt
@@ -34,7 +34,6 @@ import (
 
 	"radarfs/carver"
 	"radarfs/engines/internal/expansion"
-	"radarfs/engines/internal/pickle"
 	"radarfs/internal/containers"
 )
 
@@ -101,8 +100,6 @@ type Log struct {
 	Blob func(oid OID, transaction carver.Page) ([]byte, error)
 	// HasBlobs says that the evidence has a folder of blobs that belongs to this file.
 	HasBlobs bool
-	// Audit, if set, tells how the application's audit log speaks of the database.
-	Audit containers.AuditLog
 }
 
 // UnfinishedWarning is for a file that ends in a transaction that was begun and not committed. That is no damage.
@@ -113,14 +110,6 @@ const UnfinishedWarning = "the last transaction was never committed, as when a p
 func (l *Log) Unreadable(from, to int64) carver.Damage {
 	const cause = "no transaction or record can be read here, so objects may be missing or out of date"
 	return l.Image.Damaged(from, to-from, cause)
-}
-
-// Format describes a store of objects. An application does not log a value's class, so equality leaves it out.
-func Format(version string) carver.Format {
-	return carver.Format{
-		Version: version, EngineFields: []string{pickle.ClassField}, History: carver.OrderedStates,
-		Conversions: carver.Conversions{NamesClasses: true},
-	}
 }
 
 // Positions in the graph's tables.
@@ -165,12 +154,11 @@ type object struct {
 	settled    bool        // no better route can be found
 	top        objectID    // for a node of a tree, the tree; for any other object, itself
 
-	container      bool        // or a node of one
-	asValue        bool        // it is a container, but the audit log treats it as a value
-	listed         bool        // it is a collection, and has a record of its own too
-	ownsCollection bool        // the path of a collection passes through its attributes
-	separate       bool        // it is never written as a part of another record
-	heldSince      commitIndex // when a collection first held it. From then on it is no part of another record.
+	container      bool // or a node of one
+	asValue        bool // it is a container, but the audit log treats it as a value
+	listed         bool // it is a collection, and has a record of its own too
+	ownsCollection bool // the path of a collection passes through its attributes
+	separate       bool // it is never written as a part of another record
 }
 
 func (o *object) live() bool { return o.until == forever }
@@ -178,6 +166,7 @@ func (o *object) live() bool { return o.until == forever }
 // graph is the survey of a log.
 type graph struct {
 	Log
+	damage  []carver.Damage
 	history []history
 	objects []object
 	dense   []objectID // by oid
@@ -197,6 +186,7 @@ type graph struct {
 
 	trees
 	routes
+	held       []bool // by object: a collection holds it, or once did
 	containers func() []containers.Container
 	audit      auditOutline
 	items      []item
@@ -210,45 +200,40 @@ type graph struct {
 	carvings  sync.Pool
 }
 
-// Survey maps the objects of a log.
-func Survey(log Log, report func(carver.Damage)) carver.Survey {
-	g := &graph{Log: log, seed: maphash.MakeSeed(), audit: newAuditOutline(log.Audit)}
-	g.growth = expansion.ForFile(int64(len(log.Image.Bytes)), g.dryRun)
+func (g *graph) report(d carver.Damage) { g.damage = append(g.damage, d) }
+
+// trace works out what each object is, and how the root led to it at each time.
+func (g *graph) trace() {
+	g.seed = maphash.MakeSeed()
+	g.growth = expansion.ForFile(int64(len(g.Image.Bytes)), g.dryRun)
+	g.containers = sync.OnceValue(g.listContainers)
 	g.revisionsByObject = sync.OnceValue(g.groupRevisions)
 	g.index()
-	misfiled := g.checkChains(report)
-	damage, candidates := g.trace(misfiled)
-	if g.decideClasses(candidates) {
-		g.Gaps = log.Gaps
+	misfiled := g.checkChains()
+	hadGaps, known := g.Gaps, len(g.damage)
+	candidates := g.followReferences(misfiled)
+	if g.decideClasses(candidates) { // some class is not what its states looked like, so start again
+		g.Gaps = hadGaps
+		g.damage = g.damage[:known]
 		g.index()
-		damage, _ = g.trace(misfiled)
-	}
-	for _, d := range damage {
-		report(d)
+		g.followReferences(misfiled)
 	}
 	g.decideContainers()
-	g.listVersions(report)
-	g.divide()
-	g.containers = sync.OnceValue(g.listContainers)
-	return g
 }
 
-// trace reads the revisions and follows their references. It returns the damage instead of
-// reporting it, since it is done again if some class turns out not to be what its states looked like.
-func (g *graph) trace(misfiled []objectID) (damage []carver.Damage, candidates []candidate) {
+func (g *graph) followReferences(misfiled []objectID) []candidate {
 	for _, id := range misfiled {
 		g.objects[id].unreliable = true
 		g.Gaps = true
 	}
-	report := func(d carver.Damage) { damage = append(damage, d) }
 	faults, candidates := g.scan()
 	g.damagedCommits = map[commitIndex]bool{}
 	for _, f := range faults {
 		g.damagedCommits[g.Revisions[f.revision].Page] = true
 	}
-	g.reach(faults, report)
-	g.followHistory(report)
-	return damage, candidates
+	g.reach(faults)
+	g.followHistory()
+	return candidates
 }
 
 func (g *graph) Pages() []carver.Page { return g.Log.Pages }
@@ -278,7 +263,7 @@ func (g *graph) index() {
 	}
 	g.objects = make([]object, count)
 	for i := range g.objects {
-		g.objects[i] = object{first: none, last: none, via: none, top: objectID(i), heldSince: forever}
+		g.objects[i] = object{first: none, last: none, via: none, top: objectID(i)}
 	}
 	for i := range g.Revisions {
 		o := &g.objects[g.history[i].object]
@@ -297,13 +282,13 @@ func (g *graph) index() {
 }
 
 // checkChains returns both of the objects to which each revision with a wrong oid may belong.
-func (g *graph) checkChains(report func(carver.Damage)) (misfiled []objectID) {
+func (g *graph) checkChains() (misfiled []objectID) {
 	for i := 0; g.Follows != nil && i < len(g.Revisions); i++ {
 		if g.Revisions[i].Void {
 			continue
 		}
 		if other, err := g.Follows(i, int(g.history[i].previous)); err != nil {
-			report(g.revisionDamage(revisionID(i), err))
+			g.report(g.revisionDamage(revisionID(i), err))
 			misfiled = append(misfiled, g.history[i].object, g.history[other].object)
 		}
 	}

@@ -58,6 +58,10 @@ func logOf(commits ...commit) Log {
 	return log
 }
 
+func storeOf(log Log) carver.Store {
+	return NewStore("", func(func(carver.Damage)) Log { return log })
+}
+
 // carve returns a line for each record and for each piece of damage, sorted.
 func carve(log Log) (lines []string) {
 	report := func(d carver.Damage) { lines = append(lines, fmt.Sprintf("! %s (%s)", d.Cause, d.Effect)) }
@@ -71,7 +75,7 @@ func carve(log Log) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("%s%s %s:%s=%.60s", r.Status, doubt, collection, r.Key, r.Value))
 	}}
-	survey := Survey(log, report)
+	survey := storeOf(log).Survey(report)
 	for i, page := range survey.Pages() {
 		for part := range page.Parts {
 			survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"container/heap"
 	"errors"
-
-	"radarfs/carver"
 )
 
 // route is a chain of links from the root to an object.
@@ -38,12 +36,12 @@ func (f *routeQueue) Push(w any)        { *f = append(*f, w.(route)) }
 func (f *routeQueue) Pop() any          { *f = (*f)[:len(*f)-1]; return nil }
 
 // reach finds the best route to each object, and reports the faults now that it is known which are in the live state.
-func (g *graph) reach(faults []fault, report func(carver.Damage)) {
+func (g *graph) reach(faults []fault) {
 	if root := g.find(rootOID); root != none && g.exists(root) {
 		g.walk(route{object: root, via: none, until: forever})
 	} else if g.holdsObjects() {
 		const cause = "the root object is missing, so it is not known what is live"
-		report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), cause))
+		g.report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), cause))
 		g.Gaps = true
 	}
 	for _, f := range faults {
@@ -54,14 +52,14 @@ func (g *graph) reach(faults []fault, report func(carver.Damage)) {
 			o.unreliable = o.unreliable || g.history[f.revision].shape == unreadable
 		}
 	}
-	g.checkTrees(report)
+	g.checkTrees()
 	if g.Gaps {
 		g.reattach()
 		g.salvage()
 	}
 	for _, f := range faults {
 		if _, dangling := errors.AsType[missingError](f.cause); !dangling || g.isLive(f.revision) {
-			report(g.damaged(f.revision, f.cause))
+			g.report(g.damaged(f.revision, f.cause))
 		}
 	}
 }
@@ -134,7 +132,7 @@ var errMisplacedNode = errors.New(
 
 // checkTrees reports each live node that has two parents or lies below itself.
 // Some other node has then lost its parent.
-func (g *graph) checkTrees(report func(carver.Damage)) {
+func (g *graph) checkTrees() {
 	for id := range g.objects {
 		o := &g.objects[id]
 		if !o.live() || o.last == none {
@@ -153,7 +151,7 @@ func (g *graph) checkTrees(report func(carver.Damage)) {
 			}
 		}
 		if parents > 1 {
-			report(g.damaged(o.last, errMisplacedNode))
+			g.report(g.damaged(o.last, errMisplacedNode))
 			g.Gaps = true
 			o.unreliable = o.unreliable || g.history[o.last].shape == application
 		}

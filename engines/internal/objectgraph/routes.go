@@ -54,7 +54,7 @@ func (q offerQueue) Less(i, j int) bool {
 
 // followHistory finds the segments of every object. Moving a container moves all that is within it, so a small file
 // can describe a vast history. Past a limit only the last state is followed, and other revisions have no order.
-func (g *graph) followHistory(report func(carver.Damage)) {
+func (g *graph) followHistory() {
 	g.nodes = groupBy(len(g.objects), len(g.objects), func(id objectID) objectID {
 		if g.isTop(id) {
 			return none
@@ -65,7 +65,7 @@ func (g *graph) followHistory(report func(carver.Damage)) {
 		return
 	}
 	const cause = "its containers were moved or restored so often that the order of past revisions is not worked out"
-	report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), cause).With(carver.LosesHistory))
+	g.report(g.Image.Damaged(0, int64(len(g.Image.Bytes)), cause).With(carver.LosesHistory))
 	// In a single state each link is followed once.
 	g.followFrom(commitIndex(len(g.Log.Pages)-1), 1+8*(len(g.objects)+len(g.links)))
 }

@@ -86,9 +86,8 @@ func (a *assembler) appendReference(dst []byte, v pickle.Value, from *level) ([]
 	if oid, ok := target(v); ok && a.withParts {
 		id = a.find(oid)
 	}
-	a.partLost = a.partLost || (id != none && a.objects[id].unreliable && a.objects[id].heldSince == forever)
-	if id == none || a.whilePart(id, span{a.at, a.at + 1}).empty() || slices.Contains(a.path, id) ||
-		len(a.path) > maxPartDepth {
+	a.partLost = a.partLost || (id != none && a.objects[id].unreliable && !a.held[id])
+	if id == none || !a.isPart(id) || slices.Contains(a.path, id) || len(a.path) > maxPartDepth {
 		return a.Notation.appendReference(dst, v)
 	}
 	a.hasParts = true

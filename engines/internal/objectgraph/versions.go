@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"radarfs/carver"
+	"radarfs/internal/containers"
 )
 
 // Limits on the parts of one record. An object past them is a record of its own, in $objects.
@@ -50,7 +51,6 @@ type commitOf struct {
 // each key that holds it, so a small file could ask for any number of copies.
 type planner struct {
 	*graph
-	report    func(carver.Damage)
 	bytesLeft int64
 	stepsLeft int
 	sizes     map[revisionID]int64 // rendered, of those with many uses
@@ -65,8 +65,15 @@ type planner struct {
 	large   bool
 }
 
-// findParts rules out the objects that cannot be parts of other records, always or from some time on.
-func (p *planner) findParts() {
+// findParts rules out the objects that cannot be parts of other records.
+func (p *planner) findParts(other containers.Store) {
+	for id := range objectID(len(p.objects)) {
+		if o := &p.objects[id]; p.held[id] {
+			o.separate = true // listObjects sees to it
+		} else if other != nil && len(p.edgesTo(id)) > 0 && other.Holds(uint64(o.oid)) {
+			p.makeSeparate(id)
+		}
+	}
 	for _, s := range p.segments {
 		if s.edge == none {
 			p.makeSeparate(s.object)
@@ -80,18 +87,13 @@ func (p *planner) findParts() {
 			switch role := p.links[e.link].role; {
 			case role == inName:
 				p.makeSeparate(id)
-			case role == holds && p.isCollection(e.source):
-				if during := p.segmentsDuring(e.source, e.span); len(during) > 0 {
-					o.heldSince = min(o.heldSince, max(e.from, p.segments[during[0]].from))
-				}
 			case e.source != last && p.objects[e.source].depth <= o.depth: // a deeper one points back at its owner
 				sharers++
 				last = e.source
 			}
 		}
 		const smallPart = 4 << 10
-		if sharers > maxSharers && o.heldSince == forever && o.last != none && !p.isCollection(id) &&
-			(len(p.linksFrom(id)) > 0 || p.history[o.last].size > smallPart) {
+		if sharers > maxSharers && p.isPart(id) && o.last != none && (len(p.linksFrom(id)) > 0 || p.history[o.last].size > smallPart) {
 			p.separate(id)
 		}
 	}
@@ -112,12 +114,9 @@ func (p *planner) separate(id objectID) {
 	}
 }
 
-// whilePart narrows a span to when an object is written within whatever refers to it.
-func (g *graph) whilePart(id objectID, during span) span {
-	if o := &g.objects[id]; o.separate || !g.isTop(id) || g.isCollection(id) {
-		return span{}
-	}
-	return during.within(span{0, g.objects[id].heldSince})
+// isPart reports whether an object is written within whatever refers to it.
+func (g *graph) isPart(id objectID) bool {
+	return !g.objects[id].separate && g.isTop(id) && !g.isCollection(id)
 }
 
 // listObjects adds the versions of the objects that collections hold or once held. Live ones are served first.
@@ -126,7 +125,7 @@ func (p *planner) listObjects() {
 	for _, live := range []bool{true, false} {
 		for id := range objectID(len(p.objects)) {
 			o := &p.objects[id]
-			if o.live() == live && (o.heldSince != forever || o.listed) {
+			if o.live() == live && (p.held[id] || o.listed) {
 				holdings = p.appendHoldings(holdings[:0], id)
 				p.listRecords(id, holdings)
 			}
@@ -138,7 +137,7 @@ func (p *planner) listObjects() {
 func (p *planner) listSeparate() {
 	for i := 0; i < len(p.pending); i++ {
 		if id := p.pending[i]; !p.isCollection(id) {
-			p.listRecords(id, p.appendLoose(nil, id, span{0, p.objects[id].heldSince}, nil))
+			p.listRecords(id, p.appendLoose(nil, id, nil))
 		}
 	}
 }
@@ -176,20 +175,17 @@ func (p *planner) appendHoldings(holdings []holding, id objectID) []holding {
 			}
 		}
 	}
-	switch {
-	case !isCollection:
-		return p.appendLoose(holdings, id, span{o.heldSince, forever}, held)
-	case p.hasAttributes(id):
-		return p.appendLoose(holdings, id, span{0, forever}, held)
+	if !isCollection || p.hasAttributes(id) {
+		return p.appendLoose(holdings, id, held)
 	}
 	return holdings
 }
 
-// appendLoose appends the pieces of a span in which the root led to an object, and no collection held it.
-func (g *graph) appendLoose(holdings []holding, id objectID, during span, held spanSet) []holding {
+// appendLoose appends the spans in which the root led to an object, and no collection held it.
+func (g *graph) appendLoose(holdings []holding, id objectID, held spanSet) []holding {
 	first := len(holdings)
-	for _, s := range g.segmentsDuring(id, during) {
-		for _, piece := range held.appendMissing(nil, g.segments[s].within(during)) {
+	for _, s := range g.segmentsOf.of(id) {
+		for _, piece := range held.appendMissing(nil, g.segments[s].span) {
 			if last := len(holdings) - 1; last >= first && holdings[last].to == piece.from {
 				holdings[last].to = piece.to
 			} else {
@@ -269,7 +265,6 @@ func (p *planner) addVersions(id objectID, h holding, commits []commitOf) {
 	if h.alias {
 		it.kind = aliasValue
 	}
-	added := false
 	for i, commit := range commits {
 		own := p.revisionAt(id, commit.at)
 		if own == none || !p.history[own].shape.readable() {
@@ -283,10 +278,10 @@ func (p *planner) addVersions(id objectID, h holding, commits []commitOf) {
 			it.status = statusDuring(h.span)
 		}
 		p.items = append(p.items, it)
-		added = true
+		it.follows = true
 	}
 	// The node that held it gives the tombstone for any other record.
-	if added && h.link == none && h.to != forever && !p.damagedCommits[h.to] {
+	if it.follows && h.link == none && h.to != forever && !p.damagedCommits[h.to] {
 		it.kind, it.at, it.large = removedObject, h.to, false
 		p.items = append(p.items, it)
 	}
@@ -364,7 +359,7 @@ func (p *planner) eachPart(id objectID, during span, visit func(objectID, span))
 				return
 			}
 			if l.role == inAttribute || (!isCollection && (l.role == holds || l.role == inEntry)) {
-				if both := p.whilePart(l.target, l.within(present)); !both.empty() {
+				if both := l.within(present); !both.empty() && p.isPart(l.target) {
 					visit(l.target, both)
 				}
 			}

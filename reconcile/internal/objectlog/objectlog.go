@@ -50,15 +50,20 @@ func New(log *auditlog.Log, snapshot, baseline *carver.Snapshot, equal Equal) *L
 		log: log, equal: equal, index: &index{log: log},
 		restated: map[auditlog.Position]*auditlog.Entry{}, wholeLogs: map[auditlog.Position]wholeEntry{},
 	}
-	for _, file := range []*carver.Snapshot{snapshot, baseline} {
-		if file == nil {
-			continue
-		}
-		if store, ok := file.Store().(containers.Store); ok {
-			store.UseAuditLog(l.index)
-			l.files = append(l.files, file)
+	store, ok := snapshot.Store().(containers.Store)
+	if !ok {
+		return l
+	}
+	l.files = append(l.files, snapshot)
+	var earlier containers.Store
+	if baseline != nil {
+		earlier, ok = baseline.Store().(containers.Store)
+		if ok {
+			earlier.CompareWith(l.index, store)
+			l.files = append(l.files, baseline)
 		}
 	}
+	store.CompareWith(l.index, earlier)
 	return l
 }
 

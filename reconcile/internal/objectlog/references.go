@@ -23,8 +23,24 @@ type references struct {
 	entries map[auditlog.Position]*auditlog.Entry
 	// versions has the values of each record that has a reference or is referred to, as JSON, oldest first.
 	versions map[containers.Name][][]byte
-	// spelled has each value of a record in $objects that the log gave within another record's.
-	spelled sync.Map
+
+	mutex sync.Mutex
+	// looseUpdates counts the changes to records of $objects that the log shows within the values of other records.
+	looseUpdates map[looseUpdate]int
+}
+
+type looseUpdate struct{ oid, old, new string }
+
+// noteLoose holds the objects that one logged value spells out against those that the values before it did.
+func (r *references) noteLoose(before, now map[string][]byte) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	for oid, value := range now {
+		if old, ok := before[oid]; ok && !bytes.Equal(old, value) {
+			r.looseUpdates[looseUpdate{oid, string(old), string(value)}]++
+		}
+		before[oid] = value
+	}
 }
 
 type version struct {
@@ -56,6 +72,7 @@ func (l *Log) findReferences(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	l.references.looseUpdates = map[looseUpdate]int{}
 	names := slices.Collect(maps.Keys(byRecord))
 	err = parallel.ForContext(ctx, len(names), func(_, i int) {
 		l.respellAll(names[i], referring[names[i]], byRecord[names[i]])
@@ -179,26 +196,30 @@ func (l *Log) respellAll(name containers.Name, stored [][]byte, entries []*audit
 	const alwaysTried = 4
 	tries := 64 * (len(stored) + len(entries))
 	current := 0
+	loose := map[string][]byte{}
 	restate := func(v *auditlog.Value, from int, partial bool) {
 		logged := documentOf(*v)
 		if logged == nil {
 			return
 		}
-		best := -1
+		best := speller{}
 		for n := 0; n < len(stored) && (n < alwaysTried || tries > 0); n++ {
 			tries--
 			i := (from + n) % len(stored)
 			s := speller{Log: l, record: name}
 			text := s.respell(stored[i], logged, partial)
-			if !partial && l.equal(name.Collection, stored[i], text) {
+			isEqual := !partial && l.equal(name.Collection, stored[i], text)
+			if isEqual || s.replaced > best.replaced {
 				v.Text = text
+				best = s
+			}
+			if isEqual {
 				current = i
-				return
+				break
 			}
-			if s.replaced > max(best, 0) {
-				v.Text = text
-				best = s.replaced
-			}
+		}
+		if len(best.loose) > 0 {
+			l.references.noteLoose(loose, best.loose)
 		}
 	}
 	var last []byte
@@ -223,6 +244,7 @@ type speller struct {
 	depth    int // of objects that are spelled out within each other
 	steps    int
 	replaced int
+	loose    map[string][]byte // the values of the records in $objects that it found spelled out, by key
 }
 
 // respell returns the logged value with each spelling of a referred object replaced by the stored reference.
@@ -344,14 +366,18 @@ func (s *speller) spells(reference, logged []byte) bool {
 	if !isComposite(logged) || s.depth == deepest {
 		return false
 	}
-	for _, name := range r.Records {
+	for _, name := range slices.Backward(r.Records) { // $objects first, since only those need noting
 		for _, value := range slices.Backward(s.references.versions[name]) {
 			inner := speller{Log: s.Log, record: name, depth: s.depth + 1, steps: s.steps + 1}
 			matches := s.steps < mostSteps && s.equal(name.Collection, value, inner.respell(value, logged, false))
 			s.steps = inner.steps
 			if matches {
+				if s.loose == nil {
+					s.loose = map[string][]byte{}
+				}
+				maps.Copy(s.loose, inner.loose)
 				if name.Collection == containers.Loose {
-					s.references.spelled.Store(name.Key+string(value), true)
+					s.loose[name.Key] = value
 				}
 				return true
 			}

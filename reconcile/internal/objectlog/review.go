@@ -46,7 +46,8 @@ type review struct {
 	// loggedParents has each collection in which the log speaks of some container.
 	loggedParents map[string]bool
 	// taken has the members that went with a container whose removal was logged, by their path from it.
-	taken map[string][]*Change
+	taken     map[string][]*Change
+	explained map[looseUpdate]int
 }
 
 // Review judges each change. It follows a call of Scan.
@@ -54,6 +55,7 @@ func (l *Log) Review(changes []Change) []Verdict {
 	r := review{
 		Log: l, hasLog: l.log.End() > 0, hasBaseline: len(l.files) > 1,
 		wholeByPath: map[string][]wholeEntry{}, loggedParents: map[string]bool{}, taken: map[string][]*Change{},
+		explained: map[looseUpdate]int{},
 	}
 	l.mutex.RLock()
 	for _, at := range slices.Sorted(maps.Keys(l.wholeLogs)) {
@@ -159,8 +161,12 @@ func (r *review) cameWithContainer(c *Change) bool {
 func (r *review) isSetUp(c *Change) bool {
 	if c.Collection == containers.Loose {
 		// Such an object comes and goes with the references to it, and those are compared.
-		_, spelled := r.references.spelled.Load(c.Key + string(c.New))
-		return c.Op != auditlog.Update || spelled
+		if c.Op != auditlog.Update {
+			return true
+		}
+		update := looseUpdate{c.Key, string(c.Old), string(c.New)}
+		r.explained[update]++
+		return r.explained[update] <= r.references.looseUpdates[update]
 	}
 	container := r.paths.at(c.Name)
 	if container == nil {

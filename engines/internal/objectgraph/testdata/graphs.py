@@ -59,7 +59,7 @@ class History:
 
     def change(self) -> None:
         rng = self.rng
-        container, key, roll = rng.choice(self.containers), f"k{rng.randrange(40):02}", rng.random()
+        container, key, roll = (rng.choice(self.containers), f"k{rng.randrange(40):02}", rng.random())
         if roll < 0.3:
             container[key] = self.text()
         elif roll < 0.45:
@@ -168,7 +168,7 @@ class Tamper:
         kinds = [kit.Thing, kit.Slotted, kit.Tree, kit.Map, kit.Folder, kit.List, kit.Notes, kit.Set, Plain, dict, list]
         if depth > 4 or rng.random() < 0.08 * depth:
             return rng.choice(self.objects) if self.objects and rng.random() < 0.4 else "text"
-        item = rng.choice(kinds)()
+        item: Any = rng.choice(kinds)()
         if isinstance(item, kit.Base):
             owner = item
             self.objects.append(item)
