@@ -136,15 +136,23 @@ func (h *history) find(m mapID, root position, id int64) (stamp, presence) {
 
 // leafFor returns the leaf in which a document would be, or nil if a page on the way cannot be read.
 func (h *history) leafFor(m mapID, root position, id int64) *treePage {
+	return h.page(m, h.leafPosition(m, root, id))
+}
+
+// leafPosition is leafFor without reading the leaf. It returns zero if a branch cannot be read.
+func (h *history) leafPosition(m mapID, root position, id int64) position {
 	const maxHeight = 64
+	if !root.isBranch() {
+		return root
+	}
 	p := h.page(m, root)
-	for range maxHeight {
-		if p == nil || p.children == nil {
-			return p
-		}
+	for height := 0; p != nil && height < maxHeight; height++ {
 		i, found := slices.BinarySearch(p.ids, id)
 		if found {
 			i++ // a branch's key is the least that the child after it may hold
+		}
+		if !p.children[i].position.isBranch() {
+			return p.children[i].position
 		}
 		next := p.reached[i].Load()
 		if next == nil {
@@ -153,10 +161,13 @@ func (h *history) leafFor(m mapID, root position, id int64) *treePage {
 		}
 		p = next
 	}
-	return nil
+	return 0
 }
 
 func (h *history) page(m mapID, at position) *treePage {
+	if at == 0 {
+		return nil
+	}
 	p, err := h.survey.pageOf(at, m)
 	if err != nil || !h.survey.isIntact(h.survey.byID[at.chunk()], extent{p.offset, p.end()}) {
 		return nil
@@ -200,6 +211,7 @@ func decodeTreePage(p *page) *treePage {
 		return nil
 	}
 	r := reader{data: body}
+	decoded.ids = make([]int64, 0, min(p.keys, len(body)/64))
 	for i := range p.keys {
 		id, isID := w.id(r.value(0))
 		if !isID || i > 0 && id <= decoded.ids[i-1] {

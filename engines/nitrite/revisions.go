@@ -53,7 +53,8 @@ func (h *history) replacedAt(c *chunk, l leaf) int {
 		return 0
 	}
 	list := h.versions[l.mapID]
-	hasLeaf := func(i int) bool { return h.leafFor(l.mapID, list[i].root, p.ids[0]) == p }
+	own := c.positionOf(&stored)
+	hasLeaf := func(i int) bool { return h.leafPosition(l.mapID, list[i].root, p.ids[0]).isSamePage(own) }
 	first := firstAfter(list, c.version)
 	i := first + sort.Search(len(list)-first, func(i int) bool { return !hasLeaf(first + i) })
 	if i == 0 || i == len(list) || !hasLeaf(i-1) || !h.hasEveryVersion(list[i-1].version, list[i].version) {
