@@ -207,10 +207,34 @@ func TestKeysOfTheLastCommit(t *testing.T) {
 		}
 	})
 	var keys []string
-	surveyOf(t, w.data).lastCommit(&carver.Sink{Emit: func(r *carver.Record) { keys = append(keys, string(r.Key)) }})
+	surveyOf(t, w.data).LastCommit(&carver.Sink{Emit: func(r *carver.Record) { keys = append(keys, string(r.Key)) }})
 	slices.Sort(keys)
 	keys = slices.Compact(keys)
 	if !slices.Equal(keys, []string{"key#010", "key#200", "new"}) {
 		t.Errorf("got %q", keys)
+	}
+}
+
+// A later commit may put any page where the copy's meta page expects the root.
+func TestRootThatIsAnotherBucketsPage(t *testing.T) {
+	data := start(t, true).file()
+	sound := read(t, data)
+	find := func(kind, collection string) carver.Page {
+		return sound.Pages[slices.IndexFunc(sound.Pages, func(p carver.Page) bool {
+			return p.Live && p.Type == kind && p.Collection == collection
+		})]
+	}
+	const idSize = 8
+	for _, other := range []carver.Page{find("leaf", "data"), find("branch", "")} {
+		torn := slices.Clone(data)
+		for _, page := range sound.Pages {
+			if page.Type == "leaf" && bytes.Contains(page.Bytes(), []byte("data")) {
+				copy(torn[page.Offset+idSize:], other.Bytes()[idSize:])
+			}
+		}
+		isInRoot := func(r carver.Record) bool { return r.Collection == "" && !r.Unplaced }
+		if got := read(t, torn); slices.ContainsFunc(got.Records, isInRoot) || !conditionOf(t, torn).Torn {
+			t.Errorf("with a %s page as the root: damage %v", other.Type, got.Damage)
+		}
 	}
 }

@@ -10,8 +10,9 @@ import (
 type survey struct{ *bolt.Commits }
 
 var (
-	_ carver.SlackCarver = survey{}
-	_ carver.Inspector   = survey{}
+	_ carver.SlackCarver      = survey{}
+	_ carver.Inspector        = survey{}
+	_ carver.LastCommitLister = survey{}
 )
 
 func (s survey) Carve(part carver.Part, out *carver.Sink) {
@@ -61,4 +62,4 @@ func (s survey) Condition() carver.Condition {
 	return c
 }
 
-func (s survey) lastCommit(out *carver.Sink) { s.LastChanges(out, out.Emit) }
+func (s survey) LastCommit(out *carver.Sink) { s.LastChanges(out, out.Emit) }

@@ -138,6 +138,8 @@ func (w *walker) walk(at pointer, amongLeaves bool) {
 		lose("lies too deep in its tree")
 	case n.count == 0 && (n.kind == branchPage || at.height > 0):
 		lose("lists nothing")
+	case at.bucket == rootBucket && at.height == 0 && w.leadsToPlainRecords(n):
+		lose("is a page of some other bucket")
 	case !fitsRange(n, at.keys):
 		lose("holds keys outside the range that its parent gives it")
 		w.misplaced = append(w.misplaced, at)
@@ -150,6 +152,21 @@ func (w *walker) walk(at pointer, amongLeaves bool) {
 	}
 }
 
+// leadsToPlainRecords reports whether a node's first leaf has several records and no bucket.
+// No leaf of the root bucket is like that, not even with one element damaged.
+func (f *File) leadsToPlainRecords(n node) bool {
+	for range maxHeight {
+		if n.kind == leafPage {
+			return n.count > 1 && n.isPacked() && n.holdsSoundRecords(0, n.count)
+		}
+		if n.kind != branchPage || n.listed() == 0 {
+			break
+		}
+		n, _ = f.node(n.child(0))
+	}
+	return false
+}
+
 // fitsRange reports whether the node's first or last key lies in the range.
 func fitsRange(n node, keys keyRange) bool {
 	first, last := n.key(0), n.key(n.count-1)
@@ -159,7 +176,10 @@ func fitsRange(n node, keys keyRange) bool {
 // walkMisplaced accepts the misplaced pages that no other parent has claimed, since the damage may have been to the
 // parent's keys and not to its pointer. Their records are uncertain.
 func (w *walker) walkMisplaced() {
-	for i := 0; i < len(w.misplaced); i++ {
+	// A damaged key misplaces a page or two. Many are misplaced where later commits have reused them, as in a file
+	// that was copied while it was written. Those are other versions of pages that the tree has already.
+	const mostFromDamage = 2
+	for i := 0; i < len(w.misplaced) && len(w.misplaced) <= mostFromDamage; i++ {
 		if at := w.misplaced[i]; !w.states[at.id].live {
 			at.keys = keyRange{}
 			at.salvaged = true
