@@ -76,9 +76,9 @@ func (d *describer) describe(findings []rules.Finding, p placer) []Finding {
 			if from.Doubt != rules.NoDoubt {
 				f.addToReason(d.explanation(from, records))
 			}
-			if from.IsLatest && !from.Lead && from.Doubt == rules.NoDoubt && d.inLastCommit()[hasher.Key(f.Key)] {
+			if from.IsLatest && !from.Lead && d.inLastCommit()[hasher.Key(f.Key)] {
 				f.LastCommit = true
-				f.addToReason("this was the database's last commit, which a crash may have kept out of the log")
+				f.addToReason("the database's last commit changed this key, and a crash may have kept that out of the log")
 			}
 		}
 	})

@@ -13,6 +13,7 @@
 package reorder
 
 import (
+	"slices"
 	"time"
 
 	"radarfs/internal/canonical"
@@ -28,21 +29,47 @@ type Line struct {
 	// Optional says that the entry may be left out, since it may belong on the other side of the baseline.
 	Optional bool
 
+	// needs is a value that must have been written before the line, and gives are those that it writes. Among
+	// field-level entries, these are single fields too.
+	needs  canonical.Digest
+	gives  []canonical.Digest
 	fields canonical.Digest // of the values of a field-level entry
 }
 
 // Read reads the lines of some entries again.
 func Read(replayer *replay.Replayer, entries []replay.Entry) []Line {
 	lines := make([]Line, len(entries))
+	hasFieldLevel := slices.ContainsFunc(entries, func(e replay.Entry) bool { return e.Op.OnFields() })
 	for i, e := range entries {
 		logged := replayer.Logged(e.At)
-		lines[i] = Line{Entry: e, Time: logged.Time, User: canonical.Bytes(logged.User)}
-		if e.Op.OnFields() {
-			lines[i].fields = canonical.Bytes(logged.New.Text).Minus(canonical.Bytes(logged.Old.Text))
+		line := Line{Entry: e, Time: logged.Time, User: canonical.Bytes(logged.User), needs: e.Old}
+		if hasFieldLevel {
+			value, _ := replay.LoggedValue(logged, replay.AfterEntry)
+			line.gives = replayer.FieldDigests(value)
 		}
+		if e.Op.OnFields() {
+			line.fields = canonical.Bytes(logged.New.Text).Minus(canonical.Bytes(logged.Old.Text))
+			line.needs = changedField(replayer.FieldDigests(logged.Old.Text), line.gives)
+		} else {
+			line.gives = append(line.gives, e.New)
+		}
+		lines[i] = line
 	}
 	return lines
 }
+
+// changedField returns the first old field that is not among the new ones, or zero.
+func changedField(oldFields, newFields []canonical.Digest) canonical.Digest {
+	for _, field := range oldFields[:min(len(oldFields), maxLookups)] {
+		if !slices.Contains(newFields, field) {
+			return field
+		}
+	}
+	return canonical.Digest{}
+}
+
+// needsValue reports whether the line says what must come before it. For an insert that is absence.
+func (l *Line) needsValue() bool { return l.Op == auditlog.Insert || l.needs != canonical.Digest{} }
 
 // Policy says which lines may change places, or be left out.
 type Policy struct {
@@ -108,6 +135,12 @@ func (p Policy) HasChoice(lines []Line) bool {
 	return false
 }
 
+// LooseAllowsMore reports whether a loose policy could give another order than a strict one.
+func LooseAllowsMore(skew time.Duration, lines []Line) bool {
+	return slices.ContainsFunc(lines, func(l Line) bool { return l.Time == auditlog.NoTime || l.OmitsOldValue() }) ||
+		!slices.Equal(Policy{Skew: skew}.repeats(lines), Policy{Skew: skew, Loose: true}.repeats(lines))
+}
+
 // AmongRecords orders the lines of a key that several records share. It leaves out every repeat, and lets a line whose
 // old value no record has wait for a close line that writes it. start has the values of the baseline's records.
 func (p Policy) AmongRecords(start []canonical.Digest, lines []Line) []replay.Entry {
@@ -115,7 +148,7 @@ func (p Policy) AmongRecords(start []canonical.Digest, lines []Line) []replay.En
 	for _, value := range start {
 		available[value]++
 	}
-	writers := indexLines(lines, func(line *Line) (canonical.Digest, bool) { return line.New, !line.Op.OnFields() })
+	writers := indexWriters(lines)
 	done := p.repeats(lines)
 	var ordered []replay.Entry
 	var take func(i, first, depth int)

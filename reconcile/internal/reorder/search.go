@@ -15,13 +15,15 @@ const (
 	maxAhead       = 256  // lines that may have overtaken the first line that is left
 	maxLookups     = 24   // lines with a wanted value that are looked at, at each step
 	maxChoices     = 6    // and those of them that are tried
+	maxFollowing   = 3    // lines that are tried only because they come next
 	maxSkipped     = 4    // stored revisions in a row that may turn out to have no entry
 	wideBeam       = 16   // partial orders that are kept at each step, by each of two measures
-	narrowBeam     = 2
+	narrowBeam     = 3
 	wideBudget     = 1 << 21 // moves, after which the search narrows
 	fieldBudget    = 1 << 23 // fields of documents that may be copied, after which the search gives up
 	gapCost        = 4       // what an order pays for an entry that does not start from the state before it,
 	unloggedCost   = 3       // for a stored revision that it gives no entry,
+	needlessCost   = 2       // for an update or delete with no old value that finds no record,
 	unstoredCost   = 1       // and for an entry whose result is not the next stored revision
 	overtakesWorth = 2       // overtakings that weigh as much as one point of cost, by the second measure
 )
@@ -42,21 +44,27 @@ type Proposal struct {
 
 // Propose returns the order that best leads from the record's start to its end, if the search could be finished.
 func (p Policy) Propose(replayer *replay.Replayer, record Record, lines []Line) (proposal Proposal, ok bool) {
-	lines, proposal.ChoseLastWrite = p.putLiveWriteLast(lines, record.End.Digest)
-	s := newSearch(p, replayer, record, lines)
-	best := s.run(narrowBeam)
-	if best != nil && best.faults > 0 {
-		if wide := s.run(wideBeam); wide != nil && wide.faults < best.faults {
-			best = wide
-		}
-	}
+	best := newSearch(p, replayer, record, lines).best()
 	if best == nil {
 		return Proposal{}, false
 	}
-	for step := best.last; step != nil; step = step.previous {
-		proposal.Entries = append(proposal.Entries, lines[step.line].Entry)
+	if moved, ok := p.putLiveWriteLast(lines, record.End.Digest); ok && best.faults > 0 {
+		if other := newSearch(p, replayer, record, moved).best(); other != nil && other.faults < best.faults {
+			best, lines = other, moved
+		}
 	}
-	slices.Reverse(proposal.Entries)
+	var taken []int
+	for step := best.last; step != nil; step = step.previous {
+		taken = append(taken, step.line)
+	}
+	for _, line := range slices.Backward(taken) {
+		proposal.Entries = append(proposal.Entries, lines[line].Entry)
+	}
+	if len(taken) > 0 {
+		last := &lines[taken[0]]
+		isLater := func(e replay.Entry) bool { return e.At > last.At }
+		proposal.ChoseLastWrite = last.OmitsOldValue() && slices.ContainsFunc(proposal.Entries, isLater)
+	}
 	return proposal, true
 }
 
@@ -64,8 +72,8 @@ func (p Policy) Propose(replayer *replay.Replayer, record Record, lines []Line) 
 // value, it is taken to have been the last commit.
 func (p Policy) putLiveWriteLast(lines []Line, live canonical.Digest) (_ []Line, moved bool) {
 	last := len(lines) - 1
-	for i := last; i >= max(last-maxDistance, 0) && lines[i].OmitsOldValue(); i-- {
-		if lines[i].New != live {
+	for i := last; i >= max(last-maxDistance, 0) && lines[i].Old == (canonical.Digest{}); i-- {
+		if lines[i].New != live || !lines[i].OmitsOldValue() {
 			continue
 		}
 		overtakers := lines[i+1:]
@@ -79,14 +87,24 @@ func (p Policy) putLiveWriteLast(lines []Line, live canonical.Digest) (_ []Line,
 	return lines, false
 }
 
-// A lineIndex lists, in order, the lines that have a value.
+// A lineIndex lists, in order, the lines that need a value, or those that write it.
 type lineIndex map[canonical.Digest][]int
 
-func indexLines(lines []Line, valueOf func(*Line) (canonical.Digest, bool)) lineIndex {
+func indexWriters(lines []Line) lineIndex {
 	index := lineIndex{}
 	for i := range lines {
-		if value, ok := valueOf(&lines[i]); ok {
+		for _, value := range lines[i].gives {
 			index[value] = append(index[value], i)
+		}
+	}
+	return index
+}
+
+func indexReaders(lines []Line) lineIndex {
+	index := lineIndex{}
+	for i := range lines {
+		if line := &lines[i]; line.needsValue() {
+			index[line.needs] = append(index[line.needs], i)
 		}
 	}
 	return index
@@ -106,7 +124,7 @@ type search struct {
 	lines    []Line
 
 	mayLeaveOut       []bool
-	byOld, byNew      lineIndex
+	readers, writers  lineIndex
 	hasFieldLevel     bool
 	moves, fieldsUsed int
 }
@@ -117,16 +135,30 @@ func newSearch(p Policy, replayer *replay.Replayer, record Record, lines []Line)
 		s.mayLeaveOut[i] = s.mayLeaveOut[i] || lines[i].Optional
 		s.hasFieldLevel = s.hasFieldLevel || lines[i].Op.OnFields()
 	}
-	s.byOld = indexLines(lines, func(l *Line) (canonical.Digest, bool) {
-		return l.Old, !l.Op.OnFields() && !l.OmitsOldValue()
-	})
-	s.byNew = indexLines(lines, func(l *Line) (canonical.Digest, bool) { return l.New, !l.Op.OnFields() })
+	s.readers, s.writers = indexReaders(lines), indexWriters(lines)
 	if !s.hasFieldLevel { // no order can give an entry to a value that no line has
 		s.record.Revisions = slices.DeleteFunc(slices.Clone(record.Revisions), func(value canonical.Digest) bool {
-			return s.byNew[value] == nil
+			return s.writers[value] == nil
 		})
 	}
 	return s
+}
+
+// best searches with a narrow beam, and then with a wide one if that may help. It returns nil if the budget ran out.
+func (s *search) best() *partialOrder {
+	best := s.run(narrowBeam)
+	if best == nil || best.faults == 0 || !s.isAmbiguous() {
+		return best
+	}
+	if wide := s.run(wideBeam); wide != nil && wide.faults < best.faults {
+		return wide
+	}
+	return best
+}
+
+// isAmbiguous reports whether the lines can chain in several ways: some value is written twice, or is not named.
+func (s *search) isAmbiguous() bool {
+	return slices.ContainsFunc(s.lines, func(l Line) bool { return !l.needsValue() || len(s.writers[l.needs]) > 1 })
 }
 
 // run returns the best complete order that a beam of some width finds, or nil if the budget ran out.
@@ -156,27 +188,6 @@ func (s *search) run(width int) *partialOrder {
 	})
 }
 
-// extend appends each order that goes one line further.
-func (s *search) extend(orders []*partialOrder, o *partialOrder) []*partialOrder {
-	if s.mayLeaveOut[o.first] {
-		without := *o
-		without.use(o.first)
-		orders = append(orders, &without)
-	}
-	inTurn, firstHasGap := s.take(o, o.first)
-	orders = append(orders, inTurn)
-	if len(o.ahead) >= maxAhead {
-		return orders
-	}
-	for _, line := range s.overtakers(o, firstHasGap) {
-		// Out of its turn, a line must fit. The exception lets a gap and a late line come together.
-		if next, hasGap := s.take(o, line); !hasGap || firstHasGap && line-o.first <= maxChoices {
-			orders = append(orders, next)
-		}
-	}
-	return orders
-}
-
 // take returns the order that takes a line next.
 func (s *search) take(o *partialOrder, line int) (next *partialOrder, hasGap bool) {
 	s.moves++
@@ -192,6 +203,9 @@ func (s *search) take(o *partialOrder, line int) (next *partialOrder, hasGap boo
 		next.faults++
 		next.cost += gapCost
 		s.reach(next, step.Before.Digest)
+	}
+	if e.OmitsOldValue() && e.Op != auditlog.Put && !o.state.Present() {
+		next.cost += needlessCost
 	}
 	if !s.reach(next, step.After.Digest) && len(s.record.Revisions) > 0 {
 		s.skipRevisions(next)
@@ -220,64 +234,4 @@ func (s *search) skipRevisions(o *partialOrder) {
 	o.revision += skipped + 1
 	o.faults += skipped
 	o.cost += skipped * unloggedCost
-}
-
-// overtakers lists the lines that are worth trying before the first that is left.
-func (s *search) overtakers(o *partialOrder, firstHasGap bool) []int {
-	first := &s.lines[o.first]
-	var chosen []int
-	choose := func(candidates []int, limit int, accepts func(*Line) bool) {
-		for _, i := range candidates {
-			line := &s.lines[i]
-			isLike := func(j int) bool { return !line.Op.OnFields() && s.lines[j].isSameChange(line) }
-			if limit == 0 || i == o.first || o.has(i) || isLike(o.first) || slices.ContainsFunc(chosen, isLike) ||
-				slices.Contains(chosen, i) || !accepts(line) {
-				continue
-			}
-			if !s.mayOvertake(o, i) {
-				return
-			}
-			chosen = append(chosen, i)
-			limit--
-		}
-	}
-	// A line with no old value fits anywhere, so it needs some other reason to go first.
-	hasReason := func(line *Line) bool {
-		if !line.OmitsOldValue() {
-			return true
-		}
-		return (o.state.Present() || line.Op == auditlog.Put) && (firstHasGap || s.policy.suggestsRace(first, line))
-	}
-	choose(s.byOld.from(o.state.Digest, o.first), maxChoices, hasReason)
-	if o.revision < len(s.record.Revisions) {
-		choose(s.byNew.from(s.record.Revisions[o.revision], o.first), 2, func(*Line) bool { return true })
-	}
-	if firstHasGap && !first.Op.OnFields() {
-		choose(s.byNew.from(first.Old, o.first), 2, hasReason)
-	}
-	if firstHasGap || s.hasFieldLevel || first.Op == auditlog.Delete && first.OmitsOldValue() {
-		var following []int
-		for i := o.first + 1; i < min(o.first+maxLookups, len(s.lines)); i++ {
-			following = append(following, i)
-		}
-		choose(following, maxChoices, hasReason)
-	}
-	return chosen
-}
-
-func (l *Line) isSameChange(other *Line) bool {
-	return l.Op == other.Op && l.Old == other.Old && l.New == other.New
-}
-
-// mayOvertake reports whether a line is close in time to each earlier one that is left.
-func (s *search) mayOvertake(o *partialOrder, line int) bool {
-	if line-o.first > maxDistance {
-		return false
-	}
-	for i := o.first; i < line; i++ {
-		if !s.mayLeaveOut[i] && !s.policy.AreClose(s.lines[i].Time, s.lines[line].Time) && !o.has(i) {
-			return false
-		}
-	}
-	return s.policy.AreClose(s.lines[o.first].Time, s.lines[line].Time)
 }

@@ -18,6 +18,14 @@ func NewReplayer(values Values, hasher *canonical.Hasher) *Replayer { return &Re
 // Logged returns an entry in full. It is valid until the next call of any method.
 func (r *Replayer) Logged(at auditlog.Position) *auditlog.Entry { return r.values.Logged(at) }
 
+// FieldDigests digests each top-level field of a JSON object, together with its name.
+func (r *Replayer) FieldDigests(object []byte) (digests []canonical.Digest) {
+	for name, value := range jsontext.Members(object) {
+		digests = append(digests, r.hasher.Field(name, value))
+	}
+	return digests
+}
+
 // Step is what an entry does to a record.
 type Step struct {
 	Before, After State

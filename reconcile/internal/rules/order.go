@@ -18,7 +18,9 @@ func (c fullCheck) followInBestOrder(h *history, revisions []inventory.Record) O
 	}
 	lines := c.linesOf(h)
 	best = c.improve(best, reorder.Policy{Skew: c.db.Skew}, h, lines, revisions)
-
+	if len(best.Findings) == 0 || !reorder.LooseAllowsMore(c.db.Skew, lines) {
+		return best
+	}
 	// What only the loose policy explains is still a finding, but an uncertain one.
 	loose := c.improve(best, reorder.Policy{Skew: c.db.Skew, Loose: true}, h, lines, revisions)
 	if len(loose.Findings) < len(best.Findings) {

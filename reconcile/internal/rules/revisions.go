@@ -141,7 +141,7 @@ func (c fullCheck) placeRevisions(h *history, entries []replay.Entry, revisions 
 	for round := 1; ; round++ {
 		states := c.passedStates(h, entries, p)
 		matches := lineUp(len(revisions), len(states), func(r, s int) bool {
-			if states[s].role == atStart && c.db.RevisionsAreWrites {
+			if states[s].role == atStart && (r > 0 || c.db.RevisionsAreWrites) {
 				return false
 			}
 			stored := replay.Stored(&revisions[r], replay.Snapshot)

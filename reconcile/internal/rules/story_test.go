@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
@@ -37,6 +38,7 @@ func (s *story) Logged(at auditlog.Position) *auditlog.Entry { return &s.entries
 func parseStory(text string) (*story, error) {
 	s := &story{hasher: canonical.NewHasher(canonical.Rules{})}
 	s.db.Add(inventory.Traits{})
+	s.db.Skew = 2 * time.Second
 	for line := range strings.Lines(text) {
 		words := strings.Fields(line)
 		if words[0] == "#" {
@@ -62,11 +64,21 @@ func (s *story) parseLine(command string, words []string) error {
 		s.db.HasBaseline = true
 		s.db.BaselineAt = auditlog.Position(len(s.entries) * entrySpacing)
 		s.db.EarliestBaselineAt = s.db.BaselineAt
+		if len(s.entries) > 0 {
+			s.db.BaselineTime = s.entries[len(s.entries)-1].Time
+		}
 		s.baseline = s.appendRecords(s.baseline, words, inventory.Live, 0)
 	case "end":
 		s.snapshot = s.appendRecords(s.snapshot, words, inventory.Live, 0)
 	case "remnant":
 		s.snapshot = s.appendRecords(s.snapshot, words, inventory.Past, 0)
+	case "unsure":
+		s.snapshot = s.appendRecords(s.snapshot, words, inventory.Past, inventory.MaybeUncommitted)
+	case "stored":
+		s.snapshot = s.appendRevisions(s.snapshot, words)
+	case "had":
+		s.db.HasBaseline = true
+		s.baseline = s.appendRevisions(s.baseline, words)
 	case "slack":
 		s.snapshot = s.appendRecords(s.snapshot, words, inventory.Past, inventory.Slack)
 	case "loose":
@@ -88,6 +100,14 @@ func (s *story) parseCondition(condition string) error {
 		s.db.Doubts.Snapshot.LosesRecords = true
 	case "lost records in the baseline":
 		s.db.Doubts.Baseline.LosesRecords = true
+	case "a torn copy":
+		s.db.Doubts.Torn = true
+	case "a pending commit":
+		s.key.IsPending = true
+	case "silent deletes":
+		s.db.Doubts.SilentDeletes = true
+	case "each revision is a write":
+		s.db.RevisionsAreWrites = true
 	case "an unreadable line":
 		s.key.InUnreadableLine = true
 	default:
@@ -133,11 +153,31 @@ func (s *story) appendRecords(
 	return records
 }
 
+// appendRevisions reads revisions, oldest first. The last is live, unless it is "absent".
+func (s *story) appendRevisions(records []inventory.Record, words []string) []inventory.Record {
+	for i, word := range words {
+		word, author, _ := strings.Cut(word, "@")
+		flags := inventory.ByEngine.If(author == "engine") | inventory.MaybeByEngine.If(author == "engine?")
+		if !strings.Contains(word, "=") {
+			word = "k=" + word
+		}
+		kind := inventory.Past
+		if name, isTombstone := strings.CutSuffix(word, "=absent"); isTombstone {
+			word, kind = name, inventory.Tombstone
+		} else if i == len(words)-1 {
+			kind = inventory.Live
+		}
+		records = s.appendRecords(records, []string{word}, kind, flags)
+		records[len(records)-1].SetOrder(inventory.Order(i + 1))
+	}
+	return records
+}
+
 var operations = []auditlog.Op{
 	auditlog.Insert, auditlog.Update, auditlog.Put, auditlog.Delete, auditlog.UpdateFields, auditlog.DeleteFields,
 }
 
-// parseEntry reads "OP [COLLECTION/]k[=NEW] [was OLD]".
+// parseEntry reads "OP [COLLECTION/]k[=NEW] [was OLD] [at SECOND] [by USER]".
 func (s *story) parseEntry(words []string) error {
 	i := slices.IndexFunc(operations, func(op auditlog.Op) bool { return op.String() == words[0] })
 	if i < 0 {
@@ -158,9 +198,20 @@ func (s *story) parseEntry(words []string) error {
 		e.Old, e.New = s.digest(option("was")), s.digest(newValue)
 	}
 	s.key.Entries = append(s.key.Entries, e)
-	s.entries = append(s.entries,
-		auditlog.Entry{Position: e.At, Op: e.Op, Old: loggedValue(option("was")), New: loggedValue(newValue)})
-	return nil
+	logged := auditlog.Entry{
+		Position: e.At, Op: e.Op, Old: loggedValue(option("was")), New: loggedValue(newValue),
+		User: []byte(option("by")), Time: auditlog.Time(time.Duration(len(s.entries)) * time.Hour),
+	}
+	var err error
+	if at := option("at"); at == "none" {
+		logged.Time = auditlog.NoTime
+	} else if at != "" {
+		var seconds float64
+		seconds, err = strconv.ParseFloat(at, 64)
+		logged.Time = auditlog.Time(seconds * float64(time.Second))
+	}
+	s.entries = append(s.entries, logged)
+	return err
 }
 
 func loggedValue(value string) auditlog.Value {
@@ -201,7 +252,12 @@ func (s *story) tellFinding(f *rules.Finding) string {
 	default:
 		line = fmt.Sprintf("update %s %s -> %s", name, s.tellState(&f.Old), s.tellState(&f.New))
 	}
+	if f.NewRemnant != nil && f.NewRemnant.Order() != 0 {
+		line += fmt.Sprintf(" at version %d", f.NewRemnant.Order())
+	}
 	switch {
+	case f.IsEngineWrite():
+		line += " (by the engine)"
 	case f.Lead:
 		line += " (lead)"
 	case f.Uncertain:
