@@ -18,7 +18,7 @@ func FuzzEdits(f *testing.F) {
 	enginetest.FuzzEdits(f, New(), seedFile(f), commit(2, make([]byte, len(seedFile(f))), seedFile(f)))
 }
 
-// FuzzSealed edits a small database and mends its checksums, as an adversary can.
+// FuzzSealed edits a small database and repairs its checksums, as an adversary can.
 // Each edit is a page, an offset of two bytes and a value.
 func FuzzSealed(f *testing.F) {
 	seed := seedFile(f)
@@ -50,6 +50,13 @@ func FuzzJournal(f *testing.F) {
 		j.scan()
 		enginetest.Read(t, withJournal{journal: j}, enginetest.Memory(s[0]))
 		orphans(j.image.Bytes)
+		if opened, err := (withJournal{journal: j}).Open(enginetest.Memory(s[0])); err == nil {
+			found := opened.(*store).survey(func(carver.Damage) {})
+			found.unfinished = body
+			keysOf(found.LastCommit)
+			keysOf(func(out *carver.Sink) { found.Pending(out) })
+			found.pastVersions()
+		}
 	})
 }
 
@@ -61,5 +68,18 @@ type withJournal struct {
 
 func (w withJournal) Open(e *carver.Evidence) (carver.Store, error) {
 	s := &store{volume: &volume{data: e.Data}, journals: []*journal{w.journal}}
-	return s, s.load(nil)
+	err := s.load(nil)
+	s.usesExpiry = true
+	return s, err
+}
+
+// FuzzChangeVector holds a revision's order to its own etag, whatever its change vector says.
+func FuzzChangeVector(f *testing.F) {
+	f.Add([]byte("A:7-other, B:11-here"), []byte("here"), uint64(40))
+	f.Fuzz(func(t *testing.T, vector, databaseID []byte, etag uint64) {
+		r := row{kind: revisions, etag: etag, changeVector: vector}
+		if order := r.order(databaseID); uint64(order) > etag || order >= carver.MaxOrder {
+			t.Errorf("order %d for etag %d", order, etag)
+		}
+	})
 }

@@ -1,4 +1,4 @@
-// Package ravendb reads the document databases of RavenDB 5 to 7, which Voron stores.
+// Package ravendb reads the document databases of RavenDB 5 to 7.2, which Voron stores.
 //
 // A database is a folder. Its data file has no header and lags behind the journals, even after a
 // clean close; in a young database it holds nothing at all.
@@ -25,6 +25,9 @@
 // deleted small row is zeroed, so past documents come from the journals, from revisions and from
 // freed pages. The journals are replayed in memory, and each row is credited to the file that
 // first held it: the data file, or the transaction that wrote it.
+//
+// order.go puts a document's versions in order, expiry.go tells the server's own deletes from an application's, and
+// commit.go says what the last transaction wrote, and what an unfinished one did.
 //
 // Servers 5.4, 6.2 and 7.1 write file version 23, and 7.2 writes 25. They differ in none of these structures.
 // Version 7 adds vectors to documents. Attachments, counters, time series and replication

@@ -34,7 +34,8 @@
 //
 // A record is a row, rendered as JSON with its embedded objects inside it. Its page is its cluster,
 // and its offset is that of its primary key. Past records come from earlier versions, and only
-// from nodes that the free lists prove were never written over.
+// from nodes that the free lists prove were never written over (history.go). A commit that was killed, and a
+// copy that was taken during commits, are told by interrupted.go.
 //
 // Where the nodes above the rows are lost, unrooted.go and salvage.go find the clusters, and guess.go and
 // shape.go their columns. Only a cluster ties its leaves together, so its rows are lost with it.
