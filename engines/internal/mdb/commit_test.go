@@ -187,6 +187,23 @@ func TestCopyWithAWholeTree(t *testing.T) {
 	}
 }
 
+// A later commit's value that passed for a remnant would show that the commit had been rolled back.
+func TestLaterValuesAreNoCertainRemnants(t *testing.T) {
+	for _, name := range []string{"lmdb/copied-late", "lmdb/copied-unmarked"} {
+		w := loadWorkload(t, name)
+		got := w.read(t, w.data)
+		var most weight
+		for _, c := range slices.Concat(w.commits[w.commitsIn(active(got)):]...) {
+			if c.New != "" {
+				most = max(most, heaviest(got, []byte(c.New)))
+			}
+		}
+		if most == absent || most == certain {
+			t.Errorf("%s: later values have weight %d", name, most)
+		}
+	}
+}
+
 // An insider tears a copy so that a value which was never logged will be in doubt. It stays certain,
 // unless its own leaf is out of order.
 func TestTornCopy(t *testing.T) {

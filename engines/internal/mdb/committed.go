@@ -21,10 +21,12 @@ import (
 //  4. Pages do not, and a page that is known to be unchanged lies before it, both in the file and in the free list.
 //     LMDB 0.9 takes pages in the list's order and writes them in the file's, so no writer got as far as this one.
 //     An old leaf of the free list is such a page, since its keys date it, and so is a branch of an intact entry.
+//     In a copy that page may merely have been read earlier, so the page's own entry must be intact too.
 //
 // Entry 40 of the free list names what transaction 40 replaced: the old root, the old branches and leaves on the way to
 // each change, and the old last leaf of the free list. It is intact if its pages still form those two trees. The first
-// entry never counts as intact, since it is what is left of any number of older ones.
+// entry never counts as intact, since it is what is left of any number of older ones. For it, rule 4 asks that the
+// second is intact and that there is no sign of a later transaction.
 
 // commit says whether a stale page was committed.
 func (at pageInfo) commit() carver.Commit {
@@ -53,7 +55,7 @@ func (s *survey) proveCommitted() []entryState {
 		s.info[i].committed = s.info[i].state != unreached
 	}
 	states := make([]entryState, len(s.free.entries))
-	if s.later.torn {
+	if s.later.torn || s.Dialect == LMDB09 && s.later.last > s.head.Txn+1 { // any free page may be of another moment
 		return states
 	}
 	unchanged := carver.PageID(len(s.info)) // the lowest such page so far
@@ -79,15 +81,30 @@ func (s *survey) proveCommitted() []entryState {
 			case s.Dialect != LMDB09:
 				at.committed = intact && p.txn() < entry.key
 			default:
-				// A value of several pages takes the first run that is long enough, and so may skip the unchanged page.
-				at.committed = id > unchanged && (intact || at.kind != kindOverflow)
+				at.committed = id > unchanged && intact
 			}
 		}
+	}
+	if s.Dialect == LMDB09 && s.later.last == 0 && len(states) > 1 && states[1] == entryIntact {
+		s.proveFirstEntry()
 	}
 	if s.Dialect != LMDB09 {
 		s.proveByParents()
 	}
 	return states
+}
+
+// proveFirstEntry marks the pages of the first entry that lie after an old leaf of the free list. A value of several
+// pages takes the first run that is long enough, and so may have skipped that leaf.
+func (s *survey) proveFirstEntry() {
+	entry := s.free.entries[0]
+	if oldLeaf, ok := s.oldFreeLeaf(entry); ok {
+		for _, id := range entry.pages {
+			if at := &s.info[id]; id > oldLeaf && at.kind.hasDirectory() {
+				at.committed = true
+			}
+		}
+	}
 }
 
 // oldFreeLeaf returns the lowest page of an entry that is a leaf of the free list from before that entry was made.
