@@ -56,6 +56,3 @@ func (p *probe[Item]) limit(Claim[Item]) int64 {
 	return 0
 }
 func (p *probe[Item]) charge(Claim[Item], int64) { p.claimed = true }
-
-// Rehearsal is the earlier name of [DryRun].
-type Rehearsal[Item comparable] = DryRun[Item]
