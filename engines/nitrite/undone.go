@@ -73,7 +73,7 @@ func (h *history) mayBeFailedWrite(d pastDocument) bool {
 }
 
 // wasReset says that the next version of an updated document has no higher _revision, so it was no further update.
-// Later updates may have raised the count again since.
+// Later updates may have raised the count again since. If the chunks that would tell are lost, it answers true.
 func (h *history) wasReset(d pastDocument) bool {
 	list := h.versions[d.mapID]
 	list = list[firstAfter(list, d.version):]
@@ -81,13 +81,15 @@ func (h *history) wasReset(d pastDocument) bool {
 		later, found := h.find(d.mapID, list[i].root, d.id)
 		return found != present || later != d.stamp
 	})
-	for _, v := range list[i:min(i+maxProbes, len(list))] {
-		later, found := h.find(d.mapID, v.root, d.id)
-		if found == absent || found == present && later != d.stamp {
-			return d.stamp.revision > 1 && later.revision <= d.stamp.revision
-		}
+	if i == len(list) || d.stamp.revision == 1 {
+		return false
 	}
-	return false
+	lastSeen := d.version
+	if i > 0 {
+		lastSeen = list[i-1].version
+	}
+	later, _ := h.find(d.mapID, list[i].root, d.id) // zero, unless it is there
+	return later.revision <= d.stamp.revision || !h.hasEveryVersion(lastSeen, list[i].version)
 }
 
 // firstProof returns the first of a map's versions by which a write that failed in the given one must have been taken
