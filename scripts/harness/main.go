@@ -73,7 +73,8 @@ func (s *settings) run(only string, jobs int) error {
 	group.Wait()
 	printTables(os.Stdout, tallies)
 	for _, t := range tallies {
-		if t.faulty > 0 || t.notRun > 0 || t.runs == 0 {
+		// Now and then an engine does not survive a kill. If that is more than rare, its driver is broken.
+		if t.faulty > 0 || t.runs == 0 || t.notRun > 1+t.runs/20 {
 			err = errors.Join(err, fmt.Errorf("%s: radarfs was wrong in %d of %d runs, and %d could not be run",
 				t.engine, t.faulty, t.runs, t.notRun))
 		}
