@@ -75,7 +75,9 @@ func (a *logApplier) extendFile() {
 		store.Checks = cmp.Or(a.checks, store.Checks)
 		v.addLogged(a.replay(store, unapplied, voters), !v.isSound())
 	}
-	a.checkEnd(v.server.applied + wal.Index(len(unapplied)))
+	isWhole := a.checkEnd(v.server.applied + wal.Index(len(unapplied)))
+	// If only the last commit of the file was lost, the log has just done it again.
+	v.isRepaired = isWhole && v.isSound() && v.tree.MayBeBehind() && a.log.Last() > v.server.applied
 }
 
 // readHistory replays the entries that the data file has, for the revisions that a compaction has dropped, and for

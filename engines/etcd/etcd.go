@@ -22,6 +22,7 @@ import (
 	"errors"
 
 	"radarfs/carver"
+	"radarfs/engines/etcd/internal/wal"
 	"radarfs/engines/internal/bolt"
 )
 
@@ -46,6 +47,9 @@ func (engine) Name() string { return "etcd" }
 func (engine) DataFiles() []string { return []string{"member/snap/db", "snap/db", "db"} }
 
 func (engine) Detect(evidence *carver.Evidence) carver.Match {
+	if startsLog(evidence) {
+		return carver.MatchContent
+	}
 	file, err := bolt.Open(evidence.Data)
 	if (err == nil && file.HoldsEtcd()) || (isDead(file, err) && hasLog(evidence)) {
 		return carver.MatchContent
@@ -63,6 +67,9 @@ func isDead(file *bolt.File, err error) bool {
 }
 
 func (engine) Open(evidence *carver.Evidence) (carver.Store, error) {
+	if wal.IsSegment(evidence.Data.Bytes) {
+		return store{image: evidence.Data, member: openLog(evidence)}, nil
+	}
 	file, err := bolt.Open(evidence.Data)
 	if isDead(file, err) && hasLog(evidence) {
 		return store{image: evidence.Data, member: openMember(evidence)}, nil

@@ -1,9 +1,7 @@
 package etcd
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -36,9 +34,10 @@ func segmentNames(evidence *carver.Evidence) ([]string, error) {
 	if evidence.Guest || evidence.DataName() != dataFileName {
 		return nil, nil
 	}
-	_, folders, err := evidence.List("..")
-	if err != nil || !slices.Contains(folders, logFolder) {
-		return nil, nil //nolint:nilerr // a data file that was copied elsewhere may lie below a folder that is closed to us
+	// A data file that was copied elsewhere may lie below a folder that cannot be listed. A link counts as a file.
+	files, folders, _ := evidence.List("..")
+	if !slices.Contains(folders, logFolder) && !slices.Contains(files, logFolder) {
+		return nil, nil
 	}
 	names, _, err := evidence.List(logFolder)
 	names = slices.DeleteFunc(names, func(name string) bool { return !wal.IsSegmentName(name) })
@@ -54,6 +53,39 @@ func hasLog(evidence *carver.Evidence) bool {
 	})
 }
 
+// startsLog reports whether the file that was named is no data file, but the oldest segment of a log.
+func startsLog(evidence *carver.Evidence) bool {
+	if !wal.IsSegment(evidence.Data.Bytes) {
+		return false
+	}
+	names, _, _ := evidence.List(".")
+	return !slices.ContainsFunc(names, func(name string) bool {
+		return wal.IsSegmentName(name) && name < evidence.DataName() && wal.IsSegmentName(evidence.DataName())
+	})
+}
+
+// openLog opens a log whose data file is missing, from the segment that was named on.
+func openLog(evidence *carver.Evidence) member {
+	m := member{segments: []*carver.Image{evidence.Data}}
+	names, _, _ := evidence.List(".")
+	for _, name := range names {
+		if !wal.IsSegmentName(name) || !wal.IsSegmentName(evidence.DataName()) || name <= evidence.DataName() {
+			continue
+		}
+		if len(m.segments) == maxSegments {
+			m.faults = append(m.faults, fmt.Errorf("%s: the log has more than %d segments", name, maxSegments))
+			break
+		}
+		segment, err := evidence.File(name)
+		if err != nil {
+			m.faults = append(m.faults, err)
+			continue
+		}
+		m.segments = append(m.segments, segment)
+	}
+	return m
+}
+
 func openMember(evidence *carver.Evidence) (m member) {
 	open := func(name string) *carver.Image {
 		image, err := evidence.File(name)
@@ -63,7 +95,7 @@ func openMember(evidence *carver.Evidence) (m member) {
 		return image
 	}
 	names, err := segmentNames(evidence)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err != nil {
 		m.faults = append(m.faults, fmt.Errorf("the write-ahead log cannot be listed: %w", err))
 	}
 	for _, name := range names {

@@ -311,6 +311,44 @@ func TestLogMakesUpForAnyLostPage(t *testing.T) {
 	}
 }
 
+// The log does not reach back to an empty store here, like that of any member that has run for long.
+func TestLogRedoesACommitWhoseMetaPageIsLost(t *testing.T) {
+	for meta := range 2 {
+		m := unpack(t, "random-3.7")
+		data := m.file("early.db")
+		want := read(t, m.file("snap/db"))
+		clear(data[meta*pageSize:][:pageSize])
+		got := m.write("snap/db", data).remove(m.segments()[0]).read()
+		if !slices.Equal(allRevisions(got), allRevisions(want)) || len(got.Damage) != 1 ||
+			got.Damage[0].Effect != carver.LosesHistory {
+			t.Errorf("without meta page %d: live %q, damage %v", meta, got.Values(carver.Active), got.Damage)
+		}
+	}
+}
+
+func TestLogWithoutADataFile(t *testing.T) {
+	m := unpack(t, "random-3.7")
+	want := read(t, m.file("snap/db"))
+	file, err := carver.DataFile(filepath.Join(m.remove("snap/db").folder, "wal"), []carver.Engine{New()})
+	m.must(err)
+	got := enginetest.Read(t, New(), enginetest.File(t, file))
+	if !slices.Equal(allRevisions(got), allRevisions(want)) || len(got.Damage) > 0 {
+		t.Errorf("live %q, damage %v", got.Values(carver.Active), got.Damage)
+	}
+}
+
+func TestLogFolderThatIsALink(t *testing.T) {
+	m := unpack(t, "killed")
+	elsewhere := filepath.Join(m.folder, "elsewhere")
+	m.must(os.Rename(filepath.Join(m.folder, "wal"), elsewhere))
+	if err := os.Symlink(elsewhere, filepath.Join(m.folder, "wal")); err != nil {
+		t.Skip(err)
+	}
+	if live := m.read().Values(carver.Active); len(live) != 6 {
+		t.Errorf("live %q", live)
+	}
+}
+
 func TestVersion2KeysAreReported(t *testing.T) {
 	got := unpack(t, "version2").read()
 	if !says(got.Damage, "holds 7 keys of etcd's version 2") || !says(got.Damage, "has 2 writes to etcd's version 2") {

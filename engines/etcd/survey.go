@@ -98,6 +98,10 @@ func (s store) Survey(report func(carver.Damage)) carver.Survey {
 // readDataFile finds the data file's pages and revisions, and returns its damage.
 func (v *survey) readDataFile(s store) (faults []carver.Damage) {
 	size := int64(len(s.image.Bytes))
+	if s.file == nil && wal.IsSegment(s.image.Bytes) {
+		v.warn("only the write-ahead log is read; if the member has a data file, name the member's folder instead")
+		return nil
+	}
 	if s.file == nil {
 		const cause = "nothing of the data file can be read, so the store is read from the write-ahead log alone"
 		return []carver.Damage{s.image.Damaged(0, size, cause).With(carver.DoubtsState)}
@@ -115,8 +119,12 @@ func (v *survey) readDataFile(s store) (faults []carver.Damage) {
 	return append(faults, v.findCurrent()...)
 }
 
-// isSound reports whether the data file's live tree is whole, and is that of its last commit.
-func (v *survey) isSound() bool { return !v.tree.HasHoles() && !v.tree.MayBeBehind() }
+// isSound reports whether the data file's live tree is whole, and is either that of its last commit or has a log to
+// bring it up to date.
+func (v *survey) isSound() bool {
+	hasLog := len(v.member.segments) > 0 && !v.tree.Format().Unrooted
+	return !v.tree.HasHoles() && (hasLog || !v.tree.MayBeBehind())
+}
 
 // findCurrent marks the newest revision of each key, and returns the places where the history does not add up.
 func (v *survey) findCurrent() (faults []carver.Damage) {
@@ -189,7 +197,7 @@ func (v *survey) setStatus(r *carver.Record, rev *revision) {
 		r.Status = carver.Active
 	}
 	switch {
-	case v.isRepaired && v.confirmed.has(r.Offset):
+	case v.isRepaired && v.confirmed != nil && v.confirmed.has(r.Offset):
 		r.Uncertain = false
 	case r.Status == carver.Active:
 		r.Uncertain = r.Uncertain || !inTree || rev.compare(v.lostBelow) < 0

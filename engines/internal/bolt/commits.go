@@ -216,7 +216,11 @@ func (c *Commits) findUncommitted() (foundWhole bool) {
 		if page.Live || id < 2 || page.Type == freeType {
 			continue
 		}
-		if n, _ := c.node(id); n.kind == freelistPage {
+		n, _ := c.node(id)
+		if n.kind == leafPage && c.states[id].bucket != rootBucket && id+n.span() <= c.olderMark() {
+			continue // nearly all are like this, and only the tree above such a leaf can tell
+		}
+		if n.kind == freelistPage {
 			if id >= c.olderMark() && lostFreelist == nil {
 				lostFreelist = c.freePages(n, id)
 			}

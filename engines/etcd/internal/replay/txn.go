@@ -185,6 +185,7 @@ func (s *Store) put(request message.Message) {
 			return // a partial store does not know the value
 		}
 		value.Bytes = old.Bytes
+		s.steps -= len(old.Bytes) >> 6 // a few bytes of log repeat a whole value: 8 GiB of those use up maxSteps
 	}
 	if request.Bool(keepLeaseField) {
 		value.Lease = old.Lease
