@@ -21,6 +21,7 @@
 // In a transactional environment a commit reaches the log files at once, and the data file at any later time. A page
 // may also be written before its transaction commits. So the log is read (logfiles.go, logscan.go, logrecords.go) and
 // replayed on copies of the pages (replay.go, edit.go), to find the keys on which the two differ (difference.go).
+// Their committed records are then carved from the log (correction.go), or else they are named as pending.
 //
 // Recno, queue and heap databases, partitioned and encrypted ones, and older versions are refused.
 package bdb
@@ -33,12 +34,13 @@ func New() carver.Engine { return engine{} }
 type engine struct{}
 
 var (
-	_ carver.Locator        = engine{}
-	_ carver.PageRecognizer = engine{}
-	_ carver.Finder         = (*store)(nil)
-	_ carver.Inspector      = (*survey)(nil)
-	_ carver.PendingLister  = (*survey)(nil)
-	_ carver.SlackCarver    = (*survey)(nil)
+	_ carver.Locator          = engine{}
+	_ carver.PageRecognizer   = engine{}
+	_ carver.Finder           = (*store)(nil)
+	_ carver.Inspector        = (*survey)(nil)
+	_ carver.PendingLister    = (*survey)(nil)
+	_ carver.LastCommitLister = (*survey)(nil)
+	_ carver.SlackCarver      = (*survey)(nil)
 )
 
 func (engine) Name() string { return "bdb" }

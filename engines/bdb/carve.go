@@ -24,8 +24,7 @@ type reader struct {
 	status    carver.Status
 	uncertain bool
 
-	compared       *logComparison // nil unless that doubts some records
-	hasUncommitted bool
+	compared *logComparison // nil unless that may bear on the page's records
 
 	key        []byte
 	keyDoubted bool
@@ -34,6 +33,10 @@ type reader struct {
 }
 
 func (v *survey) Carve(part carver.Part, out *carver.Sink) {
+	if int(part.Page) >= len(v.pages) {
+		v.compared.carveLogPage(int(part.Page)-len(v.pages), out)
+		return
+	}
 	p, _ := v.rawPage(pageID(part.Page))
 	from := int(part.Index) * partEntries
 	v.carvePage(&p, from, min(from+partEntries, p.listed()), out)
@@ -42,10 +45,10 @@ func (v *survey) Carve(part carver.Part, out *carver.Sink) {
 func (v *survey) carvePage(p *page, from, to int, out *carver.Sink) {
 	s := &v.slots[p.id()]
 	r := reader{store: v.store, tree: s.tree, out: out, mayFollow: v.owns, uncertain: s.isDoubted()}
-	if v.compared.mixesMoments {
-		r.compared, r.hasUncommitted = &v.compared, s.hasUncommitted
+	if s.differsFromLog || v.compared.mixesMoments && (s.refers || s.tree.keyPage != 0) {
+		r.compared = &v.compared
 	}
-	if s.plain && !s.tree.compressed && !s.hasUncommitted {
+	if s.plain && !s.tree.compressed && !s.differsFromLog {
 		r.plainPairs(p, from, to)
 		return
 	}
@@ -185,10 +188,7 @@ func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool)
 		r.lost(p, item{end: len(p.bytes)}, tooRepeated)
 		return
 	}
-	if r.compared != nil {
-		isOnOnePage := it.kind != overflowItem && r.keyLength == 0 && r.tree.keyPage == 0
-		doubted = doubted || r.compared.doubts(key, value, isOnOnePage, r.hasUncommitted)
-	}
+
 	record := &r.out.Record
 	*record = carver.Record{}
 	r.tree.describe(record)
@@ -196,6 +196,9 @@ func (r *reader) emit(p *page, it, stored item, key, value []byte, doubted bool)
 	record.Status, record.Uncertain = r.status, r.uncertain || r.keyDoubted || doubted
 	if r.status == carver.Active && (it.wasDeleted || r.tree.deleted) {
 		record.Status = carver.Deleted
+	}
+	if r.compared != nil && record.Status == carver.Active {
+		r.compared.review(record, p.id(), it.kind != overflowItem && r.keyLength == 0 && r.tree.keyPage == 0)
 	}
 	record.Offset, record.Length = p.offset+int64(stored.at), int64(stored.end-stored.at)
 	if r.out.WantDetails && it.kind == overflowItem {

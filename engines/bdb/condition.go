@@ -2,30 +2,26 @@ package bdb
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 
 	"radarfs/carver"
 )
 
-// A logComparison is what the environment's log shows about the data file. The records that are carved are always
-// those of the data file; the log only says which of them cannot be taken for the last committed state.
+// A logComparison is what the environment's log shows about the data file.
 type logComparison struct {
-	condition    carver.Condition
+	scan      *logScan // nil unless the log is this file's
+	condition carver.Condition
+	// pendingKeys are those whose records in the file may not be the committed ones, and were not corrected.
 	pendingKeys  map[string]bool
-	hasMore      bool // other keys may be pending too
-	uncommitted  map[record]bool
-	mixesMoments bool // the file is not simply as it was at an earlier commit
+	uncommitted  map[record]bool // records of the file that no commit wrote; only keys and values are filled
+	mixesMoments bool            // the file is not simply as it was at an earlier commit
+	correction
 }
 
 func (v *survey) Condition() carver.Condition { return v.compared.condition }
 
 func (v *survey) Pending(out *carver.Sink) (complete bool) {
-	for _, key := range slices.Sorted(maps.Keys(v.compared.pendingKeys)) {
-		out.Record = carver.Record{Key: []byte(key)}
-		out.Emit(&out.Record)
-	}
-	return !v.compared.hasMore
+	emitKeys(v.compared.pendingKeys, out)
+	return false // the log too may have been copied before the last commits
 }
 
 func (c *logComparison) warn(format string, args ...any) {
@@ -43,6 +39,7 @@ func (v *survey) compareWithLog(report func(carver.Damage)) {
 		}
 		return
 	}
+	c.scan = scan
 	// Berkeley DB writes a page only after its log records. A log that ends earlier than a page says nothing
 	// of the other pages that had not yet followed.
 	newest, newestAt := v.newestPage()
@@ -54,43 +51,47 @@ func (v *survey) compareWithLog(report func(carver.Damage)) {
 	r := replayLog(v.store, scan.pending)
 	d := v.differenceFrom(r)
 	c.uncommitted = d.uncommitted()
-	v.markUncommitted(r)
 	c.mixesMoments = r.firstUndone != nil || r.firstLacking != nil && r.firstLacking.at <= newestAt
 	c.pendingKeys = d.keys
-	c.hasMore = d.hasMore || scan.lostAt > scan.checkpoint
-	if scan.isOverLimit() || r.work <= 0 {
-		c.hasMore, c.condition.Torn = true, true
-		c.warn("the file is so far behind its log that the keys which this touches are not listed; %s", recoveryAdvice)
+	v.markUncommitted(r)
+	if d.hasMore || scan.lostAt > scan.checkpoint || scan.isOverLimit() || r.work <= 0 {
+		c.condition.Torn = true
+		c.warn("the file is behind its log, or may be, and the keys that this touches cannot all be told; %s", recoveryAdvice)
 	}
-	c.condition.Behind = len(c.pendingKeys) > 0 || c.hasMore
-	if c.condition.Behind {
-		c.describe(r, scan.checkpoint)
+	// Recovery starts at the last checkpoint. It would not repair an older file, which the application would go on using.
+	isOlder := r.firstLacking != nil && r.firstLacking.at < scan.checkpoint
+	corrected := v.correct(d, !isOlder && !c.condition.Torn)
+	// Even if every key is corrected, the database was in use, and may have gone on after it was copied.
+	c.condition.Behind = corrected+len(c.pendingKeys) > 0
+	if !c.condition.Behind {
+		return
+	}
+	if r.firstLacking != nil {
+		c.warn("the file is behind its log: it lacks commits from %s on", r.firstLacking.place())
+	} else if r.firstUndone == nil {
+		c.warn("the file is behind its log: it lacks some of the pages that were written")
+	}
+	if isOlder {
+		c.warn("a checkpoint had written those commits to the database, " +
+			"so this file is a backup that was made while it was in use, or an older copy that was put back")
+	}
+	if r.firstUndone != nil {
+		c.warn("the file holds changes from %s on, which the log does not show as committed", r.firstUndone.place())
+	}
+	if corrected > 0 {
+		c.warn("the committed state was taken from the log for %s", countKeys(corrected))
+	}
+	if len(c.pendingKeys) > 0 {
+		c.warn("the file and its log differ on %s for which the file's records are shown; %s",
+			countKeys(len(c.pendingKeys)), recoveryAdvice)
 	}
 }
 
-func (c *logComparison) describe(r *replay, checkpoint lsn) {
-	keys := fmt.Sprintf("%d keys", len(c.pendingKeys))
-	if len(c.pendingKeys) == 1 {
-		keys = "1 key"
+func countKeys(n int) string {
+	if n == 1 {
+		return "1 key"
 	}
-	if c.hasMore {
-		keys += " or more"
-	}
-	if r.firstLacking == nil && r.firstUndone == nil {
-		c.warn("the file may be behind its log, which could not all be read; %s", recoveryAdvice)
-	}
-	if first := r.firstLacking; first != nil {
-		c.warn("the file is behind its log: it lacks commits from %s on, which are not examined; "+
-			"the two differ on %s; %s", first.place(), keys, recoveryAdvice)
-		if first.at < checkpoint {
-			c.warn("a checkpoint had written those commits to the database, " +
-				"so this file is a backup that was made while it was in use, or an older copy that was put back")
-		}
-	}
-	if first := r.firstUndone; first != nil {
-		c.warn("the file holds changes from %s on, of a transaction that its log does not show as committed; "+
-			"the two differ on %s; %s", first.place(), keys, recoveryAdvice)
-	}
+	return fmt.Sprintf("%d keys", n)
 }
 
 func (r logRecord) place() string {
@@ -111,19 +112,28 @@ func (v *survey) newestPage() (newest pageID, at lsn) {
 func (v *survey) markUncommitted(r *replay) {
 	for id, p := range r.pages {
 		if p.undone != nil && v.treeAt(id) != nil {
-			v.slots[id].hasUncommitted = true
+			v.slots[id].differsFromLog = true
 			v.slots[id].mayBeUncommitted = p.undoFailed
 		}
 	}
 }
 
-// doubts reports whether a record of the file may hold a value that no commit gave its key.
-// A record that reaches over several pages may join pages of different moments, or one that now serves another key.
-func (c *logComparison) doubts(key, value []byte, isOnOnePage, pageHasUncommitted bool) bool {
-	if pageHasUncommitted && c.uncommitted[record{key: string(key), value: string(value)}] {
-		return true
+// review sets what the log says of a live record that was carved from a page of the data file.
+func (c *logComparison) review(r *carver.Record, page pageID, isOnOnePage bool) {
+	name := record{key: string(r.Key), value: string(r.Value)}
+	isUncommitted := c.uncommitted[name]
+	// A record that reaches over several pages may join pages of different moments, or one that now serves another key.
+	mayBeMixed := !isOnOnePage && c.mixesMoments
+	name.collection, name.unplaced = r.Collection, r.Unplaced
+	switch {
+	case c.superseded[recordOnPage{name, page}]:
+		r.Status = carver.Deleted
+		if isUncommitted || mayBeMixed {
+			r.Commit = carver.Uncommitted
+		}
+	case c.pendingKeys[name.key] && (isUncommitted || mayBeMixed):
+		r.Uncertain = true
 	}
-	return !isOnOnePage && c.mixesMoments && c.pendingKeys[string(key)]
 }
 
 // isTransactional goes by the meta page's lsn, which without logging is in file 0.

@@ -1,6 +1,7 @@
 package bdb
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -14,8 +15,11 @@ type difference struct {
 	// databases names each database by its meta page, as recovery would leave the list of them.
 	databases map[pageID]*tree
 
+	// surplus has the places of each record on the replayed pages: those in the file, and those after recovery.
+	surplus map[record]*places
+	// keys may differ in ways that surplus does not show, and hasMore says that some such keys could not be read.
 	keys    map[string]bool
-	hasMore bool // there are keys that could not be read
+	hasMore bool
 }
 
 // A record is one value of a key.
@@ -25,11 +29,15 @@ type record struct {
 	key, value string
 }
 
-// A surplus counts the records of some pages in one view up, and in another down. Those that end at zero are in both.
-type surplus map[record]int
+type places struct {
+	tree              *tree
+	isDuplicateTree   bool // the value only stands for one
+	inFile, recovered []pageID
+	source            *logRecord // that last wrote it
+}
 
 func (v *survey) differenceFrom(r *replay) *difference {
-	d := &difference{survey: v, replay: r, keys: map[string]bool{}}
+	d := &difference{survey: v, replay: r, surplus: map[record]*places{}, keys: map[string]bool{}}
 	edited := slices.DeleteFunc(slices.Sorted(maps.Keys(r.pages)), func(id pageID) bool { return !r.pages[id].edited })
 	if len(edited) == 0 {
 		return d
@@ -49,12 +57,14 @@ func (v *survey) differenceFrom(r *replay) *difference {
 	for _, t := range v.broken {
 		d.addKeyOfDuplicates(t)
 	}
-	counts := surplus{}
 	for _, id := range slices.Sorted(maps.Keys(leaves)) {
-		d.comparePage(id, counts)
+		d.comparePage(id)
 	}
-	for r, count := range counts {
-		if count != 0 {
+	for r, at := range d.surplus {
+		switch {
+		case len(at.inFile) == len(at.recovered):
+			delete(d.surplus, r)
+		case at.isDuplicateTree || at.tree.unplaced || at.tree.isNew:
 			d.keys[r.key] = true
 		}
 	}
@@ -79,7 +89,7 @@ func (d *difference) nameDatabases(edited []pageID) {
 		}
 		for i := 0; d.survey.hasSubdb && p.database == 0 && i+1 < len(p.entries); i += 2 {
 			if meta := metaPageNumber(p.entries[i+1].data); meta != 0 && d.databases[meta] == nil {
-				t := &tree{name: string(p.entries[i].data)}
+				t := &tree{name: string(p.entries[i].data), isNew: true}
 				if known := d.survey.treeAt(meta); known != nil && known.name == t.name {
 					t = known
 				}
@@ -92,7 +102,7 @@ func (d *difference) nameDatabases(edited []pageID) {
 // isUnchanged is true of a page that is still of the kind that it is in the file.
 func (p *replayedPage) isUnchanged() bool { return p == nil || p.kind == p.inFile.kind }
 
-func (d *difference) comparePage(id pageID, counts surplus) {
+func (d *difference) comparePage(id pageID) {
 	p := d.replay.page(id)
 	stored := d.survey.treeAt(id)
 	replayed := stored
@@ -107,27 +117,43 @@ func (d *difference) comparePage(id pageID, counts surplus) {
 		d.addKeys(replayed, p.suspects, recovered)
 		return
 	}
-	if stored != nil {
-		d.count(counts, -1, stored, p, inFile)
+	if replayed == nil {
+		replayed = &tree{unplaced: true}
 	}
-	d.count(counts, +1, replayed, p, recovered)
+	if stored != nil {
+		d.records(stored, p, inFile, func(r record, value entry) {
+			at := d.placesOf(r, stored, value)
+			at.inFile = append(at.inFile, id)
+		})
+	}
+	d.records(replayed, p, recovered, func(r record, value entry) {
+		at := d.placesOf(r, replayed, value)
+		at.recovered = append(at.recovered, id)
+		at.source = cmp.Or(value.source, at.source, p.lastEdit)
+	})
 }
 
-// count adds each record of a page, in one view, to the counts.
-func (d *difference) count(counts surplus, sign int, t *tree, p *replayedPage, in view) {
-	if t == nil {
-		t = &tree{unplaced: true}
+func (d *difference) placesOf(r record, t *tree, value entry) *places {
+	if d.surplus[r] == nil {
+		d.surplus[r] = &places{tree: t}
 	}
-	add := func(key, value []byte) {
-		d.replay.work -= entryWork + byteWork*int64(len(key)+len(value))
-		if d.replay.work > 0 {
-			counts[record{t.name, t.unplaced, string(key), string(value)}] += sign
-		}
-	}
+	at := d.surplus[r]
+	at.isDuplicateTree = at.isDuplicateTree || value.kind == duplicateTree
+	return at
+}
+
+// records visits each live record of a page in one view, with the entry that holds its value.
+func (d *difference) records(t *tree, p *replayedPage, in view, visit func(record, entry)) {
 	pairs := p.in(in).entries
 	for i := 0; i+1 < len(pairs) && !t.isMaster && d.replay.work > 0; i += 2 {
 		if pairs[i+1].wasDeleted {
 			continue
+		}
+		add := func(key, value []byte) {
+			d.replay.work -= entryWork + byteWork*int64(len(key)+len(value))
+			if d.replay.work > 0 {
+				visit(record{t.name, t.unplaced, string(key), string(value)}, pairs[i+1])
+			}
 		}
 		key, ok := d.bytesOf(pairs[i], in)
 		if !ok {
@@ -136,10 +162,11 @@ func (d *difference) count(counts surplus, sign int, t *tree, p *replayedPage, i
 		}
 		value, ok := d.bytesOf(pairs[i+1], in)
 		switch {
+		case !ok && in == inFile: // nor can it be carved
 		case !ok:
 			d.keys[string(key)] = true
 		case t.compressed:
-			decompress(key, value, add)
+			d.hasMore = !decompress(key, value, add) || d.hasMore
 		case pairs[i+1].kind == duplicateList:
 			list := page{layout: d.survey.layout, bytes: value}
 			whole := item{to: len(value)}
@@ -221,13 +248,13 @@ func (d *difference) addUnreachedLeaves() {
 // uncommitted returns the records that the file has only through edits which were not committed.
 // Only their keys and values are filled.
 func (d *difference) uncommitted() map[record]bool {
-	counts := surplus{}
+	counts := map[record]int{}
 	for _, id := range slices.Sorted(maps.Keys(d.replay.pages)) {
 		if p := d.replay.pages[id]; p.undone != nil {
 			t := d.survey.treeAt(id)
 			t = &tree{compressed: t != nil && t.compressed}
-			d.count(counts, +1, t, p, inFile)
-			d.count(counts, -1, t, p, undone)
+			d.records(t, p, inFile, func(r record, _ entry) { counts[r]++ })
+			d.records(t, p, undone, func(r record, _ entry) { counts[r]-- })
 		}
 	}
 	records := map[record]bool{}

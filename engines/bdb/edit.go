@@ -14,6 +14,8 @@ type entry struct {
 	data       []byte // of an item that lies on the page
 	first      pageID // of an overflow item, or the root of a tree of duplicates
 	length     uint32 // of an overflow item
+
+	source *logRecord // that last wrote it, or nil
 }
 
 // entryOf reads an item's bytes, or the reference that stands for them: | :4 page:4 length:4 |.
@@ -135,6 +137,11 @@ type pageState struct {
 	entries []entry // only if it holds pairs
 	payload []byte  // only of an overflow page
 	next    pageID
+}
+
+// isEmpty is true too of the pages whose content is not replayed: meta and internal pages.
+func (s *pageState) isEmpty() bool {
+	return len(s.entries) == 0 && len(s.payload) == 0 && !s.kind.holdsValues()
 }
 
 // stateOf returns false for a page of pairs that is not sound.

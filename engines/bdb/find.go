@@ -75,9 +75,6 @@ func (r *reader) seek(m meta, key []byte) (p page, entry int, ok bool) {
 }
 
 func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
-	if len(s.log) > 0 { // only the survey knows whether the record was committed
-		return carver.Page{}, false
-	}
 	databases, ok := s.databases()
 	m, found := databases[collection]
 	if !ok || !found || m.hasBtreeFlag(compressFlag) {
@@ -103,7 +100,7 @@ func (s *store) Find(collection string, key []byte, out *carver.Sink) (carver.Pa
 
 // databases returns the meta page of each collection.
 func (s *store) databases() (map[string]meta, bool) {
-	if !s.hasMeta() {
+	if !s.hasMeta() || len(s.log) > 0 { // with a log, only the survey knows the committed state
 		return nil, false
 	}
 	if !s.meta.hasBtreeFlag(subdbFlag) {

@@ -19,8 +19,7 @@ var environments = []string{"btree", "hash", "btree-be", "hash-be"}
 type examined struct {
 	enginetest.Result
 	carver.Condition
-	pending  []string
-	complete bool
+	pending, lastCommit []string
 }
 
 func examine(t testing.TB, evidence *carver.Evidence) examined {
@@ -33,7 +32,8 @@ func examine(t testing.TB, evidence *carver.Evidence) examined {
 	v := opened.Survey(func(carver.Damage) {}).(*survey)
 	e.Condition = v.Condition()
 	e.Warnings = append(e.Warnings, e.Format.Warnings...)
-	e.complete = v.Pending(&carver.Sink{Emit: func(r *carver.Record) { e.pending = append(e.pending, string(r.Key)) }})
+	v.Pending(&carver.Sink{Emit: func(r *carver.Record) { e.pending = append(e.pending, string(r.Key)) }})
+	v.LastCommit(&carver.Sink{Emit: func(r *carver.Record) { e.lastCommit = append(e.lastCommit, string(r.Key)) }})
 	return e
 }
 
@@ -79,34 +79,78 @@ func rewrite(t testing.TB, path string, edit func([]byte) []byte) {
 	must(t, os.WriteFile(path, edit(enginetest.Bytes(t, path)), 0o644))
 }
 
-func TestPendingKeysAreExactlyThoseThatRecoveryChanges(t *testing.T) {
+// dropCheckpoint turns the last checkpoint into a record of no meaning, as if it had never been taken.
+func dropCheckpoint(t testing.TB, folder string) {
+	rewrite(t, filepath.Join(folder, "log.0000000002"), func(data []byte) []byte {
+		log := logFile{image: &carver.Image{Bytes: slices.Clone(data)}}
+		log.readHeader()
+		log.records(func(r logRecord) bool {
+			if r.kind() == txnCkp {
+				clear(data[uint32(r.at)+8:][:8]) // its checksum and its type
+			}
+			return true
+		})
+		return data
+	})
+}
+
+func TestTheLiveRecordsAreTheCommittedOnes(t *testing.T) {
 	for _, environment := range environments {
 		folder := enginetest.Unpack(t, "testdata/env/"+environment)
+		dropCheckpoint(t, folder)
 		for name, says := range map[string]string{
 			"current.db": "", "behind.db": "behind its log", "aborted.db": "not show as committed",
 			"uncommitted.db": "not show as committed",
 		} {
 			got := examineFile(t, folder, name)
-			want := got.differingKeys(t, environment)
-			if !slices.Equal(got.pending, want) || !got.complete || got.Torn || len(got.Damage) > 0 {
-				t.Errorf("%s/%s: pending %q, want %q; damage %v", environment, name, got.pending, want, got.Damage)
+			// One key of each of these has gained a tree of duplicates, which is not corrected.
+			var want []string
+			if name == "behind.db" || name == "aborted.db" {
+				want = map[string][]string{"btree-be": {"item#00080"}, "hash-be": {"long"}}[environment]
 			}
-			if got.Behind != (says != "") || !got.says(says) || got.Behind != (len(got.Warnings) > 0) {
+			differing := got.differingKeys(t, environment)
+			if !slices.Equal(differing, want) || !slices.Equal(got.pending, want) || len(got.Damage) > 0 {
+				t.Errorf("%s/%s: %q differ, %q are pending; damage %v", environment, name, differing, got.pending, got.Damage)
+			}
+			if got.Torn || got.Behind != (says != "") || !got.says(says) || got.Behind != (len(got.Warnings) > 0) {
 				t.Errorf("%s/%s: %+v", environment, name, got.Condition)
+			}
+			if !slices.Equal(got.lastCommit, []string{"long"}) && environment == "hash" {
+				t.Errorf("%s/%s: the last commit changed %q", environment, name, got.lastCommit)
 			}
 		}
 	}
 }
 
-func TestOnlyUncommittedValuesAreUncertain(t *testing.T) {
+func TestARecordFromTheLogPointsAtItsBytes(t *testing.T) {
+	folder := enginetest.Unpack(t, "testdata/env/hash")
+	dropCheckpoint(t, folder)
+	got := examineFile(t, folder, "behind.db")
+	i := slices.IndexFunc(got.Records, func(r carver.Record) bool { return string(r.Key) == "item#00101" })
+	r := got.Records[i]
+	if !slices.ContainsFunc(got.Pages, func(p carver.Page) bool {
+		return p.Type == "log record" && p.Offset == r.Offset && p.Length == r.Length && bytes.Contains(p.Bytes(), r.Value)
+	}) {
+		t.Errorf("no log record at offset %d holds %q", r.Offset, r.Value)
+	}
+}
+
+func TestValuesThatWereNeverCommittedAreMarked(t *testing.T) {
 	for _, environment := range environments {
 		folder := enginetest.Unpack(t, "testdata/env/"+environment)
-		for name, generation := range map[string]string{"uncommitted.db": " 8", "aborted.db": " 7", "behind.db": "none"} {
+		for name, generation := range map[string]string{"uncommitted.db": " 8", "aborted.db": " 7"} {
+			found := 0
 			for _, r := range examineFile(t, folder, name).Records {
-				isShort := string(r.Key) != "long"
-				if isShort && r.Status == carver.Active && r.Uncertain != bytes.HasSuffix(r.Value, []byte(generation)) {
-					t.Errorf("%s/%s: %s=%s has Uncertain %v", environment, name, r.Key, r.Value, r.Uncertain)
+				if !bytes.HasSuffix(r.Value, []byte(generation)) {
+					continue
 				}
+				found++
+				if r.Status == carver.Active && !r.Uncertain || r.Status != carver.Active && r.Commit != carver.Uncommitted {
+					t.Errorf("%s/%s: %+v", environment, name, r)
+				}
+			}
+			if found == 0 {
+				t.Errorf("%s/%s: the values that were not committed are not carved", environment, name)
 			}
 		}
 	}
@@ -116,6 +160,7 @@ func TestOnlyUncommittedValuesAreUncertain(t *testing.T) {
 func TestAFileCopiedWhileItIsWritten(t *testing.T) {
 	for _, environment := range environments {
 		folder := enginetest.Unpack(t, "testdata/env/"+environment)
+		dropCheckpoint(t, folder)
 		earlier := enginetest.Bytes(t, filepath.Join(folder, "behind.db"))
 		later := enginetest.Bytes(t, filepath.Join(folder, "uncommitted.db"))
 		for cut := minPageSize; cut < min(len(earlier), len(later)); cut += minPageSize {
@@ -148,8 +193,8 @@ func TestEarlierLogFilesMayBeGone(t *testing.T) {
 			t.Errorf("%s: %+v", environment, got.Condition)
 		}
 		got := examineFile(t, folder, "uncommitted.db")
-		if want := got.differingKeys(t, environment); !slices.Equal(got.pending, want) {
-			t.Errorf("%s: pending %q, want %q", environment, got.pending, want)
+		if differing := got.differingKeys(t, environment); len(differing)+len(got.pending) > 0 {
+			t.Errorf("%s: %q differ, %q are pending", environment, differing, got.pending)
 		}
 	}
 }
@@ -201,14 +246,19 @@ func TestEditsThatBypassTheLogAreNotPending(t *testing.T) {
 		return bytes.ReplaceAll(data, []byte("Value 66 of"), []byte("Value 99 of"))
 	})
 	got = examineFile(t, folder, "uncommitted.db")
-	if slices.Contains(got.pending, "item#00066") || !slices.Contains(got.pending, "item#00064") || !got.complete {
-		t.Errorf("edited beside a pending key: %q are pending", got.pending)
+	if differing := got.differingKeys(t, "btree"); !slices.Equal(differing, []string{"item#00066"}) || got.pending != nil {
+		t.Errorf("edited beside a key that the log corrects: %q differ, %q are pending", differing, got.pending)
 	}
 }
 
-func TestAnOlderCopyThatIsPutBackIsCalledThat(t *testing.T) {
-	if got := examineFile(t, enginetest.Unpack(t, "testdata/env/btree"), "behind.db"); !got.says("older copy") {
-		t.Errorf("%+v", got.Condition)
+// Recovery would not repair this file, so the application would go on with its old values. Those must stay live.
+func TestAnOlderCopyThatIsPutBackIsNotCorrected(t *testing.T) {
+	for _, environment := range environments {
+		got := examineFile(t, enginetest.Unpack(t, "testdata/env/"+environment), "behind.db")
+		want := got.differingKeys(t, environment)
+		if !got.says("older copy") || len(want) < 60 || !slices.Equal(got.pending, want) {
+			t.Errorf("%s: pending %q, want %q; %+v", environment, got.pending, want, got.Condition)
+		}
 	}
 }
 
@@ -270,6 +320,14 @@ func FuzzLog(f *testing.F) {
 			opened.log = append(opened.log, log)
 		}
 		v := opened.Survey(func(carver.Damage) {}).(*survey)
+		v.LastCommit(&carver.Sink{Emit: func(*carver.Record) {}})
+		for i, page := range v.Pages() {
+			if page.Parts > 0 {
+				v.Carve(carver.Part{Page: carver.PageIndex(i)}, &carver.Sink{
+					Emit: func(*carver.Record) {}, Report: func(carver.Damage) {},
+				})
+			}
+		}
 		if c := v.Condition(); c.Behind && len(c.Warnings) == 0 {
 			t.Errorf("the file is taken for behind its log, and nothing says so: %+v", v.compared)
 		}

@@ -41,7 +41,8 @@ type logScan struct {
 	held int // in open
 
 	pending    []pendingRecord
-	namesFile  bool // the log is this file's
+	lastCommit []pendingRecord // all those of the last transaction that committed a change to the file
+	namesFile  bool            // the log is this file's
 	end        lsn
 	lostAt     lsn // the last place where records are damaged, or zero
 	checkpoint lsn // the last one wrote every change before this to the data file
@@ -192,6 +193,9 @@ func (s *logScan) finish(id txnID, committed bool) {
 				break
 			}
 		}
+	}
+	if committed && id != 0 && len(s.open[id]) > 0 {
+		s.lastCommit = s.open[id]
 	}
 	s.held -= len(s.open[id])
 	delete(s.open, id)

@@ -1,6 +1,9 @@
 package bdb
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A replay works out what the pages would hold after Berkeley DB's own recovery, which first undoes the edits that were
 // never committed, from the last back, and then makes the committed ones that a page lacks.
@@ -33,6 +36,10 @@ type replayedPage struct {
 	lsn      lsn
 	database pageID // its meta page, by the last edit
 	edited   bool
+	lastEdit *logRecord
+	// behindSince is the first edit that the file lacks. A freed page is cut off the file's end at once, and then
+	// lacks all its edits. So it is nil for a page past the end, and again whenever a page is as empty as in the file.
+	behindSince *pendingRecord
 
 	undone     *pageState // after the first phase; nil unless that changed the page
 	undoFailed bool
@@ -68,7 +75,8 @@ func (p *replayedPage) in(v view) *pageState {
 func replayLog(s *store, pending []pendingRecord) *replay {
 	r := &replay{store: s, pages: map[pageID]*replayedPage{}, work: maxReplayWork}
 	d := decoder{layout: s.layout}
-	for _, record := range slices.Backward(pending) {
+	for i := range slices.Backward(pending) {
+		record := &pending[i]
 		if !record.committed && r.work > 0 {
 			for _, e := range d.decode(record.logRecord) {
 				r.undo(record, e)
@@ -81,7 +89,8 @@ func replayLog(s *store, pending []pendingRecord) *replay {
 			p.entries = slices.Clone(p.entries)
 		}
 	}
-	for _, record := range pending {
+	for i := range pending {
+		record := &pending[i]
 		if record.committed && r.work > 0 {
 			for _, e := range d.decode(record.logRecord) {
 				r.redo(record, e)
@@ -92,6 +101,8 @@ func replayLog(s *store, pending []pendingRecord) *replay {
 		if p.isNewer {
 			p.pageState = p.inFile
 			p.edited, p.isLost = false, false
+		} else if p.behindSince != nil && (r.firstLacking == nil || p.behindSince.at < r.firstLacking.at) {
+			r.firstLacking = p.behindSince
 		}
 	}
 	return r
@@ -109,13 +120,13 @@ func (r *replay) page(id pageID) *replayedPage {
 	}
 	p.pageState = p.inFile
 	p.entries = slices.Clone(p.entries)
-	p.isUnlogged = p.lsn == notLogged && (len(p.entries) > 0 || len(p.payload) > 0)
+	p.isUnlogged = p.lsn == notLogged && !p.isEmpty()
 	r.pages[id] = p
 	r.work -= entryWork * int64(8+2*len(p.entries))
 	return p
 }
 
-func (r *replay) undo(record pendingRecord, e edit) {
+func (r *replay) undo(record *pendingRecord, e edit) {
 	if r.store.lsnOfPage(e.page) < record.at {
 		return
 	}
@@ -125,8 +136,9 @@ func (r *replay) undo(record pendingRecord, e edit) {
 	}
 }
 
-func (r *replay) redo(record pendingRecord, e edit) {
-	if r.pages[e.page] == nil && r.store.lsnOfPage(e.page) >= record.at {
+func (r *replay) redo(record *pendingRecord, e edit) {
+	// The file's lsn counts, not the one after undoing: that is zero for a page that was added to the file again.
+	if r.store.lsnOfPage(e.page) >= record.at {
 		return
 	}
 	p := r.page(e.page)
@@ -144,16 +156,19 @@ func (r *replay) redo(record pendingRecord, e edit) {
 	}
 	r.apply(p, record, e)
 	p.lsn = record.at
+	p.behindSince = cmp.Or(p.behindSince, record)
+	if int64(e.page) >= r.store.pageCount() || !p.isLost && p.isEmpty() && p.inFile.isEmpty() {
+		p.behindSince = nil
+	}
 	p.isNewer = p.isUnlogged && p.isLost
 }
 
-func (r *replay) apply(p *replayedPage, record pendingRecord, e edit) {
+func (r *replay) apply(p *replayedPage, record *pendingRecord, e edit) {
 	p.database, p.edited = record.database, true
 	if !record.committed {
-		r.firstUndone = &record
-	} else if r.firstLacking == nil {
-		r.firstLacking = &record
+		r.firstUndone = record
 	}
+	p.lastEdit = &record.logRecord
 	count := len(p.entries)
 	switch {
 	case e.action == setContent:
@@ -162,6 +177,7 @@ func (r *replay) apply(p *replayedPage, record pendingRecord, e edit) {
 	case !p.isLost && !p.apply(&e, r.store.layout):
 		r.lose(p)
 	}
+	p.noteSource(&e, count)
 	if p.isLost && e.action == addEntries && e.index%2 == 0 {
 		p.suspects = append(p.suspects, e.entries[0])
 	} else if p.isLost && e.action == appendContent {
@@ -174,6 +190,20 @@ func (r *replay) apply(p *replayedPage, record pendingRecord, e edit) {
 		r.work -= byteWork * int64(r.store.size)
 	} else if e.action == replaceBytes && e.index >= 0 && e.index < len(p.entries) {
 		r.work -= int64(len(p.entries[e.index].data))
+	}
+}
+
+// noteSource ties the entries that an edit wrote to its record. The page had count entries of its own before.
+func (p *replayedPage) noteSource(e *edit, count int) {
+	var from, to int
+	switch e.action {
+	case setContent, appendContent:
+		from, to = count, len(p.entries)
+	case addEntries, replaceEntry, replaceBytes:
+		from, to = e.index, e.index+max(e.count, 1)
+	}
+	for i := max(from, 0); i < min(to, len(p.entries)); i++ {
+		p.entries[i].source = p.lastEdit
 	}
 }
 

@@ -70,7 +70,7 @@ type slackReader struct {
 
 func (v *survey) Slack(index carver.PageIndex, out *carver.Sink) {
 	p, ok := v.rawPage(pageID(index))
-	if !ok || index == 0 {
+	if !ok || index == 0 || int(index) >= len(v.pages) {
 		return
 	}
 	from, to := p.header, len(p.bytes)

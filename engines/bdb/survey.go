@@ -2,6 +2,7 @@ package bdb
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"radarfs/carver"
@@ -25,6 +26,7 @@ type tree struct {
 	isMaster   bool  // its records name the sub-databases
 	table      *meta // of a hash database with the default hash function
 	isUnread   bool  // it is of a kind that is not read
+	isNew      bool  // only the log has it, so its flags are not known
 
 	// For a tree of duplicates, the entry of their key.
 	keyPage  pageID
@@ -63,8 +65,8 @@ type slot struct {
 	salvaged     bool // no sound path leads to it from the meta page
 
 	// These are learnt from the log.
-	hasUncommitted   bool // some of its records may be among logComparison.uncommitted
-	mayBeUncommitted bool // any of them may be
+	differsFromLog   bool // some of its records may be superseded or uncommitted
+	mayBeUncommitted bool // any of them may be uncommitted
 
 }
 
@@ -134,7 +136,7 @@ func (v *survey) list() {
 				if p.kind().holdsPairs() || p.kind().holdsValues() {
 					page.Parts = uint32((p.listed() + partEntries - 1) / partEntries)
 					page.Standalone = p.kind().holdsPairs() && !s.refers && !s.isDoubted() && !t.compressed &&
-						!s.hasUncommitted
+						!s.differsFromLog
 				}
 			}
 		case int64(id) >= v.counted() && id > v.lastReached:
@@ -146,4 +148,10 @@ func (v *survey) list() {
 	}
 }
 
-func (v *survey) Pages() []carver.Page { return v.pages }
+// Pages lists those of the data file, and then the log records from which records are carved.
+func (v *survey) Pages() []carver.Page {
+	if len(v.compared.logPages) == 0 {
+		return v.pages
+	}
+	return slices.Concat(v.pages, v.compared.logPages)
+}
