@@ -22,7 +22,7 @@ type logMatch uint8
 
 const (
 	continuingLog logMatch = iota // nothing shows that it does not continue the data file
-	overtakenLog                  // a checkpoint has copied most of it, so the data file's other pages may be older or newer than it
+	overtakenLog                  // a checkpoint has copied most of it; the other pages may be older or newer than it
 	mistimedLog                   // it is this database's, but of another moment; it is applied, with damage
 	foreignLog                    // it has nothing in common with the data file, and is not applied
 )

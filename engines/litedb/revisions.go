@@ -95,7 +95,8 @@ func (v *survey) carveRemovals(f frame, out *carver.Sink) {
 		doc, ok := v.assembleAsOf(out.Scratch[:0], first, state.commit-1)
 		out.Scratch = doc
 		out.Record = carver.Record{
-			Collection: collection, Status: carver.Tombstone, Order: v.orderOf(state.commit), Transaction: uint64(p.transaction()),
+			Collection: collection, Status: carver.Tombstone,
+			Order: v.orderOf(state.commit), Transaction: uint64(p.transaction()),
 			Offset: offset + int64(len(p.bytes)-slotSize*(int(r.slot)+1)), Length: slotSize,
 		}
 		if ok {

@@ -74,7 +74,7 @@ func (v *survey) newHistory() *history {
 	}
 	for _, sp := range slices.Backward(v.newestFirst()) {
 		c := sp.chunk
-		if !c.hasHeader || sp.start != c.start || v.byID[c.id] != c || c.abandoned || c.version > v.head.version {
+		if !c.hasHeader || sp.start != c.start || v.byID[c.id] != c || v.abandoned[c] || c.version > v.head.version {
 			continue
 		}
 		h.spans = append(h.spans, sp)

@@ -1,6 +1,10 @@
 package nitrite
 
-import "radarfs/carver"
+import (
+	"fmt"
+
+	"radarfs/carver"
+)
 
 // A commit writes its chunk first, and then the store header if that is needed to find the chunk. A kill between the
 // two leaves a whole chunk that the store never goes on from: it starts again at the version before, and gives the
@@ -50,5 +54,38 @@ func markAbandoned(newestFirst []*chunk) {
 		c, newer := newestFirst[i], newestFirst[i-1]
 		isRewritten := newer.abandoned || c.hasHeader && newer.hasHeader && c.time < newer.time
 		c.abandoned = c.version == newer.version && isRewritten
+	}
+}
+
+// findAbandoned finds the abandoned chunks whose successors are overwritten. The layouts of the next few versions still
+// describe such a successor, and give it another length or time.
+func (v *survey) findAbandoned() {
+	const versionsToTry = 4
+	v.abandoned = map[*chunk]bool{}
+	spans := v.newestFirst()
+	e := v.stringReader()
+	for i, sp := range spans {
+		c := sp.chunk
+		v.abandoned[c] = v.abandoned[c] || c.abandoned
+		if c.listed || len(sp.leaves) == 0 {
+			continue
+		}
+		key := fmt.Sprintf("chunk.%x", c.id)
+		compare := func(name, entry string) {
+			if name != key {
+				return
+			}
+			if listed, ok := describedChunk(line(entry), c.start); ok && listed.version == c.version {
+				v.abandoned[c] = v.abandoned[c] || listed.end != c.end || c.hasHeader && listed.time != c.time
+			}
+		}
+		for _, later := range spans[max(0, i-versionsToTry):i] {
+			for _, l := range later.leaves {
+				if l.mapID == layoutMap && later.chunk.version > c.version && later.chunk.isWhole() {
+					p := v.pageOfLeaf(l)
+					_ = e.strings(&p, compare) // rubbish in an old layout is not damage
+				}
+			}
+		}
 	}
 }

@@ -25,7 +25,7 @@ type pastLeaf struct {
 // placeInHistory completes the origin of a leaf's records with their order, and with whether they were committed.
 func (v *survey) placeInHistory(c *chunk, l leaf, o *origin) {
 	switch {
-	case l.liveness == stale && (c.abandoned || c.version > v.head.version):
+	case l.liveness == stale && (v.abandoned[c] || c.version > v.head.version):
 		o.record.Commit = carver.Uncommitted
 	case o.record.Uncertain || o.record.Unplaced || c.order() == 0:
 	case l.liveness == stale && v.history != nil:

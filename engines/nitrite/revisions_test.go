@@ -127,6 +127,26 @@ func TestChunkAbandonedAfterACrash(t *testing.T) {
 	}
 }
 
+// The chunk that took its version has been overwritten, and only a later layout still describes that one.
+func TestChunkAbandonedLongAgo(t *testing.T) {
+	data := fixture(t, "restarted")
+	doubted := 0
+	for _, r := range read(t, data).Records {
+		if r.Transaction == 42 && r.Commit != carver.Uncommitted {
+			t.Errorf("%s is not called uncommitted", r.Key)
+		}
+		if r.Commit == carver.Uncommitted {
+			doubted++
+		}
+		if r.Commit == carver.Uncommitted && r.Transaction != 42 {
+			t.Errorf("%s, of version %d, is called uncommitted", r.Key, r.Transaction)
+		}
+	}
+	if doubted == 0 {
+		t.Error("nothing of the abandoned chunk is carved")
+	}
+}
+
 // The newest chunk of this file is not its last, so only the store header and the chain from it lead there.
 func TestKilledBeforeTheStoreHeaderWasWritten(t *testing.T) {
 	data := fixture(t, "v4")

@@ -52,6 +52,7 @@ type survey struct {
 	pages     []carver.Page
 	names     map[mapID]string // with those of the maps that were dropped
 	isNitrite bool
+	abandoned map[*chunk]bool // see recovery.go
 	history   func() *history // built on first need; nil in a dry run
 	replaced  map[int64]bool  // the offsets of documents in headerless leaves whose keys a newer leaf has too
 }
@@ -67,6 +68,7 @@ func (s *store) survey(report func(carver.Damage)) *survey {
 	for i := range v.spans {
 		v.checkPageCount(&v.spans[i], report)
 	}
+	v.findAbandoned()
 	v.findDroppedNames()
 	v.markLive(report)
 	v.history = sync.OnceValue(v.newHistory)

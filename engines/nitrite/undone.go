@@ -145,7 +145,8 @@ func (h *history) hasLastingWrite(m mapID, i int) bool {
 	return v.hasLastingWrite
 }
 
-// wasCommittedAlone says that a document is the only write in its chunk, and that the chunk came too soon for the timer.
+// wasCommittedAlone says that a document is the only write in its chunk, and that the chunk came too soon for the
+// timer.
 func (h *history) wasCommittedAlone(v *mapVersion, d pastDocument) bool {
 	const mostLeaves = 2 // that one write makes, if it splits a leaf
 	i := h.spanIndex(v.version)
