@@ -55,7 +55,8 @@ func (s *survey) commitStatus(id carver.PageID, unfinished bool) (doubted, uncom
 	// What the last transaction committed is live, and LMDB never gives pages back.
 	ahead := p.txn() >= s.head.Txn && p.txn() != 0 || s.Dialect != MDBX && uint64(id) >= s.head.Allocated
 	// Without the free list, nothing says which pages of LMDB 0.9 an unfinished commit took.
-	unknown := unfinished && p.txn() == 0 && (!s.free.exact || s.later.torn)
+	// In a torn copy none is proved anyway, and most were committed.
+	unknown := unfinished && p.txn() == 0 && !s.free.exact && !s.later.torn
 	return ahead || unknown || s.info[id].unfinished, ahead && !unfinished && s.lostKeys.none()
 }
 
