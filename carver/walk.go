@@ -40,7 +40,9 @@ func (s *Snapshot) PageOf(part PartNumber) PageIndex {
 // PartsOf lists a page's parts, its slack last.
 func (s *Snapshot) PartsOf(page PageIndex) []PartNumber {
 	l := s.layout()
-	first, _ := slices.BinarySearchFunc(l.parts, page, func(p Part, page PageIndex) int { return cmp.Compare(p.Page, page) })
+	first, _ := slices.BinarySearchFunc(l.parts, page, func(p Part, page PageIndex) int {
+		return cmp.Compare(p.Page, page)
+	})
 	var parts []PartNumber
 	for i := range l.pages[page].Parts {
 		parts = append(parts, PartNumber(first)+PartNumber(i))

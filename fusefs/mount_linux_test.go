@@ -248,3 +248,35 @@ func TestABusyMountStays(t *testing.T) {
 	}
 	check(t, errors.Join(file.Close(), Unmount(tree)))
 }
+
+// A hotCopy is a listing whose survey has a warning.
+type hotCopy struct {
+	enginetest.Listing
+	carver.Store
+}
+
+type warningSurvey struct{ carver.Survey }
+
+func (warningSurvey) Condition() carver.Condition {
+	return carver.Condition{Warnings: []string{"in use"}}
+}
+
+func (e hotCopy) Open(evidence *carver.Evidence) (store carver.Store, err error) {
+	e.Store, err = e.Listing.Open(evidence)
+	return e, err
+}
+
+func (e hotCopy) Survey(report func(carver.Damage)) carver.Survey {
+	return warningSurvey{e.Store.Survey(report)}
+}
+
+func TestTheSurveysWarningIsGivenOnce(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "listing")
+	check(t, os.WriteFile(path, []byte(enginetest.ListingHeader+"live - k value\n"), 0o644))
+	warnings := make(chan string, 16)
+	inputs := reconcile.Options{Snapshot: path, Carver: carver.Options{Engines: []carver.Engine{hotCopy{}}}}
+	must(digests(mount(t, inputs, Options{Warn: func(message string) { warnings <- message }})))
+	if n := len(warnings); n != 1 || <-warnings != "in use" {
+		t.Errorf("there were %d warnings, or the wrong one", n)
+	}
+}

@@ -67,7 +67,7 @@ func (t *tables) eachKey(
 	return inventory.Guess(votes), err
 }
 
-// visitPostponed reads the values of the keys that were put off, normalizes them if they are documents, and visits them.
+// visitPostponed reads the values of the keys that were put off, normalizes any documents, and visits the keys.
 func (t *tables) visitPostponed(ctx context.Context, workers []*keyWorker, postponed [][]joinedKey) error {
 	var ids []replay.RecordID
 	var examples []example

@@ -273,7 +273,18 @@ func TestMappedValues(t *testing.T) {
 			live   c k {"a":2,"admin":true}
 			insert c k _ {"a":1}
 			update c k _ {"a":2}`, "update c/k"},
-		{"nor another engine's update", likeLiteDB, `
+		{"a nested document is merged, or by an older version replaced", likeNitrite, `
+			live   c new {"a":{"x":2,"y":3,"z":1},"b":1}
+			insert c new _ {"a":{"x":1,"y":1,"z":1},"b":1}
+			update c new _ {"a":{"x":2}}
+			update c new _ {"a":{"y":3}}
+			live   c old {"a":{"x":2},"b":1}
+			insert c old _ {"a":{"x":1,"y":1},"b":1}
+			update c old _ {"a":{"x":2}}
+			live   c changed {"a":{"x":2,"y":9},"b":1}
+			insert c changed _ {"a":{"x":1,"y":1},"b":1}
+			update c changed _ {"a":{"x":2}}`, "update c/changed"},
+		{"another engine's update is whole", likeLiteDB, `
 			live   c k {"a":2,"b":1}
 			insert c k _ {"a":1,"b":1}
 			update c k _ {"a":2}`, "update c/k"},

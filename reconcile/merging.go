@@ -1,7 +1,11 @@
 package reconcile
 
 import (
+	"maps"
+	"slices"
+
 	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
 	"radarfs/internal/jsontext"
 	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/replay"
@@ -69,4 +73,82 @@ func countMembers(object []byte, names map[string]bool) (n int) {
 		}
 	}
 	return n
+}
+
+// maxMergedBytes bounds the copying for one key, whose nested document could grow with each of very many updates.
+const maxMergedBytes = 64 << 20
+
+// mergeNested is for the same engine, whose newer versions also merge a nested document into the stored one. It gives
+// each update the whole of such a document, unless a stored or an old value has it just as it is logged.
+func (n *keyNormalizer) mergeNested(key *joinedKey) {
+	isStored := map[canonical.Digest]bool{}
+	for _, value := range n.records {
+		for name, member := range jsontext.Members(value.json) {
+			isStored[n.hasher.Field(name, member)] = true
+		}
+	}
+	for _, e := range n.entries {
+		for name, member := range jsontext.Members(e.old.json) {
+			isStored[n.hasher.Field(name, member)] = true
+		}
+	}
+	current := map[inventory.CollectionID]map[string][]byte{} // each field's last value
+	for i := range key.Start {
+		start := &key.Start[i]
+		current[start.Collection] = membersOf(n.records[replay.IDOf(start, replay.Baseline)].json)
+	}
+	work := 0
+	for _, row := range key.Entries {
+		e := n.entries[row.At]
+		members, last := membersOf(e.new.json), current[e.collection]
+		if last == nil || e.op != auditlog.Update && e.op != auditlog.UpdateFields {
+			current[e.collection] = members
+			continue
+		}
+		hasGrown := false
+		for name, member := range members {
+			if work < maxMergedBytes && !isStored[n.hasher.Field([]byte(name), member)] {
+				work += len(last[name])
+				members[name] = mergeObjects(last[name], member)
+				hasGrown = hasGrown || len(members[name]) > len(member)
+			}
+		}
+		maps.Copy(last, members)
+		if hasGrown {
+			e.new.json = objectOf(members)
+			e.new.digest = n.hasher.JSON(e.new.json)
+			n.differs = true
+		}
+	}
+}
+
+// mergeObjects returns update, with the members of old that it lacks at any depth.
+func mergeObjects(old, update []byte) []byte {
+	if jsontext.At(old, 0) != '{' || jsontext.At(update, 0) != '{' {
+		return update
+	}
+	members := membersOf(old)
+	for name, member := range jsontext.Members(update) {
+		members[string(name)] = mergeObjects(members[string(name)], member)
+	}
+	return objectOf(members)
+}
+
+func membersOf(object []byte) map[string][]byte {
+	members := map[string][]byte{}
+	for name, member := range jsontext.Members(object) {
+		members[string(name)] = member
+	}
+	return members
+}
+
+func objectOf(members map[string][]byte) []byte {
+	text := []byte{'{'}
+	for i, name := range slices.Sorted(maps.Keys(members)) {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = append(jsontext.AppendName(text, []byte(name)), members[name]...)
+	}
+	return append(text, '}')
 }

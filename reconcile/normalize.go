@@ -65,6 +65,7 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 		n.normalizeRecord(r, n.mapper.names.Name(r.Collection), nil)
 	}
 	if n.mapper.rules.MergesUpdates {
+		n.mergeNested(key)
 		n.markMergingUpdates(key.Entries)
 	}
 	if n.differs {

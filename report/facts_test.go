@@ -30,8 +30,9 @@ func TestEngineWritesAreListedAndCounted(t *testing.T) {
 	equal(t, "summary", strings.Contains(string(r.text().whole()), "  engine    1 change made by the engine itself"), true)
 	lines, err := New(r.c, Options{}).Authorized(t.Context())
 	equal(t, "error", err, nil)
-	equal(t, "authorized", string(lines.whole()), `{"label":"authorized (engine)","kind":"delete","key":"k","collection":"",`+
-		`"old_value":null,"new_value":null,"basis":[],"reason":"It expired.","evidence":[],"log_lines":[],"log_files":[]}`+"\n")
+	equal(t, "authorized", string(lines.whole()),
+		`{"label":"authorized (engine)","kind":"delete","key":"k","collection":"","old_value":null,"new_value":null,`+
+			`"basis":[],"reason":"It expired.","evidence":[],"log_lines":[],"log_files":[]}`+"\n")
 }
 
 // A hotCopy is a listing whose survey says that it was copied while in use.

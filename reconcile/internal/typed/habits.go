@@ -186,7 +186,7 @@ func (o *observer) noteLogged(z *Normalizer, n *node, at path) {
 			normal, ok := s.read(z.rules, n)
 			switch {
 			case !ok || n.isScalar() && scalarOf(&normal) == scalarOf(n) && isEqual:
-			case z.isStored(&normal, at) && !(normal.isNull() && isEqual):
+			case z.isStored(&normal, at) && (!normal.isNull() || !isEqual):
 				o.count(&h.used[i])
 				isEqual = true
 			default:

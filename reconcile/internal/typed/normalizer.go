@@ -161,7 +161,9 @@ func (z *Normalizer) finish(n *node, v Value) []byte {
 	return n.appendJSON(make([]byte, 0, len(v.JSON)))
 }
 
-var plainKinds = [...]kinds{literal: literalKind, number: numberKind, str: textKind, array: listKind, object: objectKind}
+var plainKinds = [...]kinds{
+	literal: literalKind, number: numberKind, str: textKind, array: listKind, object: objectKind,
+}
 
 // note records the types and the values within a stored value.
 func (z *Normalizer) note(n *node, at path) {

@@ -110,7 +110,8 @@ var spellingCases = []struct {
 	{liteDB, `54000000000`, list{`"01:30:00"`}, list{`"01:30:00.0010000"`}},
 	{plain, `54000000000`, nil, list{`"01:30:00"`}},
 
-	{plain, `{"$numberDecimal":"244.40"}`, list{`244.4`, `"244.40"`, `"2.444E+2"`}, list{`244.41`, `"244.39"`, `"244.4 "`}},
+	{plain, `{"$numberDecimal":"244.40"}`, list{`244.4`, `"244.40"`, `"2.444E+2"`},
+		list{`244.41`, `"244.39"`, `"244.4 "`}},
 	{python, pyCall("decimal.Decimal", `"1019.50"`), list{`"1019.50"`, `1019.5`}, list{`"1019.51"`}},
 	{plain, `1152921510677299664`, list{`"1152921510677299664"`}, list{`1152921510677299700`, `"01152921510677299664"`}},
 	{plain, `"5"`, nil, list{`5`, `"5.0"`}},
@@ -227,7 +228,8 @@ func FuzzNormalize(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, stored, logged []byte) {
 		for _, rules := range []*Rules{plain, python, raven, liteDB} {
-			habits := observe(rules, func(int) (Pair, bool) { return Pair{Value{JSON: stored}, Value{JSON: logged}}, true }, 0, 1)
+			pair := Pair{Value{JSON: stored}, Value{JSON: logged}}
+			habits := observe(rules, func(int) (Pair, bool) { return pair, true }, 0, 1)
 			z := NewNormalizer(rules, habits)
 			z.Start("")
 			normal := z.Stored(Value{JSON: stored})
