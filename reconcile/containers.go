@@ -12,7 +12,7 @@ import (
 
 // reviewContainers drops the findings in an object database that are only the application's
 // set-up of its containers, or that an entry for a whole container explains.
-func (c *Case) reviewContainers(_ context.Context, r *Result) error {
+func (c *Case) reviewContainers(ctx context.Context, r *Result) error {
 	if len(r.Findings) == 0 || !c.entries.log.HoldsObjects() {
 		return nil
 	}
@@ -20,10 +20,17 @@ func (c *Case) reviewContainers(_ context.Context, r *Result) error {
 	for i := range r.Findings {
 		changes[i] = containerChange(&r.Findings[i])
 	}
+	verdicts, err := c.entries.log.Review(ctx, changes)
+	if err != nil {
+		return err
+	}
 	kept := r.Findings[:0]
-	for i, verdict := range c.entries.log.Review(changes) {
-		if verdict == objectlog.LacksBlob {
+	for i, verdict := range verdicts {
+		switch verdict {
+		case objectlog.LacksBlob:
 			r.Findings[i].doubt("the content of a blob is in only one of the two copies")
+		case objectlog.MayHaveMoved:
+			r.Findings[i].doubt("its container may have been moved there after the snapshot was copied")
 		}
 		if verdict != objectlog.Explained {
 			kept = append(kept, r.Findings[i])
@@ -43,6 +50,7 @@ func containerChange(f *Finding) objectlog.Change {
 	change := objectlog.Change{
 		Name: containers.Name{Collection: f.Collection, Key: string(f.Key)}, Op: auditlog.Update,
 		Old: asJSON(f.Old), New: asJSON(f.New), InLog: len(f.LogLines) > 0, After: f.After, Before: f.Before,
+		IsStored: len(f.Evidence) > 0,
 	}
 	switch f.Kind {
 	case Insert:

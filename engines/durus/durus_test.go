@@ -77,7 +77,7 @@ func TestTornTransaction(t *testing.T) {
 		for size := last + 1; size < int64(len(data)); size++ {
 			torn := data[:size]
 			result := read(t, torn)
-			if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
+			if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.LosesRecords {
 				t.Fatalf("%d of %d bytes: damage %v", len(torn), len(data), result.Damage)
 			}
 			graphtest.Same(t, result.Values(carver.Active), want)

@@ -110,9 +110,7 @@ func (r *reader) salvage(at int64, t transaction) (next int64) {
 		return size
 	}
 	if r.isTorn(t) {
-		const cause = "the last transaction is torn, or the file was cut or copied while it was written; " +
-			"what precedes it is read"
-		r.report(r.Image.Damaged(at, size-at, cause).With(carver.DoubtsState))
+		r.report(r.CutAt(at))
 		r.page(at, size, "torn transaction")
 		r.add(t.first, t.last, true)
 		return size

@@ -190,8 +190,7 @@ func (r *reader) endsEarly(at int64) {
 	if at+statusOffset < size && status(r.data[at+statusOffset]) == unfinished {
 		r.Warnings = append(r.Warnings, objectgraph.UnfinishedWarning)
 	} else {
-		r.doubt(at, size,
-			"the last transaction is torn, or the file was cut or copied while it was written; what precedes it is read")
+		r.report(r.CutAt(at))
 	}
 }
 

@@ -140,7 +140,7 @@ func TestTornTransaction(t *testing.T) {
 	want := readSound(t, data[:last]).Values(carver.Active)
 	for size := last + 1; size < int64(len(data)); size++ {
 		result := read(t, data[:size])
-		if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.DoubtsState {
+		if len(result.Damage) != 1 || result.Damage[0].Offset != last || result.Damage[0].Effect != carver.LosesRecords {
 			t.Fatalf("%d bytes: damage %v", size, result.Damage)
 		}
 		graphtest.Same(t, result.Values(carver.Active), want)

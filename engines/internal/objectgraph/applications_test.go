@@ -12,6 +12,7 @@ import (
 	"radarfs/engines/durus"
 	"radarfs/engines/internal/objectgraph/graphtest"
 	"radarfs/engines/zodb"
+	"radarfs/internal/enginetest"
 	"radarfs/reconcile"
 )
 
@@ -69,6 +70,40 @@ func TestApplications(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+// A copy that ends within a transaction lacks what the log has from then on. That accuses no one,
+// and neither does it cast doubt on a value that was never logged.
+func TestCutFiles(t *testing.T) {
+	applications := unpack(t, "applications")
+	for _, engine := range []carver.Engine{zodb.New(), durus.New()} {
+		file := engine.DataFiles()[0]
+		for _, name := range []string{"mappings_as_values", "moves_and_removals", "orders_with_lines", "references"} {
+			folder := filepath.Join(applications, name+"."+engine.Name())
+			data := enginetest.Bytes(t, filepath.Join(folder, "honest", file))
+			for _, page := range graphtest.SoundReader(engine)(t, data).Pages[3:] {
+				write(t, filepath.Join(folder, "cut"), data[:page.Offset+page.Length/2])
+				findings, _ := check{Snapshot: "cut", Logs: []string{"honest.jsonl"}}.run(t, folder)
+				certain := slices.DeleteFunc(findings, func(f string) bool { return strings.HasSuffix(f, "?") })
+				if len(certain) > 0 {
+					t.Errorf("%s, cut in transaction %d: %q", filepath.Base(folder), page.ID, certain)
+				}
+			}
+		}
+		folder := filepath.Join(applications, "mappings_as_values."+engine.Name())
+		data := enginetest.Bytes(t, filepath.Join(folder, "edited", file))
+		write(t, filepath.Join(folder, "cut"), append(data, 0, 0, 1))
+		findings, _ := check{Snapshot: "cut", Logs: []string{"edited.jsonl"}}.run(t, folder)
+		graphtest.Same(t, findings, []string{"insert users:d", "update users:b"})
+	}
+}
+
+func write(t *testing.T, path string, data []byte) {
+	t.Helper()
+	_ = os.Remove(path) // an earlier case may still have it mapped
+	if err := os.WriteFile(path, data, 0o644); err != nil {
+		t.Fatal(err)
 	}
 }
 

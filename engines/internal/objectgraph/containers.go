@@ -1,6 +1,7 @@
 package objectgraph
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -107,9 +108,17 @@ func (g *graph) firstEntries(id revisionID, most int) (keys, values [][]byte) {
 // logsKeysOf reports whether the audit log has entries for a container's keys in a collection, by a sample of them.
 // With no collection it asks about the entries that name none.
 func (g *graph) logsKeysOf(top objectID, collection string) bool {
-	const sampledNodes, sampledKeys = 4, 8
-	if !g.audit.hasEntriesIn(collection) {
-		return false
+	return g.audit.hasEntriesIn(collection) && slices.ContainsFunc(g.sampleKeys(top), func(key []byte) bool {
+		_, logged := g.audit.value(collection, key)
+		return logged
+	})
+}
+
+func (g *graph) sampleKeys(top objectID) [][]byte {
+	const sampledNodes, keysOfNode = 4, 8
+	sample, known := g.sampledKeys[top]
+	if known {
+		return sample
 	}
 	nodes := g.nodes.of(top)
 	nodes = append([]objectID{top}, nodes[max(0, len(nodes)-sampledNodes):]...)
@@ -119,17 +128,13 @@ func (g *graph) logsKeysOf(top objectID, collection string) bool {
 		for r != none && (g.history[r].entries == 0 || !g.history[r].shape.readable()) {
 			r = g.history[r].previous
 		}
-		if r == none {
-			continue
-		}
-		keys, _ := g.firstEntries(r, sampledKeys)
-		for _, key := range keys {
-			if _, logged := g.audit.value(collection, key); logged {
-				return true
-			}
+		if r != none {
+			keys, _ := g.firstEntries(r, keysOfNode)
+			sample = append(sample, keys...)
 		}
 	}
-	return false
+	g.sampledKeys[top] = sample
+	return sample
 }
 
 func (g *graph) isCollection(id objectID) bool {
@@ -179,15 +184,7 @@ func (g *graph) decideContainers() {
 // and a file that has no other kind is read without a question to the audit log.
 func (g *graph) isRootTree(id segmentID) bool {
 	s := &g.segments[id]
-	if s.depth != 1 || g.links[g.edges[s.edge].link].role != holds {
-		return false
-	}
-	for r := g.objects[s.object].first; r != none; r = g.history[r].next {
-		if g.history[r].family >= treeFamily {
-			return true
-		}
-	}
-	return false
+	return s.depth == 1 && g.links[g.edges[s.edge].link].role == holds && g.objects[s.object].family >= treeFamily
 }
 
 func (g *graph) isLoggedAsValue(id segmentID) bool {
@@ -217,7 +214,7 @@ func (g *graph) isLoggedAsValue(id segmentID) bool {
 // being there although it is empty, or an audit log that may have recorded its making.
 func (g *graph) needsRecord(id segmentID) bool {
 	s := &g.segments[id]
-	if g.hasAttributes(s.object) {
+	if g.objects[s.object].hasAttributes {
 		return true
 	}
 	if s.edge == none || g.links[g.edges[s.edge].link].role != holds {
@@ -240,15 +237,6 @@ func (g *graph) needsRecord(id segmentID) bool {
 func (g *graph) replacesAnother(id segmentID) bool {
 	taken := g.taken[g.placeOf(id)]
 	return len(taken) > 0 && taken[0].from < g.segments[id].from
-}
-
-func (g *graph) hasAttributes(id objectID) bool {
-	for r := g.objects[id].first; r != none; r = g.history[r].next {
-		if g.history[r].hasAttributes {
-			return true
-		}
-	}
-	return false
 }
 
 // isEmpty reports whether a container is known to have no entry now.

@@ -16,7 +16,9 @@ var (
 	_ carver.LastCommitLister = (*graph)(nil)
 )
 
-func (g *graph) Condition() carver.Condition { return carver.Condition{Warnings: g.Warnings} }
+func (g *graph) Condition() carver.Condition {
+	return carver.Condition{Warnings: g.Warnings, Behind: g.EndsEarly}
+}
 
 func (g *graph) Containers() []containers.Container { return g.containers() }
 
@@ -43,6 +45,16 @@ func (g *graph) listContainers() (list []containers.Container) {
 		}
 		return &list[i]
 	}
+	attributes := map[objectID][]string{}
+	addAttributes := func(c *containers.Container, id objectID) {
+		if _, known := attributes[id]; !known && g.objects[id].hasAttributes {
+			attributes[id] = g.attributeNames(id)
+		}
+		c.Attributes = append(c.Attributes, attributes[id]...)
+		slices.Sort(c.Attributes)
+		c.Attributes = slices.Compact(c.Attributes)
+		c.Attributes = c.Attributes[:min(len(c.Attributes), mostAttributeNames)]
+	}
 	for id := range segmentID(len(g.segments)) {
 		s := &g.segments[id]
 		if s.edge == none || !g.isCollection(s.object) || g.placeOf(id) == unknownPlace {
@@ -53,15 +65,18 @@ func (g *graph) listContainers() (list []containers.Container) {
 		if s.to != forever {
 			c.Removals = append(c.Removals, g.Log.Pages[s.to].Offset)
 		}
-		g.describeEntries(c, s.object)
+		c.IsSet = c.IsSet || g.objects[s.object].family.isSet()
+		if g.objects[s.object].family == mappingFamily {
+			c.Field = "data"
+		}
 		if g.placeOf(id) != g.placeOf(s.parent) {
 			c.Name = g.nameOf(s)
 			c.HasRecord = c.HasRecord || (g.objects[s.object].listed && c.Name != containers.Name{})
-			g.describeAttributes(c, s.object)
+			addAttributes(c, s.object)
 		} else if owner := &g.segments[s.parent]; owner.edge != none { // it stands for its owner
 			c.Name = g.nameOf(owner)
 			c.HasRecord = c.Name != containers.Name{}
-			g.describeAttributes(c, owner.object)
+			addAttributes(c, owner.object)
 			c.Field, _, _ = strings.Cut(string(g.label(&g.links[g.edges[s.edge].link])), "/")
 		}
 	}
@@ -83,20 +98,11 @@ func (g *graph) listContainers() (list []containers.Container) {
 	return list
 }
 
-func (g *graph) describeEntries(c *containers.Container, top objectID) {
-	for r := g.objects[top].first; r != none; r = g.history[r].next {
-		switch family := g.history[r].family; {
-		case family == mappingFamily:
-			c.Field = "data"
-		case family.isSet():
-			c.IsSet = true
-		}
-	}
-}
+const mostAttributeNames = 256
 
-// describeAttributes adds the names of an object's attributes, from a limited number of its revisions.
-func (g *graph) describeAttributes(into *containers.Container, id objectID) {
-	const mostRevisions, mostNames = 64, 1024
+// attributeNames returns the names of an object's attributes, from a limited number of its revisions.
+func (g *graph) attributeNames(id objectID) (names []string) {
+	const mostRevisions = 64
 	c := g.takeCarving()
 	defer g.carvings.Put(c)
 	loaded := 0
@@ -110,11 +116,12 @@ func (g *graph) describeAttributes(into *containers.Container, id objectID) {
 			continue
 		}
 		for name := range s.attributes {
-			if len(into.Attributes) < mostNames && !slices.ContainsFunc(into.Attributes, name.Is) {
-				into.Attributes = append(into.Attributes, string(name.Bytes()))
+			if len(names) < mostAttributeNames && !slices.ContainsFunc(names, name.Is) {
+				names = append(names, string(name.Bytes()))
 			}
 		}
 	}
+	return names
 }
 
 func (g *graph) ShowsReferences() bool {

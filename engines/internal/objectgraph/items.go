@@ -56,6 +56,7 @@ func statusDuring(s span) itemStatus {
 func (g *graph) listVersions(other containers.Store) {
 	p := &planner{graph: g, bytesLeft: g.copyLimit(), sizes: map[revisionID]int64{}}
 	p.stepsLeft = g.stepLimit()
+	g.items = make([]item, 0, len(g.Revisions)+len(g.Revisions)/8)
 	p.findParts(other)
 	p.listObjects()
 	p.listEntries()

@@ -87,6 +87,8 @@ type Log struct {
 	// Packed is the last page that packing wrote, if any. Packing drops the revisions that were not current,
 	// so the pages up to that one hold a single state between them.
 	Packed carver.PageIndex
+	// EndsEarly says that the file ends within a transaction which may have been committed.
+	EndsEarly bool
 	// Warnings are for the examiner. Survey adds its own.
 	Warnings []string
 	// Gaps says that damage may have taken revisions. Objects that nothing leads to are then salvaged.
@@ -105,6 +107,15 @@ type Log struct {
 // UnfinishedWarning is for a file that ends in a transaction that was begun and not committed. That is no damage.
 const UnfinishedWarning = "the last transaction was never committed, as when a process is killed or its file is " +
 	"copied during a commit; it is no part of any state"
+
+// CutAt notes that the file ends within the transaction that starts at an offset, and describes that damage.
+// What precedes it is a state that the database really had, so only the changes that came later are lost.
+func (l *Log) CutAt(offset int64) carver.Damage {
+	const cause = "the last transaction is torn, or the file was cut or copied while it was written; " +
+		"what precedes it is read"
+	l.EndsEarly = true
+	return l.Image.Damaged(offset, int64(len(l.Image.Bytes))-offset, cause)
+}
 
 // Unreadable describes a range of the file in which an engine found no transaction and no record.
 func (l *Log) Unreadable(from, to int64) carver.Damage {
@@ -154,11 +165,13 @@ type object struct {
 	settled    bool        // no better route can be found
 	top        objectID    // for a node of a tree, the tree; for any other object, itself
 
-	container      bool // or a node of one
-	asValue        bool // it is a container, but the audit log treats it as a value
-	listed         bool // it is a collection, and has a record of its own too
-	ownsCollection bool // the path of a collection passes through its attributes
-	separate       bool // it is never written as a part of another record
+	container      bool   // or a node of one
+	family         family // of a container
+	hasAttributes  bool   // in some revision
+	asValue        bool   // it is a container, but the audit log treats it as a value
+	listed         bool   // it is a collection, and has a record of its own too
+	ownsCollection bool   // the path of a collection passes through its attributes
+	separate       bool   // it is never written as a part of another record
 }
 
 func (o *object) live() bool { return o.until == forever }
@@ -186,11 +199,12 @@ type graph struct {
 
 	trees
 	routes
-	held       []bool // by object: a collection holds it, or once did
-	containers func() []containers.Container
-	audit      auditOutline
-	items      []item
-	removals   [][]uint32 // the positions of entries that items of kind removedEntries name
+	sampledKeys map[objectID][][]byte // of containers, for questions to the audit log
+	held        []bool                // by object: a collection holds it, or once did
+	containers  func() []containers.Container
+	audit       auditOutline
+	items       []item
+	removals    [][]uint32 // the positions of entries that items of kind removedEntries name
 
 	order     []itemID // by page
 	parts     []part
@@ -227,6 +241,7 @@ func (g *graph) followReferences(misfiled []objectID) []candidate {
 		g.Gaps = true
 	}
 	faults, candidates := g.scan()
+	g.sampledKeys = map[objectID][][]byte{}
 	g.damagedCommits = map[commitIndex]bool{}
 	for _, f := range faults {
 		g.damagedCommits[g.Revisions[f.revision].Page] = true

@@ -95,6 +95,7 @@ func (g *graph) followFrom(origin commitIndex, steps int) bool {
 	if !g.findNodes(origin, &steps) || !g.findEdges(&steps) {
 		return false
 	}
+	g.segments = make([]segment, 0, len(g.edges)+1)
 	f := follower{graph: g, reached: newSpanSets(len(g.objects)), steps: steps}
 	start := func(id objectID) {
 		f.follow(segment{object: id, span: span{origin, forever}, edge: none, parent: none, place: none})
@@ -166,6 +167,7 @@ func (f *follower) follow(start segment) {
 // extend offers the routes that are one edge longer than a segment.
 func (f *follower) extend(parent segmentID) {
 	from := f.segments[parent]
+	f.ready = slices.Grow(f.ready, len(f.outgoing.of(from.object)))
 	for _, id := range slices.Backward(f.outgoing.of(from.object)) { // since f.ready is a stack
 		f.steps--
 		e := &f.edges[id]

@@ -133,6 +133,8 @@ func (s *scanner) object(o *object) {
 			s.keepLastLinks(o.links.from)
 		}
 		hasShape[h.shape] = true
+		o.family = max(o.family, h.family)
+		o.hasAttributes = o.hasAttributes || h.hasAttributes
 	}
 	o.container = hasShape[mapping] || hasShape[node] || (hasShape[stateless] && !hasShape[application])
 	o.links.to = linkID(len(s.batch.links))

@@ -85,7 +85,13 @@ func (g *graph) findNodes(from commitIndex, steps *int) bool {
 
 // findEdges turns the links that leave a tree into edges. It gives up when the steps run out.
 func (g *graph) findEdges(steps *int) bool {
-	g.edges = nil
+	leaving := 0
+	for i := range g.links {
+		if !g.links[i].role.staysInTree() {
+			leaving++
+		}
+	}
+	g.edges = make([]edge, 0, leaving)
 	g.firstEdge = make([]edgeID, len(g.objects)+1)
 	for target := range objectID(len(g.objects)) {
 		first := len(g.edges)

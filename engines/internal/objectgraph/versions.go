@@ -175,7 +175,7 @@ func (p *planner) appendHoldings(holdings []holding, id objectID) []holding {
 			}
 		}
 	}
-	if !isCollection || p.hasAttributes(id) {
+	if !isCollection || o.hasAttributes {
 		return p.appendLoose(holdings, id, held)
 	}
 	return holdings

@@ -14,6 +14,7 @@ type container struct {
 	containers.Container
 	// unrecorded says that the snapshot has the container and no record for it, so an entry for it has nothing to explain.
 	unrecorded bool
+	isStored   bool // some file has it, and not the log alone
 	// liveIn says, for the snapshot and then the baseline, whether a collection has the path there now.
 	liveIn [2]bool
 }
@@ -32,8 +33,9 @@ func newPaths(files []*carver.Snapshot, log *index) *paths {
 			p.add(c, i)
 		}
 	}
-	// Packing leaves nothing of a container that was removed, but the log still names it.
-	if log.built.Load() {
+	// Packing leaves nothing of a container that was removed, and a file that was cut lacks the later ones,
+	// but the log names them. A file of plain trees is spared the pass over the log that it takes to know.
+	if log.built.Load() || files[0].Condition().Behind {
 		for _, path := range log.Collections() {
 			for path != "" && p.byPath[path] == nil {
 				cut := strings.LastIndexByte(path, '/')
@@ -58,7 +60,7 @@ func (p *paths) add(c containers.Container, file int) {
 	known := p.byPath[c.Path]
 	switch {
 	case known == nil || (c.Kind == containers.Collection && known.Kind != containers.Collection):
-		known = &container{Container: c, unrecorded: file == 0 && !c.HasRecord}
+		known = &container{Container: c, isStored: true, unrecorded: file == 0 && !c.HasRecord}
 		p.byPath[c.Path] = known
 		if file > 0 {
 			known.Removals = nil

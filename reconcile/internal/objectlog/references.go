@@ -22,7 +22,8 @@ var referenceMark = []byte(`"$oid":`)
 type references struct {
 	entries map[auditlog.Position]*auditlog.Entry
 	// versions has the values of each record that has a reference or is referred to, as JSON, oldest first.
-	versions map[containers.Name][][]byte
+	versions  map[containers.Name][][]byte
+	referents sync.Map // by oid and database. Finding one takes as long as there are references to it.
 
 	mutex sync.Mutex
 	// looseUpdates counts the changes to records of $objects that the log shows within the values of other records.
@@ -142,13 +143,22 @@ func (l *Log) referredRecords(values map[containers.Name][][]byte) map[string][]
 
 // referent joins what the snapshot and the baseline know of an object.
 func (l *Log) referent(oid, database string) (all containers.Referent) {
+	key := [2]string{oid, database}
+	if known, ok := l.references.referents.Load(key); ok {
+		return known.(containers.Referent)
+	}
 	for _, file := range l.files {
 		r := surveyOf(file).Referent(oid, database)
 		all.Elsewhere = all.Elsewhere || r.Elsewhere
 		all.IsCollection = all.IsCollection || r.IsCollection
 		all.IsPart = all.IsPart || r.IsPart
-		all.Records = append(all.Records, r.Records...)
+		for _, name := range r.Records {
+			if !slices.Contains(all.Records, name) {
+				all.Records = append(all.Records, name)
+			}
+		}
 	}
+	l.references.referents.Store(key, all)
 	return all
 }
 

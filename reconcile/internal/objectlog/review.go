@@ -2,6 +2,7 @@ package objectlog
 
 import (
 	"bytes"
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -21,6 +22,8 @@ type Change struct {
 	Previous      auditlog.Place
 	InLog         bool      // the log has an entry on either side
 	After, Before time.Time // the times of those, or zero
+	// IsStored says that some record or tombstone shows it, and not the log alone.
+	IsStored bool
 	// Removal is the offset of the transaction that removed the key, or zero if that is not known.
 	Removal int64
 }
@@ -30,9 +33,10 @@ type Verdict uint8
 
 // The verdicts.
 const (
-	Stands    Verdict = iota
-	Explained         // by the set-up of containers, or by an entry for a whole container
-	LacksBlob         // one side has a blob whose content is not in the evidence, and there is no other difference
+	Stands       Verdict = iota
+	Explained            // by the set-up of containers, or by an entry for a whole container
+	LacksBlob            // one side has a blob whose content is not in the evidence, and there is no other difference
+	MayHaveMoved         // the key may have come with a container that the snapshot never had
 )
 
 // HoldsObjects reports whether the case is of an object database.
@@ -42,6 +46,7 @@ func (l *Log) HoldsObjects() bool { return len(l.files) > 0 }
 type review struct {
 	*Log
 	hasLog, hasBaseline bool
+	isOlder             bool // the snapshot was cut, or has a container that the log has removed
 	wholeByPath         map[string][]wholeEntry
 	// loggedParents has each collection in which the log speaks of some container.
 	loggedParents map[string]bool
@@ -51,7 +56,7 @@ type review struct {
 }
 
 // Review judges each change. It follows a call of Scan.
-func (l *Log) Review(changes []Change) []Verdict {
+func (l *Log) Review(ctx context.Context, changes []Change) ([]Verdict, error) {
 	r := review{
 		Log: l, hasLog: l.log.End() > 0, hasBaseline: len(l.files) > 1,
 		wholeByPath: map[string][]wholeEntry{}, loggedParents: map[string]bool{}, taken: map[string][]*Change{},
@@ -66,6 +71,11 @@ func (l *Log) Review(changes []Change) []Verdict {
 		}
 	}
 	l.mutex.RUnlock()
+	r.isOlder = l.files[0].Condition().Behind
+	for _, entries := range r.wholeByPath {
+		last := entries[len(entries)-1]
+		r.isOlder = r.isOlder || (last.removes && last.container.liveIn[0])
+	}
 	verdicts := make([]Verdict, len(changes))
 	for i := range changes {
 		if c := &changes[i]; r.wentWithContainer(c) || r.isSetUp(c) {
@@ -75,11 +85,15 @@ func (l *Log) Review(changes []Change) []Verdict {
 		}
 	}
 	for i := range changes {
-		if verdicts[i] == Stands && r.cameWithContainer(&changes[i]) {
+		switch {
+		case verdicts[i] != Stands:
+		case r.cameWithContainer(&changes[i]):
 			verdicts[i] = Explained
+		case r.mayHaveMoved(&changes[i]):
+			verdicts[i] = MayHaveMoved
 		}
 	}
-	return verdicts
+	return verdicts, r.explainByCopies(ctx, changes, verdicts)
 }
 
 // eachAncestor calls visit with a change's collection and each one above, until it returns true.
@@ -154,6 +168,16 @@ func (r *review) cameWithContainer(c *Change) bool {
 			r.taken[rest] = slices.Delete(r.taken[rest], i, i+1)
 		}
 		return i >= 0
+	})
+}
+
+// mayHaveMoved reports whether only the log knows a key, in a container that it made and that the snapshot never had,
+// while there are signs that the copy is older than the log's end. The container may have been moved there.
+func (r *review) mayHaveMoved(c *Change) bool {
+	return c.Op == auditlog.Insert && !c.IsStored && r.isOlder && eachAncestor(c, func(path, _ string) bool {
+		return slices.ContainsFunc(r.wholeByPath[path], func(e wholeEntry) bool {
+			return e.makes && !e.container.isStored && r.liesWithin(e, c)
+		})
 	})
 }
 

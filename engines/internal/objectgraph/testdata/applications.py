@@ -269,6 +269,26 @@ def references(app: App) -> None:
     app.check("repointed", "update tickets:1", "update tickets:2")
 
 
+def references_that_were_packed_away(app: App) -> None:
+    people, orders = app.root["people"], app.root["orders"] = app.kit.Tree(), app.kit.Tree()
+    ann = people["ann"] = app.kit.Thing(level=1)
+    app.log("insert", "people:ann", new={"level": 1})
+    for key in "12":
+        orders[key] = app.kit.Thing(buyer=ann, total=5)
+        app.log("insert", f"orders:{key}", new={"buyer": {"level": 1}, "total": 5})
+    ann.level = 2
+    app.log("update", "people:ann", old={"level": 1}, new={"level": 2})
+    del orders["1"]
+    app.log("delete", "orders:1", old={"buyer": {"level": 2}, "total": 5})
+    app.check("honest")
+    # That the buyer's spelling may differ is no cover for another difference.
+    orders["2"].total = 0
+    app.commit()
+    del orders["2"]
+    app.log("delete", "orders:2", old={"buyer": {"level": 2}, "total": 0})
+    app.check("edited", "update orders:2")
+
+
 def left_but_referred_to(app: App) -> None:
     people, tickets = app.root["people"], app.root["tickets"] = (app.kit.Tree(), app.kit.Tree())
     ann = people["ann"] = app.kit.Thing(role="user")
@@ -408,6 +428,7 @@ APPLICATIONS: list[Callable[[App], None]] = [
     moves_and_removals,
     containers_logged_whole,
     references,
+    references_that_were_packed_away,
     left_but_referred_to,
     shared_and_later_filed,
     changed_before_it_was_filed,
