@@ -52,7 +52,7 @@ func (s survey) Condition() carver.Condition {
 		c.Warnings = []string{bolt.TornCopyWarning}
 	case s.WrittenAfterLast && !s.IsBackup():
 		c.Warnings = []string{"pages were written after the last commit: a transaction failed or was killed, " +
-			"or the file was copied while it was being written; their records are not taken for past ones"}
+			"or the file was copied while it was being written"}
 	}
 	if clashes := s.Clashes(); len(clashes) > 0 {
 		const text = `two different buckets have the path %.200q, since a name holds a "/"; ` +

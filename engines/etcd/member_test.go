@@ -326,6 +326,26 @@ func TestLogRedoesACommitWhoseMetaPageIsLost(t *testing.T) {
 	}
 }
 
+// While a file is copied, a later commit may put a page of revisions where the copy's meta pages expect the root.
+func TestRootPageThatWasReused(t *testing.T) {
+	m := unpack(t, "random-3.7")
+	data := m.file("snap/db")
+	sound := read(t, data)
+	const idSize = 8
+	other := sound.Pages[slices.IndexFunc(sound.Pages, func(p carver.Page) bool { return p.Live && p.Type == "branch" })]
+	torn := slices.Clone(data)
+	for _, page := range sound.Pages {
+		if bytes.Contains(page.Bytes(), []byte("authRoles")) {
+			copy(torn[page.Offset+idSize:], other.Bytes()[idSize:])
+		}
+	}
+	got := m.write("snap/db", torn).read()
+	if New().Detect(m.evidence()) != carver.MatchContent ||
+		!slices.Equal(revisions(got, carver.Active), revisions(sound, carver.Active)) {
+		t.Errorf("live %q, error %v, damage %v", got.Values(carver.Active), got.Err, got.Damage)
+	}
+}
+
 func TestLogWithoutADataFile(t *testing.T) {
 	m := unpack(t, "random-3.7")
 	want := read(t, m.file("snap/db"))

@@ -66,8 +66,9 @@ func (m *Map) Commits() *Commits {
 		return c
 	}
 	hasPrevious := len(m.metas) == 2 && m.metas[0].root != m.metas[1].root
+	var misfit pageID
 	if hasPrevious {
-		misfit := c.readPreviousTree()
+		misfit = c.readPreviousTree()
 		_, c.WrittenAfterLast = m.node(misfit) // a page without a header is damage rather than a write
 	}
 	if c.PreviousIsWhole && c.previousIsProved() {
@@ -75,12 +76,13 @@ func (m *Map) Commits() *Commits {
 			c.origins[id] = Committed
 		}
 	}
-	switch {
-	case c.findUncommitted():
-		c.WrittenAfterLast = true
-	case c.WrittenAfterLast:
+	foundNext := c.findUncommitted()
+	// An old root may lead to a whole tree by chance. The tree of the later write has the page that showed that write.
+	_, isStaleNode := m.staleNode(misfit)
+	if c.WrittenAfterLast && (!foundNext || (isStaleNode && c.origins[misfit] != Uncommitted)) {
 		c.suspectAll()
 	}
+	c.WrittenAfterLast = c.WrittenAfterLast || foundNext
 	c.suspectLeavesBeforeMark()
 	return c
 }

@@ -120,7 +120,7 @@ func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Pag
 // HasBucket reports whether a top-level bucket has that name, and whether the root bucket could be read to tell.
 func (f *File) HasBucket(name string) (has, known bool) {
 	root, ok := f.rootTree()
-	if !ok {
+	if !ok || f.leadsToPlainRecords(root.root) {
 		return false, false
 	}
 	l := lookup{File: f}
