@@ -26,9 +26,9 @@ func (v *survey) findPending() {
 			"the file was copied while it was being written, or the member was killed in a commit")
 		v.mayLackAnyKey = true // not all of the later pages need be there
 	}
-	if v.tree != nil && v.tree.IsTornCopy() && !v.isRepaired {
+	if v.tree != nil && v.tree.IsTornCopy() {
 		v.warn(bolt.TornCopyWarning)
-		v.condition.Torn = true
+		v.condition.Torn = !v.isRepaired
 	}
 	v.condition.Behind = v.mayLackAnyKey || len(v.pendingKeys) > 0
 }
