@@ -96,6 +96,9 @@ func (s *Snapshot) PageMD5(page PageIndex) [md5.Size]byte {
 // Selects reports whether [Options.Collections] lets a collection show.
 func (s *Snapshot) Selects(collection string) bool {
 	for _, name := range s.options.Collections {
+		if s.format.Conversions.FoldsCollections && strings.EqualFold(collection, name) {
+			return true
+		}
 		if rest, ok := strings.CutPrefix(collection, name); ok && (rest == "" || rest[0] == '/' && name != "") {
 			return true
 		}

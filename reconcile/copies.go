@@ -28,26 +28,37 @@ func (t *tables) findPendingKeys() pendingKeys {
 // doubtUnwrittenTail deals with a log that was collected after the snapshot was copied. Its last entries are then
 // missing from the snapshot, for every key alike, and each would look like a rollback.
 //
-// The snapshot is placed in the log, just as a baseline is. If it fits better at some earlier place than at the end,
-// the findings that come only from the entries after that place are uncertain. So are those from entries close to that
-// place, whose lines may be out of order.
+// The keys that have no finding tell how early the copy could have been taken: at the first place in the log at which
+// they all have their present values. A finding is uncertain if it comes only from entries after that place. Once there
+// is such a finding, or the engine has seen signs of a copy, so are those from entries that are close to that place,
+// since lines may be out of order.
 func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *verdict, mayLackCommits bool) error {
-	isCandidate := func(f rules.Finding) bool {
-		return f.UnwrittenFrom != nil && !f.Uncertain && (mayLackCommits || *f.UnwrittenFrom >= v.totals.surelyWritten)
+	isUnwrittenFrom := func(at auditlog.Position) func(rules.Finding) bool {
+		return func(f rules.Finding) bool { return f.UnwrittenFrom != nil && *f.UnwrittenFrom >= at }
 	}
-	if !slices.ContainsFunc(v.findings, isCandidate) {
+	earliest := max(v.totals.surelyWritten, db.BaselineAt)
+	quickLimit := max(earliest, 1) - 1
+	if mayLackCommits {
+		quickLimit = 0
+	}
+	if !slices.ContainsFunc(v.findings, isUnwrittenFrom(quickLimit)) {
 		return nil
 	}
-	scores := baseline.NewScores(t.log.End())
+	scores, skipped := baseline.NewScores(t.log.End()), map[canonical.Digest]bool{}
+	for _, key := range v.keysWithFindings {
+		skipped[key] = true
+	}
 	_, err := t.eachKey(ctx, false, func(replayer *replay.Replayer) keyVisitor {
-		return snapshotScoring{baseline.NewScorer(db, replayer, scores)}
+		return snapshotScoring{baseline.NewScorer(db, replayer, scores), skipped}
 	})
 	if err != nil {
 		return err
 	}
-	place := scores.Best(baseline.Window{From: db.BaselineAt, To: t.log.End()})
-	lastWritten, ok := t.log.Before(place.At)
-	if place.Advantage == 0 && !mayLackCommits || !ok && !db.HasBaseline { // with nothing written, it is another log
+	lastWritten, ok := t.log.Before(scores.EarliestAsGoodAsEnd(baseline.Window{From: earliest, To: t.log.End()}))
+	if !ok && !db.HasBaseline { // nothing at all was written, so this is rather another database's log
+		return nil
+	}
+	if !mayLackCommits && !slices.ContainsFunc(v.findings, isUnwrittenFrom(lastWritten)) {
 		return nil
 	}
 	reader, copiedAt := t.source.newReader(), auditlog.NoTime
@@ -56,23 +67,32 @@ func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *v
 	}
 	policy := reorder.Policy{Skew: db.Skew}
 	for i := range v.findings {
-		f := &v.findings[i]
-		if from := f.UnwrittenFrom; from != nil && (*from >= place.At || policy.AreClose(reader.At(*from).Time, copiedAt)) {
-			f.MakeUncertain(rules.LogRunsPast)
+		from := v.findings[i].UnwrittenFrom
+		if from != nil && (*from >= lastWritten || policy.AreClose(reader.At(*from).Time, copiedAt)) {
+			v.findings[i].MakeUncertain(rules.LogRunsPast)
 		}
 	}
 	return nil
 }
 
 // snapshotScoring scores the entries against the snapshot, as if that were a baseline.
-type snapshotScoring struct{ scorer *baseline.Scorer }
+type snapshotScoring struct {
+	scorer  *baseline.Scorer
+	skipped map[canonical.Digest]bool
+}
 
 func (s snapshotScoring) settle(*replay.Entry, *inventory.Record) bool { return false }
-func (s snapshotScoring) examine(key *joinedKey)                       { s.scorer.ScoreSnapshot(&key.Key) }
 func (s snapshotScoring) keep(*joinedKey)                              {}
 
+func (s snapshotScoring) examine(key *joinedKey) {
+	if !s.skipped[key.digest] {
+		s.scorer.ScoreSnapshot(&key.Key)
+	}
+}
+
 func (s snapshotScoring) mayHaveFindings(key *joinedKey) bool {
-	return scoring{}.mayHaveFindings(&joinedKey{Key: rules.Key{Start: key.End, Entries: key.Entries}})
+	return !s.skipped[key.digest] &&
+		scoring{}.mayHaveFindings(&joinedKey{Key: rules.Key{Start: key.End, Entries: key.Entries}})
 }
 
 // doubtAcrossGaps makes a finding uncertain if its entry could lie in a part of the log that was not collected.

@@ -54,7 +54,9 @@ func appendCited(cited []citedRecord, f *rules.Finding) []citedRecord {
 	}
 	citePast(f.OldRemnant, OldSide)
 	citePast(f.NewRemnant, NewSide)
-	citePast(f.Cause, NewSide)
+	if f.Cause != nil && !f.Cause.Present() { // any other is among those above
+		cite(f.Cause.Record, Removal, false)
+	}
 	return cited
 }
 
@@ -114,7 +116,7 @@ func addRecords(f *Finding, from *rules.Finding, cited []citedRecord) {
 // enginesReason returns what the record that names the engine as a change's author gives as its reason.
 func enginesReason(from *rules.Finding, cited []citedRecord) string {
 	for i := range cited {
-		if cited[i].id == replay.IDOf(from.Cause, replay.Snapshot) && cited[i].why != "" {
+		if cited[i].id == from.Cause.Record && cited[i].why != "" {
 			return cited[i].why
 		}
 	}

@@ -126,8 +126,8 @@ func TestOneUnloggedChangeGivesThatFinding(t *testing.T) {
 		if rapid.Bool().Draw(t, "traffic afterwards") {
 			h.honestCommits()
 		}
-		if got := tell(h.open().Result().Findings); got != want {
-			t.Fatalf("findings:\n got %s\nwant %s", got, want)
+		if found := h.open().Result().Findings; tell(found) != want {
+			t.Fatalf("findings:\n got %s\nwant %s\n%+v", tell(found), want, found)
 		}
 	})
 }

@@ -16,6 +16,7 @@ import (
 // A verdict is what the rules say of all keys.
 type verdict struct {
 	findings, leads, engineWrites []rules.Finding
+	keysWithFindings              []canonical.Digest
 	placer, leadPlacer            placer
 	totals                        totals
 	authorizes                    func(auditlog.Position) bool
@@ -52,6 +53,7 @@ func judge(ctx context.Context, t *tables, db *rules.Database, named Rules) (*ve
 		findings = append(findings, j.findings...)
 		leads = append(leads, j.leads...)
 		engineWrites = append(engineWrites, j.engineWrites...)
+		v.keysWithFindings = append(v.keysWithFindings, j.keysWithFindings...)
 		v.totals.add(&j.totals)
 	}
 	v.findings, v.leads = slices.Concat(findings...), slices.Concat(leads...)
@@ -88,6 +90,7 @@ type keyJudge struct {
 	pending map[canonical.Digest]bool
 
 	findings, leads, engineWrites findingList
+	keysWithFindings              []canonical.Digest
 	totals                        totals
 	matched                       replay.PerEntry[bool] // shared by all; only the paper's rules use it
 }
@@ -116,6 +119,9 @@ func (j *keyJudge) examine(key *joinedKey) {
 }
 
 func (j *keyJudge) keep(key *joinedKey) {
+	if len(j.outcome.Findings) > 0 {
+		j.keysWithFindings = append(j.keysWithFindings, key.digest)
+	}
 	for i := range j.outcome.Findings {
 		switch f := &j.outcome.Findings[i]; {
 		case f.IsEngineWrite():

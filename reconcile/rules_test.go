@@ -17,7 +17,8 @@ func checkRules(t *testing.T, options reconcile.Options, traits carver.Format, c
 	t.Helper()
 	for _, c := range cases {
 		t.Run(c.name, func(t *testing.T) {
-			if got := tell(story{c.baseline, c.log, c.snapshot, options, traits}.open(t, t.TempDir()).Result().Findings); got != c.want {
+			s := story{baseline: c.baseline, log: c.log, snapshot: c.snapshot, options: options, traits: traits}
+			if got := tell(s.open(t, t.TempDir()).Result().Findings); got != c.want {
 				t.Errorf("findings:\n got %s\nwant %s", got, c.want)
 			}
 		})

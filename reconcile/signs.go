@@ -16,7 +16,8 @@ func (c *Case) signs(t *tables, v *verdict, selected []rules.Finding, r *Result)
 		HasLog: len(c.options.Logs) > 0, HasBaseline: c.baseline != nil, StoresDocuments: t.traits.Documents,
 		BaselineTimeGiven: r.Moment.Given, LogStartsAfterBaseline: r.Moment.After.Line == 0,
 		Selection: c.options.Carver.Collections, OnlyInLog: t.collectionNames(t.storedNames+1, t.loggedNames),
-		LiveRecords: r.Active, Entries: r.Log.Entries, EntriesLeftOut: r.Log.Outside,
+		FoldsCollections: c.snapshot.Format().Conversions.FoldsCollections,
+		LiveRecords:      r.Active, Entries: r.Log.Entries, EntriesLeftOut: r.Log.Outside,
 		Findings: len(r.Findings), Updates: r.Count(Update), Deletes: r.Count(Delete),
 		Tail: unwrittenTail(c.log, selected, v.totals.confirmed),
 	}

@@ -24,6 +24,7 @@ type story struct {
 	baseline, log, snapshot string
 	options                 reconcile.Options
 	traits                  carver.Format
+	condition               carver.Condition
 }
 
 func (s story) open(t failer, folder string) *reconcile.Case {
@@ -42,7 +43,7 @@ func (s story) open(t failer, folder string) *reconcile.Case {
 	if options.LogSkew == 0 { // the seconds only number the entries, unless a story asks for more
 		options.LogSkew = -1
 	}
-	options.Carver.Engines = []carver.Engine{enginetest.Listing{Traits: s.traits}}
+	options.Carver.Engines = []carver.Engine{enginetest.Listing{Traits: s.traits, Condition: s.condition}}
 	options.Snapshot, options.Logs = write("snapshot", listing(s.snapshot)), []string{write("audit.jsonl", logOf(s.log))}
 	if s.baseline != "" {
 		options.Baseline = write("baseline", listing(s.baseline))

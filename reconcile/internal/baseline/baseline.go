@@ -53,8 +53,6 @@ type Place struct {
 	At auditlog.Position // the entries before it led up to the baseline
 	// Earliest is the first place at which the log contradicts the baseline as little. It may confirm less there.
 	Earliest auditlog.Position
-	// Advantage is how many contradictions fewer there are at this place than at the end of the window.
-	Advantage int
 }
 
 // Best returns the earliest place in a window at which the log agrees best with the baseline.
@@ -73,8 +71,20 @@ func (s Scores) Best(window Window) Place {
 			place.At = at + slot
 		}
 	}
-	place.Advantage = bestAgreement - agreement
 	return place
+}
+
+// EarliestAsGoodAsEnd returns the earliest place in a window at which the log agrees as well as at the window's end.
+func (s Scores) EarliestAsGoodAsEnd(window Window) auditlog.Position {
+	const slot = auditlog.MinEntrySize
+	earliest, lost := window.To, 0 // lost is the agreement that going back from the end has cost
+	for at := window.To / slot * slot; at >= window.From+slot; at -= slot {
+		lost += int(s.entries.At(at - slot).agreement)
+		if lost <= 0 {
+			earliest = at - slot
+		}
+	}
+	return earliest
 }
 
 // WindowAround returns the range of entries that their times cannot put on one side of a given time: those that carry

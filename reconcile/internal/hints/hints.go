@@ -13,6 +13,7 @@ import (
 type Signs struct {
 	HasLog, HasBaseline    bool
 	StoresDocuments        bool
+	FoldsCollections       bool // their names ignore letter case
 	BaselineTimeGiven      bool
 	LogStartsAfterBaseline bool // no entry was placed before the baseline
 
@@ -70,7 +71,9 @@ func (s *Signs) storedNames() (names []string) {
 func (s *Signs) absentCollections() (hints []string) {
 	stored := s.storedNames()
 	for _, wanted := range s.Selection {
-		isSelected := func(name string) bool { return name == wanted || strings.HasPrefix(name, wanted+"/") }
+		isSelected := func(name string) bool {
+			return name == wanted || strings.HasPrefix(name, wanted+"/") || s.FoldsCollections && strings.EqualFold(name, wanted)
+		}
 		if !slices.ContainsFunc(stored, isSelected) {
 			hints = append(hints, fmt.Sprintf("--collection %q selects no record; the database has %s.", wanted, list(stored)))
 		}

@@ -40,11 +40,15 @@ type Proposal struct {
 	Entries []replay.Entry
 	// ChoseLastWrite says that an entry with no old value was put last, only because the snapshot has its value.
 	ChoseLastWrite bool
+	// Narrowed says that there were too many orders to keep, so a better one may have been missed.
+	Narrowed bool
 }
 
 // Propose returns the order that best leads from the record's start to its end, if the search could be finished.
 func (p Policy) Propose(replayer *replay.Replayer, record Record, lines []Line) (proposal Proposal, ok bool) {
-	best := newSearch(p, replayer, record, lines).best()
+	s := newSearch(p, replayer, record, lines)
+	best := s.best()
+	proposal.Narrowed = s.narrowed
 	if best == nil {
 		return Proposal{}, false
 	}
@@ -126,6 +130,7 @@ type search struct {
 	mayLeaveOut       []bool
 	readers, writers  lineIndex
 	hasFieldLevel     bool
+	narrowed          bool // the last run dropped some orders
 	moves, fieldsUsed int
 }
 
@@ -164,6 +169,7 @@ func (s *search) isAmbiguous() bool {
 // run returns the best complete order that a beam of some width finds, or nil if the budget ran out.
 func (s *search) run(width int) *partialOrder {
 	beam := []*partialOrder{{state: s.record.Start}}
+	s.narrowed = false
 	for range s.lines {
 		var next []*partialOrder
 		for _, o := range beam {
@@ -176,6 +182,7 @@ func (s *search) run(width int) *partialOrder {
 			width = narrowBeam
 		}
 		beam = keepBest(next, width)
+		s.narrowed = s.narrowed || len(beam) == 2*width
 	}
 	for _, o := range beam {
 		o.faults += len(s.record.Revisions) - o.revision

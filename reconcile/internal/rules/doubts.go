@@ -56,8 +56,10 @@ func (f *Finding) MakeUncertain(cause Doubt) {
 func (d *Doubts) weigh(f *Finding, key *Key, reverted bool) {
 	// These are what a file looks like if it lacks the newest page of a record, or has an older one in its place.
 	couldBeOlder := f.Rule == GapBeforeSnapshot && (!f.New.Present() || reverted)
+	// A torn copy may hold a record twice, and the entries are then shared out wrongly.
+	couldBeDoubled := len(key.End) > 1 && f.Rule == GapBeforeEntry
 	switch {
-	case d.Torn && couldBeOlder, d.BaselineTorn && f.Old.Source == replay.Baseline:
+	case d.Torn && (couldBeOlder || couldBeDoubled), d.BaselineTorn && f.Old.Source == replay.Baseline:
 		f.MakeUncertain(TornCopy)
 	case key.IsPending && couldBeOlder:
 		f.MakeUncertain(PendingCommit)

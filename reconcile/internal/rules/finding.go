@@ -14,8 +14,9 @@ type Finding struct {
 	Old, New replay.State
 	// OldRemnant and NewRemnant are past records of the snapshot that show those states. Either may be nil.
 	OldRemnant, NewRemnant *inventory.Record
-	// Cause is the record that says that the engine itself made the change, or may have. It is usually nil.
-	Cause *inventory.Record
+	// Cause is the stored state whose record says that the engine itself made the change, or may have.
+	// It is usually nil.
+	Cause *replay.State
 	// PreviousEntry and NextEntry are the entries on either side, where the states do not come from them. Before the
 	// baseline's state, that is the entry which gave the baseline its value. Either may be nil.
 	PreviousEntry, NextEntry *auditlog.Position
@@ -111,34 +112,36 @@ func addSupport(db *Database, key *Key, findings []Finding) {
 		f.OldInBaseline = f.Old.Source == replay.Baseline || inBaseline[f.Old.Digest]
 		f.OldInLog = f.Old.Source == replay.AfterEntry || f.Old.Source == replay.EmptyDatabase || inLog[f.Old.Digest]
 		f.Reverted = f.Reverted || inLog[f.New.Digest] || inBaseline[f.New.Digest] || f.New.Digest == f.Old.Replaced
-		f.Cause = engineRecordOf(f, key)
+		f.Cause = engineCauseOf(f, key)
 		db.Doubts.weigh(f, key, f.Reverted || mayHaveReverted)
 	}
 }
 
-// engineRecordOf returns a copy of the record that shows a change, if it names the engine as its author.
-func engineRecordOf(f *Finding, key *Key) *inventory.Record {
-	const byEngine = inventory.ByEngine | inventory.MaybeByEngine
-	var shown *inventory.Record
+// engineCauseOf returns the stored state that shows a change, if its record names the engine as its author.
+func engineCauseOf(f *Finding, key *Key) *replay.State {
+	var shown replay.State
 	switch {
 	case f.Lead || f.Rule == UnmatchedByPaper:
 	case f.NewRemnant != nil:
-		shown = f.NewRemnant
+		shown = replay.Stored(f.NewRemnant, replay.Snapshot)
 	case f.RestsOnPastRecord():
-		shown = f.OldRemnant
-	case f.Rule == GapBeforeSnapshot && f.New.Flags&byEngine != 0:
-		shown = &inventory.Record{Part: f.New.Record.Part, Ordinal: f.New.Record.Ordinal, Flags: f.New.Flags}
-	case f.Rule == GapBeforeSnapshot && !f.New.Present() && len(key.Versions) <= SearchWidth:
+		shown = replay.Stored(f.OldRemnant, replay.Snapshot)
+	case f.Rule != GapBeforeSnapshot:
+	case f.New.Present():
+		shown = f.New
+	case f.Old.Source == replay.Baseline && f.Old.Flags&inventory.ByEngine != 0 && len(key.Entries) == 0:
+		shown = f.Old // the engine may remove a record that it made for itself
+	case len(key.Versions) <= SearchWidth && len(key.Revisions) == 0:
 		for i := range key.Versions {
 			if r := &key.Versions[i]; r.Kind == inventory.Tombstone && r.IsSound() && r.Collection.CouldBe(f.Collection) {
-				shown = r
+				shown = replay.Stored(r, replay.Snapshot)
 			}
 		}
 	}
-	if shown == nil || shown.Flags&byEngine == 0 {
+	if shown.Flags&(inventory.ByEngine|inventory.MaybeByEngine) == 0 {
 		return nil
 	}
-	return new(*shown)
+	return new(shown)
 }
 
 func hasFieldLevelEntry(entries []replay.Entry) bool {

@@ -49,24 +49,59 @@ func (c fullCheck) improve(
 	if len(revisions) > 0 {
 		guides = [][]canonical.Digest{valuesOf(revisions), nil}
 	}
+	narrowed := false
 	for _, guide := range guides {
 		record := reorder.Record{Start: c.db.startState(h.Start), End: c.db.endState(h.End), Revisions: guide}
 		proposal, ok := policy.Propose(c.replayer, record, lines)
 		if !ok {
 			continue
 		}
+		narrowed = narrowed || proposal.Narrowed
 		outcome := c.follow(h, proposal.Entries, revisions)
 		if proposal.ChoseLastWrite && len(revisions) < 2 {
 			outcome.Leniency = AssumedLastWrite
 		}
-		if len(outcome.Findings) < len(best.Findings) {
+		if weightOf(outcome.Findings) < weightOf(best.Findings) {
 			best = outcome
 		}
 		if len(best.Findings) == 0 {
 			break
 		}
 	}
+	if narrowed && mayBeExplainedInSomeOrder(h.entries, revisions) {
+		for i := range best.Findings {
+			if f := &best.Findings[i]; f.Rule == UnloggedRevision {
+				f.MakeUncertain(LinesOutOfOrder)
+			}
+		}
+	}
 	return best
+}
+
+// mayBeExplainedInSomeOrder reports whether an order that the search did not reach could give each revision an entry.
+// Entries with no old value fit in any order, so it is enough that each value is logged as often as it is stored.
+func mayBeExplainedInSomeOrder(entries []replay.Entry, revisions []inventory.Record) bool {
+	written := map[canonical.Digest]int{}
+	for i := range entries {
+		written[entries[i].New]++
+	}
+	for i := range revisions {
+		written[revisions[i].Value]--
+		if written[revisions[i].Value] < 0 {
+			return false
+		}
+	}
+	return slices.ContainsFunc(entries, func(e replay.Entry) bool { return e.OmitsOldValue() })
+}
+
+// weightOf measures how much is left unexplained. A snapshot that merely has an earlier state weighs less than any other
+// finding, since a copy of a busy file could explain it.
+func weightOf(findings []Finding) int {
+	weight := 2 * len(findings)
+	if n := len(findings); n > 0 && findings[n-1].Rule == GapBeforeSnapshot && findings[n-1].Reverted {
+		weight--
+	}
+	return weight
 }
 
 func valuesOf(records []inventory.Record) []canonical.Digest {
