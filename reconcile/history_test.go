@@ -127,7 +127,7 @@ func TestOneUnloggedChangeGivesThatFinding(t *testing.T) {
 			h.honestCommits()
 		}
 		if found := h.open().Result().Findings; tell(found) != want {
-			t.Fatalf("findings:\n got %s\nwant %s\n%+v", tell(found), want, found)
+			t.Fatalf("findings:\n got %s\nwant %s\n%+v", tell(found), want, found[0].Evidence)
 		}
 	})
 }

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"cmp"
+	"slices"
 
 	"radarfs/internal/inventory"
 	"radarfs/reconcile/auditlog"
@@ -16,7 +17,8 @@ type totals struct {
 	// confirmed is the position just after the last entry whose value is live. The snapshot is no older than that.
 	confirmed auditlog.Position
 	// surelyWritten is the same, except that of several entries with the live value it takes only the first.
-	surelyWritten auditlog.Position
+	surelyWritten      auditlog.Position
+	hasLinesOutOfOrder bool
 }
 
 // A recordCount counts a collection's records. logged counts those of the live ones that the log speaks of.
@@ -31,6 +33,7 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 		t.leniencies[outcome.Leniency]++
 	}
 	t.confirmed = max(t.confirmed, outcome.Confirmed)
+	t.hasLinesOutOfOrder = t.hasLinesOutOfOrder || outcome.Reordered
 	var last *replay.Entry
 	if len(key.Entries) > 0 {
 		last = &key.Entries[len(key.Entries)-1]
@@ -38,8 +41,10 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 	for i := range key.End {
 		t.countLive(&key.End[i], last, mayMention(key.Entries, key.End[i].Collection))
 	}
-	if len(key.End) == 1 && (len(key.Start) == 0 || key.Start[0].Value != key.End[0].Value) {
-		t.noteFirstWriter(key.Entries, &key.End[0])
+	if len(key.Start)+len(key.End) <= rules.SearchWidth {
+		for i := range key.End {
+			t.noteFirstWriter(key, &key.End[i])
+		}
 	}
 	for i := range key.Versions {
 		if r := &key.Versions[i]; r.Kind == inventory.Past && r.IsSound() {
@@ -48,10 +53,13 @@ func (t *totals) count(key *rules.Key, outcome *rules.Outcome) {
 	}
 }
 
-func (t *totals) noteFirstWriter(entries []replay.Entry, live *inventory.Record) {
-	for i := range entries {
-		if entries[i].New == live.Value {
-			t.surelyWritten = max(t.surelyWritten, entries[i].At+1)
+func (t *totals) noteFirstWriter(key *rules.Key, live *inventory.Record) {
+	if slices.ContainsFunc(key.Start, func(r inventory.Record) bool { return r.Value == live.Value }) {
+		return
+	}
+	for i := range key.Entries {
+		if e := &key.Entries[i]; e.New == live.Value {
+			t.surelyWritten = max(t.surelyWritten, e.At+1)
 			return
 		}
 	}
@@ -94,6 +102,7 @@ func (t *totals) add(other *totals) {
 	}
 	t.confirmed = max(t.confirmed, other.confirmed)
 	t.surelyWritten = max(t.surelyWritten, other.surelyWritten)
+	t.hasLinesOutOfOrder = t.hasLinesOutOfOrder || other.hasLinesOutOfOrder
 }
 
 // soleLoggedCollection returns the only collection whose keys the log speaks of, or AnyCollection.

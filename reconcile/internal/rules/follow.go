@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"cmp"
 	"slices"
 
 	"radarfs/internal/canonical"
@@ -99,7 +98,6 @@ func (c fullCheck) noteUnwrittenEntries(f *Finding, h *history, entries []replay
 	}
 	if !slices.ContainsFunc(c.key.Versions, func(r inventory.Record) bool { return isCommitted(&r) && onlyLater[r.Value] }) {
 		// If the entries were put in another order, the first that is missing may lie before one that was written.
-		byPosition := func(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) }
 		f.UnwrittenFrom = new(slices.MaxFunc(entries[:from+1], byPosition).At)
 	}
 }

@@ -51,7 +51,9 @@ func (c fullCheck) followRecords(earlier, entries []replay.Entry) Outcome {
 	for i := range histories {
 		outcome := c.followRevisions(&histories[i], c.followInBestOrder(&histories[i], nil))
 		all.Findings = append(all.Findings, outcome.Findings...)
-		all.Leniency, all.Confirmed = max(all.Leniency, outcome.Leniency), max(all.Confirmed, outcome.Confirmed)
+		all.Leniency = max(all.Leniency, outcome.Leniency)
+		all.Confirmed = max(all.Confirmed, outcome.Confirmed)
+		all.Reordered = all.Reordered || outcome.Reordered
 	}
 	return all
 }

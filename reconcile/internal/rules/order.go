@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"slices"
 
 	"radarfs/internal/canonical"
@@ -63,6 +64,7 @@ func (c fullCheck) improve(
 		}
 		if weightOf(outcome.Findings) < weightOf(best.Findings) {
 			best = outcome
+			best.Reordered = !slices.IsSortedFunc(proposal.Entries, byPosition)
 		}
 		if len(best.Findings) == 0 {
 			break
@@ -93,6 +95,8 @@ func mayBeExplainedInSomeOrder(entries []replay.Entry, revisions []inventory.Rec
 	}
 	return slices.ContainsFunc(entries, func(e replay.Entry) bool { return e.OmitsOldValue() })
 }
+
+func byPosition(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) }
 
 // weightOf measures how much is left unexplained. A snapshot that merely has an earlier state weighs less than any other
 // finding, since a copy of a busy file could explain it.

@@ -53,6 +53,8 @@ const (
 type Outcome struct {
 	Findings []Finding // those of one record are in order of time
 	Leniency Leniency
+	// Reordered says that the entries chain better in another order than the log's, so there are several writers.
+	Reordered bool
 	// Confirmed is the position just after the last field-level entry whose result is live, or zero.
 	Confirmed auditlog.Position
 	// Matched lists, under the paper's rules, the entries that account for a stored record.

@@ -1,0 +1,120 @@
+package reconcile
+
+import (
+	"context"
+	"slices"
+
+	"radarfs/internal/canonical"
+	"radarfs/internal/inventory"
+	"radarfs/reconcile/auditlog"
+	"radarfs/reconcile/internal/baseline"
+	"radarfs/reconcile/internal/reorder"
+	"radarfs/reconcile/internal/replay"
+	"radarfs/reconcile/internal/rules"
+)
+
+// doubtUnwrittenTail deals with a log that was collected after the snapshot was copied. Its last entries are then
+// missing from the snapshot, for every key alike, and each would look like a rollback.
+//
+// The keys that have no finding tell how early the copy could have been taken: at the first place in the log at which
+// they all have their present values. A finding is uncertain if it comes only from entries after that place.
+// mayLackCommits says that the engine has seen signs of a copy.
+func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *verdict, mayLackCommits bool) error {
+	search := tailSearch{
+		log: t.log, reader: t.source.newReader(), policy: reorder.Policy{Skew: db.Skew},
+		expectsDisorder: mayLackCommits || v.totals.hasLinesOutOfOrder,
+	}
+	// Finding the place takes another pass over all keys. A rough bound for it usually shows that there is no need.
+	earliest := max(v.totals.surelyWritten, db.BaselineAt)
+	if len(search.findingsAfter(earliest, v.findings)) == 0 {
+		return nil
+	}
+	scores, skipped := baseline.NewScores(t.log.End()), map[canonical.Digest]bool{}
+	for _, key := range v.keysWithFindings {
+		skipped[key] = true
+	}
+	_, err := t.eachKey(ctx, false, func(replayer *replay.Replayer) keyVisitor {
+		return snapshotScoring{baseline.NewScorer(db, replayer, scores), skipped}
+	})
+	if err != nil {
+		return err
+	}
+	copiedAt := scores.EarliestAsGoodAsEnd(baseline.Window{From: earliest, To: t.log.End()})
+	if copiedAt == 0 && !db.HasBaseline && !t.files.snapshot.Condition().Behind {
+		return nil // nothing at all was written, so this is rather another database's log
+	}
+	for _, f := range search.findingsAfter(copiedAt, v.findings) {
+		f.MakeUncertain(rules.LogRunsPast)
+	}
+	return nil
+}
+
+type tailSearch struct {
+	log             *auditlog.Log
+	reader          entryReader
+	policy          reorder.Policy
+	expectsDisorder bool
+}
+
+// findingsAfter returns the findings that there would not be, had the snapshot been copied at a place in the log.
+//
+// Lines may be out of order, so an entry shortly before that place may be missing too. That is allowed for only if
+// something points to a copy or to several writers. Otherwise any rollback of a log's last seconds would be uncertain.
+func (s tailSearch) findingsAfter(place auditlog.Position, findings []rules.Finding) []*rules.Finding {
+	if !slices.ContainsFunc(findings, func(f rules.Finding) bool { return f.UnwrittenFrom != nil }) {
+		return nil
+	}
+	lastWritten, ok := s.log.Before(place)
+	lastTime, lastUser := auditlog.NoTime, ""
+	if ok {
+		e := s.reader.At(lastWritten)
+		lastTime, lastUser = e.Time, string(e.User)
+	}
+	var found []*rules.Finding
+	isLikely := s.expectsDisorder
+	for i := range findings {
+		f := &findings[i]
+		if f.UnwrittenFrom == nil {
+			continue
+		}
+		if *f.UnwrittenFrom >= lastWritten {
+			found, isLikely = append(found, f), true
+		} else if e := s.reader.At(*f.UnwrittenFrom); s.policy.AreClose(e.Time, lastTime) {
+			found = append(found, f)
+			isLikely = isLikely || e.Time > lastTime || string(e.User) != lastUser
+		}
+	}
+	if !isLikely {
+		return nil
+	}
+	return found
+}
+
+// snapshotScoring scores the entries against the snapshot, as if that were a baseline.
+type snapshotScoring struct {
+	scorer  *baseline.Scorer
+	skipped map[canonical.Digest]bool
+}
+
+func (s snapshotScoring) settle(*replay.Entry, *inventory.Record) bool { return false }
+func (s snapshotScoring) keep(*joinedKey)                              {}
+
+func (s snapshotScoring) examine(key *joinedKey) {
+	if !s.skipped[key.digest] {
+		s.scorer.ScoreSnapshot(&key.Key)
+	}
+}
+
+func (s snapshotScoring) mayHaveFindings(key *joinedKey) bool {
+	return !s.skipped[key.digest] &&
+		scoring{}.mayHaveFindings(&joinedKey{Key: rules.Key{Start: key.End, Entries: key.Entries}})
+}
+
+// tailWarning says that the snapshot is older than the log, if that has made findings uncertain.
+func tailWarning(findings []rules.Finding) []string {
+	if !slices.ContainsFunc(findings, func(f rules.Finding) bool { return f.Doubt == rules.LogRunsPast }) {
+		return nil
+	}
+	return []string{"the snapshot lacks the log's last writes, so it may be a backup, or a copy that was taken while " +
+		"the application ran; the findings that this could explain are uncertain"}
+}
