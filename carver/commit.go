@@ -10,7 +10,8 @@ const (
 	// OrderedStates says that records have an [Order], and that each shows a value which its key had at that point. The
 	// engine may write a value again unchanged, as when it rewrites a page, so equal neighbours count as one.
 	OrderedStates
-	// OrderedWrites says that each [Order] is a write of that very key, which needs a log entry even if it changed nothing.
+	// OrderedWrites says that each [Order] is a write of that very key, which needs a log entry even if it changed
+	// nothing.
 	OrderedWrites
 )
 

@@ -9,7 +9,8 @@ import (
 )
 
 // Evidence is the set of files that an engine is given. A file is named by its slash-separated path from the data
-// file's folder, such as "Journals/0001.journal" or "../wal/0.wal". The engine does not know where the files really lie.
+// file's folder, such as "Journals/0001.journal" or "../wal/0.wal". The engine does not know where the files really
+// lie.
 //
 // An engine opens the files that it needs during Detect and Open, never later. Those are the inputs of the case: they
 // are hashed for the report, and watched for changes.

@@ -31,7 +31,8 @@ func OpenImage(path string) (*Image, error) {
 	}
 	isBlockDevice := info.Mode()&(fs.ModeDevice|fs.ModeCharDevice) == fs.ModeDevice
 	if !info.Mode().IsRegular() && !isBlockDevice {
-		return nil, fmt.Errorf("%s: not a regular file or a block device, so it cannot be mapped; copy it to a file first", path)
+		return nil, fmt.Errorf(
+			"%s: not a regular file or a block device, so it cannot be mapped; copy it to a file first", path)
 	}
 	file, err := openKeepingTimes(path)
 	if err != nil {

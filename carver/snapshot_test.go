@@ -18,7 +18,8 @@ func open(t *testing.T, data string) (*carver.Snapshot, error) {
 	if err := os.WriteFile(filepath.Join(folder, "listing.txt"), []byte(data), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	s, err := carver.Open(folder, carver.Options{Engines: []carver.Engine{enginetest.Listing{Traits: carver.Format{EngineFields: []string{"_rev"}}}}})
+	engine := enginetest.Listing{Traits: carver.Format{EngineFields: []string{"_rev"}}}
+	s, err := carver.Open(folder, carver.Options{Engines: []carver.Engine{engine}})
 	if err == nil {
 		t.Cleanup(func() { _ = s.Close() })
 	}
@@ -69,7 +70,8 @@ func TestDamageThatMayHideALiveRecordMakesItsRemnantsUncertain(t *testing.T) {
 		}
 		var got string
 		s.Carve(s.Parts()-1, func(ref carver.Ref, r *carver.Record) {
-			if s.Resolve(ref, r); r.Uncertain {
+			s.Resolve(ref, r)
+			if r.Uncertain {
 				got = "?"
 			}
 			got = r.Status.String() + got
@@ -94,7 +96,8 @@ func TestARefusalNamesTheFileAndTheTrueCause(t *testing.T) {
 		`{"op":"insert"}`:              "swapped",
 		"hello":                        "unknown format",
 	} {
-		if _, err := open(t, data); err == nil || !strings.Contains(err.Error(), "listing.txt: ") || !strings.Contains(err.Error(), want) {
+		_, err := open(t, data)
+		if err == nil || !strings.Contains(err.Error(), "listing.txt: ") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20q gives %v, want %q", data, err, want)
 		}
 	}

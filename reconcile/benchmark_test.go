@@ -10,8 +10,6 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"radarfs/carver"
-	"radarfs/engines"
 	"radarfs/reconcile"
 )
 
@@ -22,8 +20,7 @@ func BenchmarkReconcile(b *testing.B) {
 	if folder == "" {
 		folder = writeLargeCase(b)
 	}
-	options := reconcile.Options{Snapshot: filepath.Join(folder, "snapshot"), Logs: []string{filepath.Join(folder, "audit.jsonl")},
-		Carver: carver.Options{Engines: engines.All()}}
+	options := optionsFor(folder)
 	if open(b, options).Snapshot().Engine() == "nitrite" {
 		options.Carver.KeyField = "name"
 	}
@@ -41,7 +38,8 @@ func BenchmarkReconcile(b *testing.B) {
 				if err != nil {
 					b.Fatal(err)
 				}
-				if work(c); c.Close() != nil {
+				work(c)
+				if c.Close() != nil {
 					b.Fatal("cannot close the case")
 				}
 			}
@@ -60,7 +58,8 @@ func writeLargeCase(b *testing.B) string {
 		bucket, err := tx.CreateBucket([]byte("data"))
 		for n := 0; n < 200_000 && err == nil; n++ {
 			key, value := fmt.Appendf(nil, "Customer#%09d", n), fmt.Appendf(nil, "PERU_%05d", n)
-			fmt.Fprintf(log, `{"ts":"2026-01-01T00:00:00Z","op":"insert","key":%q,"user":"app","old_value":null,"new_value":%q}`+"\n", key, value)
+			const line = `{"ts":"2026-01-01T00:00:00Z","op":"insert","key":%q,"user":"app","old_value":null,"new_value":%q}`
+			fmt.Fprintf(log, line+"\n", key, value)
 			err = bucket.Put(key, value)
 		}
 		return err

@@ -40,7 +40,8 @@ func TestALogThatRunsPastTheSnapshot(t *testing.T) {
 
 func TestAFileThatIsBehindItsEnginesLog(t *testing.T) {
 	s := story{
-		log: "insert a _ A; insert b _ B; insert c _ C; insert z _ Z", snapshot: "live - c X; live - z Z; pending - a; pending - c",
+		log:       "insert a _ A; insert b _ B; insert c _ C; insert z _ Z",
+		snapshot:  "live - c X; live - z Z; pending - a; pending - c",
 		condition: carver.Condition{Behind: true, Warnings: []string{"it is behind"}},
 	}
 	result := s.open(t, t.TempDir()).Result()

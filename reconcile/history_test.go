@@ -28,10 +28,17 @@ type history struct {
 	values  int
 }
 
+// optionsFor names the files "snapshot" and "audit.jsonl" of a folder.
+func optionsFor(folder string) reconcile.Options {
+	return reconcile.Options{
+		Snapshot: filepath.Join(folder, "snapshot"), Logs: []string{filepath.Join(folder, "audit.jsonl")},
+		Carver: carver.Options{Engines: engines.All()},
+	}
+}
+
 func newHistory(t *rapid.T, folder string) *history {
-	h := &history{t: t, named: rapid.Bool().Draw(t, "named"), buckets: []string{"x", "y", "z"}[:rapid.IntRange(1, 3).Draw(t, "buckets")]}
-	h.options = reconcile.Options{Snapshot: filepath.Join(folder, "snapshot"), Logs: []string{filepath.Join(folder, "audit.jsonl")},
-		Carver: carver.Options{Engines: engines.All()}}
+	h := &history{t: t, named: rapid.Bool().Draw(t, "named"), options: optionsFor(folder)}
+	h.buckets = []string{"x", "y", "z"}[:rapid.IntRange(1, 3).Draw(t, "buckets")]
 	h.must(os.RemoveAll(h.options.Snapshot))
 	var err error
 	h.db, err = bolt.Open(h.options.Snapshot, 0o644, &bolt.Options{NoSync: true, NoGrowSync: true, PageSize: 1024})
@@ -48,7 +55,8 @@ func (h *history) must(err error) {
 
 // write makes one random change, and returns it in the shorthand of findings.
 func (h *history) write(tx *bolt.Tx) (bucket, told string) {
-	bucket, key := rapid.SampledFrom(h.buckets).Draw(h.t, "bucket"), fmt.Sprint("k", rapid.IntRange(0, 60).Draw(h.t, "key"))
+	bucket = rapid.SampledFrom(h.buckets).Draw(h.t, "bucket")
+	key := fmt.Sprint("k", rapid.IntRange(0, 60).Draw(h.t, "key"))
 	b, err := tx.CreateBucketIfNotExists([]byte(bucket))
 	h.must(err)
 	old, value := cmp.Or(string(b.Get([]byte(key))), absent), absent
@@ -56,7 +64,8 @@ func (h *history) write(tx *bolt.Tx) (bucket, told string) {
 		h.must(b.Delete([]byte(key)))
 	} else {
 		h.values++
-		value = fmt.Sprint("V", h.values, strings.Repeat("v", rapid.SampledFrom([]int{0, 10, 60, 300, 2500}).Draw(h.t, "size")), h.values)
+		size := rapid.SampledFrom([]int{0, 10, 60, 300, 2500}).Draw(h.t, "size")
+		value = fmt.Sprint("V", h.values, strings.Repeat("v", size), h.values)
 		h.must(b.Put([]byte(key), []byte(value)))
 	}
 	return bucket, change(key, old, value)
@@ -127,7 +136,7 @@ func TestOneUnloggedChangeGivesThatFinding(t *testing.T) {
 			h.honestCommits()
 		}
 		if found := h.open().Result().Findings; tell(found) != want {
-			t.Fatalf("findings:\n got %s\nwant %s\n%+v", tell(found), want, found[0].Evidence)
+			t.Fatalf("findings:\n got %s\nwant %s", tell(found), want)
 		}
 	})
 }

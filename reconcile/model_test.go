@@ -31,12 +31,14 @@ var modelKeys = []string{"a", "b", "c"}
 func drawModel(t *rapid.T) model {
 	value := rapid.SampledFrom([]string{"A", "B", "C"})
 	state := rapid.MapOf(rapid.SampledFrom(modelKeys), value)
-	m := model{live: state.Draw(t, "live"), past: rapid.MapOf(rapid.SampledFrom(modelKeys), rapid.SliceOfN(value, 0, 3)).Draw(t, "past")}
+	m := model{live: state.Draw(t, "live")}
+	m.past = rapid.MapOf(rapid.SampledFrom(modelKeys), rapid.SliceOfN(value, 0, 3)).Draw(t, "past")
 	if rapid.Bool().Draw(t, "has baseline") {
 		m.baseline = state.Draw(t, "baseline")
 	}
 	m.log = rapid.SliceOfN(rapid.Custom(func(t *rapid.T) logged {
-		e := logged{rapid.SampledFrom([]string{"insert", "update", "delete"}).Draw(t, "op"), rapid.SampledFrom(modelKeys).Draw(t, "key"), absent, absent}
+		op := rapid.SampledFrom([]string{"insert", "update", "delete"}).Draw(t, "op")
+		e := logged{op, rapid.SampledFrom(modelKeys).Draw(t, "key"), absent, absent}
 		if e.op != "insert" {
 			e.old = value.Draw(t, "old")
 		}
@@ -93,7 +95,8 @@ func (m model) findings() (findings []string) {
 		}
 		for i, e := range m.log {
 			if e.key == key {
-				if known = append(known, e.old, e.new); i >= m.moment() {
+				known = append(known, e.old, e.new)
+				if i >= m.moment() {
 					reach(e.old)
 					state = e.new
 				}

@@ -79,9 +79,11 @@ func TestBaseline(t *testing.T) {
 }
 
 func TestMoment(t *testing.T) {
-	s := story{baseline: "live - k A", log: "insert k _ A; update k A B; update k B A; update k A C", snapshot: "live - k C"}
+	const log = "insert k _ A; update k A B; update k B A; update k A C"
+	s := story{baseline: "live - k A", log: log, snapshot: "live - k C"}
 	for second, line := range map[int64]int{0: 1, 3: 3, 2: 1, 9: 4} {
-		if s.options.BaselineTime = (time.Time{}); second > 0 {
+		s.options.BaselineTime = time.Time{}
+		if second > 0 {
 			s.options.BaselineTime = time.Unix(second, 0)
 		}
 		if got := s.open(t, t.TempDir()).Result().Moment; got.After.Line != line || got.Given != (second > 0) {
@@ -116,7 +118,8 @@ func TestFieldLevelEntries(t *testing.T) {
 func TestADocumentThatGrowsFieldByField(t *testing.T) {
 	log, fields := []string{"insert k _ {}", "insert y/g _ G"}, []string{}
 	for n := range 20_000 {
-		log, fields = append(log, fmt.Sprintf(`update_fields k _ {"f%d":%d}`, n, n)), append(fields, fmt.Sprintf(`"f%d":%d`, n, n))
+		log = append(log, fmt.Sprintf(`update_fields k _ {"f%d":%d}`, n, n))
+		fields = append(fields, fmt.Sprintf(`"f%d":%d`, n, n))
 	}
 	logged, stored := "{"+strings.Join(fields, ",")+"}", "{"+strings.Join(fields[1:], ",")+"}"
 	s := story{log: strings.Join(log, "; "), snapshot: "live y g G; live= x k " + stored}
@@ -136,10 +139,10 @@ func TestSeveralRecordsOfOneKey(t *testing.T) {
 			"update x/k A X"},
 		{"unnamed, one deleted honestly", "", twoInserts + "; delete k B _; insert y/g _ G", "live x k A; live y g G", ""},
 		{"unnamed, with puts", "", "put k _ A; put k _ B; put k _ C", "live x k C; live y k B", ""},
-		{"unnamed, blind delete", "", twoInserts + "; delete k _ _; insert y/g _ G", "live x k A; live y g G", ""},
+		{"unnamed, a bare delete", "", twoInserts + "; delete k _ _; insert y/g _ G", "live x k A; live y g G", ""},
 		{"unnamed, deleted just before the baseline", "live x k A; live y g G", twoInserts + "; insert g _ G; delete k B _",
 			"live x k A; live y g G", ""},
-		{"unnamed, brought back after a blind delete", "", "insert k _ A; delete k _ _; insert y/g _ G",
+		{"unnamed, brought back after a delete with no old value", "", "insert k _ A; delete k _ _; insert y/g _ G",
 			"live x k A; live y g G", "insert x/k _ A"},
 		{"unnamed, with one value in two collections", "live x k A; live y k A", "update k A B", "live x k B; live y k A",
 			""},
@@ -178,7 +181,8 @@ func TestTheBenefitOfADoubtIsDeclared(t *testing.T) {
 		{"duplicates", "", "put k _ A; put k _ B", "live+ x k B; live+ x k A", ""},
 	} {
 		s := story{log: c.log, snapshot: c.snapshot, options: reconcile.Options{Carver: carver.Options{FoldCase: true}}}
-		if warnings := strings.Join(s.open(t, t.TempDir()).Result().Warnings, "\n"); !strings.Contains(warnings, c.want) || c.want == "" && warnings != "" {
+		warnings := strings.Join(s.open(t, t.TempDir()).Result().Warnings, "\n")
+		if !strings.Contains(warnings, c.want) || c.want == "" && warnings != "" {
 			t.Errorf("%s: the warnings are %q, want %q", c.name, warnings, c.want)
 		}
 	}
@@ -205,7 +209,9 @@ func TestDoubt(t *testing.T) {
 }
 
 func TestAZeroedSectorInAValueIsNoFirmFinding(t *testing.T) {
-	for logged, uncertain := range map[string]bool{strings.Repeat("V", 1202): true, strings.Repeat("W", 1202): false, "V": false, `{"a":1}`: true} {
+	for logged, uncertain := range map[string]bool{
+		strings.Repeat("V", 1202): true, strings.Repeat("W", 1202): false, "V": false, `{"a":1}`: true,
+	} {
 		s := story{log: "insert k _ " + logged, snapshot: "live - k V" + strings.Repeat("\x00", 1200) + "V"}
 		if found := s.open(t, t.TempDir()).Result().Findings; len(found) != 1 || found[0].Uncertain != uncertain {
 			t.Errorf("against %.10s, uncertain is not %t", logged, uncertain)
@@ -214,10 +220,12 @@ func TestAZeroedSectorInAValueIsNoFirmFinding(t *testing.T) {
 }
 
 func TestEquality(t *testing.T) {
-	checkRules(t, reconcile.Options{}, carver.Format{EngineFields: []string{"_id"}, NullIsAbsent: true, FoldCase: true}, []ruleCase{
+	traits := carver.Format{EngineFields: []string{"_id"}, NullIsAbsent: true, FoldCase: true}
+	checkRules(t, reconcile.Options{}, traits, []ruleCase{
 		{"the engine's traits", "", `insert K _ {"a":1}`, `live= - k {"_id":7,"a":1,"b":null,"c":[]}`, ""},
 	})
-	checkRules(t, reconcile.Options{Carver: carver.Options{KeyField: "name", IgnoreFields: []string{"meta.seen"}}}, carver.Format{}, []ruleCase{
+	byName := carver.Options{KeyField: "name", IgnoreFields: []string{"meta.seen"}}
+	checkRules(t, reconcile.Options{Carver: byName}, carver.Format{}, []ruleCase{
 		{"key field", "", `insert n _ {"name":"n","meta":{"seen":1}}`,
 			`live= - 7 {"name":"n","meta":{"seen":2}}; tombstone - 8`, ""},
 		{"a key field need not be unique", "",
@@ -249,9 +257,13 @@ func TestPaperRules(t *testing.T) {
 }
 
 func TestProof(t *testing.T) {
-	c := story{baseline: "live - k A", log: "insert k _ A; update k B C", snapshot: "past - k A; live - k C; slack - s S; slack - k B"}.open(t, t.TempDir())
+	c := story{
+		baseline: "live - k A", log: "insert k _ A; update k B C",
+		snapshot: "past - k A; live - k C; slack - s S; slack - k B",
+	}.open(t, t.TempDir())
 	f := c.Result().Findings[0]
-	got := fmt.Sprintln(tell(c.Result().Findings), f.Basis, len(f.LogLines), f.LogLines[0].Line, f.After.Unix(), f.Before.Unix())
+	got := fmt.Sprintln(tell(c.Result().Findings), f.Basis, len(f.LogLines), f.LogLines[0].Line,
+		f.After.Unix(), f.Before.Unix())
 	if want := "update k A B [remnant baseline log] 2 1 1 2\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
 	}
@@ -297,7 +309,8 @@ func TestHints(t *testing.T) {
 		{"log starts after the baseline", "live x a X; live x b X; live x c X", "update a Y A", three, "a later --baseline"},
 		{"an intruder", "", "insert a _ A; insert b _ B; insert c _ X", three, ""},
 	} {
-		hints := strings.Join(story{baseline: c.baseline, log: c.log, snapshot: c.snapshot}.open(t, t.TempDir()).Result().Hints, "\n")
+		s := story{baseline: c.baseline, log: c.log, snapshot: c.snapshot}
+		hints := strings.Join(s.open(t, t.TempDir()).Result().Hints, "\n")
 		if !strings.Contains(hints, c.want) || c.want == "" && hints != "" {
 			t.Errorf("%s: the hints are %q, want %q", c.name, hints, c.want)
 		}

@@ -90,7 +90,8 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	r = &Result{Log: c.log.Facts(), Damage: c.damageSoFar(), ChangedPages: c.countChangedPages()}
 	db := &rules.Database{
 		Traits: t.traits, Doubts: c.doubts(), HasBaseline: c.baseline != nil,
-		Skew: cmp.Or(c.options.LogSkew, DefaultLogSkew), RevisionsAreWrites: c.snapshot.Format().History == carver.OrderedWrites,
+		Skew:               cmp.Or(c.options.LogSkew, DefaultLogSkew),
+		RevisionsAreWrites: c.snapshot.Format().History == carver.OrderedWrites,
 	}
 	if c.baseline != nil && c.options.Rules == Full {
 		place, err := placeBaseline(ctx, t, db, c.options.BaselineTime)

@@ -93,7 +93,8 @@ func jsonOf(word string) string {
 func tell(findings []reconcile.Finding) string {
 	var told []string
 	for _, f := range findings {
-		line := fmt.Sprintf("%s %s %s %s", f.Kind, strings.TrimPrefix(f.Collection+"/"+string(f.Key), "/"), wordOf(f.Old), wordOf(f.New))
+		name := strings.TrimPrefix(f.Collection+"/"+string(f.Key), "/")
+		line := fmt.Sprintf("%s %s %s %s", f.Kind, name, wordOf(f.Old), wordOf(f.New))
 		if f.Uncertain {
 			line += " ?"
 		}

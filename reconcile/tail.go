@@ -22,7 +22,7 @@ import (
 func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *verdict, mayLackCommits bool) error {
 	search := tailSearch{
 		log: t.log, reader: t.source.newReader(), policy: reorder.Policy{Skew: db.Skew},
-		expectsDisorder: mayLackCommits || v.totals.hasLinesOutOfOrder,
+		mayLackCommits: mayLackCommits, hasLinesOutOfOrder: v.totals.hasLinesOutOfOrder,
 	}
 	// Finding the place takes another pass over all keys. A rough bound for it usually shows that there is no need.
 	earliest := max(v.totals.surelyWritten, db.BaselineAt)
@@ -50,16 +50,20 @@ func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *v
 }
 
 type tailSearch struct {
-	log             *auditlog.Log
-	reader          entryReader
-	policy          reorder.Policy
-	expectsDisorder bool
+	log    *auditlog.Log
+	reader entryReader
+	policy reorder.Policy
+
+	mayLackCommits, hasLinesOutOfOrder bool
 }
 
 // findingsAfter returns the findings that there would not be, had the snapshot been copied at a place in the log.
 //
 // Lines may be out of order, so an entry shortly before that place may be missing too. That is allowed for only if
 // something points to a copy or to several writers. Otherwise any rollback of a log's last seconds would be uncertain.
+//
+// If all the missing writes have left their bytes in the file, a rollback is the far likelier story: a copy would have
+// had to fall within the very last commit, and the engine would have to show no sign of it.
 func (s tailSearch) findingsAfter(place auditlog.Position, findings []rules.Finding) []*rules.Finding {
 	if !slices.ContainsFunc(findings, func(f rules.Finding) bool { return f.UnwrittenFrom != nil }) {
 		return nil
@@ -71,7 +75,7 @@ func (s tailSearch) findingsAfter(place auditlog.Position, findings []rules.Find
 		lastTime, lastUser = e.Time, string(e.User)
 	}
 	var found []*rules.Finding
-	isLikely := s.expectsDisorder
+	isLikely := s.hasLinesOutOfOrder
 	for i := range findings {
 		f := &findings[i]
 		if f.UnwrittenFrom == nil {
@@ -84,10 +88,11 @@ func (s tailSearch) findingsAfter(place auditlog.Position, findings []rules.Find
 			isLikely = isLikely || e.Time > lastTime || string(e.User) != lastUser
 		}
 	}
-	if !isLikely {
-		return nil
+	leftNoTrace := func(f *rules.Finding) bool { return !f.UnwrittenLeftTrace }
+	if s.mayLackCommits || isLikely && slices.ContainsFunc(found, leftNoTrace) {
+		return found
 	}
-	return found
+	return nil
 }
 
 // snapshotScoring scores the entries against the snapshot, as if that were a baseline.

@@ -43,7 +43,8 @@ func Unpack(t testing.TB, folder string) string {
 		if entry.IsDir() {
 			return os.MkdirAll(filepath.Join(out, name), 0o755)
 		}
-		return os.WriteFile(filepath.Join(out, strings.TrimSuffix(name, ".zst")), Bytes(t, filepath.Join(folder, name)), 0o644)
+		unpacked := filepath.Join(out, strings.TrimSuffix(name, ".zst"))
+		return os.WriteFile(unpacked, Bytes(t, filepath.Join(folder, name)), 0o644)
 	}))
 	return out
 }

@@ -1,8 +1,8 @@
 // Package baseline finds the place in the audit log at which a baseline was taken.
 //
 // A baseline is one moment, the same for every key. At the right place, replaying the log gives the baseline's values.
-// Trying each place in turn would take too long, so each entry gets a score instead: one point if it brings its key into
-// agreement with the baseline, and minus one if it takes it out again. With a baseline that holds a=2 and b=1:
+// Trying each place in turn would take too long, so each entry gets a score instead: one point if it brings its key
+// into agreement with the baseline, and minus one if it takes it out again. With a baseline that holds a=2 and b=1:
 //
 //	entry               score   sum
 //	insert a=1            0      0

@@ -11,8 +11,8 @@ import (
 )
 
 // Where a key has several records, two of them can have the same value, and it may not be known which is which. So
-// records are counted by value: if the baseline has the value A twice, the log agrees with it wherever its entries leave
-// two records with the value A.
+// records are counted by value: if the baseline has the value A twice, the log agrees with it wherever its entries
+// leave two records with the value A.
 
 // A valueCount counts the records of one key that have one value.
 type valueCount struct {
@@ -126,8 +126,8 @@ func (s *Scorer) scoreByCounts(key *rules.Key) {
 	}
 }
 
-// movesOf returns the move of each entry. The counts that they point to stand as they did before the first entry, except
-// that every live record of the snapshot is counted as unlogged.
+// movesOf returns the move of each entry. The counts that they point to stand as they did before the first entry,
+// except that every live record of the snapshot is counted as unlogged.
 func movesOf(key *rules.Key, assigned []rules.Assignment) []move {
 	namesNoCollection := func(e replay.Entry) bool { return e.Collection == inventory.AnyCollection }
 	counts := valueCounts{map[countedValue]*valueCount{}, !slices.ContainsFunc(key.Entries, namesNoCollection)}

@@ -55,8 +55,8 @@ func compareCost(a, b *partialOrder) int {
 	return cmp.Or(cmp.Compare(a.cost, b.cost), cmp.Compare(a.overtaking, b.overtaking))
 }
 
-// keepBest keeps the orders that cost least. Some of those have only put off a gap, by leaving a line behind, so it also
-// keeps the orders that are best once overtaking counts against them.
+// keepBest keeps the orders that cost least. Some of those have only put off a gap, by leaving a line behind, so it
+// also keeps the orders that are best once overtaking counts against them.
 func keepBest(orders []*partialOrder, width int) []*partialOrder {
 	slices.SortStableFunc(orders, compareCost)
 	distinct := orders[:0]

@@ -172,7 +172,8 @@ func (s *sharedKey) candidateCollections(entries []replay.Entry) (collections []
 	return append(collections, make([]inventory.CollectionID, passing)...), true
 }
 
-func combinationOf(live []inventory.Record, source replay.Source, collections []inventory.CollectionID) (c combination) {
+func combinationOf(live []inventory.Record, source replay.Source, collections []inventory.CollectionID) combination {
+	var c combination
 	absent := new(replay.State)
 	for i := range c {
 		c[i] = absent

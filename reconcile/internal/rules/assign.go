@@ -15,8 +15,9 @@ type Assignment struct {
 // NoRecord stands for no record in an [Assignment].
 const NoRecord = -1
 
-// Assign shares out all the entries of a key among its records, as the full rules do, but from no known state. It serves
-// to place a baseline in the log. mayHaveRemovedOthers says that some entry may have removed a record without naming it.
+// Assign shares out all the entries of a key among its records, as the full rules do, but from no known state. It
+// serves to place a baseline in the log. mayHaveRemovedOthers says that some entry may have removed a record without
+// naming it.
 func Assign(db *Database, replayer *replay.Replayer, key *Key) (assigned []Assignment, mayHaveRemovedOthers bool) {
 	s := newSharedKey(&walk{db: db, replayer: replayer}, key, key.Entries, key.Start, db.KeyedByField)
 	assigned = make([]Assignment, len(key.Entries))

@@ -30,6 +30,7 @@ type Finding struct {
 
 	OldInBaseline, OldInLog bool // these know the old state too
 	Reverted                bool // the new state is one that the key had before
+	UnwrittenLeftTrace      bool // those entries' value is in the file, though perhaps never committed there
 	IsLatest                bool // as far as is known, nothing changed the record after this
 	Uncertain               bool
 	Lead                    bool // it rests on a record that proves too little to accuse anyone

@@ -96,10 +96,15 @@ func (c fullCheck) noteUnwrittenEntries(f *Finding, h *history, entries []replay
 	for _, e := range h.earlier {
 		delete(onlyLater, e.New)
 	}
-	if !slices.ContainsFunc(c.key.Versions, func(r inventory.Record) bool { return isCommitted(&r) && onlyLater[r.Value] }) {
-		// If the entries were put in another order, the first that is missing may lie before one that was written.
-		f.UnwrittenFrom = new(slices.MaxFunc(entries[:from+1], byPosition).At)
+	for i := range c.key.Versions {
+		r := &c.key.Versions[i]
+		if isCommitted(r) && onlyLater[r.Value] {
+			return
+		}
+		f.UnwrittenLeftTrace = f.UnwrittenLeftTrace || r.Kind == inventory.Past && r.IsSound() && onlyLater[r.Value]
 	}
+	// If the entries were put in another order, the first that is missing may lie before one that was written.
+	f.UnwrittenFrom = new(slices.MaxFunc(entries[:from+1], byPosition).At)
 }
 
 // isCommitted reports whether a past record proves that its value was once live.

@@ -98,8 +98,8 @@ func mayBeExplainedInSomeOrder(entries []replay.Entry, revisions []inventory.Rec
 
 func byPosition(a, b replay.Entry) int { return cmp.Compare(a.At, b.At) }
 
-// weightOf measures how much is left unexplained. A snapshot that merely has an earlier state weighs less than any other
-// finding, since a copy of a busy file could explain it.
+// weightOf measures how much is left unexplained. A snapshot that merely has an earlier state weighs less than any
+// other finding, since a copy of a busy file could explain it.
 func weightOf(findings []Finding) int {
 	weight := 2 * len(findings)
 	if n := len(findings); n > 0 && findings[n-1].Rule == GapBeforeSnapshot && findings[n-1].Reverted {

@@ -14,8 +14,8 @@ import (
 //	stored   reader  admin  reader  admin  reader
 //	                                ^^^^^  ^^^^^^  two changes with no entry, although the log has both values
 //
-// The log may have more states than the file, since compaction removes revisions. So the revisions are lined up with the
-// logged states as diff lines up two texts, and those that are left over become findings.
+// The log may have more states than the file, since compaction removes revisions. So the revisions are lined up with
+// the logged states as diff lines up two texts, and those that are left over become findings.
 
 // revisionsOf returns the revisions of one record that came after the baseline.
 func (c fullCheck) revisionsOf(h *history) []inventory.Record {
@@ -133,7 +133,8 @@ const maxPlacingRounds = 8
 
 // placeRevisions lines up the revisions with the states of the log.
 //
-// An unlogged change of one field stays in the document, so no later revision is what the field-level entries would give.
+// An unlogged change of one field stays in the document, so no later revision is what the field-level entries would
+// give.
 // With such entries, only the first revision that is left over is placed, and then the rest are lined up again.
 func (c fullCheck) placeRevisions(h *history, entries []replay.Entry, revisions []inventory.Record) placedRevisions {
 	p := placedRevisions{unlogged: map[int][]*inventory.Record{}}

@@ -14,8 +14,8 @@
 //	log      update C, was B     finding: an update from A to B
 //	end      absent              finding: a delete of C
 //
-// The log's order need not be that of the commits, so before a gap becomes a finding, entries that are close in time may
-// change places (order.go).
+// The log's order need not be that of the commits, so before a gap becomes a finding, entries that are close in time
+// may change places (order.go).
 //
 // The file may also hold past versions of the record. Where the engine keeps them in order, each needs an entry of its
 // own (revisions.go). Any other must at least be one of the states that the key is known to have had. If not, it was

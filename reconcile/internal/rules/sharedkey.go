@@ -8,7 +8,8 @@ import (
 )
 
 // A sharedKey follows a key that several records have: one in each of several collections, or duplicates in one.
-// Each record gets a timeline. An entry need not name its collection, so it goes to the timeline that has its old value:
+// Each record gets a timeline. An entry need not name its collection, so it goes to the timeline that has its old
+// value:
 //
 //	log   insert k=A          starts timeline 0
 //	log   insert k=B          starts timeline 1

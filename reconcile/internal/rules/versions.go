@@ -47,8 +47,8 @@ func (k *knownValues) addRecords(records []inventory.Record) {
 	}
 }
 
-// addFromOutsideTheWalk adds the values of the entries before the baseline, of the baseline, of the live records, and of
-// the revisions that are findings already.
+// addFromOutsideTheWalk adds the values of the entries before the baseline, of the baseline, of the live records, and
+// of the revisions that are findings already.
 func (k *knownValues) addFromOutsideTheWalk(
 	replayer *replay.Replayer, key *Key, earlier []replay.Entry, findings []Finding,
 ) {
