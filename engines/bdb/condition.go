@@ -66,6 +66,8 @@ func (v *survey) compareWithLog(report func(carver.Damage)) {
 	if !c.condition.Behind {
 		return
 	}
+	// The replay does not follow inner pages, so in a broken tree a leaf may be reached that recovery would drop.
+	c.condition.Torn = c.condition.Torn || len(v.broken) > 0
 	if r.firstLacking != nil {
 		c.warn("the file is behind its log: it lacks commits from %s on", r.firstLacking.place())
 	} else if r.firstUndone == nil {

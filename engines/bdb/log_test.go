@@ -167,6 +167,10 @@ func TestAFileCopiedWhileItIsWritten(t *testing.T) {
 			must(t, os.WriteFile(filepath.Join(folder, "copy.db"), slices.Concat(earlier[:cut], later[cut:]), 0o644))
 			evidence := enginetest.File(t, filepath.Join(folder, "copy.db"))
 			got := examine(t, evidence)
+			isUnlinked := func(d carver.Damage) bool { return strings.Contains(d.Cause, "is not linked") }
+			if slices.ContainsFunc(got.Damage, isUnlinked) && !got.Torn {
+				t.Errorf("%s, cut at %d: the tree is broken, and the file is not called torn", environment, cut)
+			}
 			for _, key := range got.differingKeys(t, environment) {
 				if !slices.Contains(got.pending, key) {
 					t.Errorf("%s, cut at %d: %s is not pending", environment, cut, key)
