@@ -86,6 +86,7 @@ func (w *worker[T]) newBlock() []Row[T] {
 	if len(w.slab) == 0 {
 		w.slabBlocks = min(4*w.slabBlocks+8, maxSlabBlocks)
 		w.slab = make([]Row[T], w.slabBlocks*blockRows)
+		populate(w.slab)
 	}
 	block := w.slab[:0:blockRows]
 	w.slab = w.slab[blockRows:]
