@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"radarfs/carver"
 	"radarfs/reconcile"
 )
 
@@ -112,9 +113,12 @@ func FuzzRules(f *testing.F) {
 	f.Add("live x k A; past ? k B", `insert k _ A; update_fields k {"a":1} {"a":2}; delete y/k _ _`,
 		`live+ x k B; live= y k {"a":2}; tombstone ? g; slack x k C`, false)
 	f.Add("", "put k _ A; insert k _ B; update k C D", "live x k A; live y k B; past x k C; damage", true)
+	f.Add("past#1 - k A; live#2 - k B", "update k C D; update k B C; put k _ A; put k _ A",
+		"past#1 - k A; past#2 - k B; tombstone@#3 - k; live#4 - k D; last - k", false)
 	folder := f.TempDir()
 	f.Fuzz(func(t *testing.T, baseline, log, snapshot string, paper bool) {
 		s := story{baseline: baseline, log: "insert first _ A; " + log, snapshot: snapshot}
+		s.options.LogSkew, s.traits.History = reconcile.DefaultLogSkew, carver.History(len(log)%3)
 		if paper {
 			s.options.Rules = reconcile.Paper
 		}

@@ -66,7 +66,10 @@ func (v *fieldValues) fillEntry() (problem string) {
 	if e.Op == harmless {
 		return ""
 	}
-	e.Collection, e.HasCollection = v.text(fieldCollection), v.has(fieldCollection)
+	e.Collection, e.HasCollection = nil, v.has(fieldCollection)
+	if e.HasCollection {
+		e.Collection = v.text(fieldCollection)
+	}
 	switch {
 	case v.has(fieldKeyBase64):
 		e.Key, problem = v.binary(fieldKeyBase64)

@@ -22,7 +22,7 @@ func jsonDialect(text []byte, options *Options) (syntax, bool) {
 
 type jsonParser struct {
 	fieldValues
-	labels   []label // those of the last entry, in order
+	labels   []label // those of the last entry, in order; empty unless it was sound
 	repeated Field   // that the last entry had twice, or notAField
 }
 
@@ -74,82 +74,6 @@ func (p *jsonParser) readMappedFields(object []byte) {
 func isEscapedLineEnd(text []byte) bool {
 	rest := string(bytes.TrimSpace(text[:min(len(text), 16)]))
 	return len(text) < 16 && (rest == "#015" || rest == "#012" || rest == "#015#012")
-}
-
-// A label is the text from the end of one value, or the object's start, to the next value: `, "key": `.
-// One program writes a log, so the labels of a line are nearly always those of the line before.
-// Comparing them with those is quicker than parsing them again.
-type label struct {
-	text  []byte
-	field Field
-	match nameMatch
-}
-
-const maxLabels = 64
-
-// readLabel parses the label at i, which is at a comma or the opening brace, perhaps after white space.
-func readLabel(object []byte, i int) (l label, stop int, fault jsontext.Fault) {
-	name, start, escaped, fault := jsontext.Name(object, jsontext.SkipSpace(object, jsontext.SkipSpace(object, i)+1))
-	if fault != jsontext.Sound {
-		return l, start, fault
-	}
-	if escaped {
-		name = jsontext.Unescape(nil, name)
-	}
-	l.text = object[i:start]
-	l.field, l.match = fieldNamed(name)
-	return l, start, fault
-}
-
-// readMembers finds the fields among an object's members, and returns where the object ends.
-func (p *jsonParser) readMembers(object []byte) (i int, fault jsontext.Fault) {
-	var best [fieldCount + 1]nameMatch
-	p.values, p.unescaped = [fieldCount][]byte{}, 0
-	p.repeated = notAField
-	for n := 0; ; n++ {
-		var field Field
-		var match nameMatch
-		if n < len(p.labels) && bytes.HasPrefix(object[i:], p.labels[n].text) {
-			field, match = p.labels[n].field, p.labels[n].match
-			i += len(p.labels[n].text)
-		} else {
-			switch next := jsontext.SkipSpace(object, max(i, 1)); {
-			case jsontext.At(object, next) == '}':
-				return next + 1, jsontext.Sound
-			case n > 0 && jsontext.At(object, next) != ',':
-				return next, jsontext.Malformed
-			}
-			var l label
-			l, i, fault = readLabel(object, i)
-			if fault != jsontext.Sound {
-				return i, fault
-			}
-			field, match = l.field, l.match
-			if n < maxLabels {
-				p.labels = append(p.labels[:n], l)
-			}
-		}
-		start := jsontext.SkipSpace(object, i)
-		needsDecoding := true
-		if jsontext.At(object, start) == '"' {
-			i, needsDecoding, fault = jsontext.StringEnd(object, start)
-		} else {
-			i, fault = jsontext.ValueEnd(object, start)
-		}
-		if fault != jsontext.Sound {
-			return i, fault
-		}
-		if match >= respelt && best[field] >= respelt {
-			p.repeated = field
-		}
-		if match != noMatch && match >= best[field] { // of two equal names the last counts, as it does for jq
-			p.values[field], best[field] = object[start:i], match
-			p.unescaped |= 1 << field
-			if needsDecoding {
-				p.unescaped &^= 1 << field
-			}
-		}
-	}
 }
 
 func (p *jsonParser) oddities() (list []Anomaly) {
