@@ -48,7 +48,6 @@ func (r *run) copyFolder(around func(read func())) {
 		return
 	}
 	r.Copied = len(r.Commits)
-	r.Checkpointed = r.checkpointed
 	r.check(filepath.WalkDir(r.path("live"), func(path string, entry fs.DirEntry, err error) error {
 		name := filepath.Join("db", strings.TrimPrefix(path, r.path("live")))
 		if err == nil && entry.IsDir() {

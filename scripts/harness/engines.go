@@ -14,10 +14,9 @@ type engine struct {
 	backup   string   // the same within a backup's folder; empty if the engine has no tool for backups
 	flags    []string // that radarfs needs
 
-	keepsRevisions      bool // every committed value stays in the file until it is compacted
-	writesAtCheckpoints bool // until then a commit may be only in its own log, which radarfs does not apply
-	cannotAbort         bool
-	realClock           bool // it stores the time of day, and cannot be given the log's simulated clock
+	keepsRevisions bool // every committed value stays in the file until it is compacted
+	cannotAbort    bool
+	realClock      bool // it stores the time of day, and cannot be given the log's simulated clock
 }
 
 // allEngines returns the engines, whose compiled drivers lie in a folder.
@@ -39,7 +38,7 @@ func allEngines(built string) []*engine {
 		},
 		{
 			name: "bdb", command: python("bdb"), options: []string{"collections", "hash", "small-cache"},
-			snapshot: "data.db", backup: "data.db", writesAtCheckpoints: true,
+			snapshot: "data.db", backup: "data.db",
 		},
 		{
 			name: "bbolt", command: inGo("bbolt"), options: []string{"collections", "no-freelist"},

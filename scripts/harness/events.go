@@ -54,7 +54,6 @@ func (r *run) togglePin() {
 func (r *run) checkpoint() {
 	r.note("checkpoint")
 	r.do("checkpoint")
-	r.checkpointed = len(r.Commits)
 }
 
 func (r *run) compact() {
@@ -90,7 +89,6 @@ func (r *run) crash(whileDead func()) {
 		r.note("the commit has survived the kill")
 	}
 	r.verify(stored)
-	r.checkpointed = len(r.Commits)
 }
 
 // kill sends SIGKILL at one of several kinds of moment. It returns the changes that were being committed, if any.
@@ -222,7 +220,6 @@ func (r *run) end() {
 func (r *run) takeBackup() {
 	r.pause()
 	r.Copied = len(r.Commits)
-	r.Checkpointed = len(r.Commits) // the tool recovers its copy
 	r.makeFolder("db")
 	r.do("backup", r.path("db"))
 	if r.Plan.Ending != backupBeforeLog {

@@ -53,8 +53,6 @@ type history struct {
 	Kills   int
 	// Compacted is how many commits there were when the database was last compacted.
 	Compacted int
-	// Checkpointed is how many there were at the last checkpoint, close or recovery before the copying began.
-	Checkpointed int
 	// Copied is how many commits there were when the copying began. Later ones may be in the evidence, or not.
 	Copied int
 }

@@ -5,7 +5,6 @@ package main
 import (
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // A detection is what became of the planted change.
@@ -17,7 +16,6 @@ const (
 	onlyLead                 // its value is recovered from a place that proves nothing, such as slack
 	onlyBytes                // it was undone or overwritten; some of its bytes remain, but no record is recovered
 	noTrace                  // it was undone or overwritten, and nothing of it remains
-	notExamined              // it may be only in the engine's own log, and radarfs warns that the data file is behind that
 	missed                   // the evidence shows it, and there is no finding
 	detections
 )
@@ -82,12 +80,12 @@ func (h *history) judge(e *engine, honest, tampered report, t traces) verdict {
 			v.certainFalse = append(v.certainFalse, f)
 		}
 	}
-	v.planted = h.detection(e, ofPlanted, tampered.messages, t)
+	v.planted = h.detection(e, ofPlanted, t)
 	h.judgeUnlogged(&v, honest.findings)
 	return v
 }
 
-func (h *history) detection(e *engine, findings []finding, messages string, t traces) detection {
+func (h *history) detection(e *engine, findings []finding, t traces) detection {
 	if slices.ContainsFunc(findings, func(f finding) bool { return !f.Uncertain }) {
 		return found
 	}
@@ -95,9 +93,6 @@ func (h *history) detection(e *engine, findings []finding, messages string, t tr
 		return foundUncertain
 	}
 	if h.showsPlanted(e) {
-		if e.writesAtCheckpoints && h.mayLackPlanted() && strings.Contains(messages, "behind its log") {
-			return notExamined
-		}
 		return missed
 	}
 	// Only a value that the log never had can give the change away now.
@@ -129,11 +124,6 @@ func (h *history) showsPlanted(e *engine) bool {
 		}
 	}
 	return true
-}
-
-// mayLackPlanted reports whether the files were taken with no checkpoint since the planted change.
-func (h *history) mayLackPlanted() bool {
-	return h.Checkpointed <= slices.IndexFunc(h.Commits, isPlanted)
 }
 
 // judgeUnlogged counts the commits whose entries a kill prevented, and checks which are called the last commit.

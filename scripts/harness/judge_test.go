@@ -88,20 +88,6 @@ func TestWhatMustBeFound(t *testing.T) {
 	}
 }
 
-func TestOnlyAWarningExcusesAChangeThatIsNotCheckpointed(t *testing.T) {
-	warning := report{messages: "the file is behind its log"}
-	for _, c := range []struct {
-		checkpointed int
-		tampered     report
-		want         detection
-	}{{0, warning, notExamined}, {0, report{}, missed}, {1, warning, missed}} {
-		h := &history{Commits: []*commit{plantedCommit("k", "a", "b")}, Copied: 1, Checkpointed: c.checkpointed}
-		if got := h.judge(&engine{writesAtCheckpoints: true}, report{}, c.tampered, remains{}).planted; got != c.want {
-			t.Errorf("%+v: detection %d", c, got)
-		}
-	}
-}
-
 func TestOnlyTheLastCommitMayBeCalledThat(t *testing.T) {
 	h := &history{Copied: 3, Commits: []*commit{
 		plantedCommit("k", "a", "b"), unloggedCommit("m", "c", "d"), unloggedCommit("n", "e", "f"),

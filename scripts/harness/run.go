@@ -31,11 +31,10 @@ type run struct {
 	folder     string // holds the database in "live", and then the evidence
 	repeatable bool
 
-	simulated    time.Time
-	waiting      []waitingWriter // in the order in which they will log
-	pinned       bool
-	checkpointed int // how many commits there were at the last checkpoint, close or recovery
-	err          error
+	simulated time.Time
+	waiting   []waitingWriter // in the order in which they will log
+	pinned    bool
+	err       error
 }
 
 // A waitingWriter has committed, and not yet logged.
@@ -222,7 +221,6 @@ func (r *run) close() {
 	r.pause()
 	r.unpin()
 	r.do("close")
-	r.checkpointed = len(r.Commits)
 }
 
 func (r *run) unpin() {

@@ -67,9 +67,9 @@ func printTables(w io.Writer, tallies []*tally) {
 				t.runs, t.certain, outOf(t.uncertain, t.runs-t.hot), outOf(t.uncertainHot, t.hot), t.warned, t.failures,
 			}
 		})
-	table("found | found, uncertain | a lead | only bytes | no trace | not examined | missed", func(t *tally) []any {
+	table("found | found, uncertain | a lead | only bytes | no trace | missed", func(t *tally) []any {
 		p := t.planted
-		return []any{p[found], p[foundUncertain], p[onlyLead], p[onlyBytes], p[noTrace], p[notExamined], p[missed]}
+		return []any{p[found], p[foundUncertain], p[onlyLead], p[onlyBytes], p[noTrace], p[missed]}
 	})
 	table("kills | unlogged last commits | called that | unlogged earlier commits", func(t *tally) []any {
 		return []any{t.kills, t.unloggedLast, t.calledLast, t.unloggedEarlier}
