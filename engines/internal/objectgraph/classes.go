@@ -2,6 +2,7 @@ package objectgraph
 
 import (
 	"bytes"
+	"slices"
 
 	"radarfs/engines/internal/pickle"
 	"radarfs/internal/jsontext"
@@ -143,7 +144,7 @@ func (g *graph) decideClasses(candidates []candidate) bool {
 }
 
 func (g *graph) isContainerClass(states []candidate) bool {
-	loggedAsObject, byForm := false, true
+	logged, byForm := notLogged, true
 	for i, c := range states {
 		id := g.history[c.revision].object
 		if c.form == mappingFamily {
@@ -158,15 +159,13 @@ func (g *graph) isContainerClass(states []candidate) bool {
 		case g.isInSoundTree(id) || g.objects[id].oid == rootOID:
 			return true
 		default:
-			switch g.howLogged(id, c) {
-			case asContainer:
+			logged = max(logged, g.howLogged(id, c))
+			if logged == asContainer {
 				return true
-			case asObject:
-				loggedAsObject = true
 			}
 		}
 	}
-	return byForm && !loggedAsObject
+	return logged == asEmptyContainer || (logged == notLogged && byForm)
 }
 
 // isInSoundTree reports whether an object is the parent or the child of another that has the form of a node.
@@ -191,13 +190,14 @@ func (g *graph) isInSoundTree(id objectID) bool {
 	return false
 }
 
-// treatment is what the audit log takes an object for.
+// treatment is what the audit log takes an object for, from the weakest sign to the strongest.
 type treatment uint8
 
 const (
-	notLogged treatment = iota
-	asContainer
+	notLogged        treatment = iota
+	asEmptyContainer           // it has no entries, and the log gives it no attribute for them
 	asObject
+	asContainer
 )
 
 func (g *graph) howLogged(id objectID, c candidate) treatment {
@@ -216,13 +216,26 @@ func (g *graph) howLogged(id objectID, c candidate) treatment {
 		case g.logsKeysOf(id, ""):
 			return asContainer
 		case value == nil:
-		case c.form == mappingFamily && (!g.history[c.revision].hasAttributes || g.hasNamedSiblings(s)):
+		case c.form != mappingFamily:
+			result = asObject
+		case !g.objects[id].hasAttributes || g.hasNamedSiblings(s) || hasAnyMember(value, g.sampleKeys(id)):
 			return asContainer
-		default:
+		case len(g.sampleKeys(id)) == 0:
+			result = max(result, asEmptyContainer)
+		default: // the log leaves its data out
 			result = asObject
 		}
 	}
 	return result
+}
+
+func hasAnyMember(object []byte, names [][]byte) bool {
+	for member := range jsontext.Members(object) {
+		if slices.ContainsFunc(names, func(name []byte) bool { return bytes.Equal(name, member) }) {
+			return true
+		}
+	}
+	return false
 }
 
 // holdsNamedCollection reports whether the audit log names a path that passes through one of an object's entries.

@@ -19,6 +19,7 @@
 //	reach.go                     finds what is live, and what damage has put in doubt
 //	trees.go, routes.go          follow the references through time: which path led to an object, and when
 //	classes.go, containers.go    decide what is a collection and what is a value, with the audit log's help
+//	holdings.go                  says when each object was a record, and which objects are parts
 //	entries.go, versions.go      list each version of each record, and each removal of a key
 //	parts.go, carve.go, value.go divide that list into parts, and render them
 //

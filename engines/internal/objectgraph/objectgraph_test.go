@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"radarfs/carver"
+	"radarfs/internal/containers"
 )
 
 // These spell the pickles of objects that no sound engine would write.
@@ -63,7 +64,9 @@ func storeOf(log Log) carver.Store {
 }
 
 // carve returns a line for each record and for each piece of damage, sorted.
-func carve(log Log) (lines []string) {
+func carve(log Log) []string { return carveStore(storeOf(log)) }
+
+func carveStore(opened carver.Store) (lines []string) {
 	report := func(d carver.Damage) { lines = append(lines, fmt.Sprintf("! %s (%s)", d.Cause, d.Effect)) }
 	sink := &carver.Sink{Report: report, Emit: func(r *carver.Record) {
 		collection, doubt := r.Collection, ""
@@ -75,7 +78,7 @@ func carve(log Log) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("%s%s %s:%s=%.60s", r.Status, doubt, collection, r.Key, r.Value))
 	}}
-	survey := storeOf(log).Survey(report)
+	survey := opened.Survey(report)
 	for i, page := range survey.Pages() {
 		for part := range page.Parts {
 			survey.Carve(carver.Part{Page: carver.PageIndex(i), Index: part}, sink)
@@ -197,6 +200,12 @@ func TestUnlistedReferencesAreReported(t *testing.T) {
 	}
 }
 
+// fixedLog is an audit log that names these collections, and has every key.
+type fixedLog []string
+
+func (l fixedLog) Collections() []string             { return l }
+func (fixedLog) Value(string, []byte) ([]byte, bool) { return []byte(`{"p":[{}]}`), true }
+
 // FuzzSurvey gives the fuzzer bare pickles, which the framing and checksums of a file would keep it from.
 func FuzzSurvey(f *testing.F) {
 	f.Add(mappingOf(str("t"), ref(1)), treeOf(ref(2), str("k"), ref(3)), bucketOf(str("a"), ref(3)),
@@ -204,12 +213,25 @@ func FuzzSurvey(f *testing.F) {
 	f.Add("cdurus.btree\nBTree\n."+dict(str("root"), ref(1))+".",
 		"cdurus.btree\nBNode\n."+dict(str("items"), "("+tuple(str("k"), ref(2))+"l", str("nodes"), "N")+".",
 		thingOf("N"), "", ".z"+deflate(mappingOf()))
+	f.Add(mappingOf(str("t"), ref(1)), thingOf(dict(str("data"), dict(str("k"), tuple(ref(2))), str("p"), ref(3))),
+		thingOf(tuple(tuple(tuple(tuple(str("a"), ref(3)))))), thingOf(tuple("N", dict(str("p"), ref(1)))),
+		thingOf(tuple(tuple(ref(3)), ref(3))))
 	f.Fuzz(func(t *testing.T, root, a, b, c, d string) {
 		log := func() Log {
 			return logOf(commit{0: root, 1: a, 2: b, 3: c}, commit{2: d}, commit{1: d, 3: a}, commit{1: a})
 		}
 		if first, second := carve(log()), carve(log()); !slices.Equal(first, second) {
 			t.Fatalf("two runs differ:\n%q\n%q", first, second)
+		}
+		for _, audit := range []fixedLog{{""}, {"t"}, {"", "t/a", "t/k/p"}} {
+			opened := storeOf(log())
+			opened.(containers.Store).CompareWith(audit, nil)
+			carveStore(opened)
+			g := opened.Survey(func(carver.Damage) {}).(*graph)
+			g.Containers()
+			g.ShowsReferences()
+			g.Referent("3", "")
+			g.LastCommit(&carver.Sink{Emit: func(*carver.Record) {}})
 		}
 	})
 }

@@ -124,6 +124,7 @@ func (a *assembler) appendObject(dst []byte, revision revisionID, depth int) ([]
 	if a.history[revision].blob {
 		return a.appendBlob(dst, revision), nil
 	}
+	start := len(dst)
 	err := a.withState(revision, depth, func(l *level) (err error) {
 		dst, err = l.writer.object(dst)
 		return err
@@ -135,7 +136,20 @@ func (a *assembler) appendObject(dst []byte, revision revisionID, depth int) ([]
 	if err != nil {
 		return dst, err
 	}
-	return appendEntries(dst, entries, isSet, a.history[revision].hasAttributes), nil
+	return appendEntries(dst, entries, isSet, sharesName(dst[start:], entries)), nil
+}
+
+// sharesName reports whether an attribute of an object has the name of one of its entries.
+func sharesName(object []byte, entries []renderedEntry) bool {
+	for name := range jsontext.Members(object) {
+		_, found := slices.BinarySearchFunc(entries, jsontext.AppendString(nil, name), func(e renderedEntry, key []byte) int {
+			return bytes.Compare(e.key, key)
+		})
+		if found {
+			return true
+		}
+	}
+	return false
 }
 
 func (a *assembler) appendBlob(dst []byte, id revisionID) []byte {
@@ -203,7 +217,7 @@ func (a *assembler) renderEntries(top objectID, depth int) (entries []renderedEn
 }
 
 // appendEntries adds a container's entries to the JSON object that ends dst, in the forms of [pickle.Renderer].
-func appendEntries(dst []byte, entries []renderedEntry, isSet, hasAttributes bool) []byte {
+func appendEntries(dst []byte, entries []renderedEntry, isSet, keepApart bool) []byte {
 	if len(entries) == 0 {
 		return dst
 	}
@@ -219,7 +233,7 @@ func appendEntries(dst []byte, entries []renderedEntry, isSet, hasAttributes boo
 		opening, before, between, after = `"$set":[`, "", "", ""
 	case named:
 		opening, before, between, after, closing = "", "", ":", "", ""
-		if hasAttributes {
+		if keepApart {
 			opening, closing = `"$entries":{`, "}"
 		}
 		if isInteger(entries[0]) {

@@ -108,6 +108,23 @@ def mappings_as_values(app: App) -> None:
     app.check("edited", "update users:b", "insert users:d")
 
 
+def folders_as_values(app: App) -> None:
+    site = app.root["site"] = app.kit.Tree()
+    for name in "ab":
+        site[name] = app.kit.Folder()
+        site[name].title = name
+        app.log("insert", f"site:{name}", new={"title": name})
+    app.check("empty")
+    site["a"]["page"] = "text"
+    app.log("update", "site:a", old={"title": "a"}, new={"title": "a", "page": "text"})
+    app.check("filled")
+    app.check("filled-since", baseline="empty")
+    # An entry does not pass for the attribute of the same name.
+    site["b"]["title"] = "b"
+    site["b"].title = "forged"
+    app.check("edited", "update site:b")
+
+
 def no_collections_in_the_log(app: App) -> None:
     forms, users = app.root["forms"], app.root["users"] = app.kit.Tree(), app.kit.Map()
     for number in "12":
@@ -420,6 +437,7 @@ def zodb_blobs(app: App) -> None:
 
 APPLICATIONS: list[Callable[[App], None]] = [
     mappings_as_values,
+    folders_as_values,
     no_collections_in_the_log,
     set_up_in_steps,
     containers_against_a_baseline,
