@@ -161,6 +161,22 @@ func TestGraphs(t *testing.T) {
 	}
 }
 
+// Only the second of two revisions in one transaction counts, and it is held against the transaction before.
+func TestObjectStoredTwiceInOneTransaction(t *testing.T) {
+	folder := func(title, value string) string {
+		return "cm\nPersistentMapping\n." + dict(str("data"), dict(str("k"), str(value)), str("title"), str(title)) + "."
+	}
+	root := commit{0: mappingOf(str("t"), ref(1))}
+	current := []string{`active :t={"$class":"m.PersistentMapping","title":"b"}`, "active t:k=w"}
+	for _, earlier := range []commit{{1: folder("a", "v")}, {}} {
+		log := logOf(root, earlier, commit{1: folder("b", "w")}, commit{1: folder("b", "w")})
+		log.Revisions[len(log.Revisions)-1].Page--
+		if got := carve(log); len(got) < 2 || !slices.Equal(got[:2], current) {
+			t.Errorf("got %q, want %q first", got, current)
+		}
+	}
+}
+
 func TestLongPathsGiveWayToOIDs(t *testing.T) {
 	objects := commit{5000: mappingOf(str("k"), str("v"))}
 	for oid := range OID(5000) {

@@ -189,7 +189,8 @@ func (s *scanner) read(h *history) error {
 		if s.state.count()+s.previous.count() > 0 {
 			h.diff = s.diff()
 		}
-		h.sameAttributes = sameAttributes(s.previous, s.state)
+		// A transaction may store an object twice, and then no reader saw the first.
+		h.sameAttributes = !s.graph.lifetime(h.previous).empty() && sameAttributes(s.previous, s.state)
 	}
 	return s.err
 }
