@@ -121,3 +121,14 @@ func TestTheEnginesOwnWritesAreListedApart(t *testing.T) {
 		t.Errorf("the reason is %q", reason)
 	}
 }
+
+func TestTheBaselinesRevisionsShowWhichEntriesCameBeforeIt(t *testing.T) {
+	const round, twoRounds = "past#1 - k R; past#2 - k A; live#3 - k R", "past#1 - k R; past#2 - k A; past#3 - k R; " +
+		"past#4 - k A; live#5 - k R"
+	checkRules(t, reconcile.Options{}, carver.Format{History: carver.OrderedStates}, []ruleCase{
+		{"the second round is unlogged", round, "insert k _ R; update k R A; update k A R", twoRounds,
+			"update k R A; update k A R"},
+		{"the log starts at the baseline", round, "update k R A; update k A R", twoRounds, ""},
+		{"both are logged", round, "insert k _ R; update k R A; update k A R; update k R A; update k A R", twoRounds, ""},
+	})
+}

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
+	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/replay"
 	"radarfs/reconcile/internal/rules"
 )
@@ -28,7 +30,7 @@ func (s *Scorer) Score(key *rules.Key) {
 	}
 	var done bool
 	if record, isSole := rules.SoleRecord(key, key.Entries); isSole {
-		done = !s.db.PutsDuplicates(key, key.Entries) && s.scoreRecord(record.Start, key.Entries)
+		done = !s.db.PutsDuplicates(key, key.Entries) && s.scoreRecord(record.Start, key.Entries, key.BaselineRevisions)
 	} else {
 		done = s.scoreEachCollection(key)
 	}
@@ -50,8 +52,9 @@ func points(holds bool) int8 {
 }
 
 // scoreRecord scores the entries of one record, which is nil if the baseline lacks it.
-// It gives up if the entries look like those of several records.
-func (s *Scorer) scoreRecord(inBaseline *inventory.Record, entries []replay.Entry) (done bool) {
+// It gives up if the entries look like those of several records. revisions are the baseline's, of any collection.
+func (s *Scorer) scoreRecord(inBaseline *inventory.Record, entries []replay.Entry, revisions []inventory.Record) bool {
+	unwritten := revisionsSinceInsert(inBaseline, entries, revisions)
 	baseline := replay.Stored(inBaseline, replay.Baseline)
 	var state replay.State
 	var agreed, confirmed int8 // one if so before the entry
@@ -66,11 +69,32 @@ func (s *Scorer) scoreRecord(inBaseline *inventory.Record, entries []replay.Entr
 			agreed = max(confirmed, points(e.OmitsOldValue()))
 		}
 		agrees := points(s.replayer.Agree(&step.After, &baseline))
-		s.scores.set(e, score{agrees - agreed, agrees - confirmed})
+		gained := score{agrees - agreed, agrees - confirmed}
+		if len(unwritten) > 0 && unwritten[0] == step.After.Digest {
+			unwritten = unwritten[1:]
+			gained.confirmation += points(len(unwritten) == 0)
+		}
+		s.scores.set(e, gained)
 		agreed, confirmed = agrees, agrees
 		state = step.After
 	}
 	return true
+}
+
+// revisionsSinceInsert returns the values of the baseline's revisions of a record, if the log reaches back to that
+// record's insert. They settle a tie: after "reader, admin, reader" the baseline has the same value as after the first
+// "reader", but if it keeps all three, it was taken after the third.
+func revisionsSinceInsert(live *inventory.Record, entries []replay.Entry, all []inventory.Record) []canonical.Digest {
+	if live == nil || entries[0].Op != auditlog.Insert {
+		return nil
+	}
+	var values []canonical.Digest
+	for i := range all {
+		if all[i].Collection == live.Collection {
+			values = append(values, all[i].Value)
+		}
+	}
+	return slices.Compact(values)
 }
 
 // scoreEachCollection scores a key that has one record in each of several collections.
@@ -93,7 +117,7 @@ func (s *Scorer) scoreEachCollection(key *rules.Key) (done bool) {
 			n++
 		}
 		if collection == inventory.AnyCollection || s.db.AllowsDuplicates(collection) ||
-			!s.scoreRecord(inBaseline[collection], entries[:n]) {
+			!s.scoreRecord(inBaseline[collection], entries[:n], key.BaselineRevisions) {
 			return false
 		}
 		entries = entries[n:]

@@ -6,8 +6,8 @@ import (
 	"radarfs/reconcile/auditlog"
 )
 
-// extend appends each order that goes one line further.
-func (s *search) extend(orders []*partialOrder, o *partialOrder) []*partialOrder {
+// extend appends each order that goes one line further. If it is hasty, it stops at the first that costs nothing.
+func (s *search) extend(orders []*partialOrder, o *partialOrder, hasty bool) []*partialOrder {
 	if s.mayLeaveOut[o.first] {
 		without := *o
 		without.use(o.first)
@@ -15,12 +15,16 @@ func (s *search) extend(orders []*partialOrder, o *partialOrder) []*partialOrder
 	}
 	inTurn, firstHasGap := s.take(o, o.first)
 	orders = append(orders, inTurn)
-	if len(o.ahead) >= maxAhead {
+	if len(o.ahead) >= maxAhead || hasty && inTurn.cost == o.cost {
 		return orders
 	}
 	for _, line := range s.overtakers(o, firstHasGap) {
-		if next, hasGap := s.take(o, line); !hasGap {
+		next, hasGap := s.take(o, line)
+		if !hasGap {
 			orders = append(orders, next)
+		}
+		if hasty && next.cost == o.cost {
+			return orders
 		}
 	}
 	// Only these lines may have a gap out of their turn, since an unlogged change may have come just before them.

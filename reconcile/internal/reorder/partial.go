@@ -22,6 +22,7 @@ type partialOrder struct {
 
 type takenLine struct {
 	line     int
+	isFault  bool // taking it there had a cost
 	previous *takenLine
 }
 
@@ -57,7 +58,11 @@ func compareCost(a, b *partialOrder) int {
 
 // keepBest keeps the orders that cost least. Some of those have only put off a gap, by leaving a line behind, so it
 // also keeps the orders that are best once overtaking counts against them.
+// With a width of zero it keeps one.
 func keepBest(orders []*partialOrder, width int) []*partialOrder {
+	if width == 0 {
+		return append(orders[:0], slices.MinFunc(orders, compareCost))
+	}
 	slices.SortStableFunc(orders, compareCost)
 	distinct := orders[:0]
 	for _, o := range orders {

@@ -76,7 +76,7 @@ type Policy struct {
 	Skew time.Duration // how far apart two lines may be. If it is negative, none may change places.
 	// Loose also allows what the log gives no good reason for. An order that needs it raises a doubt, and clears no one:
 	//   - lines with no time change places, or count as repeats;
-	//   - a line counts as a repeat although its time differs a little;
+	//   - a line counts as a repeat of the one just before it, although its time differs a little;
 	//   - lines with no old value change places, although nothing shows that there are several writers.
 	Loose bool
 }
@@ -104,20 +104,30 @@ type change struct {
 // repeats marks each line that repeats an earlier one.
 func (p Policy) repeats(lines []Line) []bool {
 	repeated := make([]bool, len(lines))
-	lastTime := make(map[change]auditlog.Time, len(lines))
+	met := make(map[change]bool, len(lines))
 	for i := range lines {
 		line := &lines[i]
-		c := change{entry: line.Entry, user: line.User, fields: line.fields}
+		c := change{entry: line.Entry, user: line.User, fields: line.fields, time: line.Time}
 		c.entry.At = 0
-		if !p.Loose {
-			c.time = line.Time
+		repeated[i] = met[c] && line.Time != auditlog.NoTime
+		met[c] = true
+		if p.Loose && i > 0 && !repeated[i] {
+			previous := &lines[i-1]
+			repeated[i] = previous.isSameChange(line) && previous.User == line.User && p.AreClose(previous.Time, line.Time)
 		}
-		if earlier, ok := lastTime[c]; ok {
-			repeated[i] = earlier == line.Time && earlier != auditlog.NoTime || p.AreClose(earlier, line.Time)
-		}
-		lastTime[c] = line.Time
 	}
 	return repeated
+}
+
+// WithoutRetries leaves out each line that repeats an earlier one down to a fraction of a second.
+// Lines that give only whole seconds can be the same by chance.
+func WithoutRetries(lines []Line) (entries []replay.Entry) {
+	for i, isRepeat := range (Policy{Skew: -1}).repeats(lines) {
+		if !isRepeat || time.Duration(lines[i].Time)%time.Second == 0 {
+			entries = append(entries, lines[i].Entry)
+		}
+	}
+	return entries
 }
 
 // HasChoice reports whether any line may move or be left out.

@@ -19,7 +19,8 @@ const (
 	maxSkipped     = 4    // stored revisions in a row that may turn out to have no entry
 	wideBeam       = 16   // partial orders that are kept at each step, by each of two measures
 	narrowBeam     = 3
-	wideBudget     = 1 << 21 // moves, after which the search narrows
+	faultRadius    = 64      // steps before and after a fault in which the beam is widened
+	wideBudget     = 1 << 18 // moves, after which the search narrows
 	fieldBudget    = 1 << 23 // fields of documents that may be copied, after which the search gives up
 	gapCost        = 4       // what an order pays for an entry that does not start from the state before it,
 	unloggedCost   = 3       // for a stored revision that it gives no entry,
@@ -149,16 +150,36 @@ func newSearch(p Policy, replayer *replay.Replayer, record Record, lines []Line)
 	return s
 }
 
-// best searches with a narrow beam, and then with a wide one if that may help. It returns nil if the budget ran out.
+// best first takes whatever line fits. Only around the places where that leaves a fault does it search again, with a
+// narrow beam and then with a wide one. It returns nil if the budget ran out.
 func (s *search) best() *partialOrder {
-	best := s.run(narrowBeam)
-	if best == nil || best.faults == 0 || !s.isAmbiguous() {
-		return best
-	}
-	if wide := s.run(wideBeam); wide != nil && wide.faults < best.faults {
-		return wide
+	widths := make([]int, len(s.lines))
+	best := s.run(widths)
+	for _, width := range []int{narrowBeam, wideBeam} {
+		if best == nil || best.faults == 0 || width == wideBeam && !s.isAmbiguous() {
+			break
+		}
+		widenAroundFaults(widths, best, width)
+		if better := s.run(widths); better != nil && better.faults <= best.faults {
+			best = better
+		}
 	}
 	return best
+}
+
+// widenAroundFaults raises the width of the beam around each step of an order that has a fault, and before its end.
+func widenAroundFaults(widths []int, o *partialOrder, width int) {
+	widen := func(around int) {
+		for i := max(around-faultRadius, 0); i < min(around+faultRadius, len(widths)); i++ {
+			widths[i] = width
+		}
+	}
+	widen(len(widths))
+	for step := o.last; step != nil; step = step.previous {
+		if step.isFault {
+			widen(step.line)
+		}
+	}
 }
 
 // isAmbiguous reports whether the lines can chain in several ways: some value is written twice, or is not named.
@@ -166,23 +187,25 @@ func (s *search) isAmbiguous() bool {
 	return slices.ContainsFunc(s.lines, func(l Line) bool { return !l.needsValue() || len(s.writers[l.needs]) > 1 })
 }
 
-// run returns the best complete order that a beam of some width finds, or nil if the budget ran out.
-func (s *search) run(width int) *partialOrder {
+// run returns the best complete order that a beam finds, or nil if the budget ran out. widths has the beam's width at
+// each step. Where that is zero, there is only one order, which takes the first line that fits.
+func (s *search) run(widths []int) *partialOrder {
 	beam := []*partialOrder{{state: s.record.Start}}
-	s.narrowed = false
-	for range s.lines {
-		var next []*partialOrder
+	var next []*partialOrder
+	s.narrowed, s.moves, s.fieldsUsed = false, 0, 0
+	for _, width := range widths {
+		if s.moves > wideBudget {
+			width = min(width, narrowBeam)
+		}
+		next = next[:0]
 		for _, o := range beam {
-			next = s.extend(next, o)
+			next = s.extend(next, o, width == 0)
 		}
 		if s.fieldsUsed > fieldBudget {
 			return nil
 		}
-		if s.moves > wideBudget {
-			width = narrowBeam
-		}
-		beam = keepBest(next, width)
-		s.narrowed = s.narrowed || len(beam) == 2*width
+		beam = append(beam[:0], keepBest(next, width)...)
+		s.narrowed = s.narrowed || len(beam) == 2*wideBeam
 	}
 	for _, o := range beam {
 		o.faults += len(s.record.Revisions) - o.revision
@@ -205,7 +228,7 @@ func (s *search) take(o *partialOrder, line int) (next *partialOrder, hasGap boo
 	step := s.replayer.Apply(&state, e)
 	next = new(*o)
 	next.use(line)
-	next.state, next.last = step.After, &takenLine{line, o.last}
+	next.state, next.last = step.After, &takenLine{line: line, previous: o.last}
 	if step.Gap {
 		next.faults++
 		next.cost += gapCost
@@ -217,6 +240,7 @@ func (s *search) take(o *partialOrder, line int) (next *partialOrder, hasGap boo
 	if !s.reach(next, step.After.Digest) && len(s.record.Revisions) > 0 {
 		s.skipRevisions(next)
 	}
+	next.last.isFault = next.cost > o.cost
 	return next, step.Gap
 }
 

@@ -64,7 +64,13 @@ func (c fullCheck) followRevisions(h *history, without Outcome) Outcome {
 		return without
 	}
 	revisions := c.revisionsOf(h)
-	if len(revisions) == 0 || len(without.Findings) == 0 && c.areLoggedInOrder(h, revisions) {
+	if len(revisions) == 0 {
+		return without
+	}
+	if outcome, ok := c.followWithoutRetries(h, revisions, len(without.Findings)); ok {
+		return outcome
+	}
+	if len(without.Findings) == 0 && c.areLoggedInOrder(h, revisions) {
 		return without
 	}
 	return c.followInBestOrder(h, revisions)

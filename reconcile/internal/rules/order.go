@@ -38,6 +38,41 @@ func (c fullCheck) followInBestOrder(h *history, revisions []inventory.Record) O
 	return best
 }
 
+// followWithoutRetries sees to it that a line which a retry wrote twice explains only one revision. It returns false if
+// there is no such line, or if leaving them out gives more than the findings that the entries give by themselves.
+func (c fullCheck) followWithoutRetries(h *history, revisions []inventory.Record, findings int) (Outcome, bool) {
+	if len(revisions) < 2 || !hasSameChangeTwice(h.entries) {
+		return Outcome{}, false
+	}
+	once := *h
+	once.entries = reorder.WithoutRetries(reorder.Read(c.replayer, h.entries))
+	if len(once.entries) == len(h.entries) || len(c.followInBestOrder(&once, nil).Findings) > findings {
+		return Outcome{}, false
+	}
+	outcome := c.followInBestOrder(&once, revisions)
+	if len(outcome.Findings) > 0 && len(c.follow(h, h.entries, revisions).Findings) == 0 {
+		for i := range outcome.Findings { // just as they stand the lines explain everything, so the clock may be coarse
+			outcome.Findings[i].MakeUncertain(LinesOutOfOrder)
+		}
+	}
+	return outcome, true
+}
+
+func hasSameChangeTwice(entries []replay.Entry) bool {
+	if len(entries) < 3 {
+		return false
+	}
+	met := map[replay.Entry]bool{}
+	for _, e := range entries {
+		e.At = 0
+		if met[e] {
+			return true
+		}
+		met[e] = true
+	}
+	return false
+}
+
 // improve returns the outcome of the best order that a policy allows, if it has fewer findings than the best so far.
 func (c fullCheck) improve(
 	best Outcome, policy reorder.Policy, h *history, lines []reorder.Line, revisions []inventory.Record,

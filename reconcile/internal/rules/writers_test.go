@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"radarfs/reconcile/internal/rules"
 )
 
 // A busyRecord is one record that several writers change. Each logs a little after its commit.
@@ -104,16 +106,25 @@ func (r *busyRecord) story(t *testing.T) (*story, string) {
 	return s, text.String()
 }
 
-var busySeeds = flag.Uint64("seeds", 400, "how many random histories of busy writers to try")
+var busySeeds = flag.Uint64("seeds", 900, "how many random histories of busy writers to try")
 
+// The search for an order may give up, which leaves an uncertain finding. That must be very rare.
 func TestHonestWritersGiveNoFinding(t *testing.T) {
+	var inDoubt uint64
 	for seed := range *busySeeds {
 		r := newBusyRecord(seed)
 		r.commits()
 		s, text := r.story(t)
-		if outcome := s.check(); len(outcome.Findings) > 0 {
+		outcome := s.check()
+		if slices.ContainsFunc(outcome.Findings, func(f rules.Finding) bool { return !f.Uncertain }) {
 			t.Errorf("seed %d:\n%s----\n%s", seed, text, s.tell(outcome))
+		} else if len(outcome.Findings) > 0 {
+			inDoubt++
 		}
+	}
+	t.Logf("%d of %d histories gave an uncertain finding", inDoubt, *busySeeds)
+	if inDoubt > *busySeeds/1000 {
+		t.Error("that is more than one in a thousand")
 	}
 }
 
