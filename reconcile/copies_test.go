@@ -132,3 +132,13 @@ func TestTheBaselinesRevisionsShowWhichEntriesCameBeforeIt(t *testing.T) {
 		{"both are logged", round, "insert k _ R; update k R A; update k A R; update k R A; update k A R", twoRounds, ""},
 	})
 }
+
+func TestAWriteOfAnIgnoredFieldNeedsNoEntry(t *testing.T) {
+	const log, first = `insert k _ {"a":1,"seen":1}`, `past#1 - k {"a":1,"seen":1}; `
+	options := reconcile.Options{Carver: carver.Options{IgnoreFields: []string{"seen"}}}
+	checkRules(t, options, carver.Format{History: carver.OrderedWrites}, []ruleCase{
+		{"a heartbeat", "", log, first + `live#2 - k {"a":1,"seen":2}`, ""},
+		{"the very same value", "", log, first + `live#2 - k {"a":1,"seen":1}`,
+			`update k {"a":1,"seen":1} {"a":1,"seen":1}`},
+	})
+}

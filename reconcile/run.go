@@ -92,6 +92,7 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 		Traits: t.traits, Doubts: c.doubts(), HasBaseline: c.baseline != nil,
 		Skew:               cmp.Or(c.options.LogSkew, DefaultLogSkew),
 		RevisionsAreWrites: c.snapshot.Format().History == carver.OrderedWrites,
+		IgnoresFields:      len(c.options.Carver.IgnoreFields) > 0,
 	}
 	if c.baseline != nil && c.options.Rules == Full {
 		place, err := placeBaseline(ctx, t, db, c.options.BaselineTime)

@@ -49,7 +49,7 @@ func Unpack(t testing.TB, folder string) string {
 	return out
 }
 
-// Memory wraps bytes as evidence that has no side files.
+// Memory wraps bytes as evidence that has no other files.
 func Memory(data []byte) *carver.Evidence {
 	return &carver.Evidence{Data: &carver.Image{Path: "snapshot", Bytes: slices.Clip(data)}, Alone: true}
 }

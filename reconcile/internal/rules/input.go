@@ -89,6 +89,7 @@ type Database struct {
 	Skew time.Duration
 	// RevisionsAreWrites says that each revision is a write of its key, even if it repeats the value before it.
 	RevisionsAreWrites bool
+	IgnoresFields      bool // the examiner has left some out of equality
 
 	HasBaseline bool
 	// BaselineTime is that of the last entry before the baseline. It counts only if BaselineAt is not zero.

@@ -45,20 +45,30 @@ func (c fullCheck) revisionsOf(h *history) []inventory.Record {
 // distinctRevisions returns the revisions in one collection, without copies.
 func (c fullCheck) distinctRevisions(all []inventory.Record, collection inventory.CollectionID) []inventory.Record {
 	var kept []inventory.Record
-	var order inventory.Order
+	var previous inventory.Record
 	for _, r := range all {
 		if r.Collection != collection {
 			continue
 		}
 		// Of several records at one place only the first counts, and a value comes before a tombstone. Under --key-field
 		// they can differ, if one commit replaced a document by another with the same key.
-		isCopy := r.Order() == order || !c.db.RevisionsAreWrites && len(kept) > 0 && r.Value == kept[len(kept)-1].Value
-		if !isCopy {
+		if len(kept) == 0 || r.Order() != previous.Order() && c.db.isChange(&previous, &r) {
 			kept = append(kept, r)
 		}
-		order = r.Order()
+		if r.Order() != previous.Order() {
+			previous = r
+		}
 	}
 	return kept
+}
+
+// isChange reports whether a revision needs an entry, given the one before it.
+func (d *Database) isChange(before, after *inventory.Record) bool {
+	if before.Value != after.Value {
+		return true
+	}
+	// A write that changed only a field which the examiner has left out, such as a heartbeat's time, needs none.
+	return d.RevisionsAreWrites && (!d.IgnoresFields || before.Spelling == after.Spelling)
 }
 
 func (c fullCheck) valuesWrittenBy(entries []replay.Entry) (values []canonical.Digest) {
