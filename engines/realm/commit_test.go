@@ -243,3 +243,10 @@ func FuzzCommits(f *testing.F) {
 		s.Columns("User")
 	})
 }
+
+func BenchmarkLastCommit(b *testing.B) {
+	s := surveyOf(b, fixture(b, "trees"))
+	for b.Loop() {
+		s.LastCommit(&carver.Sink{Emit: func(*carver.Record) {}})
+	}
+}

@@ -122,7 +122,7 @@ func (engine) Locate(rest []byte) (length int64, complete, ok bool) {
 		return 0, false, false
 	}
 	h := parseHeader(rest)
-	if h.format == 0 || h.format > maxPlausibleFormat || rest[22] != 0 || rest[23] > 1 || h.isBlank() {
+	if rest[22] != 0 || rest[23] > 1 || h.isBlank() {
 		return 0, false, false
 	}
 	var n node

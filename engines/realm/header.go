@@ -18,11 +18,7 @@ const (
 // formatVersion is the number of a file format.
 type formatVersion uint8
 
-const (
-	firstClusterFormat formatVersion = 10
-	// maxPlausibleFormat tells the header of a format that is yet to come from text that happens to hold the magic.
-	maxPlausibleFormat formatVersion = 31
-)
+const firstClusterFormat formatVersion = 10
 
 // isSupported leaves out 1, which came before the first release, and 12 to 19, which were never used.
 func (v formatVersion) isSupported() bool { return 2 <= v && v <= 11 || 20 <= v && v <= 24 }

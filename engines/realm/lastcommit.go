@@ -4,6 +4,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"radarfs/carver"
+	"radarfs/internal/parallel"
 )
 
 // maxLastCommitParts bounds the work of LastCommit, at a quarter of a million rows.
@@ -37,6 +38,7 @@ func (s *survey) LastCommit(out *carver.Sink) {
 	if max(len(before), len(after)) > maxLastCommitParts {
 		return
 	}
+	s.skipUnchanged(before, after)
 	old, current := s.digestsOf(before), s.digestsOf(after)
 	for _, side := range [...]struct {
 		parts []part
@@ -50,6 +52,40 @@ func (s *survey) LastCommit(out *carver.Sink) {
 	}
 }
 
+// skipUnchanged marks the rows whose cells show that the last commit left them alone. That is nearly all of them, and
+// they need not be rendered. Before and after are the clusters that it replaced and wrote.
+func (s *survey) skipUnchanged(before, after []part) {
+	inParallel := func(parts []part, isUnchanged func(r *renderer, rows *run, i int) bool) {
+		parallel.For(len(parts), func(_, index int) {
+			r, p := s.takeRenderer(), &parts[index]
+			defer s.renderers.Put(r)
+			for i := range p.count {
+				if !p.skip.has(i) && isUnchanged(r, &p.run, i) {
+					p.skip.add(i)
+				}
+			}
+		})
+	}
+	inParallel(before, func(r *renderer, rows *run, i int) bool { return r.repeatsNext(rows, i, 0) })
+	changed := map[storedObject]bool{}
+	for _, p := range before {
+		for i := 0; i < p.count && p.table.next != nil; i++ {
+			if !p.skip.has(i) {
+				changed[storedObject{p.table.index, p.objectKey(i)}] = true
+			}
+		}
+	}
+	inParallel(after, func(r *renderer, rows *run, i int) bool {
+		earlier := s.previous.group.table(rows.table.index)
+		if earlier == nil || earlier.next != rows.table || changed[storedObject{earlier.index, rows.objectKey(i)}] {
+			return false
+		}
+		var found run
+		at, err := r.follow(earlier, rows.objectKey(i), &found)
+		return err == nil && at != absent
+	})
+}
+
 func (s *survey) digestsOf(parts []part) map[xxh3.Uint128]bool {
 	digests := map[xxh3.Uint128]bool{}
 	s.eachRow(parts, func(record *carver.Record) { digests[digestOf(record)] = true })
@@ -60,14 +96,14 @@ func digestOf(record *carver.Record) xxh3.Uint128 {
 	return xxh3.Hash128Seed(record.Value, xxh3.HashSeed(record.Key, xxh3.HashString(record.Collection)))
 }
 
-// eachRow renders every row of some parts, also those that Carve leaves out as repeats.
+// eachRow renders the rows of some parts that are not skipped.
 func (s *survey) eachRow(parts []part, visit func(*carver.Record)) {
 	r := &renderer{ceiling: carver.MaxValueSize}
 	var out carver.Sink
 	for i := range parts {
 		r.allowance = s.allowance
 		for row := 0; row < parts[i].count && r.allowance >= 0; row++ {
-			if r.render(&parts[i], row, &out) {
+			if !parts[i].skip.has(row) && r.render(&parts[i], row, &out) {
 				visit(&out.Record)
 			}
 		}

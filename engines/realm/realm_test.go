@@ -169,7 +169,8 @@ func TestRefusals(t *testing.T) {
 	copy(encrypted, "\x05\x00\x00\x00")
 	copy(encrypted[32:], "\x04\x00\x00\x00")
 	refused := map[string][]byte{
-		"format 1,": withFormat(1), "format 15,": withFormat(15), "format 25,": withFormat(25), "encrypted": encrypted,
+		"format 1,": withFormat(1), "format 15,": withFormat(15), "format 25,": withFormat(25),
+		"format 99,": withFormat(99), "encrypted": encrypted,
 	}
 	for cause, file := range refused {
 		evidence := enginetest.Memory(file)
