@@ -37,7 +37,7 @@ func (r *renderer) carve(p *part, out *carver.Sink) {
 		}
 	}
 	for i := 0; i < p.count && r.allowance >= 0; i++ {
-		if p.skip.has(i) || p.status == carver.Deleted && r.repeatsNext(&p.run, i, 0) {
+		if p.skip.has(i) {
 			continue
 		}
 		// A past row counts only if it is whole. Of a live one, whatever is left is shown.

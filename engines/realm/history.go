@@ -172,6 +172,7 @@ func (h *historyReader) readVersion(from source, t *top, freed extents) (g *grou
 			changes.addOwner(embedded[i], row)
 		}
 	}
+	skipRepeats(h.parts[first:])
 	if sound && h.newer.version == g.version+1 {
 		sound = h.checkAgainstChangeset(h.parts[first:], embedded)
 	}
@@ -193,20 +194,20 @@ func (h *historyReader) checkAgainstChangeset(parts []part, embedded []run) bool
 		return true
 	}
 	h.budget -= int64(len(changes.objects))
-	explains := func(rows *run) bool {
+	explains := func(rows *run, skip *rowSet) bool {
 		h.renderer.compared = 0
-		explained := h.renderer.explains(changes, rows)
+		explained := h.renderer.explains(changes, rows, skip)
 		h.budget -= h.renderer.compared
 		return explained && h.budget >= 0
 	}
 	for i := range embedded {
-		if !explains(&embedded[i]) {
+		if !explains(&embedded[i], new(rowSet)) {
 			return false
 		}
 	}
 	for i := range parts {
 		p := &parts[i]
-		if !explains(&p.run) {
+		if !explains(&p.run, &p.skip) {
 			return false
 		}
 		// An object that was created may have taken the key. And the live version shows by itself which keys it lacks.

@@ -108,14 +108,17 @@ func (h *historyReader) abandonedAfter(t *top, itsFree extents, next ref) (writt
 }
 
 // explains says that a commit's changeset accounts for each difference between a past cluster and the version that
-// the commit made. It also says so of what it cannot read.
-func (r *renderer) explains(changes *changeset, past *run) bool {
+// the commit made. It also says so of what it cannot read, and of the rows that it is told to skip.
+func (r *renderer) explains(changes *changeset, past *run, skip *rowSet) bool {
 	t := past.table
 	if t.next == nil {
 		return true
 	}
 	var next run
 	for i := range past.count {
+		if skip.has(i) {
+			continue
+		}
 		key := past.objectKey(i)
 		touched := changes.objects[storedObject{t.index, key}]
 		if touched.removed {

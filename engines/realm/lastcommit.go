@@ -4,7 +4,6 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"radarfs/carver"
-	"radarfs/internal/parallel"
 )
 
 // maxLastCommitParts bounds the work of LastCommit, at a quarter of a million rows.
@@ -52,21 +51,9 @@ func (s *survey) LastCommit(out *carver.Sink) {
 	}
 }
 
-// skipUnchanged marks the rows whose cells show that the last commit left them alone. That is nearly all of them, and
-// they need not be rendered. Before and after are the clusters that it replaced and wrote.
+// skipUnchanged marks the rows of the clusters that the last commit wrote which it left alone. That is nearly all of
+// them, and they need not be rendered. In the clusters that it replaced, such rows are marked already.
 func (s *survey) skipUnchanged(before, after []part) {
-	inParallel := func(parts []part, isUnchanged func(r *renderer, rows *run, i int) bool) {
-		parallel.For(len(parts), func(_, index int) {
-			r, p := s.takeRenderer(), &parts[index]
-			defer s.renderers.Put(r)
-			for i := range p.count {
-				if !p.skip.has(i) && isUnchanged(r, &p.run, i) {
-					p.skip.add(i)
-				}
-			}
-		})
-	}
-	inParallel(before, func(r *renderer, rows *run, i int) bool { return r.repeatsNext(rows, i, 0) })
 	changed := map[storedObject]bool{}
 	for _, p := range before {
 		for i := 0; i < p.count && p.table.next != nil; i++ {
@@ -75,7 +62,7 @@ func (s *survey) skipUnchanged(before, after []part) {
 			}
 		}
 	}
-	inParallel(after, func(r *renderer, rows *run, i int) bool {
+	skipWhere(after, func(r *renderer, rows *run, i int) bool {
 		earlier := s.previous.group.table(rows.table.index)
 		if earlier == nil || earlier.next != rows.table || changed[storedObject{earlier.index, rows.objectKey(i)}] {
 			return false

@@ -1,6 +1,11 @@
 package realm
 
-import "bytes"
+import (
+	"bytes"
+	"sync"
+
+	"radarfs/internal/parallel"
+)
 
 // A commit that changes one row copies its whole cluster, so that nearly all past rows repeat newer ones.
 // Comparing their cells costs far less than rendering and hashing them.
@@ -19,6 +24,26 @@ func (g *group) pairWith(newer *group) {
 			}
 		}
 	}
+}
+
+// skipRepeats marks the rows of a past version that are unchanged in the next.
+func skipRepeats(past []part) {
+	skipWhere(past, func(r *renderer, rows *run, i int) bool { return r.repeatsNext(rows, i, 0) })
+}
+
+// skipWhere marks the rows that a test picks, on all cores.
+func skipWhere(parts []part, picks func(r *renderer, rows *run, i int) bool) {
+	renderers := sync.Pool{New: func() any { return new(renderer) }}
+	parallel.For(len(parts), func(_, index int) {
+		r := renderers.Get().(*renderer)
+		defer renderers.Put(r)
+		p := &parts[index]
+		for i := range p.count {
+			if !p.skip.has(i) && picks(r, &p.run, i) {
+				p.skip.add(i)
+			}
+		}
+	})
 }
 
 // repeatsNext says that a past row is unchanged in the next version, under the same object key. On any doubt it

@@ -24,16 +24,11 @@ func (s *survey) Condition() carver.Condition { return s.condition }
 
 func (s *survey) Pages() []carver.Page { return s.pages }
 
-// takeRenderer returns a renderer, which the caller puts back in s.renderers.
-func (s *survey) takeRenderer() *renderer {
-	if r, ok := s.renderers.Get().(*renderer); ok {
-		return r
-	}
-	return new(renderer)
-}
-
 func (s *survey) Carve(p carver.Part, out *carver.Sink) {
-	r := s.takeRenderer()
+	r, _ := s.renderers.Get().(*renderer)
+	if r == nil {
+		r = new(renderer)
+	}
 	r.allowance, r.ceiling = s.allowance, carver.MaxValueSize
 	r.carve(&s.parts[s.firstPart[p.Page]+int(p.Index)], out)
 	s.renderers.Put(r)
