@@ -30,7 +30,8 @@ func (s *Snapshot) takeInventory(names *inventory.Names, selects func(PartNumber
 }
 
 // Equality returns the rules by which this snapshot's keys and values compare.
-// Its type is internal, so it is of use only within this module.
+//
+// Deprecated: Its type is internal, so it should never have been exported.
 func (s *Snapshot) Equality() canonical.Rules {
 	return canonical.Rules{
 		Ignore:       slices.Concat(s.format.EngineFields, s.options.IgnoreFields),

@@ -42,6 +42,7 @@ type Record struct {
 
 	// KeyFromField says that Key is the value of [Options.KeyField], and not the engine's own key. [Snapshot] sets it.
 	KeyFromField bool
+	EngineKey    []byte // under [Options.KeyField], the engine's own key. [Snapshot] sets it.
 
 	Commit Commit // of a past record
 	Author Author
@@ -62,6 +63,7 @@ func (r *Record) Clone() Record {
 	kept := *r
 	both := append(append(make([]byte, 0, len(r.Key)+len(r.Value)), r.Key...), r.Value...)
 	kept.Key, kept.Value = both[:len(r.Key):len(r.Key)], both[len(r.Key):]
+	kept.EngineKey = slices.Clone(r.EngineKey)
 	kept.Details = slices.Clone(r.Details)
 	return kept
 }

@@ -81,6 +81,7 @@ func (r *reader) emit(record *Record) {
 }
 
 func (r *reader) rekey(record *Record) {
+	record.EngineKey = record.Key
 	value := jsontext.Lookup(record.Value, r.snapshot.options.KeyField)
 	if value == nil || value[0] == 'n' {
 		if record.Status == Active {

@@ -24,7 +24,7 @@ func newDigester(c *Case, names *inventory.Names) *digester {
 	format := c.snapshot.Format()
 	names.FoldCase = format.Conversions.FoldsCollections
 	return &digester{names: names, typedRules: c.typedRules, equality: inventory.Equality{
-		Chosen: c.snapshot.Equality(),
+		Chosen: canonical.RulesOf(c.snapshot),
 		Engine: canonical.Rules{Ignore: format.EngineFields, FoldCase: format.FoldCase},
 	}}
 }
@@ -56,7 +56,8 @@ func (d *digester) entries(
 			row := table.Add(worker, hasher.Key(e.Key))
 			row.At, row.Op, row.Derived = e.Position, e.Op, derived
 			if !e.Op.OnFields() {
-				row.Old, row.New = e.Old.Digest(hasher, isTyped), e.New.Digest(hasher, isTyped)
+				row.Old = hasher.Logged(e.Old.Text, e.Old.Binary, isTyped)
+				row.New = hasher.Logged(e.New.Text, e.New.Binary, isTyped)
 			}
 			if e.HasCollection {
 				row.Collection = names.IDOfBytes(e.Collection)

@@ -3,7 +3,6 @@ package reconcile
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 
 	"radarfs/internal/inventory"
@@ -50,27 +49,37 @@ func appendExamples(dst []example, key *joinedKey) []example {
 // which fields the application logs just as they are stored.
 const sampleSize = 512
 
-// noteSample keeps the key at the cursors as an example, if it is one of those that are evenly chosen.
-func (w *keyWorker) noteSample() {
-	for i := range w.snapshot.Items {
-		r := &w.snapshot.Items[i]
-		if r.Kind != inventory.Live || r.Ordinal >= w.samplesPerPart || r.Part%w.samplePartStep != 0 {
+// A sampler takes as examples the first few records of every so many parts.
+type sampler struct {
+	partStep, perPart uint32
+	examples          []example
+}
+
+func newSampler(parts uint32) sampler {
+	return sampler{partStep: parts/sampleSize + 1, perPart: sampleSize/(parts+1) + 1}
+}
+
+// note looks at the records and the entries of one key.
+func (s *sampler) note(records []inventory.Record, entries []replay.Entry) {
+	for i := range records {
+		r := &records[i]
+		if r.Kind != inventory.Live || r.Ordinal >= s.perPart || r.Part%s.partStep != 0 {
 			continue
 		}
 		first := example{record: replay.IDOf(r, replay.Snapshot), entry: afterLog, collection: r.Collection}
-		for j := range w.entries.Items {
-			if e := &w.entries.Items[j]; e.New == r.Value {
+		for j := range entries {
+			if e := &entries[j]; e.New == r.Value {
 				first.entry = min(first.entry, e.At)
 			}
 		}
 		if first.entry != afterLog {
-			w.sample = append(w.sample, first)
+			s.examples = append(s.examples, first)
 		}
 	}
 }
 
-// learnHabits starts a pass of normalizing. examples are of the keys that need it, whose values are in stored.
-// sample is of the other keys. It is read, and added to stored, only if a guess is to be checked against it.
+// learnHabits starts a pass of normalizing. examples are of the keys that need it. sample is of the other keys,
+// and is read only if a guess is to be checked against it. stored has the values that need not be read again.
 func (t *tables) learnHabits(ctx context.Context, examples, sample []example, stored storedValues) (err error) {
 	m := t.mapper
 	m.omitted = map[typed.Omission]bool{}
@@ -78,20 +87,15 @@ func (t *tables) learnHabits(ctx context.Context, examples, sample []example, st
 	m.engineWrites = nil
 
 	examples = inLogOrder(examples)
-	m.habits, err = m.learnFrom(ctx, thin(examples), stored, t.source)
+	m.habits, err = t.learnFrom(ctx, thin(examples), stored)
 	if err != nil || !m.habits.HasAmbiguousSpellings() && !m.habits.MayHaveEnums() {
 		return err
 	}
-	ids := make([]replay.RecordID, len(sample))
-	for i := range sample {
-		ids[i] = sample[i].record
-	}
-	maps.Copy(stored, readValues(t.files, ids))
 	examples = inLogOrder(append(examples, sample...))
 	if !m.habits.MayHaveEnums() { // each member of an enum is known only from its own records
 		examples = thin(examples)
 	}
-	m.habits, err = m.learnFrom(ctx, examples, stored, t.source)
+	m.habits, err = t.learnFrom(ctx, examples, stored)
 	return err
 }
 
@@ -120,18 +124,29 @@ func thin(examples []example) (some []example) {
 	return some
 }
 
-func (m *mapper) learnFrom(
-	ctx context.Context, examples []example, stored storedValues, source *entrySource,
-) (*typed.Habits, error) {
-	return typed.LearnHabits(ctx, m.rules, len(examples), func() func(int) (typed.Pair, bool) {
-		log := source.newReader()
-		return func(i int) (typed.Pair, bool) {
-			value, entry := stored[examples[i].record], log.At(examples[i].entry)
-			collection := m.names.Name(examples[i].collection)
-			return typed.Pair{
-				Stored: typed.Value{JSON: value.json(), Collection: collection},
-				Logged: typed.Value{JSON: asJSON(entry.New), Collection: collection, Key: entry.Key},
-			}, entry.New.Given()
+func (t *tables) learnFrom(ctx context.Context, examples []example, known storedValues) (*typed.Habits, error) {
+	habits := typed.NewHabits()
+	for batch := range slices.Chunk(examples, recordsPerBatch) {
+		ids := make([]replay.RecordID, len(batch))
+		for i := range batch {
+			ids[i] = batch[i].record
 		}
-	})
+		stored := readValues(t.files, ids, known)
+		err := habits.Learn(ctx, t.mapper.rules, len(batch), func() func(int) (typed.Pair, bool) {
+			log := t.source.newReader()
+			return func(i int) (typed.Pair, bool) {
+				value, entry := stored[batch[i].record], log.At(batch[i].entry)
+				collection := t.names.Name(batch[i].collection)
+				return typed.Pair{
+					Stored: typed.Value{JSON: value.json(), Collection: collection},
+					Logged: typed.Value{JSON: asJSON(entry.New), Collection: collection, Key: entry.Key},
+				}, entry.New.Given()
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	habits.Settle()
+	return habits, nil
 }

@@ -4,18 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
 	"radarfs/internal/keytable"
 	"radarfs/internal/parallel"
-	"radarfs/reconcile/auditlog"
 	"radarfs/reconcile/internal/join"
 	"radarfs/reconcile/internal/replay"
 	"radarfs/reconcile/internal/rules"
-	"radarfs/reconcile/internal/typed"
 )
 
 // A joinedKey is all that the tables have under one key.
@@ -42,8 +39,8 @@ type keyVisitor interface {
 // eachKey joins the tables on all cores, and gives each key to a visitor. It makes one visitor for each worker.
 // It returns what the keys tell of the collections of stale pages.
 //
-// Digests are enough for most keys. The others are put off, so that their records can be read all together: carving a
-// page again for each of its keys would take many times as long.
+// Digests are enough for most keys. The others are put off, so that their records can be read in large batches
+// (postponed.go): carving a page again for each of its keys would take many times as long.
 func (t *tables) eachKey(
 	ctx context.Context, withSlack bool, newVisitor func(*replay.Replayer) keyVisitor,
 ) (inventory.Guesses, error) {
@@ -67,69 +64,6 @@ func (t *tables) eachKey(
 	return inventory.Guess(votes), err
 }
 
-// visitPostponed reads the values of the keys that were put off, normalizes any documents, and visits the keys.
-func (t *tables) visitPostponed(ctx context.Context, workers []*keyWorker, postponed [][]joinedKey) error {
-	var ids []replay.RecordID
-	var examples []example
-	for _, keys := range postponed {
-		for i := range keys {
-			ids = keys[i].AppendRecordIDs(ids)
-			if withSlack := keys[i].withSlack; withSlack != nil {
-				ids = withSlack.AppendRecordIDs(ids)
-			}
-			if t.mapper != nil {
-				examples = appendExamples(examples, &keys[i])
-			}
-		}
-	}
-	stored := readValues(t.files, ids)
-	if t.mapper != nil {
-		var sample []example
-		for _, w := range workers {
-			sample = append(sample, w.sample...)
-		}
-		if err := t.learnHabits(ctx, examples, sample, stored); err != nil {
-			return err
-		}
-	}
-	for _, w := range workers {
-		w.values.stored = stored
-		if t.mapper != nil {
-			w.normalizer = &keyNormalizer{
-				mapper: t.mapper, normalizer: typed.NewNormalizer(t.mapper.rules, t.mapper.habits),
-				hasher: t.digester.newHasher(), log: t.source.newReader(), stored: stored,
-			}
-		}
-	}
-	err := parallel.ForContext(ctx, keytable.Shards, func(worker, shard int) {
-		for i := range postponed[shard] {
-			workers[worker].visitAgain(&postponed[shard][i], t.log)
-		}
-		postponed[shard] = nil
-	})
-	for _, w := range workers {
-		if w.normalizer != nil {
-			maps.Copy(t.mapper.omitted, w.normalizer.normalizer.Omitted)
-		}
-	}
-	return err
-}
-
-func (w *keyWorker) visitAgain(key *joinedKey, log *auditlog.Log) {
-	w.values.normal = nil
-	if w.mapper != nil && w.mapper.canNormalize(key) && w.normalizer.normalize(key) {
-		w.values.normal = w.normalizer
-	}
-	w.visitor.examine(key)
-	if w.values.normal != nil {
-		w.normalizer.keepClearedLinks(key, log)
-		if w.visitor.mayHaveFindings(key) {
-			w.normalizer.keepNormalForms(key.digest)
-		}
-	}
-	w.visitor.keep(key)
-}
-
 // A keyWorker joins shards on one goroutine.
 type keyWorker struct {
 	visitor keyVisitor
@@ -138,9 +72,7 @@ type keyWorker struct {
 
 	mapper     *mapper // nil unless the database stores documents, and so are the rest
 	normalizer *keyNormalizer
-	sample     []example
-	// The sample is the first few records of every so many parts.
-	samplePartStep, samplesPerPart uint32
+	sampler    sampler
 
 	inputs                                           []join.Input
 	entries                                          *join.Cursor[replay.Entry]
@@ -160,9 +92,7 @@ func (t *tables) newKeyWorker(withSlack bool) *keyWorker {
 	}
 	if t.mapper != nil {
 		w.mapper = t.mapper
-		parts := uint32(t.files.snapshot.Parts())
-		w.samplePartStep = parts/sampleSize + 1
-		w.samplesPerPart = sampleSize/(parts+1) + 1
+		w.sampler = newSampler(uint32(t.files.snapshot.Parts()))
 	}
 	w.inputs = []join.Input{w.entries}
 	cursorOver := func(table *keytable.Table[inventory.Record], wanted bool) *join.Cursor[inventory.Record] {
@@ -183,7 +113,7 @@ func (w *keyWorker) visitShard(shard keytable.Shard) (postponed []joinedKey, err
 	key := new(joinedKey)
 	err = join.Shard(shard, w.inputs, func(digest canonical.Digest) {
 		if w.mapper != nil {
-			w.noteSample()
+			w.sampler.note(w.snapshot.Items, w.entries.Items)
 		}
 		entries, records := w.entries.Items, w.snapshot.Items
 		if len(entries) == 1 && len(records) == 1 && len(w.baseline.Items) == 0 && !w.hasSlack() &&

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"radarfs/carver"
@@ -35,7 +35,9 @@ type mapper struct {
 type shownValue struct{ key, value canonical.Digest }
 
 func (c *Case) typedRules() *typed.Rules {
-	rules := &typed.Rules{Conversions: c.snapshot.Format().Conversions, Zone: c.options.Log.Zone}
+	rules := &typed.Rules{
+		Conversions: c.snapshot.Format().Conversions, Zone: c.options.Log.Zone, KeyField: c.options.Carver.KeyField,
+	}
 	if schema, ok := c.snapshot.Survey().(carver.SchemaReader); ok {
 		rules.Columns = schema.Columns
 	}
@@ -48,8 +50,11 @@ func newMapper(t *tables) *mapper {
 		return nil
 	}
 	m := &mapper{rules: t.digester.typedRules(), names: t.names, soleCollection: t.traits.SoleCollection()}
-	if m.rules.Columns != nil && !t.traits.KeyedByField { // a link has the engine's key, and no other
+	if m.rules.Columns != nil {
 		m.links = newLinkTargets(t)
+		if t.traits.KeyedByField {
+			m.rules.KeyByField = keysByField(t.files)
+		}
 	}
 	return m
 }
@@ -58,10 +63,14 @@ func newMapper(t *tables) *mapper {
 func (c *Case) equalValues(collection string, stored, logged []byte) bool {
 	normalizer := typed.NewNormalizer(c.typedRules(), nil)
 	normalizer.Start(collection)
-	stored = normalizer.Stored(typed.Value{JSON: stored, Collection: collection})
-	logged = normalizer.Logged(typed.Value{JSON: logged, Collection: collection})
-	hasher := canonical.NewHasher(c.snapshot.Equality())
-	return hasher.JSON(stored) == hasher.JSON(logged)
+	hasher := canonical.NewHasher(canonical.RulesOf(c.snapshot))
+	for {
+		left := normalizer.Stored(typed.Value{JSON: stored, Collection: collection})
+		right := normalizer.Logged(typed.Value{JSON: logged, Collection: collection})
+		if !normalizer.Repeat() {
+			return hasher.JSON(left) == hasher.JSON(right)
+		}
+	}
 }
 
 // mayNeedNormalizing reports, from digests alone, whether a key has a value that meets no other where it should.
@@ -122,26 +131,39 @@ func (t *tables) reviewMappedValues(_ context.Context, r *Result) error {
 	isSelected := func(f Finding) bool { return t.files.snapshot.Selects(f.Collection) }
 	r.EngineWrites = append(r.EngineWrites, filter(m.engineWrites, isSelected)...)
 	sortFindings(r.EngineWrites)
-	r.Warnings = append(r.Warnings, m.warnings()...)
+	m.tellUnchecked(r, t.files.snapshot.Selects)
 	return nil
 }
 
-// warnings tells the examiner of each leniency that rests on a guess.
-func (m *mapper) warnings() (warnings []string) {
-	const most = 20
-	for omission := range maps.Keys(m.omitted) {
-		format := "the field %.80q of %.80q names a class, which the log does not, so it is not compared"
-		if omission.Undeclared {
-			format = "the field %.80q is not a column of %.80q, as after a migration that dropped it, so it is not compared"
+// tellUnchecked adds to a result each leniency that rests on a guess: briefly to Unchecked, and in full to Warnings.
+func (m *mapper) tellUnchecked(r *Result, selects func(collection string) bool) {
+	type leniency struct{ what, why string }
+	var all []leniency
+	for omission := range m.omitted {
+		if selects(omission.Collection) {
+			all = append(all, leniency{omission.What(), omission.Why()})
 		}
-		warnings = append(warnings, fmt.Sprintf(format, omission.Field, omission.Collection))
 	}
-	slices.Sort(warnings)
+	slices.SortFunc(all, func(a, b leniency) int { return strings.Compare(a.what, b.what) })
 	for _, enum := range m.habits.Enums() {
-		warnings = append(warnings, "the log and the database spell an enum differently, and most records agree on "+enum)
+		all = append(all, leniency{
+			"which member of the enum is which in " + enum.Field,
+			"the log and the database spell them differently, and most records agree that " + enum.Members,
+		})
 	}
-	if len(warnings) > most {
-		warnings = append(warnings[:most], fmt.Sprintf("and %d more fields like these", len(warnings)-most))
+	if example := m.habits.Renamed(); example != "" {
+		all = append(all, leniency{
+			"the spelling of the fields' names", "the log has its own, and most records agree that " + example,
+		})
 	}
-	return warnings
+	const mostWarnings = 20
+	for i, l := range all {
+		r.Unchecked = append(r.Unchecked, l.what)
+		if i < mostWarnings {
+			r.Warnings = append(r.Warnings, "not checked: "+l.what+", since "+l.why)
+		}
+	}
+	if len(all) > mostWarnings {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("not checked: %d more fields like these", len(all)-mostWarnings))
+	}
 }

@@ -18,7 +18,8 @@ import (
 type documentStore struct {
 	enginetest.Listing
 	carver.Store
-	columns map[string][]carver.Column
+	columns  map[string][]carver.Column
+	keyField string
 }
 
 type schemaSurvey struct {
@@ -48,7 +49,7 @@ func storeThat(conversions carver.Conversions) documentStore {
 var (
 	likeLiteDB = storeThat(carver.Conversions{
 		DatePrecision: time.Millisecond, WidensFloats: true, EnumsAsNames: true, TrimsText: true, DropsNulls: true,
-		IDAsKey: true, FoldsCollections: true,
+		IDAsKey: true, FoldsCollections: true, TypeField: "_type",
 	})
 	likeNitrite = storeThat(carver.Conversions{NamesClasses: true, MergesUpdates: true})
 	likeRealm   = documentStore{
@@ -99,7 +100,7 @@ func reconcileDocuments(t testing.TB, store documentStore, script string) *recon
 	options := reconcile.Options{
 		Snapshot: write("snapshot", enginetest.ListingHeader),
 		Logs:     []string{write("log", "")},
-		Carver:   carver.Options{Engines: []carver.Engine{store}},
+		Carver:   carver.Options{Engines: []carver.Engine{store}, KeyField: store.keyField},
 	}
 	if files["baseline"].Len() > 0 {
 		options.Baseline = write("baseline", enginetest.ListingHeader)
@@ -144,7 +145,25 @@ const (
 	`
 )
 
+// A script's words have no spaces, so these escape them.
+const (
+	dog      = `{"_type":"Dog,\u0020Zoo"}`
+	cat      = `{"_type":"Cat,\u0020Zoo"}`
+	fineDate = `{"$date":"2024-04-19T11:20:34.044Z"}`
+	gsonDate = `"Apr\u002019,\u00202024,\u002011:20:34\u0020AM"`
+)
+
+var camelCaseKeys = honestKeys(3, `{"UnitPrice":#}`, `{"unitPrice":#}`)
+
 func TestMappedValues(t *testing.T) {
+	testMappedValues(t)
+	t.Run("one record to a batch", func(t *testing.T) {
+		reconcile.SetRecordsPerBatch(t, 1)
+		testMappedValues(t)
+	})
+}
+
+func testMappedValues(t *testing.T) {
 	for _, c := range []struct {
 		name   string
 		store  documentStore
@@ -233,6 +252,63 @@ func TestMappedValues(t *testing.T) {
 			live   c k {"f":0}
 			insert c k _ {"f":null}`, "update c/k"},
 
+		{"a key is bytes in one collection and a document in another", likeNitrite, `
+			bytes  a k text
+			insert a k _ "text"
+			live   b k {"f":{"$set":[1,2]}}
+			insert b k _ {"f":[2,1]}`, ""},
+
+		{"Gson logs two times of one second alike", likeNitrite, `
+			past   c k {"n":1,"f":{"$date":"2024-04-19T11:20:34Z"}}
+			live   c k {"n":2,"f":` + fineDate + `}
+			insert c k _ {"n":1,"f":` + gsonDate + `}
+			update c k _ {"n":2,"f":` + gsonDate + `}`, ""},
+		{"a second is still a finding", likeNitrite, `
+			live   c k {"f":{"$date":"2024-04-19T11:20:35.044Z"}}
+			insert c k _ {"f":` + gsonDate + `}`, "update c/k"},
+		{"and so is a millisecond in the next field", likeNitrite, `
+			live   c k {"f":` + fineDate + `,"g":` + fineDate + `}
+			insert c k _ {"f":` + gsonDate + `,"g":"2024-04-19T11:20:34Z"}`, "update c/k"},
+		{"a format of whole seconds", likeNitrite,
+			honestKeys(3, `{"$date":"2024-04-19T11:20:3#.5Z"}`, `"2024-04-19T11:20:3#Z"`), ""},
+		{"or of whole seconds since 1970", likeNitrite,
+			honestKeys(3, `{"$date":"2023-11-14T22:13:2#.5Z"}`, `170000000#`), ""},
+		{"one of milliseconds keeps them", likeNitrite,
+			honestKeys(3, `{"$date":"2024-04-19T11:20:34.00#5Z"}`, `"2024-04-19T11:20:34.00#Z"`) + `
+			live   c k {"f":` + fineDate + `}
+			insert c k _ {"f":"2024-04-19T11:20:34.043Z"}`, "update c/k"},
+		{"a millisecond is added where all times are whole seconds", likeNitrite,
+			honestKeys(3, `{"$date":"2024-04-19T11:20:3#Z"}`, `"2024-04-19T11:20:3#Z"`) + `
+			live   c k {"f":{"$date":"2024-04-19T11:20:34.001Z"}}
+			insert c k _ {"f":"2024-04-19T11:20:34Z"}`, "update c/k"},
+
+		{"a naming policy", likeLiteDB, camelCaseKeys + `
+			live   c rare {"SeldomSet":1}
+			insert c rare _ {"seldomSet":1}
+			live   c k {"f":{"UnitPrice":1}}
+			insert c k _ {"f":{"unitPrice":2}}`, "update c/k"},
+		{"one record's field is renamed", likeLiteDB, honestKeys(3, `{"is_admin":#}`, `{"is_admin":#}`) + `
+			live   c k {"f":{"IsAdmin":1}}
+			insert c k _ {"f":{"is_admin":1}}`, "update c/k"},
+
+		{"only a class is changed", likeLiteDB, `
+			past   c k ` + dog + `
+			live   c k ` + cat + `
+			insert c k _ {}`, "update c/k"},
+		{"or removed", likeLiteDB, `
+			past   c k {"f":` + dog + `}
+			live   c k {"f":{}}
+			insert c k _ {"f":{}}`, "update c/k"},
+		{"by the application", likeLiteDB, `
+			past   c k ` + dog + `
+			live   c k ` + cat + `
+			insert c k _ {}
+			update c k _ {}`, ""},
+
+		{"an enum in camel case", likeLiteDB, honestKeys(3, `"InReview"`, `"inReview"`), ""},
+		{"one text's letter case is changed", likeLiteDB, honestKeys(3, `"user"`, `"user"`) + `
+			live   c k {"f":"Admin"}
+			insert c k _ {"f":"admin"}`, "update c/k"},
 		{"an enum by number", likeLiteDB, honestKeys(3, `"Open"`, `0`) + `
 			live   c k {"f":"Paid"}
 			insert c k _ {"f":0}
@@ -362,12 +438,45 @@ func TestAClearedLinkIsTheEnginesWrite(t *testing.T) {
 	}
 }
 
+func TestLinksUnderAKeyField(t *testing.T) {
+	// The engine's keys for the projects a and b are 1 and 2. A log names one by its primary key, if it has any.
+	for _, c := range []struct {
+		hasPrimaryKey bool
+		a, b          string
+	}{{true, "1", "2"}, {false, `"a"`, `"b"`}, {false, `{"name":"a"}`, `{"name":"b"}`}} {
+		store := likeRealm
+		store.keyField = "name"
+		store.columns = map[string][]carver.Column{
+			"P": {{Name: "id", PrimaryKey: c.hasPrimaryKey}, {Name: "name"}},
+			"T": {{Name: "p", LinksTo: "P"}, {Name: "name"}},
+		}
+		result := reconcileDocuments(t, store, `live P 1 {"id":1,"name":"a"}
+			insert P a _ {"id":1,"name":"a"}
+			insert P b _ {"id":2,"name":"b"}
+			insert T kept _ {"name":"kept","p":`+c.a+`}
+			insert T cut _ {"name":"cut","p":`+c.a+`}
+			insert T cleared _ {"name":"cleared","p":`+c.b+`}
+			delete P b _ _
+			live   T 1 {"name":"kept","p":`+link1+`}
+			live   T 2 {"name":"cut"}
+			live   T 3 {"name":"cleared"}`)
+		got, byEngine := changesIn(result.Findings), changesIn(result.EngineWrites)
+		if got != "update T/cut" || byEngine != "update T/cleared" {
+			t.Errorf("%v: the findings are %q, and the engine's writes %q", c, got, byEngine)
+		}
+	}
+}
+
 func TestEachGuessIsTold(t *testing.T) {
 	for want, result := range map[string]*reconcile.Result{
-		`"f" of "c": 0 is Open`:         reconcileDocuments(t, likeLiteDB, honestKeys(3, `"Open"`, `0`)),
-		`"gone" is not a column of "T"`: reconcileDocuments(t, likeRealm, "live T k {}\n"+`insert T k _ {"gone":1}`),
+		`most records agree that 0 is Open`:       reconcileDocuments(t, likeLiteDB, honestKeys(3, `"Open"`, `0`)),
+		`"gone" of "T", since it is not a column`: reconcileDocuments(t, likeRealm, "live T k {}\n"+`insert T k _ {"gone":1}`),
+		`the class in "_type" of "c"`:             reconcileDocuments(t, likeLiteDB, honestKeys(1, dog, `{}`)),
+		`"unitPrice" of "c" is "UnitPrice"`:       reconcileDocuments(t, likeLiteDB, camelCaseKeys),
+		`fractions of a second in "f" of "c"`:     reconcileDocuments(t, likeNitrite, honestKeys(1, fineDate, gsonDate)),
 	} {
-		if got := strings.Join(result.Warnings, "\n"); !strings.Contains(got, want) || len(result.Findings) > 0 {
+		got := strings.Join(result.Warnings, "\n")
+		if !strings.Contains(got, want) || len(result.Findings) > 0 || len(result.Unchecked) != 1 {
 			t.Errorf("the warnings are %q, and the findings %q; want %s", got, changesIn(result.Findings), want)
 		}
 	}

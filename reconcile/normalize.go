@@ -24,9 +24,10 @@ type keyNormalizer struct {
 	stored     storedValues
 
 	// Of the key in hand.
-	records map[replay.RecordID]normalValue
-	entries map[auditlog.Position]*normalEntry
-	differs bool // some normal form has another digest than the value that it was made from
+	records   map[replay.RecordID]normalValue
+	entries   map[auditlog.Position]*normalEntry
+	asTheyAre map[canonical.Digest]bool // the values of the collection in hand that are left as they are
+	differs   bool                      // some normal form has another digest than the value that it was made from
 }
 
 // A normalValue is a value in its normal form. The zero normalValue is one that is not given.
@@ -34,6 +35,7 @@ type normalValue struct {
 	json     []byte
 	digest   canonical.Digest
 	original canonical.Digest // of the value as it is shown
+	classes  string           // that a stored value names, and its normal form does not
 }
 
 type normalEntry struct {
@@ -50,7 +52,8 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 	n.entries = map[auditlog.Position]*normalEntry{}
 	n.differs = false
 	records, inSlack := valuedRecords(key)
-	if n.logsBytesAsTheyAre(records, key.Entries) {
+	isDocument := func(r storedRecord) bool { return n.stored[r.id].isDocument }
+	if !slices.ContainsFunc(records, isDocument) && len(n.bytesLoggedAsTheyAre(records, key.Entries)) > 0 {
 		return false
 	}
 	n.normalizer.ByFields = slices.ContainsFunc(key.Entries, func(e replay.Entry) bool { return e.Op.OnFields() })
@@ -77,15 +80,22 @@ func (n *keyNormalizer) normalize(key *joinedKey) bool {
 	return n.differs
 }
 
-// logsBytesAsTheyAre reports whether a key has a value that is no document, and that an entry spells just so.
-func (n *keyNormalizer) logsBytesAsTheyAre(records []storedRecord, entries []replay.Entry) bool {
-	isBytes := map[canonical.Digest]bool{}
+// bytesLoggedAsTheyAre returns the stored values that are no documents, and that an entry spells just so.
+func (n *keyNormalizer) bytesLoggedAsTheyAre(records []storedRecord, entries []replay.Entry) map[canonical.Digest]bool {
+	isBytes, found := map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
 	for _, r := range records {
 		if !n.stored[r.id].isDocument {
 			isBytes[r.Value] = true
 		}
 	}
-	return slices.ContainsFunc(entries, func(e replay.Entry) bool { return isBytes[e.Old] || isBytes[e.New] })
+	for i := range entries {
+		for _, value := range [2]canonical.Digest{entries[i].Old, entries[i].New} {
+			if isBytes[value] {
+				found[value] = true
+			}
+		}
+	}
+	return found
 }
 
 // A storedRecord is a record with the name by which its value is known.
@@ -167,13 +177,22 @@ func (n *keyNormalizer) groupByCollection(
 func (n *keyNormalizer) normalizeCollection(id inventory.CollectionID, records []storedRecord, entries []replay.Entry) {
 	name := n.mapper.names.Name(id)
 	n.normalizer.Start(name)
+	n.asTheyAre = n.bytesLoggedAsTheyAre(records, entries)
+	read := make([]*normalEntry, len(entries))
+	for again := true; again; again = n.normalizer.Repeat() {
+		for _, r := range records {
+			n.normalizeRecord(r, name, n.mapper.links.clearedAfter(n.hasher, afterLog, nil))
+		}
+		for i := range entries {
+			read[i] = n.normalizeEntry(&entries[i], name)
+		}
+	}
+	n.keepUnloggedClass(records, read)
 	isStored, isLogged := map[canonical.Digest]bool{}, map[canonical.Digest]bool{}
 	for _, r := range records {
-		n.normalizeRecord(r, name, n.mapper.links.clearedAfter(n.hasher, afterLog, nil))
 		isStored[n.records[r.id].digest] = true
 	}
-	for i := range entries {
-		e := n.normalizeEntry(&entries[i], name)
+	for i, e := range read {
 		e.collection = id
 		isLogged[e.old.digest], isLogged[e.new.digest] = true, true
 		if isStored[e.old.digest] || isStored[e.new.digest] {
@@ -192,9 +211,13 @@ func (n *keyNormalizer) normalizeCollection(id inventory.CollectionID, records [
 }
 
 func (n *keyNormalizer) normalizeRecord(r storedRecord, collection string, cleared func(string, string) bool) {
+	if n.asTheyAre[r.Value] {
+		n.records[r.id] = normalValue{json: n.stored[r.id].bytes, digest: r.Value, original: r.Value}
+		return
+	}
 	text := n.stored[r.id].json()
 	normal := n.normalizer.Stored(typed.Value{JSON: text, Collection: collection, Cleared: cleared})
-	value := normalValue{json: normal, digest: n.hasher.JSON(normal), original: r.Value}
+	value := normalValue{json: normal, digest: n.hasher.JSON(normal), original: r.Value, classes: n.normalizer.Classes()}
 	n.records[r.id] = value
 	n.differs = n.differs || value.digest != r.Value || n.hasher.JSON(text) != r.Value
 }
@@ -206,7 +229,11 @@ func (n *keyNormalizer) normalizeEntry(row *replay.Entry, collection string) *no
 		if !v.Given() {
 			return normalValue{}
 		}
-		value := normalValue{json: slices.Clone(asJSON(v)), original: v.Digest(n.hasher, true)}
+		value := normalValue{json: slices.Clone(asJSON(v)), original: n.hasher.Logged(v.Text, v.Binary, true)}
+		if n.asTheyAre[value.original] {
+			value.digest = value.original
+			return value
+		}
 		if row.Op != auditlog.DeleteFields || jsontext.At(value.json, 0) != '[' { // which would be a list of names
 			value.json = n.normalizer.Logged(typed.Value{
 				JSON: value.json, Collection: collection, Key: logged.Key,

@@ -26,6 +26,9 @@ type Result struct {
 
 	Hints    []string // signs that the inputs do not belong together, each with the flag that mends it
 	Warnings []string
+	// Unchecked names what the log and the database could not be compared in, such as `the class in "_type" of "pets"`.
+	// A change to one of these may have been missed. Warnings says why.
+	Unchecked []string
 
 	authorizes func(auditlog.Position) bool
 }

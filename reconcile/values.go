@@ -56,13 +56,21 @@ func (v storedValue) json() []byte {
 	return asJSON(auditlog.Value{Text: v.bytes, Binary: !v.isDocument})
 }
 
-// readValues reads the values of some records. Documents show all their types.
-func readValues(files recordFiles, ids []replay.RecordID) storedValues {
+// readValues reads the values of some records, unless they are known already. Documents show all their types.
+func readValues(files recordFiles, wanted []replay.RecordID, known storedValues) storedValues {
+	values := make(storedValues, len(wanted))
+	var ids []replay.RecordID
+	for _, id := range wanted {
+		if value, ok := known[id]; ok {
+			values[id] = value
+		} else {
+			ids = append(ids, id)
+		}
+	}
 	read := make([]storedValue, len(ids))
 	files.fetchWith((*carver.Snapshot).FetchTyped, ids, func(i int, _ *carver.Snapshot, r *carver.Record) {
 		read[i] = storedValue{slices.Clone(r.Value), r.Document}
 	})
-	values := make(storedValues, len(ids))
 	for i, id := range ids {
 		values[id] = read[i]
 	}

@@ -19,7 +19,8 @@ func (r *reconciled) changes(f *reconcile.Finding) []change {
 	if !jsontext.IsObject(before.compared) || !jsontext.IsObject(after.compared) {
 		return nil
 	}
-	d := differ{hasher: canonical.NewHasher(r.c.Snapshot().Equality()), onlyShared: f.Old.Partial || f.New.Partial}
+	hasher := canonical.NewHasher(canonical.RulesOf(r.c.Snapshot()))
+	d := differ{hasher: hasher, onlyShared: f.Old.Partial || f.New.Partial}
 	d.compare("", [2]diffSide{before, after}, 1)
 	return d.changes
 }

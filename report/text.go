@@ -53,6 +53,8 @@ func (r *reconciled) appendSummary(dst []byte) []byte {
 	result, tone := r.result, red
 	if r.isClean() {
 		tone = green
+	} else if r.c.Comparable() && result.Clean() { // no finding, but one could have been missed
+		tone = yellow
 	}
 	dst = fmt.Appendf(dst, "%s\n\n", r.paint(tone, r.verdict()))
 	if r.c.Comparable() {

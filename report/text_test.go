@@ -121,3 +121,11 @@ func TestOptionsText(t *testing.T) {
 	options.Carver = carver.Options{Embedded: true, IgnoreFields: []string{"a", "b"}, FoldCase: true}
 	equal(t, "some", optionsText(describeOptions(options)), `offset 0; ignore_fields ["a","b"]; fold_case true`)
 }
+
+func TestTheVerdictNamesWhatWasNotChecked(t *testing.T) {
+	r := story{snapshot: "live - k v\n", log: `{"op":"insert","key":"k","new_value":"v"}` + "\n"}.report(t)
+	r.result.Unchecked = []string{"a", "b", "c", "d", "e"}
+	equal(t, "verdict", r.verdict(),
+		"No unlogged change was found in what could be compared. Not checked: a; b; c; and 2 more.")
+	equal(t, "is clean", r.isClean(), false)
+}

@@ -14,7 +14,7 @@ import (
 
 // The sentences that every report for people shares.
 
-// verdict says in one sentence what the case comes to.
+// verdict says in brief what the case comes to.
 func (r *reconciled) verdict() string {
 	result := r.result
 	var unread []string
@@ -32,9 +32,11 @@ func (r *reconciled) verdict() string {
 	case result.NothingSelected:
 		return "Nothing was reconciled: --collection selects no record."
 	case n == 0 && doubt != "":
-		return "No unlogged change was found, but the evidence has " + doubt + "."
+		return "No unlogged change was found, but the evidence has " + doubt + "." + r.unchecked()
 	case n == 0 && r.reasonToMiss() != "":
-		return "No unlogged change was found, but " + r.reasonToMiss() + ", so one could be missed."
+		return "No unlogged change was found, but " + r.reasonToMiss() + ", so one could be missed." + r.unchecked()
+	case n == 0 && len(result.Unchecked) > 0:
+		return "No unlogged change was found in what could be compared." + r.unchecked()
 	case n == 0 && len(r.c.Options().Logs) == 0:
 		return "Clean: no record has changed since the baseline."
 	case n == 0:
@@ -52,7 +54,20 @@ func (r *reconciled) verdict() string {
 	if doubt != "" {
 		text += "; the evidence has " + doubt
 	}
-	return text + "."
+	return text + "." + r.unchecked()
+}
+
+// unchecked is a further sentence for the verdict, which names the first few things that were not compared, or "".
+func (r *reconciled) unchecked() string {
+	const most = 3
+	list := r.result.Unchecked
+	switch {
+	case len(list) == 0:
+		return ""
+	case len(list) > most:
+		list = append(list[:most:most], "and "+grouped(len(list)-most)+" more")
+	}
+	return " Not checked: " + strings.Join(list, "; ") + "."
 }
 
 // reasonToMiss says why the snapshot may not show a change, although all of it could be read. It is "" if nothing does.
@@ -71,7 +86,7 @@ func (r *reconciled) reasonToMiss() string {
 
 // isClean reports whether the verdict is "Clean".
 func (r *reconciled) isClean() bool {
-	return r.c.Comparable() && r.result.Clean() && r.reasonToMiss() == ""
+	return r.c.Comparable() && r.result.Clean() && r.reasonToMiss() == "" && len(r.result.Unchecked) == 0
 }
 
 func uncertain(findings []reconcile.Finding) (n int) {

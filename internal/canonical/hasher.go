@@ -282,3 +282,20 @@ func carverFieldNamed(name []byte) carverField {
 	}
 	return 0
 }
+
+// Logged digests a log's value, which is JSON unless isBinary. It gives zero for nil, which is one that is not given.
+// A number without quotes counts by its value if the store is typed, and otherwise as the text that it would hold.
+func (h *Hasher) Logged(text []byte, isBinary, isTyped bool) Digest {
+	switch {
+	case text == nil:
+		return Digest{}
+	case isBinary || !isTyped && text[0] != '"':
+		digest, _ := h.Stored(text)
+		return digest
+	}
+	return h.JSON(text)
+}
+
+// RulesOf returns the rules by which a snapshot's keys and values compare. It is this module's way to them, since the
+// snapshot's own method is deprecated.
+func RulesOf(snapshot interface{ Equality() Rules }) Rules { return snapshot.Equality() }

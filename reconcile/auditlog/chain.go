@@ -52,7 +52,8 @@ func (l *Log) changes(spans []span) (changes []change) {
 func (e *Entry) change(hasher *canonical.Hasher) change {
 	c := change{time: e.Time, key: canonical.Bytes(slices.Concat(e.Collection, []byte{0}, e.Key))}
 	if !e.Op.OnFields() {
-		c.old, c.new = e.Old.Digest(hasher, true), e.New.Digest(hasher, true)
+		c.old = hasher.Logged(e.Old.Text, e.Old.Binary, true)
+		c.new = hasher.Logged(e.New.Text, e.New.Binary, true)
 	}
 	switch e.Op {
 	case Insert:

@@ -29,15 +29,10 @@ func (v Value) Given() bool { return v.Text != nil }
 
 // Digest is equal for equal values, and zero for one that is not given. A number without quotes is compared
 // by its numeric value if the store is typed, and otherwise as the text that a key-value store would hold.
+//
+// Deprecated: Its types are internal, so it should never have been exported.
 func (v Value) Digest(hasher *canonical.Hasher, typed bool) canonical.Digest {
-	switch {
-	case !v.Given():
-		return canonical.Digest{}
-	case v.Binary || !typed && v.Text[0] != '"':
-		digest, _ := hasher.Stored(v.Text)
-		return digest
-	}
-	return hasher.JSON(v.Text)
+	return hasher.Logged(v.Text, v.Binary, typed)
 }
 
 // Time is in nanoseconds since 1970.

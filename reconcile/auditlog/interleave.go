@@ -159,7 +159,8 @@ func (e *Entry) identity(hasher *canonical.Hasher) canonical.Digest {
 	parts := [...]canonical.Digest{canonical.Bytes(e.User), {}, {}, {}, {}}
 	if e.Op != harmless {
 		parts[1], parts[2] = canonical.Bytes(e.Collection), canonical.Bytes(e.Key)
-		parts[3], parts[4] = e.Old.Digest(hasher, true), e.New.Digest(hasher, true)
+		parts[3] = hasher.Logged(e.Old.Text, e.Old.Binary, true)
+		parts[4] = hasher.Logged(e.New.Text, e.New.Binary, true)
 	}
 	for _, part := range parts {
 		text = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(text, part.Hi), part.Lo)

@@ -28,7 +28,7 @@ type copyFinder struct {
 
 // explainByCopies explains each update between two logged values that differ only in what they copy from other records.
 func (r *review) explainByCopies(ctx context.Context, changes []Change, verdicts []Verdict) error {
-	rules := r.files[0].Equality()
+	rules := canonical.RulesOf(r.files[0])
 	f := copyFinder{canonical.NewHasher(rules), map[canonical.Digest]map[containers.Name]bool{}}
 	var candidates []int
 	for i := range changes {

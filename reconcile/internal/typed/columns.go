@@ -18,7 +18,7 @@ func (z *Normalizer) applyColumns(n *node, columns []carver.Column, v Value) {
 		at := slices.IndexFunc(columns, func(c carver.Column) bool { return c.Name == member.name })
 		if at < 0 {
 			if !member.isNull() {
-				z.Omitted[Omission{Collection: v.Collection, Field: member.name, Undeclared: true}] = true
+				z.Omitted[Omission{Collection: v.Collection, Field: member.name, Cause: Undeclared}] = true
 			}
 			member.become(null)
 			continue
@@ -53,15 +53,25 @@ func (z *Normalizer) zero(spelt string) string {
 
 // applyLinks spells each link in a field as its target's key, and takes out those that the engine has cleared.
 func (z *Normalizer) applyLinks(n *node, target string, v Value) {
-	for _, column := range z.rules.Columns(target) {
-		if key := n.member(column.Name); column.PrimaryKey && key != nil && key.kinds&linkKind == 0 {
-			n.become(*key) // the log has the whole target
-		}
+	keyField := z.rules.KeyField
+	primary := slices.IndexFunc(z.rules.Columns(target), func(c carver.Column) bool { return c.PrimaryKey })
+	if primary >= 0 {
+		keyField = z.rules.Columns(target)[primary].Name
+	}
+	if key := n.member(keyField); keyField != "" && key != nil && key.kinds&linkKind == 0 {
+		n.become(*key) // the log has the whole target
 	}
 	switch n.syntax {
 	case number, str:
 		n.syntax = str
-		if v.Cleared != nil && v.Cleared(target, n.text) {
+		key := n.text
+		if z.rules.KeyByField != nil && (primary >= 0 || n.kinds&linkKind != 0) {
+			key = z.rules.KeyByField(target, n.text)
+		}
+		if primary < 0 { // the engine's own number for the target means nothing to a log
+			n.text = key
+		}
+		if v.Cleared != nil && v.Cleared(target, key) {
 			n.become(null)
 		}
 	case array, object:

@@ -20,5 +20,6 @@
 // is not taken in a field where the other keys show that the application does not use it. Habits also say how to read
 // a logged value of which no stored copy is left, so that one entry's new value meets the next one's old value.
 //
-// What an object mapper does to whole objects, such as storing Id as _id, is in mapper.go and columns.go.
+// What an object mapper does to whole objects, such as storing Id as _id, is in mapper.go, classes.go and
+// columns.go. A log may also have its own names for fields (names.go), or fewer digits of a time (precision.go).
 package typed

@@ -19,8 +19,15 @@ func couldBeEnum(rules *Rules, held kinds, logged, stored scalar) bool {
 	if held&enumKind != 0 {
 		return logged.syntax == str && enumName.MatchString(logged.text)
 	}
-	return rules.EnumsAsNames && logged.syntax == number && enumNumber.MatchString(logged.text) &&
-		stored.syntax == str && enumName.MatchString(stored.text)
+	switch {
+	case !rules.EnumsAsNames || stored.syntax != str:
+		return false
+	case logged.syntax == str && foldName(logged.text) == foldName(stored.text): // inReview for InReview
+		return enumName.MatchString(stored.text)
+	}
+	// A value that is no member, such as flags with none set, is stored as its number in quotes.
+	return logged.syntax == number && enumNumber.MatchString(logged.text) &&
+		(enumName.MatchString(stored.text) || stored.text == logged.text)
 }
 
 func (h *habit) addEnumPair(pair [2]scalar, n int) {
@@ -42,6 +49,11 @@ func (h *habit) settleEnum() {
 	}
 	if total < minOutvoting*max(h.asIs, 1) || len(h.enumPairs) > maxEnumPairs {
 		return
+	}
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(h.enumPairs)), func(pair [2]scalar) bool {
+		return pair[0].text != pair[1].text
+	}) {
+		return // numbers that were only put in quotes
 	}
 	h.enum = map[scalar]scalar{}
 	left := slices.SortedFunc(maps.Keys(h.enumPairs), func(a, b [2]scalar) int {
@@ -66,19 +78,28 @@ func (h *Habits) MayHaveEnums() bool {
 	return slices.ContainsFunc(h.order, func(id fieldID) bool { return h.fields[id].enumPairs != nil })
 }
 
-// Enums describes each enum whose members were learnt, in order: `Stage of "orders": 0 is Open, 1 is Packed`.
-func (h *Habits) Enums() (lines []string) {
+// Enum is a field whose members the log and the database spell differently.
+type Enum struct {
+	Field   string // `"Stage" of "orders"`
+	Members string // "0 is Open, 1 is Packed (in one record only)"
+}
+
+// Enums describes each enum whose members were learnt, in order.
+func (h *Habits) Enums() (enums []Enum) {
 	for id, field := range h.fields {
 		var members []string
 		for logged, stored := range field.enum {
-			members = append(members, fmt.Sprintf("%.40s is %.40s", logged.text, stored.text))
+			member := fmt.Sprintf("%.40s is %.40s", logged.text, stored.text)
+			if field.enumPairs[[2]scalar{logged, stored}] == 1 {
+				member += " (in one record only)"
+			}
+			members = append(members, member)
 		}
 		if members != nil {
 			slices.Sort(members)
-			name := cmp.Or(field.name, "[]")
-			lines = append(lines, fmt.Sprintf("%.80q of %.80q: %s", name, id.collection, strings.Join(members, ", ")))
+			enums = append(enums, Enum{fieldName(id.collection, field.name), strings.Join(members, ", ")})
 		}
 	}
-	slices.Sort(lines)
-	return lines
+	slices.SortFunc(enums, func(a, b Enum) int { return cmp.Compare(a.Field+a.Members, b.Field+b.Members) })
+	return enums
 }

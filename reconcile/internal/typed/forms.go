@@ -35,6 +35,10 @@ const (
 	enumKind                        // an object that is made from one argument, as a Python enum is: that argument
 	wrapperKind                     // an object whose only attribute is a list or a set: that attribute
 	emptyKind                       // an object with a class and nothing else, which may be an empty container: {}
+	instanceKind                    // any other object with a class: its attributes
+	classKind                       // an object to which a mapper added its class: the rest
+	zonedTimeKind                   // "11:20:34.044+02:00:00"
+	charsKind                       // a string
 )
 
 // decode puts every value within n that is in one of the engines' $ forms in its normal form. A form counts only if it
@@ -74,7 +78,7 @@ func (r *Rules) decodeForm(n *node) (normal node, ok bool) {
 	switch content.name {
 	case "$date":
 		kind = instantKind
-		normal, ok = decodeDate(content)
+		normal, ok = r.decodeDate(content)
 	case "$localDateTime":
 		kind = dateTimeKind
 		normal, ok = readISODateTime(r, content)
@@ -84,6 +88,12 @@ func (r *Rules) decodeForm(n *node) (normal node, ok bool) {
 	case "$localTime":
 		kind = timeKind
 		normal, ok = readTime(r, content)
+	case "$offsetTime":
+		kind = zonedTimeKind
+		normal, ok = readZonedTime(r, content)
+	case "$chars":
+		kind = charsKind
+		normal, ok = readCharacters(r, content)
 	case "$duration":
 		kind = durationKind
 		normal, ok = readDurationText(r, content)
@@ -123,13 +133,13 @@ func (r *Rules) decodeForm(n *node) (normal node, ok bool) {
 }
 
 // decodeDate reads RFC 3339, or the numbers that the engines write for years that it cannot hold.
-func decodeDate(content *node) (node, bool) {
+func (r *Rules) decodeDate(content *node) (node, bool) {
 	if content.syntax == number {
 		milliseconds, err := strconv.ParseInt(content.text, 10, 64)
 		return instantNode(time.UnixMilli(milliseconds)), err == nil
 	}
 	t, hasZone, ok := parseISO(content.text)
-	return instantNode(t), ok && hasZone
+	return r.storedInstant(t), ok && hasZone
 }
 
 // isSevenDigitDate recognizes the length and the punctuation of 2026-03-01T10:00:00.1200000, and any zone after it.

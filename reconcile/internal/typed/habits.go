@@ -10,8 +10,9 @@ import (
 // Habits are the spellings that an application uses in each field of each collection. They are learnt from pairs of a
 // stored value and its logged spelling.
 type Habits struct {
-	fields map[fieldID]*habit
-	order  []fieldID // in which they were met
+	fields  map[fieldID]*habit
+	order   []fieldID // in which they were met
+	renames bool      // the log has a naming policy
 }
 
 type fieldID struct {
@@ -28,6 +29,12 @@ type habit struct {
 	// For each spelling: how often it gave the stored value, and how often it gave another although the two were equal.
 	used, unused [len(spellings)]int
 	sets, lists  int
+
+	equal int                        // by any spelling
+	cut   [len(coarsePrecisions)]int // the logged time was the stored one, less some digits
+
+	sameName, otherName int // a logged field of this name was stored under it, or under storedName
+	storedName          string
 
 	enumPairs map[[2]scalar]int // a logged value and the stored one, where they could be two names of an enum's member
 	enum      map[scalar]scalar // the pairs that were accepted
@@ -60,12 +67,12 @@ func (h *habit) rulesOut(spelling int) bool {
 // Pair is a stored value with the logged value that should equal it.
 type Pair struct{ Stored, Logged Value }
 
-// LearnHabits returns the habits that some pairs show. If there are more fields than it keeps, the first ones count.
+// Learn adds what some pairs show. If there are more fields than are kept, the first ones count.
+// After the last call comes [Habits.Settle].
 //
 // newSource makes a function for one goroutine, which returns the ith of the n pairs, or false if that is of no use.
-func LearnHabits(ctx context.Context, rules *Rules, n int, newSource func() func(i int) (Pair, bool)) (*Habits, error) {
+func (h *Habits) Learn(ctx context.Context, rules *Rules, n int, newSource func() func(i int) (Pair, bool)) error {
 	const pairsPerRun = 2048
-	habits := newHabits()
 	for first := 0; first < n; first += pairsPerRun * parallel.Workers() {
 		seen := make([]*Habits, parallel.Workers())
 		err := parallel.ForContext(ctx, len(seen), func(_, run int) {
@@ -73,19 +80,25 @@ func LearnHabits(ctx context.Context, rules *Rules, n int, newSource func() func
 			seen[run] = observe(rules, newSource(), start, min(start+pairsPerRun, n))
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
 		for _, more := range seen {
-			habits.add(more)
+			h.add(more)
 		}
 	}
-	for _, field := range habits.fields {
-		field.settleEnum()
-	}
-	return habits, nil
+	return nil
 }
 
-func newHabits() *Habits { return &Habits{fields: map[fieldID]*habit{}} }
+// Settle draws the conclusions from all that was learnt.
+func (h *Habits) Settle() {
+	for _, field := range h.fields {
+		field.settleEnum()
+	}
+	h.settleNames()
+}
+
+// NewHabits returns habits that know nothing yet.
+func NewHabits() *Habits { return &Habits{fields: map[fieldID]*habit{}} }
 
 // field returns a habit to add to. Past the limit it is one that is not kept.
 func (h *Habits) field(id fieldID) *habit {
@@ -106,6 +119,15 @@ func (h *Habits) add(other *Habits) {
 		sum.name = cmp.Or(sum.name, more.name)
 		sum.held |= more.held
 		sum.asIs += more.asIs
+		sum.equal += more.equal
+		sum.sameName += more.sameName
+		sum.storedName = cmp.Or(sum.storedName, more.storedName)
+		if sum.storedName == more.storedName {
+			sum.otherName += more.otherName
+		}
+		for i := range sum.cut {
+			sum.cut[i] += more.cut[i]
+		}
 		sum.sets += more.sets
 		sum.lists += more.lists
 		for i := range spellings {
@@ -119,7 +141,7 @@ func (h *Habits) add(other *Habits) {
 }
 
 func observe(rules *Rules, source func(int) (Pair, bool), start, end int) *Habits {
-	o := &observer{habits: newHabits()}
+	o := &observer{habits: NewHabits()}
 	z := NewNormalizer(rules, nil)
 	z.observer = o
 	for i := start; i < end; i++ {
@@ -129,6 +151,7 @@ func observe(rules *Rules, source func(int) (Pair, bool), start, end int) *Habit
 		}
 		o.collection = pair.Stored.Collection
 		o.stored = map[path][]scalar{}
+		o.names = map[path]string{}
 		o.counted = map[*int]bool{}
 		z.Start(o.collection)
 		z.Stored(pair.Stored)
@@ -142,6 +165,7 @@ type observer struct {
 	habits     *Habits
 	collection string
 	stored     map[path][]scalar // the scalars of each field in order, less those that a logged one has been paired with
+	names      map[path]string   // the stored name of each member, by the path of its folded name
 	counted    map[*int]bool
 }
 
@@ -159,6 +183,11 @@ func (o *observer) noteStored(n *node, at path, kind kinds) {
 	h := o.habit(at)
 	h.name = cmp.Or(h.name, n.name)
 	h.held |= kind
+	if n.syntax == object {
+		for i := range n.items {
+			o.names[at.member(foldName(n.items[i].name))] = n.items[i].name
+		}
+	}
 	switch {
 	case kind&setKind != 0:
 		o.count(&h.sets)
@@ -195,9 +224,12 @@ func (o *observer) noteLogged(z *Normalizer, n *node, at path) {
 		}
 	}
 	if isEqual {
+		o.count(&h.equal)
 		for _, i := range wrong {
 			o.count(&h.unused[i])
 		}
+	} else if held&clockKinds != 0 {
+		o.noteCutTime(z, n, at)
 	}
 	if rest := o.stored[at]; len(rest) > 0 && n.isScalar() {
 		o.stored[at] = rest[1:]
@@ -210,7 +242,7 @@ func (o *observer) noteLogged(z *Normalizer, n *node, at path) {
 // HasAmbiguousSpellings reports whether some pair was equal only by a spelling that could also mean another value.
 func (h *Habits) HasAmbiguousSpellings() bool {
 	for _, field := range h.fields {
-		if field.held&ambiguousNormalForms != 0 {
+		if field.held&ambiguousNormalForms != 0 || field.otherName > 0 || field.cut != noHabit.cut {
 			return true
 		}
 		for i := range spellings {

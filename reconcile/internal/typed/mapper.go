@@ -1,16 +1,6 @@
 package typed
 
-import (
-	"regexp"
-	"strings"
-)
-
-// Omission is a field that is left out of comparisons, since one side cannot have it. The examiner is told of each.
-type Omission struct {
-	Collection, Field string
-	// Undeclared says that the collection does not declare the field. Otherwise it names a class, and is not logged.
-	Undeclared bool
-}
+import "strings"
 
 // undoMapping gives a logged object or array the outline that its stored form has.
 func (z *Normalizer) undoMapping(n *node, at path) {
@@ -22,6 +12,15 @@ func (z *Normalizer) undoMapping(n *node, at path) {
 	case held&setKind != 0 && n.syntax == str && !z.isStored(n, at):
 		if set, ok := parsePythonSet(n.text); ok {
 			n.become(set)
+		}
+	case held&(wrapperKind|instanceKind) != 0 && n.syntax == str && !z.isStored(n, at):
+		if value, ok := parsePython(n.text); ok && !value.isScalar() {
+			n.become(value)
+			z.rename(n, at)
+		}
+	case held == objectKind && n.syntax == array && z.rules.Columns != nil: // JavaScript's entries of a map
+		if members, ok := decodePairs(n); ok {
+			n.become(members)
 		}
 	case held&wrapperKind != 0 && n.syntax == object && len(n.items) == 1 && isWrapperAttribute(n.items[0].name):
 		n.become(n.items[0])
@@ -46,12 +45,7 @@ func (z *Normalizer) undoMapping(n *node, at path) {
 			}
 		}
 	}
-	if z.rules.TypeField != "" && n.syntax == object {
-		if class := n.member("$type"); class != nil && className.MatchString(class.text) { // Json.NET's name for it
-			n.remove("$type")
-		}
-		z.dropTypeField(n)
-	}
+	z.dropLoggedClass(n, at)
 }
 
 // idProperties lists the members that a mapper could take for the id: first Id, and then each CLASSId.
@@ -83,24 +77,10 @@ func (z *Normalizer) dropIDProperty(n *node, key string) {
 	for _, id := range idProperties(n) {
 		isKey := id.isScalar() && strings.EqualFold(id.text, key) || z.readsAsStored(id, root.member("_id"))
 		// An object that is logged before it is stored does not have the id yet that the engine then gives it.
-		isUnassigned := id.name == "Id" && (id.isNull() || id.syntax == number && id.text == "0")
+		isUnassigned := strings.EqualFold(id.name, "Id") && (id.isNull() || id.syntax == number && id.text == "0")
 		if (isKey || isUnassigned) && z.kinds[root.member(id.name)] == 0 {
 			n.remove(id.name)
 			return
 		}
-	}
-}
-
-// className matches .NET's name for a class with its assembly: "Shop.Refund, Shop".
-var className = regexp.MustCompile(`^[\w.+]+, [\w.-]+$`)
-
-// dropTypeField removes the name of the class, which a mapper adds to an instance of a subclass.
-func (z *Normalizer) dropTypeField(n *node) {
-	if z.rules.TypeField == "" {
-		return
-	}
-	if class := n.member(z.rules.TypeField); class != nil && className.MatchString(class.text) {
-		n.remove(z.rules.TypeField)
-		z.Omitted[Omission{Collection: z.collection, Field: z.rules.TypeField}] = true
 	}
 }

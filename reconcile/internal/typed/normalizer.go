@@ -3,6 +3,7 @@ package typed
 import (
 	"hash/maphash"
 	"slices"
+	"strings"
 	"time"
 
 	"radarfs/carver"
@@ -14,6 +15,11 @@ type Rules struct {
 	carver.Conversions
 	Zone    *time.Location                          // of the logged times that name none; UTC if nil
 	Columns func(collection string) []carver.Column // nil if collections declare no fields
+
+	// KeyField is the field that the examiner chose as the key, or "". A link still has the engine's key, and KeyByField
+	// gives the other for it. If no record has that key it gives one that none has either.
+	KeyField   string
+	KeyByField func(collection, engineKey string) string
 }
 
 // A path names a field within a record, such as "lines[].price", by a hash. All elements of an array share one.
@@ -62,6 +68,7 @@ type valueAt struct {
 
 // Normalizer puts the values of one key after another in their normal form. One goroutine uses it at a time.
 // For each key, call Start, then Stored for every stored value, and then Logged.
+// If Repeat then returns true, call Stored and Logged for them all again.
 type Normalizer struct {
 	rules  *Rules
 	habits *Habits
@@ -77,7 +84,17 @@ type Normalizer struct {
 	kinds      map[path]kinds   // of the key's stored values
 	stored     map[valueAt]bool // their scalars and sets
 	fit        int
-	observer   *observer // not nil while habits are being learnt
+
+	classes   map[classAt]bool // of the key's stored values
+	classList []byte           // of the last one
+
+	fractions  []valueAt                     // the stored times that have a fraction of a second
+	nameAt     map[path]string               // the names of their fields
+	cutTimes   map[decimals]map[valueAt]bool // the same times, cut short; filled on first need
+	coarse     map[path]decimals             // the fields whose times are compared cut short
+	mustRepeat bool                          // a field has become coarse
+
+	observer *observer // not nil while habits are being learnt
 }
 
 // NewNormalizer returns a normalizer. With nil habits, it knows only what each key's own stored values tell.
@@ -88,10 +105,32 @@ func NewNormalizer(rules *Rules, habits *Habits) *Normalizer {
 // Start forgets the last key, and begins one of the given collection.
 func (z *Normalizer) Start(collection string) {
 	z.collection = collection
+	z.coarse = nil
+	z.forgetValues()
+}
+
+// Repeat reports whether the key's logged values have changed the normal form of its stored ones. If so, it forgets the
+// values, and keeps what they showed.
+func (z *Normalizer) Repeat() bool {
+	if !z.mustRepeat {
+		return false
+	}
+	z.forgetValues()
+	return true
+}
+
+func (z *Normalizer) forgetValues() {
+	z.mustRepeat = false
+	z.fractions = z.fractions[:0]
+	z.cutTimes = nil
 	if z.kinds == nil || len(z.stored)+len(z.kinds) > 1024 { // clearing a map takes as long as it once was large
 		z.kinds = map[path]kinds{}
 		z.stored = map[valueAt]bool{}
+		z.classes = map[classAt]bool{}
+		z.nameAt = map[path]string{}
 	}
+	clear(z.classes)
+	clear(z.nameAt)
 	clear(z.kinds)
 	clear(z.stored)
 }
@@ -107,6 +146,7 @@ type Value struct {
 
 // Stored returns the normal form of a stored value, and notes what it holds.
 func (z *Normalizer) Stored(v Value) []byte {
+	z.classList = z.classList[:0]
 	n, ok := parse(v.JSON)
 	if !ok {
 		return v.JSON
@@ -126,6 +166,7 @@ func (z *Normalizer) Logged(v Value) []byte {
 		return v.JSON
 	}
 	z.rules.decode(&n)
+	z.rename(&n, root)
 	z.dropIDProperty(&n, string(v.Key))
 	z.fit = 0
 	for i := range n.items {
@@ -167,9 +208,17 @@ var plainKinds = [...]kinds{
 
 // note records the types and the values within a stored value.
 func (z *Normalizer) note(n *node, at path) {
-	z.dropTypeField(n)
+	z.dropStoredClass(n, at)
+	z.cutIfCoarse(n, at)
 	kind := n.kinds
-	if kind&^(enumKind|wrapperKind|linkKind) == 0 {
+	if kind&clockKinds != 0 && strings.Contains(n.text, ".") {
+		z.fractions = append(z.fractions, valueAt{at, scalarOf(n)})
+		z.nameAt[at] = n.name
+	}
+	if kind&wallClockKind != 0 {
+		z.omit(n.name, UnknownZone, "")
+	}
+	if kind&^(enumKind|wrapperKind|linkKind|instanceKind) == 0 {
 		kind |= plainKinds[n.syntax]
 	}
 	z.kinds[at] |= kind
@@ -186,14 +235,21 @@ func (z *Normalizer) note(n *node, at path) {
 
 // respell rewrites a logged value in its normal form.
 func (z *Normalizer) respell(n *node, at path) {
+	if at != root {
+		z.rename(n, at)
+	}
 	z.undoMapping(n, at)
 	if z.observer != nil {
 		z.observer.noteLogged(z, n, at)
+	} else {
+		z.noteLostDigits(n, at)
 	}
 	if normal, ok := z.read(n, at); ok {
 		n.become(normal)
+		z.cutLogged(n, at)
 		return
 	}
+	z.cutLogged(n, at)
 	for i := range n.items {
 		z.respell(&n.items[i], at.child(n, &n.items[i]))
 	}

@@ -34,6 +34,8 @@ func (r *Rules) decodePython(n *node) bool {
 	case class.text == "datetime.time" && n.has("$class", "$value"):
 		kind = timeKind
 		normal, ok = readTime(r, n.member("$value"))
+	case class.text == "datetime.time" && n.has("$class", "$value", "$tzinfo"):
+		normal, kind, ok = decodeAwareTime(r, n.member("$value"), n.member("$tzinfo"))
 	case class.text == "datetime.timedelta":
 		var seconds *big.Rat
 		seconds, ok = timedelta(n)
@@ -46,6 +48,9 @@ func (r *Rules) decodePython(n *node) bool {
 	case class.text == "uuid.UUID" && (n.has("$class", "int") || n.has("$class", "int", "is_safe")):
 		kind = uuidKind
 		normal, ok = uuidFromInteger(r, n.member("int"))
+	default:
+		normal.syntax, kind = str, textKind
+		normal.text, ok = textOfInstance(n, class.text)
 	}
 	if ok {
 		normal.kinds = kind
@@ -96,6 +101,19 @@ func decodeAware(value, tzinfo *node, isSecondPass bool) (node, kinds, bool) {
 		return instantNode(pythonInstant(clock, zone, isSecondPass)), instantKind, true
 	}
 	return dateTimeNode(clock), wallClockKind, true
+}
+
+// decodeAwareTime normalizes a time of day that has a zone. Python gives it an offset only if the zone's is fixed.
+func decodeAwareTime(r *Rules, value, tzinfo *node) (node, kinds, bool) {
+	clock, ok := readTime(r, value)
+	zone := zoneOf(tzinfo)
+	if zone == nil {
+		return node{}, 0, false
+	}
+	if name := zone.String(); name != "" && name != "UTC" {
+		return clock, timeKind, ok
+	}
+	return stringNode(clock.text + time.Time{}.In(zone).Format(offsetLayout)), zonedTimeKind, ok
 }
 
 // pythonInstant returns the time at which a zone's clocks show what clock does. Around a change of the clocks, Python
@@ -179,6 +197,7 @@ func decodeInstance(n *node) {
 		}
 	}
 	n.remove("$class")
+	n.kinds |= instanceKind
 	if len(n.items) == 0 {
 		n.kinds |= emptyKind
 	}
@@ -191,6 +210,7 @@ func decodeInstance(n *node) {
 		n.kinds |= enumKind
 	case only.name == "$args", only.name == "$items": // a named tuple; a deque or a subclass of list
 		n.become(only)
+		n.kinds |= instanceKind
 	case isWrapperAttribute(only.name):
 		n.become(only)
 		n.kinds |= wrapperKind

@@ -1,12 +1,13 @@
 package typed
 
 import (
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 )
 
-// Python's json.dumps has no spelling for a set or for bytes. With default=str it writes them as Python source.
+// Python's json.dumps has no spelling for a set, bytes or an object. With default=str it writes them as Python source.
 
 // unwrapCall returns "x" for "name(x)", and any other text as it is.
 func unwrapCall(text, name string) string {
@@ -48,44 +49,89 @@ func cutPythonString(text string) (contents, rest string, ok bool) {
 
 // parsePythonSet reads {'a', 1}, frozenset({(1, 2)}) and set() as an array.
 func parsePythonSet(text string) (node, bool) {
-	if text == "set()" || text == "frozenset()" {
-		return node{syntax: array}, true
-	}
-	text = unwrapCall(text, "frozenset")
-	if !strings.HasPrefix(text, "{") || len(text) > maxNodes {
-		return node{}, false
-	}
-	set, rest, ok := cutPythonItems(text[1:], "}", 0)
-	return set, ok && rest == "" && len(set.items) > 0
+	set, ok := parsePython(text)
+	return set, ok && set.syntax == array && text[0] != '[' && text[0] != '('
 }
 
-// cutPythonItems reads strings, numbers, constants and tuples of them, up to a closing bracket.
-func cutPythonItems(text, closing string, depth int) (items node, rest string, ok bool) {
+// parsePython reads the source of a value. Tuples and sets become arrays, and Point(x=1) becomes an object.
+func parsePython(text string) (node, bool) {
+	if len(text) > maxNodes {
+		return node{}, false
+	}
+	value, rest, ok := cutPythonValue(text, 0)
+	return value, ok && rest == ""
+}
+
+var closingBrackets = map[byte]string{'(': ")", '[': "]", '{': "}"}
+
+func cutPythonValue(text string, depth int) (value node, rest string, ok bool) {
 	const maxDepth = 16
+	switch {
+	case text == "" || depth > maxDepth:
+		return value, text, false
+	case closingBrackets[text[0]] != "":
+		return cutPythonItems(text[1:], closingBrackets[text[0]], depth)
+	case text[0] == '\'' || text[0] == '"':
+		value.syntax = str
+		value.text, rest, ok = cutPythonString(text)
+		return value, rest, ok
+	}
+	end := max(strings.IndexAny(text, ",:()]}"), 0)
+	if text[end] != '(' {
+		value, ok = pythonWord(text[:end])
+		return value, text[end:], ok
+	}
+	value, rest, ok = cutPythonItems(text[end+1:], ")", depth)
+	return pythonCall(text[:end], value), rest, ok
+}
+
+// pythonCall returns the JSON that a class's name and its arguments stand for.
+func pythonCall(class string, args node) node {
+	switch last := len(args.items) - 1; {
+	case class == "deque" && last >= 0: // its greatest length may follow
+		args = args.items[0]
+	case args.syntax == array && last == 0: // Decimal('1.5'), frozenset({1})
+		args = args.items[0]
+	case class == "datetime.datetime" && last == 6, class == "datetime.time" && last == 3:
+		if microseconds, ok := args.items[last].integer(); ok {
+			args.items[last], _ = numberNode(strconv.FormatInt(microseconds*1000, 10)) // it is a number
+		}
+	}
+	args.name = ""
+	return args
+}
+
+var pythonKeyword = regexp.MustCompile(`^[A-Za-z_]\w*=`)
+
+// cutPythonItems reads values up to a closing bracket. If all have a key or a keyword, they make an object.
+func cutPythonItems(text, closing string, depth int) (items node, rest string, ok bool) {
 	items.syntax = array
+	named := 0
 	for !strings.HasPrefix(text, closing) {
+		keyword := pythonKeyword.FindString(text)
 		var item node
-		switch {
-		case text == "" || depth > maxDepth:
-			return items, text, false
-		case text[0] == '(':
-			item, text, ok = cutPythonItems(text[1:], ")", depth+1)
-		case text[0] == '\'' || text[0] == '"':
-			item.syntax = str
-			item.text, text, ok = cutPythonString(text)
-		default:
-			end := max(strings.IndexAny(text, ",)}"), 0)
-			item, ok = pythonWord(text[:end])
-			text = text[end:]
+		item, text, ok = cutPythonValue(text[len(keyword):], depth+1)
+		name, hasName := strings.CutSuffix(keyword, "=")
+		if after, isKey := strings.CutPrefix(text, ": "); ok && isKey && item.isScalar() {
+			name, hasName = item.text, true
+			item, text, ok = cutPythonValue(after, depth+1)
 		}
 		after, hasComma := strings.CutPrefix(text, ",")
 		if !ok || !hasComma && !strings.HasPrefix(text, closing) {
 			return items, text, false
 		}
+		if hasName {
+			named++
+		}
+		item.name = name
 		items.items = append(items.items, item)
 		text = strings.TrimPrefix(after, " ")
 	}
-	return items, text[len(closing):], true
+	if named == len(items.items) && (named > 0 || closing == "}") {
+		items.syntax = object
+		return items, text[1:], items.sortMembers()
+	}
+	return items, text[1:], named == 0 || closing == ")"
 }
 
 func pythonWord(word string) (node, bool) {

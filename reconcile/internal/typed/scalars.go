@@ -4,7 +4,9 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -30,21 +32,35 @@ func readFloat32(_ *Rules, n *node) (node, bool) {
 }
 
 // readWidenedFloat takes a number for a 32-bit float that the engine stored in 64 bits. Nothing stored says that it was
-// one, so the number must be spelt as a float is: in the fewest digits that tell it from the next, or in nine.
+// one, so the number must be spelt as a float is: in the fewest digits that tell it from the next, in nine, or
+// with the nine decimals that LiteDB's own JSON has.
 func readWidenedFloat(r *Rules, n *node) (node, bool) {
-	if !r.WidensFloats || n.syntax != number {
+	spelt, isNumber := numberNode(n.text) // it may be in quotes
+	if !r.WidensFloats || !isNumber {
 		return node{}, false
 	}
 	value, err := strconv.ParseFloat(n.text, 32)
 	if err != nil {
 		return node{}, false
 	}
-	for _, decimals := range []int{-1, 8} {
-		if spelt, _ := numberNode(strconv.FormatFloat(value, 'e', decimals, 32)); spelt.text == n.text {
+	for _, text := range []string{
+		strconv.FormatFloat(value, 'e', -1, 32), strconv.FormatFloat(value, 'e', 8, 32),
+		strconv.FormatFloat(value, 'f', 9, 32),
+	} {
+		if usual, _ := numberNode(text); usual.text == spelt.text {
 			return numberNode(strconv.FormatFloat(value, 'e', -1, 64))
 		}
 	}
 	return node{}, false
+}
+
+// readUnsigned reads a 64-bit unsigned integer as an engine stores it that has only signed ones.
+func readUnsigned(r *Rules, n *node) (node, bool) {
+	value, err := strconv.ParseUint(n.text, 10, 64)
+	if r.NamesClasses || err != nil || value <= math.MaxInt64 {
+		return node{}, false
+	}
+	return numberNode(strconv.FormatInt(int64(value), 10))
 }
 
 // readTrimmed reads a string as a mapper that trims it would store it.
@@ -77,12 +93,21 @@ func readUUID(_ *Rules, n *node) (node, bool) {
 // readObjectID reads an ObjectId in hex, or as the properties that .NET's serializers find in LiteDB's class.
 func readObjectID(_ *Rules, n *node) (node, bool) {
 	const size = 12
-	if n.has("Timestamp", "Machine", "Pid", "Increment", "CreationTime") {
+	if n.syntax == object && len(n.items) == 5 {
+		n = &node{syntax: object, items: slices.Clone(n.items)}
+		for i := range n.items {
+			n.items[i].name = foldName(n.items[i].name)
+			if unquoted, ok := numberNode(n.items[i].text); ok {
+				n.items[i].become(unquoted)
+			}
+		}
+	}
+	if n.has("timestamp", "machine", "pid", "increment", "creationtime") {
 		var text string
 		for _, part := range []struct {
 			name string
 			bits int
-		}{{"Timestamp", 32}, {"Machine", 24}, {"Pid", 16}, {"Increment", 24}} {
+		}{{"timestamp", 32}, {"machine", 24}, {"pid", 16}, {"increment", 24}} {
 			value, ok := n.member(part.name).integer()
 			if !ok {
 				return node{}, false

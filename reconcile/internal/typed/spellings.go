@@ -32,6 +32,8 @@ var spellings = [...]spelling{
 	{wallClockKind, readWallClock, false},
 	{dateKind, readDate, false},
 	{timeKind, readTime, false},
+	{zonedTimeKind, readZonedTime, false},
+	{textKind, readCalendarParts, true},
 
 	{durationKind, readDurationText, false},
 	{durationKind, readDurationIn(time.Millisecond), true},
@@ -42,10 +44,13 @@ var spellings = [...]spelling{
 	{numberKind | float32Kind, readQuotedNumber, true},
 	{float32Kind, readFloat32, false},
 	{numberKind, readWidenedFloat, true},
+	{numberKind, readUnsigned, true},
 
 	{uuidKind, readUUID, false},
 	{objectIDKind, readObjectID, false},
 	{linkKind, readLinkKey, false},
+	{charsKind, readCharacters, false},
+	{textKind, readAbsoluteURI, true},
 
 	{bytesKind, readBase64, true},
 	{bytesKind, readHex, true},

@@ -28,8 +28,13 @@ func isEqual(rules *Rules, habits *Habits, stored, logged string) bool {
 	z := NewNormalizer(rules, habits)
 	z.Start("c")
 	hasher := canonical.NewHasher(canonical.Rules{Ignore: []string{"_id"}, DropsNulls: rules.DropsNulls})
-	left := z.Stored(Value{JSON: []byte(stored)})
-	return hasher.JSON(left) == hasher.JSON(z.Logged(Value{JSON: []byte(logged), Key: []byte("7")}))
+	for {
+		left := z.Stored(Value{JSON: []byte(stored)})
+		right := z.Logged(Value{JSON: []byte(logged), Key: []byte("7")})
+		if !z.Repeat() {
+			return hasher.JSON(left) == hasher.JSON(right)
+		}
+	}
 }
 
 func field(value string) string { return `{"f":` + value + `}` }
@@ -44,6 +49,11 @@ func pyCall(class, arguments string) string {
 	return `{"$class":"` + class + `","$args":[` + arguments + `]}`
 }
 
+func locale(language, country, script string) string {
+	return `{"$class":"java.util.Locale","hashcode":-1,"extensions":"","variant":"","language":"` + language +
+		`","country":"` + country + `","script":"` + script + `"}`
+}
+
 var spellingCases = []struct {
 	rules        *Rules
 	stored       string
@@ -54,10 +64,15 @@ var spellingCases = []struct {
 		`"2024-04-19T11:20:34.044+0000"`, `"2024-04-19T13:20:34.044+02:00[Europe/Paris]"`, `"2024-04-19T06:20:34.044-05"`,
 		`"2024-04-19T11:20:34.044"`, `"\/Date(1713525634044+0200)\/"`, `{"$date":"2024-04-19T11:20:34.0440000Z"}`,
 		`1713525634044`, `1713525634.044000000`, `1713525634044000000`, `{"seconds":1713525634,"nanos":44000000}`,
+		`"2024-04-19 13:20:34.044 +0200 CEST"`, `"2024-04-19 11:20:34.044 +0000 UTC m=+0.000128451"`,
+		// These have no place for a fraction.
+		`"Apr 19, 2024, 11:20:34 AM"`, `"Fri, 19 Apr 2024 11:20:34 GMT"`, `"Fri, 19 Apr 2024 13:20:34 +0200"`,
+		`"Fri Apr 19 2024 11:20:34 GMT+0000 (Coordinated Universal Time)"`, `"4/19/2024, 11:20:34 AM"`,
+		`"Fri Apr 19 11:20:34 UTC 2024"`, `{"year":2024,"month":3,"dayOfMonth":19,"hourOfDay":11,"minute":20,"second":34}`,
 	}, list{
 		`"2024-04-19T11:20:34.045Z"`, `"2024-04-19T11:20:34.0440001Z"`, `"2024-04-19T11:20:34.0440000001Z"`,
 		`"2024-04-19T11:20:34Z"`, `"2024-04-19T11:20:34.044+02:00"`, `1713525634045`, `1713525634`, `"2024-04-19"`,
-		`"Apr 19, 2024, 11:20:34 AM"`, `"2024-04-19T11:20:34.044Z "`, `null`, `1e999999999`,
+		`"Apr 19, 2024, 11:20:35 AM"`, `"2024-04-19T11:20:34.044Z "`, `null`, `1e999999999`,
 	}},
 	{plain, `{"$date":"2024-04-19T11:20:00Z"}`, list{
 		`"Apr 19, 2024, 11:20:00 AM"`, `"Apr 19, 2024, 11:20:00\u202fAM"`, `"Apr 19, 2024 11:20:00 AM"`,
@@ -118,7 +133,8 @@ var spellingCases = []struct {
 	{plain, `{"$numberDouble":"NaN"}`, list{`NaN`, `"NaN"`}, list{`null`, `"Infinity"`}},
 	{plain, `{"$float32":7.78}`, list{`7.78`, `7.78000020980835`, `7.78000021`}, list{`7.780001`, `7.79`}},
 	{plain, `7.78`, nil, list{`7.78000020980835`}},
-	{liteDB, `27.18000030517578`, list{`27.18`, `27.1800003`}, list{`27.19`, `27.180001`, `27.1800001`}},
+	{liteDB, `27.18000030517578`, list{`27.18`, `27.1800003`, `27.180000305`, `"27.18"`},
+		list{`27.19`, `27.180001`, `27.1800001`}},
 	{plain, `27.18000030517578`, nil, list{`27.18`}},
 
 	{plain, `{"$guid":"96deea23-e39c-ae00-eec0-60a237f3a8f2"}`, list{
@@ -166,6 +182,41 @@ var spellingCases = []struct {
 	{liteDB, `{"$id":3,"$ref":"customers"}`, list{`{"Id":3,"Name":"A"}`, `3`}, list{`{"Id":4,"Name":"A"}`}},
 	{liteDB, `{"_type":"Shop.Refund, Shop","n":1}`, list{`{"n":1}`, `{"$type":"Shop.Refund, Shop","n":1}`}, nil},
 	{liteDB, `{"_type":"admin","n":1}`, nil, list{`{"n":1}`}},
+
+	{liteDB, `{"_type":"Shop.Refund, Shop","n":1}`, nil, list{`{"$type":"Shop.Sale, Shop","n":1}`}},
+	{liteDB, `{"_type":"<>f__AnonymousType0` + "`" + `1[[System.Int32, mscorlib]], P","A":1}`, list{`{"A":1}`}, nil},
+	{liteDB, `{"$date":"9999-12-31T23:59:59.9999999Z"}`, list{`"9999-12-31T23:59:59.9999999"`}, nil},
+	{liteDB, `-2`, list{`18446744073709551614`}, list{`18446744073709551615`}},
+	{liteDB, `"http://example.org/"`, list{`"http://example.org"`}, list{`"http://example.com"`}},
+
+	{plain, `{"$offsetTime":"01:02:03+02:00"}`, list{
+		`"01:02:03+02:00"`, `[1,2,3,"+02:00"]`,
+		`{"time":{"hour":1,"minute":2,"second":3,"nano":0},"offset":{"totalSeconds":7200}}`,
+	}, list{`"01:02:03"`, `"01:02:03Z"`, `"01:02:03.001+02:00"`, `[1,2,"+02:00"]`}},
+	{python, pyTime("time", "01:02:00", `,"$tzinfo":`+pyCall("datetime.timezone", pyCall("datetime.timedelta", "0,0,0"))),
+		list{`"01:02:00+00:00"`, `"01:02Z"`}, list{`"01:02:00"`, `"01:02:00+01:00"`}},
+	{python, pyTime("time", "01:02:00", `,"$tzinfo":`+pyCall("zoneinfo.ZoneInfo", `"Europe/Paris",1`)),
+		list{`"01:02:00"`}, list{`"01:03:00"`}},
+	{plain, `{"$chars":["a","b"]}`, list{`"ab"`, `["a","b"]`}, list{`"ba"`, `["ab"]`}},
+	{plain, `["a","b"]`, nil, list{`"ab"`}},
+	{python, locale("fr", "FR", ""), list{`"fr_FR"`}, list{`"fr"`, `"fr_CA"`}},
+	{python, locale("fr", "", ""), list{`"fr"`}, list{`"fr_FR"`}},
+	{python, locale("zh", "TW", "Hant"), list{`"zh_TW_#Hant"`}, list{`"zh_TW"`}},
+	{python, `"2024-03"`, list{`[2024,3]`, `{"year":2024,"month":3}`}, list{`[2024,4]`}},
+	{python, `"P1Y3D"`, list{`{"years":1,"months":0,"days":3}`}, list{`{"years":1,"months":3,"days":0}`}},
+	{python, pyCall("pathlib.PurePosixPath", `"/","a","b"`), list{`"/a/b"`}, list{`"a/b"`, `"/a/c"`}},
+	{python, pyCall("pathlib._local.PosixPath", `"x","/a/./b/","../c"`), list{`"/a/b/../c"`}, list{`"/a/c"`}},
+	{python, pyCall("pathlib.WindowsPath", `"C:\\","a"`), list{`"C:\\a"`}, list{`"D:\\a"`}},
+	{python, pyCall("ipaddress.IPv4Address", `167772161`), list{`"10.0.0.1"`}, list{`"10.0.0.2"`}},
+	{python, pyCall("ipaddress.IPv6Address", `1`), list{`"::1"`}, list{`"0.0.0.1"`}},
+	{python, pyCall("fractions.Fraction", `3,2`), list{`"3/2"`}, list{`"2/3"`}},
+	{python, `{"$class":"collections.deque","$items":[1,2]}`, list{`"deque([1, 2], maxlen=5)"`}, list{`"deque([1])"`}},
+	{python, `{"$class":"persistent.list.PersistentList","data":["a",{"k":null}]}`,
+		list{`"['a', {'k': None}]"`}, list{`"['a', {'k': 1}]"`, `"['a', {'k': None, 1}]"`}},
+	{python, `{"$class":"m.Line","on":` + pyTime("date", "2025-04-02", "") +
+		`,"p":` + pyCall("decimal.Decimal", `"1.5"`) + `}`,
+		list{`"Line(p=Decimal('1.50'), on=datetime.date(2025, 4, 2))"`},
+		list{`"Line(p=Decimal('1.51'), on=datetime.date(2025, 4, 2))"`, `"Line(p=Decimal('1.50'))"`}},
 
 	// Nothing can ride along inside a form, or behind a repeated name.
 	{plain, `{"$date":"2024-04-19T11:20:34Z","admin":true}`, nil, list{`"2024-04-19T11:20:34Z"`}},

@@ -12,6 +12,7 @@ import (
 const (
 	timeLayout     = "15:04:05.999999999"
 	dateTimeLayout = time.DateOnly + "T" + timeLayout
+	offsetLayout   = "Z07:00:00"
 )
 
 func instantNode(t time.Time) node  { return stringNode(t.UTC().Format(dateTimeLayout) + "Z") }
@@ -74,24 +75,29 @@ func readISOInstant(r *Rules, n *node) (node, bool) {
 	return r.storedInstant(t), true
 }
 
-// wordyLayouts are Gson's, before and since Java 9, and then HTTP's, which Flask uses. None has a fraction of a second.
+// wordyLayouts are the spellings that have no fraction of a second.
 var wordyLayouts = []string{
-	"Jan 2, 2006 3:04:05 PM", "Jan 2, 2006, 3:04:05 PM", "Jan 2, 2006, 3:04:05\u202fPM", "Jan 2, 2006", time.DateOnly,
-	httpLayout,
+	"Jan 2, 2006 3:04:05 PM", "Jan 2, 2006, 3:04:05 PM", "Jan 2, 2006", // Gson, before and since Java 9
+	time.DateOnly, httpLayout, time.RFC1123Z,
+	time.UnixDate,                                               // Java's Date.toString
+	"Mon Jan 02 2006 15:04:05 GMT-0700", "1/2/2006, 3:04:05 PM", // JavaScript's toString, and toLocaleString in the US
 }
 
 const httpLayout = "Mon, 02 Jan 2006 15:04:05 GMT"
 
 func (r *Rules) parseWordy(n *node) (time.Time, bool) {
-	if n.syntax != str || len(n.text) > 40 {
+	text, _, _ := strings.Cut(n.text, " (") // JavaScript adds the zone's name
+	isISO := len(text) > len(time.DateOnly) && text[4] == '-'
+	if n.syntax != str || len(text) > 40 || isISO || strings.Contains(text, ".") {
 		return time.Time{}, false
 	}
+	text = strings.ReplaceAll(text, "\u202f", " ")
 	for _, layout := range wordyLayouts {
 		zone := r.zone()
 		if layout == httpLayout {
 			zone = time.UTC
 		}
-		if t, err := time.ParseInLocation(layout, n.text, zone); err == nil {
+		if t, err := time.ParseInLocation(layout, text, zone); err == nil {
 			return t, true
 		}
 	}
@@ -100,6 +106,8 @@ func (r *Rules) parseWordy(n *node) (time.Time, bool) {
 
 // microsoftDate is Json.NET's older form. The number is UTC whatever offset follows it.
 var microsoftDate = regexp.MustCompile(`^/Date\((-?\d{1,18})([+-]\d{4})?\)/$`)
+
+var calendarMembers = []string{"year", "month", "dayOfMonth", "hourOfDay", "minute", "second"}
 
 // readOtherInstant reads the spellings that are neither ISO 8601 nor a bare number.
 func readOtherInstant(r *Rules, n *node) (node, bool) {
@@ -118,7 +126,12 @@ func readOtherInstant(r *Rules, n *node) (node, bool) {
 		t, _, _ := parseISO(local.text)
 		return r.storedInstant(time.Unix(t.Unix()-offset, int64(t.Nanosecond()))), isTime && isOffset
 	}
-	calendar, ok := integers(n, "year", "month", "dayOfMonth", "hourOfDay", "minute", "second")
+	if text, _, _ := strings.Cut(n.text, " m="); n.syntax == str { // Go's String, less its monotonic clock
+		if t, err := time.Parse("2006-01-02 15:04:05 -0700 MST", text); err == nil {
+			return r.storedInstant(t), true
+		}
+	}
+	calendar, ok := integers(n, calendarMembers...)
 	if ok && n.syntax == object { // Gson's Calendar, whose months count from zero
 		text := fmt.Sprintf("%04d-%02d-%02dT%02d:%02d:%02d",
 			calendar[0], calendar[1]+1, calendar[2], calendar[3], calendar[4], calendar[5])
@@ -217,4 +230,23 @@ func readTime(_ *Rules, n *node) (node, bool) {
 	}
 	t, hasZone, ok := parseISO("2000-01-01T" + text)
 	return stringNode(t.Format(timeLayout)), ok && !hasZone
+}
+
+// readZonedTime reads "11:20+02:00", Jackson's [11,20,"+02:00"], and Gson's {"time":…,"offset":…}.
+func readZonedTime(r *Rules, n *node) (node, bool) {
+	text := n.text
+	if last := len(n.items) - 1; n.syntax == array && last > 0 {
+		clock, ok := readTime(r, &node{syntax: array, items: n.items[:last]})
+		if ok {
+			text = clock.text + n.items[last].text
+		}
+	} else if n.has("time", "offset") {
+		clock, isTime := readTime(r, n.member("time"))
+		offset, isOffset := n.member("offset").member("totalSeconds").integer()
+		if isTime && isOffset && offset > -86400 && offset < 86400 {
+			text = clock.text + time.Time{}.In(time.FixedZone("", int(offset))).Format(offsetLayout)
+		}
+	}
+	t, hasZone, ok := parseISO("2000-01-01T" + text)
+	return stringNode(t.Format(timeLayout + offsetLayout)), ok && hasZone
 }
