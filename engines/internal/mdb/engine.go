@@ -103,6 +103,7 @@ func (e *Engine) open(image *carver.Image, layout Layout) *store {
 			s.headers[1].Txn, s.headers[0].Txn)
 		s.damage = append(s.damage, damage.With(carver.DoubtsState))
 	}
+	s.dropUnwrittenCommit()
 	return s
 }
 
