@@ -3,7 +3,6 @@ package report
 import (
 	"context"
 
-	"radarfs/internal/jsonout"
 	"radarfs/internal/jsontext"
 	"radarfs/reconcile/auditlog"
 )
@@ -26,13 +25,9 @@ func (r *Report) Authorized(ctx context.Context) (Stream, error) {
 	}}
 	writes := done.result.EngineWrites
 	return join(logged, each(len(writes), func(dst []byte, i int) []byte {
-		return jsonout.AppendLine(dst, &engineWriteLine{"authorized (engine)", newFindingLine(&writes[i])})
+		dst = append(dst, `{"label":"authorized (engine)",`...)
+		return append(appendFindingMembers(dst, &writes[i]), "}\n"...)
 	})), nil
-}
-
-type engineWriteLine struct {
-	Label string `json:"label"`
-	findingLine
 }
 
 // appendAuthorized runs for nearly every line of the log, so it appends its members itself.

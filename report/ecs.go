@@ -1,75 +1,32 @@
 package report
 
-import (
-	"radarfs/internal/jsonout"
-	"radarfs/reconcile"
-)
-
-// An ecsDocument is a finding in the Elastic Common Schema. What the schema has no field for is under "radarfs".
-type ecsDocument struct {
-	Timestamp string `json:"@timestamp"`
-	Message   string `json:"message"`
-	Event     struct {
-		Kind     string         `json:"kind"`
-		Category []string       `json:"category"`
-		Type     []string       `json:"type"`
-		Module   string         `json:"module"`
-		Dataset  string         `json:"dataset"`
-		Action   reconcile.Kind `json:"action"`
-		Reason   string         `json:"reason"`
-		Start    string         `json:"start,omitempty"`
-		End      string         `json:"end,omitempty"`
-	} `json:"event"`
-	ECS struct {
-		Version string `json:"version"`
-	} `json:"ecs"`
-	File struct {
-		Path string `json:"path"`
-	} `json:"file"`
-	Service struct {
-		Type string `json:"type"`
-	} `json:"service"`
-	Rule struct {
-		Ruleset reconcile.Rules `json:"ruleset"`
-	} `json:"rule"`
-	Observer struct {
-		Product string `json:"product"`
-		Version string `json:"version"`
-	} `json:"observer"`
-	Radarfs struct {
-		TimeBasis timeBasis `json:"timestamp_desc"`
-		eventAttributes
-	} `json:"radarfs"`
-}
-
-// ecs lists the findings as JSON Lines in the Elastic Common Schema.
+// ecs lists the findings as JSON Lines in the Elastic Common Schema. What that has no field for is under "radarfs".
 func (r *reconciled) ecs() Stream {
-	var shared ecsDocument
-	shared.Event.Kind = "alert"
-	shared.Event.Category = []string{"database"}
-	shared.Event.Type = []string{"change"} // of the types that the schema expects here, the only one for a write
-	shared.Event.Module = "radarfs"
-	shared.Event.Dataset = "radarfs.finding"
-	shared.ECS.Version = "9.0.0"
-	shared.File.Path = r.c.Snapshot().Path()
-	shared.Service.Type = r.c.Snapshot().Engine()
-	shared.Rule.Ruleset = r.c.Options().Rules
-	shared.Observer.Product = "radarfs"
-	shared.Observer.Version = r.version
+	// Of the types that the schema expects in this category, "change" is the only one for a write.
+	const eventStart = `,"event":{"kind":"alert","category":["database"],"type":["change"],` +
+		`"module":"radarfs","dataset":"radarfs.finding"`
+	shared := []byte(`,"ecs":{"version":"9.0.0"}`)
+	shared = appendText(shared, `,"file":{"path":`, r.c.Snapshot().Path())
+	shared = appendText(shared, `},"service":{"type":`, r.c.Snapshot().Engine())
+	shared = appendText(shared, `},"rule":{"ruleset":`, r.c.Options().Rules)
+	shared = appendText(shared, `},"observer":{"product":"radarfs","version":`, r.version)
+	shared = append(shared, '}')
 
 	return each(len(r.result.Findings), func(dst []byte, i int) []byte {
 		f := &r.result.Findings[i]
 		at, basis := r.eventTime(f)
 		start, end := window(f)
-		document := shared
-		document.Timestamp = timeText(at)
-		document.Message = message(f)
-		document.Event.Action = f.Kind
-		document.Event.Reason = f.Reason
-		document.Event.Start = timeText(start)
-		document.Event.End = timeText(end)
-		document.Radarfs.TimeBasis = basis
-		document.Radarfs.eventAttributes = r.eventAttributes(f)
-		return jsonout.AppendLine(dst, &document)
+		dst = appendTime(append(dst, `{"@timestamp":`...), at)
+		dst = appendText(dst, `,"message":`, message(f))
+
+		dst = append(dst, eventStart...)
+		dst = appendText(dst, `,"action":`, f.Kind)
+		dst = appendText(dst, `,"reason":`, f.Reason)
+		dst = appendKnownTime(dst, `,"start":`, start)
+		dst = appendKnownTime(dst, `,"end":`, end)
+		dst = append(append(dst, '}'), shared...)
+
+		dst = appendText(dst, `,"radarfs":{"timestamp_desc":`, basis)
+		return append(r.appendEventAttributes(dst, f), "}}\n"...)
 	})
 }

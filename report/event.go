@@ -1,11 +1,10 @@
 package report
 
 import (
+	"strconv"
 	"strings"
 	"time"
 
-	"radarfs/internal/jsonout"
-	"radarfs/internal/jsontext"
 	"radarfs/internal/printable"
 	"radarfs/reconcile"
 	"radarfs/reconcile/auditlog"
@@ -57,47 +56,36 @@ func window(f *reconcile.Finding) (start, end time.Time) {
 
 // message says a finding in one line.
 func message(f *reconcile.Finding) string {
-	text := "Unlogged " + string(f.Kind) + " of " + clip(f.Key)
+	var collection, doubt string
 	if f.Collection != "" {
-		text += " in " + clip([]byte(f.Collection))
+		collection = " in " + clip([]byte(f.Collection))
 	}
 	if f.Uncertain {
-		text += " (uncertain)"
+		doubt = " (uncertain)"
 	}
-	return printable.Text(text + ", " + when(f) + ". " + f.Reason)
+	return printable.Text("Unlogged " + string(f.Kind) + " of " + clip(f.Key) + collection + doubt +
+		", " + when(f) + ". " + f.Reason)
 }
 
-// eventAttributes describe a finding to a search index. Each member has the same type in every event, and none is
-// named by the evidence. So a document is given as a string, which no index can refuse.
-type eventAttributes struct {
-	subject
-	values
-	ChangedFields []string          `json:"changed_fields"`
-	Basis         []reconcile.Basis `json:"basis"`
-	Proof         []string          `json:"proof"`
-	times
-	Uncertain  bool `json:"uncertain"`
-	LastCommit bool `json:"last_commit,omitempty"`
-}
-
-func (r *reconciled) eventAttributes(f *reconcile.Finding) eventAttributes {
-	return eventAttributes{
-		subject:       subjectOf(f),
-		values:        valuesOf(f, spellAsString),
-		ChangedFields: orEmpty(r.changedFields(f)),
-		Basis:         orEmpty(f.Basis),
-		Proof:         orEmpty(proofs(f)),
-		times:         times{timeText(f.After), timeText(f.Before), timeText(usable(f.Committed))},
-		Uncertain:     f.Uncertain,
-		LastCommit:    f.LastCommit,
+// appendEventAttributes describes a finding to a search index. Each member has the same type in every event, and none
+// is named by the evidence. So a document is given as a string, which no index can refuse.
+func (r *reconciled) appendEventAttributes(dst []byte, f *reconcile.Finding) []byte {
+	dst = appendSubject(dst, f)
+	if f.Old.Present {
+		dst = appendSide(dst, "old_value", f.Old, false)
 	}
-}
-
-func spellAsString(v reconcile.Value) jsonout.Raw {
-	if !v.Present {
-		return nil
+	if f.New.Present {
+		dst = appendSide(dst, "new_value", f.New, false)
 	}
-	return jsontext.AppendString(nil, v.Bytes)
+	dst = appendTexts(dst, `,"changed_fields":`, r.changedFields(f))
+	dst = appendTexts(dst, `,"basis":`, f.Basis)
+	dst = appendTexts(dst, `,"proof":`, proofs(f))
+	dst = appendTimes(dst, f.After, f.Before, usable(f.Committed))
+	dst = strconv.AppendBool(append(dst, `,"uncertain":`...), f.Uncertain)
+	if f.LastCommit {
+		dst = append(dst, `,"last_commit":true`...)
+	}
+	return dst
 }
 
 // usable returns the zero time in place of one that is not.

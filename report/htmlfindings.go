@@ -38,10 +38,13 @@ func (r *reconciled) htmlFindings() Stream {
 
 // An htmlFinding is what html/report.js is given of a finding.
 type htmlFinding struct {
-	Kind       reconcile.Kind `json:"kind"`
-	Key        jsonout.Raw    `json:"key"`
-	Collection jsonout.Raw    `json:"collection"`
-	values
+	Kind       reconcile.Kind   `json:"kind"`
+	Key        jsonout.Raw      `json:"key"`
+	Collection jsonout.Raw      `json:"collection"`
+	Old        jsonout.Raw      `json:"old_value,omitempty"`
+	OldPartial bool             `json:"old_value_partial,omitempty"`
+	New        jsonout.Raw      `json:"new_value,omitempty"`
+	NewPartial bool             `json:"new_value_partial,omitempty"`
 	Fields     [][3]jsonout.Raw `json:"fields"` // the path, the old value and the new
 	Why        string           `json:"why"`
 	When       string           `json:"when"`
@@ -66,7 +69,8 @@ func (r *reconciled) htmlFinding(f *reconcile.Finding) *htmlFinding {
 		Kind:       f.Kind,
 		Key:        jsontext.AppendText(nil, f.Key),
 		Collection: jsontext.AppendText(nil, []byte(f.Collection)),
-		values:     values{OldPartial: f.Old.Partial, NewPartial: f.New.Partial},
+		OldPartial: f.Old.Partial,
+		NewPartial: f.New.Partial,
 		Fields:     [][3]jsonout.Raw{},
 		Why:        f.Reason,
 		When:       when(f),
@@ -130,4 +134,12 @@ func shellWord(path string) string {
 		}
 	}
 	return string(word) + "'"
+}
+
+// orEmpty returns a list that JSON spells as [] where it would have been null.
+func orEmpty[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
 }

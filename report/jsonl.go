@@ -2,11 +2,10 @@ package report
 
 import (
 	"context"
+	"strconv"
 
-	"radarfs/carver"
-	"radarfs/internal/jsonout"
-	"radarfs/internal/jsontext"
 	"radarfs/reconcile"
+	"radarfs/reconcile/auditlog"
 )
 
 // jsonl lists the findings as JSON Lines.
@@ -22,64 +21,46 @@ func findingLines(findings []reconcile.Finding) Stream {
 	return each(len(findings), func(dst []byte, i int) []byte { return AppendFinding(dst, &findings[i]) })
 }
 
-type findingLine struct {
-	Kind reconcile.Kind `json:"kind"`
-	subject
-	values
-	Basis    []reconcile.Basis `json:"basis"`
-	Reason   string            `json:"reason"`
-	Evidence []evidenceMembers `json:"evidence"`
-	LogLines []int             `json:"log_lines"`
-	LogFiles []string          `json:"log_files"`
-	times
-	Uncertain  bool `json:"uncertain,omitempty"`
-	LastCommit bool `json:"last_commit,omitempty"`
-}
-
-type evidenceMembers struct {
-	File   string         `json:"file"`
-	PageID carver.PageID  `json:"page_id"`
-	Offset int64          `json:"offset"`
-	Length int64          `json:"length"`
-	Shows  reconcile.Side `json:"shows"`
-}
-
 // AppendFinding appends a finding as one line of the jsonl format.
 func AppendFinding(dst []byte, f *reconcile.Finding) []byte {
-	return jsonout.AppendLine(dst, new(newFindingLine(f)))
+	return append(appendFindingMembers(append(dst, '{'), f), "}\n"...)
 }
 
-func newFindingLine(f *reconcile.Finding) findingLine {
-	line := findingLine{
-		Kind:       f.Kind,
-		subject:    subjectOf(f),
-		values:     valuesOf(f, spellTyped),
-		Basis:      orEmpty(f.Basis),
-		Reason:     f.Reason,
-		Evidence:   make([]evidenceMembers, len(f.Evidence)),
-		LogLines:   make([]int, len(f.LogLines)),
-		LogFiles:   make([]string, len(f.LogLines)),
-		times:      times{timeText(f.After), timeText(f.Before), timeText(f.Committed)},
-		Uncertain:  f.Uncertain,
-		LastCommit: f.LastCommit,
+func appendFindingMembers(dst []byte, f *reconcile.Finding) []byte {
+	dst = appendText(dst, `"kind":`, f.Kind)
+	dst = appendSubject(dst, f)
+	dst = appendSideOrNull(dst, "old_value", f.Old)
+	dst = appendSideOrNull(dst, "new_value", f.New)
+	dst = appendTexts(dst, `,"basis":`, f.Basis)
+	dst = appendText(dst, `,"reason":`, f.Reason)
+	dst = appendList(dst, `,"evidence":`, f.Evidence, appendEvidence)
+	dst = appendList(dst, `,"log_lines":`, f.LogLines, func(dst []byte, place auditlog.Place) []byte {
+		return appendInt(dst, "", int64(place.Line))
+	})
+	dst = appendList(dst, `,"log_files":`, f.LogLines, func(dst []byte, place auditlog.Place) []byte {
+		return appendPath(dst, place.File)
+	})
+	dst = appendTimes(dst, f.After, f.Before, f.Committed)
+	if f.Uncertain {
+		dst = append(dst, `,"uncertain":true`...)
 	}
-	for i, e := range f.Evidence {
-		line.Evidence[i] = evidenceMembers{e.Image.Path, e.PageID, e.Offset, e.Length, e.Shows}
+	if f.LastCommit {
+		dst = append(dst, `,"last_commit":true`...)
 	}
-	for i, place := range f.LogLines {
-		line.LogLines[i] = place.Line
-		line.LogFiles[i] = place.File
-	}
-	return line
+	return dst
 }
 
-// spellTyped writes a document as JSON, any other value as a string, and an absent one as null.
-func spellTyped(v reconcile.Value) jsonout.Raw {
-	switch {
-	case !v.Present:
-		return jsonout.Raw("null")
-	case v.Document:
-		return v.Bytes
+func appendSideOrNull(dst []byte, name string, v reconcile.Value) []byte {
+	if !v.Present {
+		return append(append(append(dst, `,"`...), name...), `":null`...)
 	}
-	return jsontext.AppendString(nil, v.Bytes)
+	return appendSide(dst, name, v, true)
+}
+
+func appendEvidence(dst []byte, e reconcile.Evidence) []byte {
+	dst = appendText(dst, `{"file":`, e.Image.Path)
+	dst = strconv.AppendUint(append(dst, `,"page_id":`...), uint64(e.PageID), 10)
+	dst = appendInt(dst, `,"offset":`, e.Offset)
+	dst = appendInt(dst, `,"length":`, e.Length)
+	return append(appendText(dst, `,"shows":`, e.Shows), '}')
 }

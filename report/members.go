@@ -1,72 +1,70 @@
 package report
 
 import (
+	"time"
 	"unicode/utf8"
 
-	"radarfs/internal/jsonout"
+	"radarfs/internal/jsontext"
 	"radarfs/reconcile"
 )
 
-// The groups of JSON members that several formats share. Bytes from evidence are a string where they are UTF-8, and
-// otherwise go in a member whose name ends in _base64. Each pair has exactly one of its two members.
+// The groups of JSON members that several formats share. A case can have a million findings, and reflection doubles the
+// cost of a report of them, so these append their members themselves. Each starts with a comma.
+//
+// Bytes from evidence are a string where they are UTF-8, and otherwise go in a member whose name ends in _base64.
 
-// subject names the record that a finding is about.
-type subject struct {
-	Key              *string `json:"key,omitempty"`
-	KeyBase64        []byte  `json:"key_base64,omitempty"`
-	Collection       *string `json:"collection,omitempty"`
-	CollectionBase64 []byte  `json:"collection_base64,omitempty"`
+// appendText appends some JSON as it stands, and then a string.
+func appendText[T ~string](dst []byte, before string, text T) []byte {
+	return jsontext.AppendString(append(dst, before...), validUTF8(string(text)))
 }
 
-func subjectOf(f *reconcile.Finding) (s subject) {
-	s.Key, s.KeyBase64 = textOrBytes(f.Key)
-	s.Collection, s.CollectionBase64 = textOrBytes([]byte(f.Collection))
-	return s
-}
-
-func textOrBytes(data []byte) (text *string, binary []byte) {
-	if utf8.Valid(data) {
-		return new(string(data)), nil
-	}
-	return nil, data
-}
-
-// values holds the two sides of a change.
-type values struct {
-	Old        jsonout.Raw `json:"old_value,omitempty"`
-	OldBase64  []byte      `json:"old_value_base64,omitempty"`
-	OldPartial bool        `json:"old_value_partial,omitempty"`
-	New        jsonout.Raw `json:"new_value,omitempty"`
-	NewBase64  []byte      `json:"new_value_base64,omitempty"`
-	NewPartial bool        `json:"new_value_partial,omitempty"`
-}
-
-// valuesOf writes each side that is UTF-8, or is absent, as spell says. A nil spelling leaves the member out.
-func valuesOf(f *reconcile.Finding, spell func(reconcile.Value) jsonout.Raw) (v values) {
-	side := func(value reconcile.Value) (jsonout.Raw, []byte) {
-		if value.Present && !utf8.Valid(value.Bytes) {
-			return nil, value.Bytes
+// appendList appends some JSON as it stands, and then an array.
+func appendList[T any](dst []byte, before string, items []T, appendItem func([]byte, T) []byte) []byte {
+	dst = append(append(dst, before...), '[')
+	for i, item := range items {
+		if i > 0 {
+			dst = append(dst, ',')
 		}
-		return spell(value), nil
+		dst = appendItem(dst, item)
 	}
-	v.Old, v.OldBase64 = side(f.Old)
-	v.New, v.NewBase64 = side(f.New)
-	v.OldPartial = f.Old.Present && f.Old.Partial
-	v.NewPartial = f.New.Present && f.New.Partial
-	return v
+	return append(dst, ']')
 }
 
-// times holds whichever of a finding's times are known.
-type times struct {
-	After     string `json:"after,omitempty"`
-	Before    string `json:"before,omitempty"`
-	Committed string `json:"committed,omitempty"`
+func appendTexts[T ~string](dst []byte, before string, texts []T) []byte {
+	return appendList(dst, before, texts, func(dst []byte, text T) []byte { return appendText(dst, "", text) })
 }
 
-// orEmpty returns a list that JSON spells as [] where it would have been null.
-func orEmpty[T any](list []T) []T {
-	if list == nil {
-		return []T{}
+// appendSubject names the record that a finding is about.
+func appendSubject(dst []byte, f *reconcile.Finding) []byte {
+	dst = appendBytes(append(dst, ','), "key", f.Key)
+	return appendCollection(append(dst, ','), f.Collection)
+}
+
+// appendSide appends one side of a change that is present. A document is a string like any other, unless asJSON.
+func appendSide(dst []byte, name string, v reconcile.Value, asJSON bool) []byte {
+	if asJSON && v.Document && utf8.Valid(v.Bytes) {
+		dst = append(append(append(dst, `,"`...), name...), `":`...)
+		dst = append(dst, v.Bytes...)
+	} else {
+		dst = appendBytes(append(dst, ','), name, v.Bytes)
 	}
-	return list
+	if v.Partial {
+		dst = append(append(append(dst, `,"`...), name...), `_partial":true`...)
+	}
+	return dst
+}
+
+// appendKnownTime appends a member for a time, unless that is zero.
+func appendKnownTime(dst []byte, before string, t time.Time) []byte {
+	if t.IsZero() {
+		return dst
+	}
+	return appendTime(append(dst, before...), t)
+}
+
+// appendTimes appends whichever of a finding's times are known.
+func appendTimes(dst []byte, after, before, committed time.Time) []byte {
+	dst = appendKnownTime(dst, `,"after":`, after)
+	dst = appendKnownTime(dst, `,"before":`, before)
+	return appendKnownTime(dst, `,"committed":`, committed)
 }

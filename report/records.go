@@ -189,7 +189,12 @@ func appendCollection(dst []byte, name string) []byte {
 func appendPath(dst []byte, path string) []byte { return jsontext.AppendString(dst, validUTF8(path)) }
 
 // validUTF8 turns each byte that is not UTF-8 into U+FFFD.
-func validUTF8(text string) string { return string([]rune(text)) }
+func validUTF8(text string) string {
+	if utf8.ValidString(text) {
+		return text
+	}
+	return string([]rune(text))
+}
 
 func appendInt(dst []byte, before string, n int64) []byte {
 	return strconv.AppendInt(append(dst, before...), n, 10)

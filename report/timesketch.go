@@ -1,40 +1,20 @@
 package report
 
-import (
-	"radarfs/internal/jsonout"
-	"radarfs/reconcile"
-)
-
-type timesketchEvent struct {
-	Message   string         `json:"message"`
-	Datetime  string         `json:"datetime"`
-	Timestamp int64          `json:"timestamp"` // in microseconds
-	TimeBasis timeBasis      `json:"timestamp_desc"`
-	DataType  string         `json:"data_type"`
-	Kind      reconcile.Kind `json:"kind"`
-	eventAttributes
-	Reason   string `json:"reason"`
-	Engine   string `json:"engine"`
-	Snapshot string `json:"snapshot"`
-}
-
 // timesketch lists the findings as the JSON Lines that Timesketch imports.
 func (r *reconciled) timesketch() Stream {
 	findings, snapshot := r.result.Findings, r.c.Snapshot()
 	return each(len(findings), func(dst []byte, i int) []byte {
 		f := &findings[i]
 		at, basis := r.eventTime(f)
-		return jsonout.AppendLine(dst, &timesketchEvent{
-			Message:         message(f),
-			Datetime:        at.Format("2006-01-02T15:04:05.000000-07:00"),
-			Timestamp:       at.UnixMicro(),
-			TimeBasis:       basis,
-			DataType:        "radarfs:finding",
-			Kind:            f.Kind,
-			eventAttributes: r.eventAttributes(f),
-			Reason:          f.Reason,
-			Engine:          snapshot.Engine(),
-			Snapshot:        snapshot.Path(),
-		})
+		dst = appendText(dst, `{"message":`, message(f))
+		dst = appendText(dst, `,"datetime":`, at.Format("2006-01-02T15:04:05.000000-07:00"))
+		dst = appendInt(dst, `,"timestamp":`, at.UnixMicro())
+		dst = appendText(dst, `,"timestamp_desc":`, basis)
+		dst = appendText(dst, `,"data_type":"radarfs:finding","kind":`, f.Kind)
+		dst = r.appendEventAttributes(dst, f)
+		dst = appendText(dst, `,"reason":`, f.Reason)
+		dst = appendText(dst, `,"engine":`, snapshot.Engine())
+		dst = appendText(dst, `,"snapshot":`, snapshot.Path())
+		return append(dst, "}\n"...)
 	})
 }

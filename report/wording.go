@@ -196,12 +196,13 @@ var sideNames = map[reconcile.Side]string{
 
 // proofs lists where a finding can be confirmed: first in stored records, and then in the log.
 func proofs(f *reconcile.Finding) (list []string) {
+	list = make([]string, 0, len(f.Evidence)+len(f.LogLines))
 	for _, e := range f.Evidence {
-		list = append(list, fmt.Sprintf("%s: %s at offset %d (page %d, %d bytes)",
-			e.Image.Path, sideNames[e.Shows], e.Offset, e.PageID, e.Length))
+		list = append(list, e.Image.Path+": "+sideNames[e.Shows]+" at offset "+strconv.FormatInt(e.Offset, 10)+
+			" (page "+strconv.FormatUint(uint64(e.PageID), 10)+", "+strconv.FormatInt(e.Length, 10)+" bytes)")
 	}
 	for _, line := range f.LogLines {
-		list = append(list, line.String())
+		list = append(list, line.File+":"+strconv.Itoa(line.Line))
 	}
 	return list
 }

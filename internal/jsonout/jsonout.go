@@ -1,5 +1,5 @@
 // Package jsonout writes Go values as JSON, with json-iterator. It is for all output but that which has a line for each
-// record or log entry, which package jsontext appends without reflection.
+// record, log entry or finding, which package jsontext appends without reflection.
 //
 // The two functions differ only in how they spell unusual characters. Neither escapes <, > or &.
 package jsonout
