@@ -51,7 +51,7 @@ func (g *graph) renderedSize(id revisionID, on allowance) int64 {
 	return int64(len(blob)) + w.withLimit(s, func() {
 		_ = w.measure(&c.key) // carving reports what is refused
 		if s.hasAttributes() {
-			c.key, _ = w.object(c.key[:0])
+			c.key, _ = w.object(c.key[:0], s.field)
 		}
 	})
 }
@@ -152,12 +152,12 @@ func (w *writer) appendJSON(dst []byte, v pickle.Value) ([]byte, error) {
 	return text, err
 }
 
-// object appends the state as an object of its class, without the contents that it has as a mapping.
-func (w *writer) object(dst []byte) ([]byte, error) {
+// object appends the state as an object of its class, without the attribute named omit, unless that is empty.
+func (w *writer) object(dst []byte, omit string) ([]byte, error) {
 	s, before := w.state, w.renderer.Room
-	text, err := w.renderer.AppendObject(dst, s.class, s.arguments, s.own, s.field)
+	text, err := w.renderer.AppendObject(dst, s.class, s.arguments, s.own, omit)
 	if err != nil && isGrowth(err) && w.raise(before) {
-		return w.renderer.AppendObject(dst, s.class, s.arguments, s.own, s.field)
+		return w.renderer.AppendObject(dst, s.class, s.arguments, s.own, omit)
 	}
 	return text, err
 }

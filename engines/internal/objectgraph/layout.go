@@ -27,6 +27,7 @@ func (s shape) isContainer() bool { return s >= mapping }
 //	mapping        {"data": {key: value}}, or "_container" in early ZODB
 //	ZODB bucket    ((key, value, …), next bucket?); a Set has keys alone
 //	ZODB tree      None, or ((bucket's state,),), or ((child, key, child, …), first bucket)
+//	Durus set      {"s": {member, …}}, which is a value unless the audit log has entries for its members
 //	Durus tree     {"root": node}
 //	Durus node     {"items": [(key, value), …], "nodes": [child, …] or None}
 //
@@ -108,6 +109,7 @@ type family uint8
 const (
 	unknownFamily family = iota
 	noFamily             // it is known to be no container
+	durusSetFamily
 	mappingFamily
 	bucketFamily
 	setFamily
@@ -117,7 +119,7 @@ const (
 	durusNodeFamily
 )
 
-func (f family) isSet() bool { return f == setFamily || f == treeSetFamily }
+func (f family) isSet() bool { return f == setFamily || f == treeSetFamily || f == durusSetFamily }
 
 // libraryFamily knows the classes that ZODB and Durus themselves define.
 func libraryFamily(class pickle.Value) family {
@@ -150,6 +152,9 @@ func libraryFamily(class pickle.Value) family {
 func possibleFamily(state pickle.Value) family {
 	if attribute(state, "data").Kind() == pickle.Dict {
 		return mappingFamily
+	}
+	if attribute(state, "s").Kind() == pickle.Set {
+		return durusSetFamily
 	}
 	if root := attribute(state, "root"); root.Kind() == pickle.Reference {
 		if class := classOfReference(root); class == durusNodeFamily || class == unknownFamily {
@@ -206,6 +211,10 @@ func layoutAs(kind family, state pickle.Value) (l layout, ok bool) {
 	switch kind {
 	case mappingFamily:
 		ok = l.mapping(state)
+	case durusSetFamily:
+		l.shape, l.own, l.field = mapping, state, "s"
+		l.items, l.width = attribute(state, l.field), width
+		ok = l.items.Kind() == pickle.Set
 	case bucketFamily, setFamily:
 		ok = l.bucket(state, width)
 	case treeFamily, treeSetFamily:

@@ -75,7 +75,7 @@ func (f Framing) CarveOrphan(page carver.Page, out *carver.Sink) {
 		}
 		s.claim = claim{On: growth, Item: revisionID(at)}
 		err := s.load(rest[at+from : at+to])
-		if err == nil {
+		if err == nil && s.family != durusSetFamily {
 			w.withLimit(s, func() { err = w.emitPlainEntries(&template, out) })
 		}
 		if isGrowth(err) { // anything else is rubbish, which in a raw image is not damage

@@ -125,11 +125,17 @@ func (a *assembler) appendObject(dst []byte, revision revisionID, depth int) ([]
 		return a.appendBlob(dst, revision), nil
 	}
 	start := len(dst)
+	withEntries := a.objects[id].asValue && a.withParts
 	err := a.withState(revision, depth, func(l *level) (err error) {
-		dst, err = l.writer.object(dst)
+		omit := l.writer.state.field
+		if withEntries && l.writer.state.family == durusSetFamily { // as it is where its class is no container
+			omit = ""
+			withEntries = false
+		}
+		dst, err = l.writer.object(dst, omit)
 		return err
 	})
-	if err != nil || !a.objects[id].asValue || !a.withParts {
+	if err != nil || !withEntries {
 		return dst, err
 	}
 	entries, isSet, err := a.renderEntries(id, depth+3) // as deep as "$dict" puts them

@@ -125,6 +125,24 @@ def folders_as_values(app: App) -> None:
     app.check("edited", "update site:b")
 
 
+def sets_of_members(app: App) -> None:
+    admins = app.root["admins"] = app.kit.Set()
+    app.root["users"] = app.kit.Tree({"ann": app.kit.Thing(tags=app.kit.Set(["a", "b"]))})
+    app.log("insert", "users:ann", new={"tags": ["b", "a"]})
+    app.copy("before")
+    for name in ("ann", "bob", "cy"):
+        admins.add(name)
+        app.log("add", f"admins:{name}", new="")
+    admins.remove("bob")
+    app.log("remove", "admins:bob")
+    app.check("honest")
+    app.check("honest-since", baseline="before")
+    admins.add("intern")
+    admins.remove("ann")
+    app.root["users"]["ann"].tags.add("c")
+    app.check("edited", "insert admins:intern", "delete admins:ann", "update users:ann")
+
+
 def no_collections_in_the_log(app: App) -> None:
     forms, users = app.root["forms"], app.root["users"] = app.kit.Tree(), app.kit.Map()
     for number in "12":
@@ -438,6 +456,7 @@ def zodb_blobs(app: App) -> None:
 APPLICATIONS: list[Callable[[App], None]] = [
     mappings_as_values,
     folders_as_values,
+    sets_of_members,
     no_collections_in_the_log,
     set_up_in_steps,
     containers_against_a_baseline,
