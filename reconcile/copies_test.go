@@ -142,3 +142,15 @@ func TestAWriteOfAnIgnoredFieldNeedsNoEntry(t *testing.T) {
 			`update k {"a":1,"seen":1} {"a":1,"seen":1}`},
 	})
 }
+
+func TestLinesOutOfOrderJustBeforeACopy(t *testing.T) {
+	const pause = "get k _ _; get k _ _; get k _ _; "
+	checkRules(t, reconcile.Options{LogSkew: time.Second}, carver.Format{}, []ruleCase{
+		{"with no old values", "", "put k _ B; put k _ A; " + pause + "put g _ G; " + pause + "put k _ C",
+			"live - k B; live - g G", "update k C B ?"},
+		{"a key that is back at its value", "",
+			"insert k _ A; update k B C; update k A B; " + pause + "insert a _ A; insert b _ B; " + pause +
+				"update k C D; update k D C; insert c _ C; insert d _ D",
+			"live - k C", "delete a A _ ?; delete b B _ ?; delete c C _ ?; delete d D _ ?"},
+	})
+}

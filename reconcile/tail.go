@@ -13,6 +13,13 @@ import (
 	"radarfs/reconcile/internal/rules"
 )
 
+// A key whose lines are out of order can seem to contradict the true place of a copy. So a few keys may disagree with
+// the place, if many findings speak for it.
+const (
+	maxDissent         = 3
+	findingsPerDissent = 4
+)
+
 // doubtUnwrittenTail deals with a log that was collected after the snapshot was copied. Its last entries are then
 // missing from the snapshot, for every key alike, and each would look like a rollback.
 //
@@ -26,7 +33,8 @@ func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *v
 	}
 	// Finding the place takes another pass over all keys. A rough bound for it usually shows that there is no need.
 	earliest := max(v.totals.surelyWritten, db.BaselineAt)
-	if len(search.findingsAfter(earliest, v.findings)) == 0 {
+	candidates := len(search.findingsAfter(earliest, v.findings))
+	if candidates == 0 {
 		return nil
 	}
 	scores, skipped := baseline.NewScores(t.log.End()), map[canonical.Digest]bool{}
@@ -39,7 +47,8 @@ func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *v
 	if err != nil {
 		return err
 	}
-	copiedAt := scores.EarliestAsGoodAsEnd(baseline.Window{From: earliest, To: t.log.End()})
+	tolerance := min(candidates/findingsPerDissent, maxDissent)
+	copiedAt := scores.EarliestAsGoodAsEnd(baseline.Window{From: earliest, To: t.log.End()}, tolerance)
 	if copiedAt == 0 && !db.HasBaseline && !t.files.snapshot.Condition().Behind {
 		return nil // nothing at all was written, so this is rather another database's log
 	}

@@ -74,13 +74,14 @@ func (s Scores) Best(window Window) Place {
 	return place
 }
 
-// EarliestAsGoodAsEnd returns the earliest place in a window at which the log agrees as well as at the window's end.
-func (s Scores) EarliestAsGoodAsEnd(window Window) auditlog.Position {
+// EarliestAsGoodAsEnd returns the earliest place in a window at which the log agrees as well as at the window's end,
+// give or take a number of contradictions.
+func (s Scores) EarliestAsGoodAsEnd(window Window, tolerance int) auditlog.Position {
 	const slot = auditlog.MinEntrySize
 	earliest, lost := window.To, 0 // lost is the agreement that going back from the end has cost
 	for at := window.To / slot * slot; at >= window.From+slot; at -= slot {
 		lost += int(s.entries.At(at - slot).agreement)
-		if lost <= 0 {
+		if lost <= tolerance {
 			earliest = at - slot
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"radarfs/internal/canonical"
 	"radarfs/internal/inventory"
+	"radarfs/reconcile/internal/reorder"
 	"radarfs/reconcile/internal/replay"
 )
 
@@ -86,6 +87,7 @@ func (c fullCheck) noteUnwrittenEntries(f *Finding, h *history, entries []replay
 		return
 	}
 	f.Reverted = true
+	from = c.skipRacingEntries(entries, from)
 	onlyLater := map[canonical.Digest]bool{}
 	for _, s := range states[from+1:] {
 		onlyLater[s.Digest] = true
@@ -105,6 +107,20 @@ func (c fullCheck) noteUnwrittenEntries(f *Finding, h *history, entries []replay
 	}
 	// If the entries were put in another order, the first that is missing may lie before one that was written.
 	f.UnwrittenFrom = new(slices.MaxFunc(entries[:from+1], byPosition).At)
+}
+
+// skipRacingEntries moves past the entries that may have been committed before the one at from-1, although their lines
+// follow it: those that are close to it in time and name no old value. It stops at the last entry.
+func (c fullCheck) skipRacingEntries(entries []replay.Entry, from int) int {
+	if from == 0 {
+		return from
+	}
+	policy, written := reorder.Policy{Skew: c.db.Skew}, c.replayer.Logged(entries[from-1].At).Time
+	for from+1 < len(entries) && entries[from].OmitsOldValue() &&
+		policy.AreClose(written, c.replayer.Logged(entries[from].At).Time) {
+		from++
+	}
+	return from
 }
 
 // isCommitted reports whether a past record proves that its value was once live.

@@ -45,13 +45,16 @@ func (c fullCheck) followWithoutRetries(h *history, revisions []inventory.Record
 		return Outcome{}, false
 	}
 	once := *h
-	once.entries = reorder.WithoutRetries(reorder.Read(c.replayer, h.entries))
+	lines := reorder.Read(c.replayer, h.entries)
+	once.entries = reorder.WithoutRetries(lines)
 	if len(once.entries) == len(h.entries) || len(c.followInBestOrder(&once, nil).Findings) > findings {
 		return Outcome{}, false
 	}
 	outcome := c.followInBestOrder(&once, revisions)
-	if len(outcome.Findings) > 0 && len(c.follow(h, h.entries, revisions).Findings) == 0 {
-		for i := range outcome.Findings { // just as they stand the lines explain everything, so the clock may be coarse
+	// If the lines explain everything just as they stand, and time never runs backwards, the clock may only be coarse.
+	byTime := func(a, b reorder.Line) int { return cmp.Compare(a.Time, b.Time) }
+	if slices.IsSortedFunc(lines, byTime) && len(c.follow(h, h.entries, revisions).Findings) == 0 {
+		for i := range outcome.Findings {
 			outcome.Findings[i].MakeUncertain(LinesOutOfOrder)
 		}
 	}
