@@ -95,6 +95,23 @@ func TestFormsWithTypes(t *testing.T) {
 	}
 }
 
+func TestOffsetTimeAndCharactersWithTypes(t *testing.T) {
+	const (
+		opening = "\xac\xed\x00\x05"
+		// OffsetTime.of(1, 2, 3, 0, ZoneOffset.ofHours(2)) and new char[]{'a', 'b'}, as ObjectOutputStream writes them.
+		offsetTime = "sr\x00\x0djava.time.Ser\x95\x5d\x84\xba\x1b\x22\x48\xb2\x0c\x00\x00xpw\x05\x09\x01\x02\xfc\x08x"
+		characters = "ur\x00\x02[C\xb0\x26\x66\xb0\xe2\x5d\x84\xac\x02\x00\x00xp\x00\x00\x00\x02\x00a\x00b"
+	)
+	for stream, want := range map[string]string{
+		offsetTime: `{"$offsetTime":"01:02:03+02:00"}`,
+		characters: `{"$chars":["a","b"]}`,
+	} {
+		if got, err := render(&Decoder{WantTypes: true}, []byte(opening+stream)); err != nil || got != want {
+			t.Errorf("got %s, %v; want %s", got, err, want)
+		}
+	}
+}
+
 func TestUsualID(t *testing.T) {
 	for stream, want := range map[string]int64{
 		idOpening4 + "\x15\x00\x132134958011575984129x": 2134958011575984129,

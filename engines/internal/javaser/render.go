@@ -168,6 +168,10 @@ func (d *Decoder) renderArray(n *node) {
 		d.renderFloats(d.slice(n.bytes))
 		return
 	}
+	if code == 'C' && d.WantTypes {
+		d.open(`{"$chars":`)
+		defer d.close('}')
+	}
 	d.reach(d.level + 1)
 	var ok bool
 	d.json, ok = AppendPrimitives(d.json, code, d.slice(n.bytes), d.limit-len(d.json))

@@ -15,6 +15,8 @@ import (
 //	float, Float                                         {"$float32":1.5}
 //	Duration                                             {"$duration":"PT1.5S"}
 //	OffsetDateTime, ZonedDateTime, Calendar, Timestamp   {"$date":…}, with the stored offset if there is one
+//	OffsetTime                                           {"$offsetTime":"01:02:03+02:00"}
+//	char[]                                               {"$chars":["a","b"]}
 //	Period, YearMonth, MonthDay, ZoneId, URI, Currency   the text that toString gives
 //	Year, AtomicInteger, AtomicLong, AtomicBoolean       the number or the boolean
 
@@ -28,6 +30,7 @@ const (
 	timeZonedDateTime  = 6
 	timeZoneRegion     = 7
 	timeZoneOffset     = 8
+	timeOffsetTime     = 9
 	timeOffsetDateTime = 10
 	timeYear           = 11
 	timeYearMonth      = 12
@@ -152,6 +155,10 @@ func typedTime(block []byte) (string, bool) {
 		if t, ok := readOffsetDateTime(rest); ok {
 			return `{"$date":"` + t.Format(time.RFC3339Nano) + `"}`, true
 		}
+	case form == timeOffsetTime:
+		if t, ok := readOffsetTime(1970, time.January, 1, rest); ok {
+			return `{"$offsetTime":"` + t.Format("15:04:05.999999999Z07:00") + `"}`, true
+		}
 	case form == timeZoneRegion && len(rest) > 2 && isZoneName(rest[2:]):
 		return `"` + string(rest[2:]) + `"`, true
 	case form == timeZoneOffset:
@@ -208,7 +215,11 @@ func readOffsetDateTime(data []byte) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	year, month, day := int(int32(bigEndian(data[:4]))), time.Month(data[4]), int(data[5])
-	rest := data[dateSize:]
+	return readOffsetTime(year, month, day, data[dateSize:])
+}
+
+// readOffsetTime reads a time and an offset, and puts them on a date.
+func readOffsetTime(year int, month time.Month, day int, rest []byte) (time.Time, bool) {
 	size := min(len(rest), 7) // unless a complemented hour, minute or second ends the time early
 	for i, b := range rest[:min(len(rest), 3)] {
 		if b >= 0x80 {
