@@ -469,11 +469,11 @@ func TestLinksUnderAKeyField(t *testing.T) {
 
 func TestEachGuessIsTold(t *testing.T) {
 	for want, result := range map[string]*reconcile.Result{
-		`most records agree that 0 is Open`:       reconcileDocuments(t, likeLiteDB, honestKeys(3, `"Open"`, `0`)),
-		`"gone" of "T", since it is not a column`: reconcileDocuments(t, likeRealm, "live T k {}\n"+`insert T k _ {"gone":1}`),
-		`the class in "_type" of "c"`:             reconcileDocuments(t, likeLiteDB, honestKeys(1, dog, `{}`)),
-		`"unitPrice" of "c" is "UnitPrice"`:       reconcileDocuments(t, likeLiteDB, camelCaseKeys),
-		`fractions of a second in "f" of "c"`:     reconcileDocuments(t, likeNitrite, honestKeys(1, fineDate, gsonDate)),
+		`most records agree that 0 is Open`:   reconcileDocuments(t, likeLiteDB, honestKeys(3, `"Open"`, `0`)),
+		`the logged field "gone" of "T"`:      reconcileDocuments(t, likeRealm, "live T k {}\n"+`insert T k _ {"gone":1}`),
+		`the class in "_type" of "c"`:         reconcileDocuments(t, likeLiteDB, honestKeys(1, dog, `{}`)),
+		`"unitPrice" of "c" is "UnitPrice"`:   reconcileDocuments(t, likeLiteDB, camelCaseKeys),
+		`fractions of a second in "f" of "c"`: reconcileDocuments(t, likeNitrite, honestKeys(1, fineDate, gsonDate)),
 	} {
 		got := strings.Join(result.Warnings, "\n")
 		if !strings.Contains(got, want) || len(result.Findings) > 0 || len(result.Unchecked) != 1 {

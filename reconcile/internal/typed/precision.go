@@ -47,7 +47,7 @@ func (z *Normalizer) losesDigitsTo(logged *node, at path, keep decimals) bool {
 	return z.cutTimes[keep][valueAt{at, scalarOf(logged)}]
 }
 
-// noteLostDigits makes a field coarse for this key, if a logged time is a stored one less what its spelling cannot hold.
+// noteLostDigits makes a field coarse for this key, if a logged time is a stored one that lost digits.
 func (z *Normalizer) noteLostDigits(n *node, at path) {
 	if _, isCoarse := z.coarse[at]; isCoarse || z.kinds[at]&clockKinds == 0 || len(z.fractions) == 0 {
 		return

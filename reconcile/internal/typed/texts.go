@@ -123,7 +123,7 @@ func readCalendarParts(r *Rules, n *node) (node, bool) {
 	return stringNode(text), true
 }
 
-// readAbsoluteURI reads a .NET Uri, which is logged as it was typed, and stored with a path and with its spaces escaped.
+// readAbsoluteURI reads a .NET Uri, which is logged as it was typed, and stored with a path and with escapes.
 func readAbsoluteURI(r *Rules, n *node) (node, bool) {
 	if !r.IDAsKey || n.syntax != str || !strings.Contains(n.text, "://") {
 		return node{}, false
