@@ -61,7 +61,8 @@ func (p *jsonParser) readLikeLast(object []byte) (i int, ok bool) {
 			return 0, false
 		}
 		start := i + len(l.text)
-		needsDecoding, fault := true, jsontext.Sound
+		var fault jsontext.Fault
+		needsDecoding := true
 		if c := jsontext.At(object, start); c == '"' {
 			i, needsDecoding, fault = jsontext.StringEnd(object, start)
 		} else if c > ' ' {
