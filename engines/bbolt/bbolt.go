@@ -4,7 +4,7 @@
 //	                                  └→ nested bucket, with pages of its own or inline in its parent's leaf
 //
 // A record is a key and value in a bucket, and its collection is the bucket's path, joined with "/".
-// Where two buckets would have the same path, a "/" within a name is written "%2F".
+// Where two buckets would have the same path, the name of one is percent-encoded.
 // A commit writes each changed page anew, so past records lie on freed leaves until those are reused.
 // The pages themselves are drawn in engines/internal/bolt.
 package bbolt

@@ -22,7 +22,7 @@ func TestBucketNamedLikeAPath(t *testing.T) {
 		{"acl>deny acl/deny", "acl/deny acl%2Fdeny"},
 		{"acl>deny>x acl/deny>x", "acl/deny/x acl%2Fdeny/x"},
 		{"a>b/c a/b>c", "a/b%2Fc a/b/c"},
-		{"a>b a/b a/b>c/d a/b>c>d", "a/b a%2Fb a%2Fb/c%2Fd a%2Fb/c/d"},
+		{"a>b a/b a/b>c/d a/b>c>d", "a/%62 a/b a/b/c%2Fd a/b/c/d"},
 		// Someone who knows the rule also takes the escaped name.
 		{"acl>deny acl/deny acl%2Fdeny", "acl/deny acl%252Fdeny acl%2Fdeny"},
 	} {
@@ -63,6 +63,51 @@ func TestBucketThatTakesThePlaceOfItsNamesake(t *testing.T) {
 	}
 }
 
+func TestRecordsMovedToANamesake(t *testing.T) {
+	const nested, flat = "acl>deny", "acl/deny"
+	for _, c := range []struct {
+		from, to             string
+		tenths, laterCommits int
+		stayed, moved        string
+		ambiguous            bool
+	}{
+		{flat, nested, 1, 0, "acl/deny", "acl/%64eny", false},
+		{flat, nested, 1, 3, "acl/deny", "acl/%64eny", false},
+		{flat, nested, 9, 0, "acl/deny", "acl/%64eny", false},
+		{nested, flat, 1, 3, "acl/deny", "acl%2Fdeny", false},
+		{nested, flat, 9, 0, "acl/deny", "acl%2Fdeny", false},
+		{flat, nested, 4, 3, "acl/deny", "acl/%64eny", true},
+		{flat, nested, 10, 3, "", "acl/%64eny", true},
+		{nested, flat, 10, 3, "", "acl%2Fdeny", true},
+	} {
+		for _, records := range []int{10, 300} { // inline, and with pages of their own
+			w := write(t, bolt.Options{PageSize: 1024}, 2+c.laterCommits, func(commit int, tx *bolt.Tx) {
+				from := bucket(t, tx, strings.Split(c.from, ">")...)
+				for i := range records {
+					key := fmt.Appendf(nil, "#%d", i)
+					if commit == 0 {
+						must(t, from.Put(key, []byte("stayed")))
+					} else if commit == 1 && i%10 < c.tenths {
+						must(t, from.Delete(key))
+						must(t, bucket(t, tx, strings.Split(c.to, ">")...).Put(key, []byte("moved")))
+					}
+				}
+				must(t, bucket(t, tx, "other").Put([]byte("commit"), []byte{byte(commit)}))
+			})
+			want := map[string]string{"stayed": c.stayed, "moved": c.moved}
+			for _, r := range read(t, w.data).Records {
+				collection, ok := want[string(r.Value)]
+				if ok && r.Status == carver.Active && (r.Collection != collection || r.Uncertain != c.ambiguous) {
+					t.Fatalf("%+v of %d: %s in %q, uncertain: %v", c, records, r.Value, r.Collection, r.Uncertain)
+				}
+			}
+			if got := surveyOf(t, w.data).AmbiguousCollections(); (len(got) == 2) != c.ambiguous {
+				t.Errorf("%+v of %d: ambiguous %q", c, records, got)
+			}
+		}
+	}
+}
+
 func TestFinderLeavesNamesWithASeparatorToTheSurvey(t *testing.T) {
 	w := write(t, bolt.Options{}, 1, func(_ int, tx *bolt.Tx) {
 		must(t, bucket(t, tx, "a/b").Put([]byte("flat"), nil))
@@ -70,9 +115,9 @@ func TestFinderLeavesNamesWithASeparatorToTheSurvey(t *testing.T) {
 	})
 	opened, _ := New().Open(enginetest.Memory(w.data))
 	finder := opened.(carver.Finder)
-	for key, want := range map[string]bool{"nested": true, "flat": false} {
-		if _, ok := finder.Find("a/b", []byte(key), &carver.Sink{Emit: func(*carver.Record) {}}); ok != want {
-			t.Errorf("%s: found %v", key, ok)
+	for _, key := range []string{"nested", "flat"} {
+		if _, ok := finder.Find("a/b", []byte(key), &carver.Sink{Emit: func(*carver.Record) {}}); ok {
+			t.Errorf("%s was found", key)
 		}
 	}
 	if names, ok := finder.Collections(); ok {

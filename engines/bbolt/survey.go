@@ -56,7 +56,8 @@ func (s survey) Condition() carver.Condition {
 	}
 	if clashes := s.Clashes(); len(clashes) > 0 {
 		const text = `two different buckets have the path %.200q, since a name holds a "/"; ` +
-			`such a "/" is shown as "%%2F" (paths like this: %d)`
+			`the one that seems to be the application's keeps it, and the other's name is percent-encoded ` +
+			`(paths like this: %d)`
 		c.Warnings = append(c.Warnings, fmt.Sprintf(text, clashes[0], len(clashes)))
 	}
 	return c

@@ -200,7 +200,7 @@ func (r *reader) record(n *node, e element, uncertain bool) {
 	record.Collection, record.Unplaced = r.bucket.path, !r.bucket.placed
 	record.Key, record.Value = n.bytes[e.key:e.value:e.value], n.bytes[e.value:e.end:e.end]
 	record.Status = r.status
-	record.Uncertain = r.uncertain || uncertain
+	record.Uncertain = r.uncertain || uncertain || r.bucket.ambiguous
 	record.Offset, record.Length = n.offset+e.key, e.end-e.key
 	r.emit(record)
 }

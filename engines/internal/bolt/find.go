@@ -80,10 +80,10 @@ func (l *lookup) open(t tree, parent bucket, name []byte) (tree, bool) {
 }
 
 // Find implements [carver.Finder]. It takes each "/" for a step into a nested bucket, and so leaves a bucket whose
-// own name has one to the survey.
+// own name has one, or that shares its path with such a bucket, to the survey.
 func (f *File) Find(collection string, key []byte, out *carver.Sink) (carver.Page, bool) {
 	root, ok := f.rootTree()
-	if !ok || strings.Count(collection, "/") >= carver.MaxDepth {
+	if !ok || strings.Count(collection, "/") >= carver.MaxDepth || f.hasNamesake(collection) {
 		return carver.Page{}, false
 	}
 	l := lookup{File: f}
@@ -134,7 +134,7 @@ func (f *File) Collections() ([]string, bool) {
 	const mostPages = 1 << 15
 	root, ok := f.rootTree()
 	c := bucketLister{File: f, budget: min(mostPages*4096, 2*int64(len(f.image.Bytes)))}
-	if !ok || !c.visit(root.root, root.bucket, 0) {
+	if !ok || !c.visit(root.root, root.bucket, 0) || slices.ContainsFunc(c.names, f.hasNamesake) {
 		return nil, false
 	}
 	slices.Sort(c.names)

@@ -28,8 +28,9 @@ type Map struct {
 
 	holdsOtherPage bool // a pointer of the live tree leads to a well-formed page that is not the one it was written for
 
-	paths   pathIndex // nil unless the name of a bucket holds a "/"
-	clashes []string
+	paths     pathIndex // nil unless the name of a bucket holds a "/"
+	clashes   []string
+	ambiguous []string
 
 	topNames    map[string]struct{} // of the live buckets in the root bucket
 	nestedNames map[string]struct{} // and of the others
@@ -120,7 +121,7 @@ func (m *Map) describe(page *carver.Page, n node, w *walker) {
 		page.Type = leafType
 		page.Collection = m.buckets[s.bucket].path
 		page.Parts = uint32((n.listed() + partSize - 1) / partSize)
-		page.Standalone = s.live && !s.salvaged
+		page.Standalone = s.live && !s.salvaged && len(m.clashes) == 0
 	}
 }
 

@@ -3,12 +3,14 @@ package bolt
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 )
 
 // A collection is named by its bucket's path, joined with "/". But a bucket's own name may hold a "/", so the
 // top-level bucket "acl/deny" and the bucket "deny" inside "acl" would be one collection, although an application
-// that reads one never sees the other. Where a file has both, the "/" within a name is written "%2F": "acl%2Fdeny".
+// that reads one never sees the other. Where a file has both, one keeps the path (see namesakes.go), and the other's
+// name is percent-encoded: "acl%2Fdeny" for the top-level one, or "acl/%64eny" for the nested one.
 // Where it has only one, the name stays as the application's log would spell it.
 
 type bucketID uint32
@@ -23,6 +25,8 @@ type bucket struct {
 	placed  bool // the path is known
 	escaped bool // a name in the path is escaped
 	depth   int
+
+	ambiguous bool // a log may mean another bucket by this path, or this one by another path
 }
 
 // bucketEntry says where a bucket is listed.
@@ -54,31 +58,42 @@ func (b bucket) String() string {
 
 func hasSeparator(name []byte) bool { return bytes.IndexByte(name, '/') >= 0 }
 
-// pathIndex gives, for the plain path of each bucket, the length of the bucket's own name at the end of that path:
-// 8 for the bucket "acl/deny", 4 for "deny" inside "acl", and clash if there are both.
-type pathIndex map[string]int
+// pathIndex says, for the plain path of each bucket, which bucket has that path.
+type pathIndex map[string]pathOwner
 
-const clash = -1
+type pathOwner struct {
+	nameLength int  // of its own name at the end of the path: 8 for the bucket "acl/deny", 4 for "deny" inside "acl"
+	ambiguous  bool // another bucket has as good a claim to the path
+}
 
 var nameEscaper = strings.NewReplacer("%", "%25", "/", "%2F")
+
+// escape percent-encodes each "/" of a name or, if there is none, its first byte.
+func escape(name []byte) string {
+	if hasSeparator(name) {
+		return nameEscaper.Replace(string(name))
+	}
+	return fmt.Sprintf("%%%02X%s", name[0], nameEscaper.Replace(string(name[1:])))
+}
 
 // child returns a nested bucket, under a path that no other bucket has.
 func (paths pathIndex) child(parent bucket, name []byte) bucket {
 	b := parent.child(name)
-	if !b.placed || !hasSeparator(name) {
+	if !b.placed || len(name) == 0 {
 		return b
 	}
-	if length, known := paths[b.path]; !parent.escaped && (!known || length == len(name)) {
-		return b
-	}
-	for escaped := string(name); ; {
-		escaped = nameEscaper.Replace(escaped)
-		b = parent.child([]byte(escaped))
-		if _, taken := paths[b.path]; !taken {
-			b.escaped = true
-			return b
+	owner, known := paths[b.path]
+	ambiguous := parent.ambiguous || owner.ambiguous
+	keepsName := !known || owner.nameLength == len(name)
+	if !keepsName || (parent.escaped && hasSeparator(name)) {
+		for escaped, taken := escape(name), true; taken; escaped = nameEscaper.Replace(escaped) {
+			b = parent.child([]byte(escaped))
+			_, taken = paths[b.path]
 		}
+		b.escaped = true
 	}
+	b.ambiguous = ambiguous
+	return b
 }
 
 // separateClashingPaths renames the buckets that share a path with another, in the live tree or the one before it.
@@ -86,23 +101,40 @@ func (w *walker) separateClashingPaths() {
 	if !w.hasSeparatorInName {
 		return
 	}
-	w.paths = pathIndex{}
+	namesakes := map[string][]bucketEntry{}
 	for _, entry := range w.allEntries {
 		path := w.buckets[entry.parent].child(entry.name).path
-		length, known := w.paths[path]
-		switch {
-		case path == "" || length == clash:
-		case known && length != len(entry.name):
-			w.paths[path] = clash
-			w.clashes = append(w.clashes, path)
-		default:
-			w.paths[path] = len(entry.name)
+		hasSameName := func(other bucketEntry) bool { return len(other.name) == len(entry.name) }
+		if path == "" || slices.ContainsFunc(namesakes[path], hasSameName) {
+			continue
 		}
+		namesakes[path] = append(namesakes[path], entry)
+		if len(namesakes[path]) == 2 {
+			w.clashes = append(w.clashes, path)
+		}
+	}
+	w.paths = pathIndex{}
+	for path, entries := range namesakes {
+		w.paths[path] = pathOwner{nameLength: len(entries[0].name)}
+	}
+	counter := recordCounter{File: w.File, budget: 4 * int64(len(w.image.Bytes))}
+	for _, path := range w.clashes {
+		w.paths[path] = w.chooseOwner(namesakes[path], &counter)
 	}
 	for i, entry := range w.entries {
 		w.buckets[int(rootBucket)+1+i] = w.paths.child(w.buckets[entry.parent], entry.name)
 	}
+	for _, entry := range w.allEntries {
+		if b := w.paths.child(w.buckets[entry.parent], entry.name); b.ambiguous {
+			w.ambiguous = append(w.ambiguous, b.path)
+		}
+	}
+	slices.Sort(w.ambiguous)
+	w.ambiguous = slices.Compact(w.ambiguous)
 }
+
+// AmbiguousCollections lists, in order, the collections that a log may know by one another's names.
+func (m *Map) AmbiguousCollections() []string { return m.ambiguous }
 
 // Clashes lists the paths that more than one bucket would have, if names were not escaped.
 func (m *Map) Clashes() []string { return m.clashes }
