@@ -11,7 +11,8 @@ import (
 // A series is the files that rotation has made of one log, oldest first.
 //
 // Their names give their order, since a clock can be set back. But names leave a choice: logrotate gives the oldest
-// file the highest number, and log4j 2 the lowest. The times decide, unless the values clearly differ:
+// file the highest number, and log4j 2 the lowest. Names of logrotate's form have its order unless the times firmly
+// show the other; for other forms the times decide. Values overrule both, if they clearly differ:
 // in the true order, an entry's old value is the new value of the entry before it for that key.
 type series []*file
 
@@ -63,9 +64,14 @@ func (l *Log) order(files []*file) series {
 		return nil
 	}
 	orders := possibleOrders(files)
-	slices.SortStableFunc(orders, func(a, b series) int {
-		return cmp.Or(cmp.Compare(a.stepsBack(), b.stepsBack()), cmp.Compare(a.distance(), b.distance()))
-	})
+	usual := orders[0]
+	isLogrotates := usual.hasLogrotateNames()
+	keepsUsual := isLogrotates && !slices.ContainsFunc(orders[1:], usual.isRefutedBy)
+	if !keepsUsual {
+		slices.SortStableFunc(orders, func(a, b series) int {
+			return cmp.Or(cmp.Compare(a.stepsBack(), b.stepsBack()), cmp.Compare(a.distance(), b.distance()))
+		})
+	}
 	best := orders[0]
 	if best.stepsBack() == 0 && best.isSure() && best.hasTimes() {
 		if links, breaks := l.chainAcross(best[0], best[1]); links > 0 && breaks == 0 {
@@ -87,7 +93,7 @@ func (l *Log) order(files []*file) series {
 	if byTime.links > inOrder.links && mended > 0 && 2*mended > joins.breaks && 4*joins.breaks > joins.links {
 		return nil
 	}
-	if !best.isSure() && inOrder.links <= byTime.links {
+	if !best.isSure() && !isLogrotates && inOrder.links <= byTime.links {
 		return nil
 	}
 	return best
@@ -124,6 +130,42 @@ func possibleOrders(files []*file) []series {
 
 func (s series) isSure() bool {
 	return !slices.ContainsFunc(s, func(f *file) bool { return !f.name.isSure && !f.name.isLive() })
+}
+
+// hasLogrotateNames says that each number follows a dot, where a higher one is usually older. The files audit.1.log and
+// audit.2.log may also be two writers', so they count only beside audit.log, and only if their times do not overlap.
+func (s series) hasLogrotateNames() bool {
+	numbered := slices.DeleteFunc(slices.Clone(s), func(f *file) bool { return f.name.isLive() })
+	if slices.ContainsFunc(numbered, func(f *file) bool { return !f.name.isDotted }) {
+		return false
+	}
+	if s.isSure() {
+		return true
+	}
+	slices.SortFunc(numbered, func(a, b *file) int { return cmp.Compare(a.first, b.first) })
+	return len(numbered) > 1 && len(numbered) < len(s) && numbered.stepsBack() == 0
+}
+
+// isRefutedBy says that the times fit another order so much better that a clock which was set back cannot explain it.
+// One step back fewer is not enough, since setting a clock back once can put a whole file before the one it follows.
+func (s series) isRefutedBy(other series) bool {
+	steps, otherSteps := s.stepsBack(), other.stepsBack()
+	if steps >= 2*otherSteps+2 {
+		return true
+	}
+	hasLive := slices.ContainsFunc(s, func(f *file) bool { return f.name.isLive() })
+	return steps > 0 && otherSteps == 0 && hasLive && other.isContinuous()
+}
+
+// isContinuous says that no pause between two files is longer than both files together.
+func (s series) isContinuous() bool {
+	continuous := true
+	s.neighbours(func(earlier, later *file) {
+		if later.first-earlier.last > (earlier.last-earlier.first)+(later.last-later.first)+jitter {
+			continuous = false
+		}
+	})
+	return continuous
 }
 
 func (s series) hasTimes() bool {

@@ -113,6 +113,34 @@ func TestNamesOrderFilesBeforeTimesDo(t *testing.T) {
 	}
 }
 
+func TestNumbersOrderFilesThatHaveNoOldValues(t *testing.T) {
+	setBack := [][]int{{3600, 20, 0}, {3600, 0, 30}, {0, 30, -3600}, {3600, 0, 3700}, {60, 30, 0}, {7200, 3600, 0}}
+	for names, cases := range map[string][][]int{
+		"a.log.2 a.log.1 a.log":    setBack,
+		"a.log.2.gz a.log.1 a.log": setBack,
+		"a.2.log a.1.log a.log":    setBack[:4], // the last two fit a logger that starts with a.log
+		"a.log.2 a.log.1":          {{3600, 0}, {30, 0}},
+
+		// Here the times leave no doubt that the numbers rise.
+		"a.log.1 a.log.2 a.log":   {{0, 30, 60}},
+		"a.1.log a.2.log a.log":   {{0, 30, 60}},
+		"a.log a.1.log a.2.log":   {{0, 30, 60}},
+		"a.log.1 a.log.2 a.log.3": {{0, 3600, 7200}},
+		"a.1 a.2 a.3 a.4 a.5 a":   {{0, 30, 60, 90, 120, -3600}},
+	} {
+		for _, starts := range cases {
+			texts := history(starts...)
+			for i := range texts {
+				texts[i] = strings.ReplaceAll(texts[i], "old_value", "ignored")
+			}
+			values, _ := newValues(openNamed(t, names, texts))
+			if len(values) != len(starts)*entriesPerFile || !slices.IsSorted(values) {
+				t.Errorf("%s, starting at %v: values %v", names, starts, values)
+			}
+		}
+	}
+}
+
 // Without old values, only an insert after a delete is a link, and two collections that share keys give some by chance.
 func TestWeakValuesDoNotOverruleNamesAndTimes(t *testing.T) {
 	for seed := range uint64(200) {

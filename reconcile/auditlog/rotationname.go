@@ -24,6 +24,8 @@ type rotatedName struct {
 	// isSure says that the form is one of rotation alone. The files worker-1.log and worker-2.log
 	// may as well be those of two writers, and audit.log.4711 that of a process.
 	isSure bool
+	// isDotted says that there is no date, and that a small number follows a dot: audit.log.2 or audit.2.log.
+	isDotted bool
 }
 
 const noNumber = -1
@@ -52,7 +54,8 @@ func parseRotatedName(path string) rotatedName {
 	if parts := numberedName.FindStringSubmatch(name); parts != nil {
 		n := rotatedName{live: parts[1] + parts[4]}
 		n.number, _ = strconv.Atoi(parts[3])
-		n.isSure = parts[2] == "." && parts[4] == "" && n.number < 1000
+		n.isDotted = parts[2] == "." && n.number < 1000
+		n.isSure = n.isDotted && parts[4] == ""
 		return n
 	}
 	return rotatedName{live: name, number: noNumber}
