@@ -38,9 +38,12 @@ func (s *store) replay() {
 		delete(pending, t)
 	}
 	open := noTransaction
-	tail := s.dataFrames
 	for f := s.dataFrames; f < s.frames; f++ {
 		p := s.page(f)
+		if !p.isWhole() {
+			s.notePartialPage(f)
+			break
+		}
 		if !isLogImage(p) {
 			s.noteUnreadable(f, "pages of the log cannot be read, so what they changed is missing")
 			// The commit flag may have been here, and later transactions build on that one's other pages.
@@ -53,13 +56,18 @@ func (s *store) replay() {
 		pending[open] = append(pending[open], f)
 		if p.commits() {
 			finish(open)
-			tail = f + 1
 		}
 	}
-	if len(pending[open]) > 0 {
-		_, offset := s.place(tail)
-		s.damage = append(s.damage, s.log.Damaged(offset, int64(len(s.log.Bytes))-offset,
-			"the log ends in transaction %d, which has no commit; the state before it is read", open).With(carver.DoubtsState))
+}
+
+// notePartialPage deals with a log that ends within a page. An operating system extends a file by 4 KiB at a time, so
+// a kill or a copy can leave the first half of a page. Any other length was cut off, perhaps with many commits.
+func (s *store) notePartialPage(f frame) {
+	const systemPageSize = 4096
+	s.endsUnfinished = true
+	if p := s.page(f); len(p.bytes) != systemPageSize || !p.isLogged() || p.statedType() > dataPage {
+		const cause = "the log is cut off within a page; the state of its last whole commit is read"
+		s.damage = append(s.damage, s.damaged(f, cause).With(carver.LosesRecords))
 	}
 }
 
@@ -98,8 +106,11 @@ func (s *store) rollBack(h header) {
 			s.noteUnreadable(f, "pages of the journal cannot be read, so the interrupted commit is not wholly undone")
 		}
 	}
-	s.damage = append(s.damage, s.damaged(0, "the last commit was interrupted; %d pages are read as they were before it",
-		len(s.revisions)).With(carver.DoubtsState))
+	s.endsUnfinished = true
+	if len(s.revisions) == 0 { // LiteDB writes the journal before it sets the flag
+		const cause = "the last commit was interrupted, and its journal is missing, so it cannot be undone"
+		s.damage = append(s.damage, s.damaged(0, cause).With(carver.DoubtsState))
+	}
 }
 
 // writtenBy returns the frame in which a commit left a page, if it wrote that page.

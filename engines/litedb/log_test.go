@@ -50,13 +50,34 @@ func TestSpilledTransactions(t *testing.T) {
 	}
 }
 
-func TestTornLastTransaction(t *testing.T) {
-	log := fixture(t, "history-log.db")
-	for _, lost := range []int{1, fileV8.pageSize()} {
-		result := readAs(t, "a.db", "a-log.db", fixture(t, "history.db"), log[:len(log)-lost])
+// A kill or a copy leaves a multiple of 4 KiB, which is no damage. No cut puts the earlier commits in doubt.
+func TestLogThatEndsInATransaction(t *testing.T) {
+	data, log := fixture(t, "history.db"), fixture(t, "history-log.db")
+	for lost, isDamage := range map[int]bool{1: true, 8000: true, 4096: false, 8192: false} {
+		cut := log[:len(log)-lost]
+		result := readAs(t, "a.db", "a-log.db", data, cut)
 		expect(t, "live", result.Values(carver.Active), historyLive[0], historyPast[1], historyLive[2], historyLive[4])
-		expectDamage(t, result, "has no commit", carver.DoubtsState)
+		if isDamage {
+			expectDamage(t, result, "cut off", carver.LosesRecords)
+		}
+		if len(result.Damage) > 1 || !isDamage && len(result.Damage) > 0 {
+			t.Errorf("without %d bytes: damage %v", lost, result.Damage)
+		}
+		v := surveyOf(t, data, cut)
+		if condition := v.Condition(); !condition.Behind || condition.Torn || len(condition.Warnings) != 1 {
+			t.Errorf("without %d bytes: condition %+v", lost, condition)
+		}
+		if v.Pending(&carver.Sink{Emit: func(*carver.Record) {}}) {
+			t.Errorf("without %d bytes: the missing pages could have changed any key", lost)
+		}
 	}
+}
+
+func TestUnfinishedTransactionPutsItsKeysInDoubt(t *testing.T) {
+	log := fixture(t, "history-log.db")
+	log[len(log)-fileV8.pageSize()+commitFlagAt] = 0
+	v := surveyOf(t, fixture(t, "history.db"), log)
+	expect(t, "pending", keysFrom(func(out *carver.Sink) { v.Pending(out) }), "after/changed", "after/last")
 }
 
 func TestLostLogPagesInventNothing(t *testing.T) {
@@ -108,11 +129,20 @@ func TestInterruptedCommitIsUndone(t *testing.T) {
 	result := read(t, fixture(t, "interrupted4.db"))
 	expect(t, "live", result.Values(carver.Active), row("items", 1, "old"), row("items", 2, "kept"))
 	expect(t, "past", certainlyDeleted(result))
-	expectDamage(t, result, "interrupted", carver.DoubtsState)
+	condition := surveyOf(t, fixture(t, "interrupted4.db"), nil).Condition()
+	if len(result.Damage) > 0 || !condition.Behind || len(condition.Warnings) != 1 {
+		t.Errorf("damage %v, condition %+v", result.Damage, condition)
+	}
 	isLead := func(r carver.Record) bool { return r.Uncertain && bytes.Contains(r.Value, []byte("new")) }
 	if !slices.ContainsFunc(result.Slack, isLead) {
 		t.Error("the uncommitted value is no lead")
 	}
+}
+
+func TestInterruptedCommitWithoutItsJournal(t *testing.T) {
+	file := fixture(t, "interrupted4.db")
+	h, _ := page{file[:fileV7.pageSize()], fileV7}.header()
+	expectDamage(t, read(t, file[:int(h.lastPage()+1)*fileV7.pageSize()]), "journal is missing", carver.DoubtsState)
 }
 
 // loggedFiles returns the fixtures that have a log, with what is read from them whole.
@@ -134,7 +164,8 @@ func TestCutOrZeroedLogIsNeverSilent(t *testing.T) {
 		live := sound.Values(carver.Active)
 		check := func(what string, at int, damaged []byte) {
 			got := readAs(t, "a.db", "a-log.db", data, damaged)
-			if !isReported(got) && !slices.Equal(got.Values(carver.Active), live) {
+			isBehind := what == "cut" && surveyOf(t, data, damaged).Condition().Behind
+			if !isReported(got) && !isBehind && !slices.Equal(got.Values(carver.Active), live) {
 				t.Errorf("%s, %s at %d: the live state changed, with damage %v", name, what, at, got.Damage)
 			}
 		}
@@ -183,9 +214,11 @@ func TestLostCommitFlagIsPointedOut(t *testing.T) {
 		if p := (page{image, fileV8}); p.commits() {
 			image[commitFlagAt] = 0
 			got := readAs(t, "a.db", "a-log.db", data, log)
+			// At the end of the log, a kill explains any last page but the header.
+			isUnfinished := surveyOf(t, data, log).endsUnfinished && p.statedType() != headerPage
 			image[commitFlagAt] = 1
 			cannotBeRollback := p.statedType() == headerPage || p.statedType() == collectionPage
-			if !isReported(got) && (len(got.Format.Warnings) == 0 || cannotBeRollback) {
+			if !isReported(got) && !isUnfinished && (len(got.Format.Warnings) == 0 || cannotBeRollback) {
 				t.Errorf("transaction %d: damage %v, warnings %q", p.transaction(), got.Damage, got.Format.Warnings)
 			}
 		}

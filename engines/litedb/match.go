@@ -76,6 +76,7 @@ func isMostlyCopied(copied map[pageID]bool) bool {
 
 func (s *store) refuseLog(cause string) {
 	s.cutShort = nil
+	s.endsUnfinished = false
 	s.logMatch = foreignLog
 	s.commits = nil
 	s.warnings = nil

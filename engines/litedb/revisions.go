@@ -147,17 +147,22 @@ func (v *survey) emitDifferences(f, other frame, asOf, otherAsOf commit, out *ca
 
 // Condition says whether the two files may be of different moments, or lack a commit.
 func (v *survey) Condition() carver.Condition {
-	condition := carver.Condition{Behind: len(v.cutShort) > 0}
+	condition := carver.Condition{Behind: len(v.cutShort) > 0 || v.endsUnfinished}
 	if v.logMatch == overtakenLog {
 		condition.Torn = true
 		condition.Warnings = []string{"the data file already has most of its log's pages, but not all: " +
 			"a checkpoint was interrupted, or the files were copied while in use"}
+	}
+	if v.endsUnfinished {
+		condition.Warnings = append(condition.Warnings, "the last transaction has no commit, as after a kill or in "+
+			"a copy of a database in use; the state before it is read, and what it wrote gives only leads")
 	}
 	return condition
 }
 
 // Pending emits the documents that were being changed by the transactions which a crash seems to have cut short.
 // Damage to a commit flag looks the same, and the log may then rightly have those changes.
+// The transaction in which the files end may have gone on to change any other document.
 func (v *survey) Pending(out *carver.Sink) (complete bool) {
 	for _, t := range v.cutShort {
 		c := v.lastCommitBefore(t.last)
@@ -171,5 +176,5 @@ func (v *survey) Pending(out *carver.Sink) (complete bool) {
 			v.emitDifferences(committed, f, c, c, out)
 		}
 	}
-	return true
+	return !v.endsUnfinished
 }

@@ -31,8 +31,10 @@ type store struct {
 	rolledBack bool
 	// logMatch says whether the log continues the data file.
 	logMatch logMatch
-	// cutShort holds the transactions that have no commit, and were followed by a restart.
+	// cutShort holds the transactions that have no commit, and were followed by a restart or by the end of the log.
 	cutShort []*transaction
+	// endsUnfinished says that the files were left or copied in the middle of a transaction.
+	endsUnfinished bool
 
 	header    header
 	hasHeader bool

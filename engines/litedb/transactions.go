@@ -100,7 +100,10 @@ func (s *store) checkTransactions() {
 		// Pages go to the log before their commit only when there are too many for memory.
 		mayBeRollback := !t.committing && t.first != t.last
 		switch {
-		case t.committed, t.last == s.frames-1: // replay reports the one in which the log ends
+		case t.committed:
+		case !t.hasHeader && !s.page(t.last+1).isWhole(): // the log ends in it
+			s.endsUnfinished = true
+			s.cutShort = append(s.cutShort, t)
 		case mayBeRollback && !s.isMisnumberedCommit(t, next):
 			abandoned++
 		case reach <= t.last && s.mayBeKilled(t, next) && !s.isMisnumberedCommit(t, next):
