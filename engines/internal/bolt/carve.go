@@ -18,6 +18,8 @@ type reader struct {
 	status    carver.Status
 	uncertain bool
 	holes     *Map // set if a stale record may also be live in a part of the tree that is lost
+
+	isRepeated func(key []byte) bool // set if a more trusted live leaf may have some of the same keys
 }
 
 // Carve hands emit each key and value of one part of a leaf, those of its inline buckets too, in out.Record.
@@ -28,8 +30,10 @@ func (m *Map) Carve(part carver.Part, out *carver.Sink, emit func(*carver.Record
 	s := m.states[page.ID]
 	from := int(part.Index) * partSize
 	to := min(from+partSize, n.listed())
-	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], paths: m.paths, uncertain: s.salvaged}
+	r := reader{image: m.image, out: out, emit: emit, bucket: m.buckets[s.bucket], paths: m.paths}
 	if s.live {
+		r.uncertain = s.salvaged && !s.committed
+		r.isRepeated = m.repeatedKeys(part.Page)
 		r.live(&n, from, to)
 		return
 	}
@@ -189,6 +193,10 @@ func (r *reader) liveBucket(n *node, e element, uncertain bool) bool {
 		inner := *r
 		inner.bucket = r.paths.child(r.bucket, n.bytes[e.key:e.value])
 		inner.uncertain = r.uncertain || uncertain
+		inner.isRepeated = nil
+		if r.isRepeated != nil && r.isRepeated(n.bytes[e.key:e.value]) {
+			inner.status = carver.Deleted
+		}
 		inner.live(&inline, 0, inline.listed())
 	}
 	return inline.dataEnd() == inline.size()
@@ -200,6 +208,9 @@ func (r *reader) record(n *node, e element, uncertain bool) {
 	record.Collection, record.Unplaced = r.bucket.path, !r.bucket.placed
 	record.Key, record.Value = n.bytes[e.key:e.value:e.value], n.bytes[e.value:e.end:e.end]
 	record.Status = r.status
+	if r.isRepeated != nil && r.isRepeated(record.Key) {
+		record.Status = carver.Deleted
+	}
 	record.Uncertain = r.uncertain || uncertain || r.bucket.ambiguous
 	record.Offset, record.Length = n.offset+e.key, e.end-e.key
 	r.emit(record)

@@ -62,6 +62,10 @@ type staleTree struct {
 // Commits works out the origin of each stale page.
 func (m *Map) Commits() *Commits {
 	c := &Commits{Map: m, origins: make([]Origin, len(m.states)), trees: map[pageID]staleTree{}}
+	hasSalvaged := slices.ContainsFunc(m.states, func(s pageState) bool { return s.salvaged })
+	if hasSalvaged {
+		c.findOverlaps()
+	}
 	if len(m.metas) == 0 {
 		return c
 	}
@@ -84,6 +88,9 @@ func (m *Map) Commits() *Commits {
 	}
 	c.WrittenAfterLast = c.WrittenAfterLast || foundNext
 	c.suspectLeavesBeforeMark()
+	if hasSalvaged && c.IsTornCopy() && c.WrittenAfterLast {
+		c.findCommittedLeaves()
+	}
 	return c
 }
 

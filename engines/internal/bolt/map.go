@@ -28,6 +28,10 @@ type Map struct {
 
 	holdsOtherPage bool // a pointer of the live tree leads to a well-formed page that is not the one it was written for
 
+	// These are set by [Map.Commits], if a page is salvaged.
+	trusted  map[string]leafList         // the live leaves of each bucket, by its path, but for those in overlaps
+	overlaps map[carver.PageIndex]string // the bucket whose trusted leaves may have a leaf's keys too
+
 	paths     pathIndex // nil unless the name of a bucket holds a "/"
 	clashes   []string
 	ambiguous []string
@@ -41,10 +45,12 @@ type claimedPage struct{ id, parent pageID }
 
 // pageState is what is known of one page.
 type pageState struct {
-	bucket   bucketID
-	span     uint32 // of a live page with its overflow pages; zero on those
-	live     bool
-	salvaged bool // no undamaged path leads to it from a valid meta page, or its keys do not fit that path
+	bucket    bucketID
+	span      uint32 // of a live page with its overflow pages; zero on those
+	live      bool
+	salvaged  bool // no undamaged path leads to it from a valid meta page, or its keys do not fit that path
+	committed bool // even if it is salvaged, it is known to be of a committed state
+	free      bool // it is in a torn tree, and on the free list too
 }
 
 // hole is a part of the live tree that could not be read.
@@ -60,6 +66,7 @@ func (f *File) Map(report func(carver.Damage)) *Map {
 	if older, isTorn := w.beforeTornCommit(); isTorn {
 		w = older
 	}
+	w.explainFreePageInTree()
 	for _, d := range slices.Concat(f.damage, w.faults) {
 		report(d)
 	}

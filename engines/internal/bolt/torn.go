@@ -80,3 +80,35 @@ const TornCopyWarning = "the live tree leads to pages of other commits: " +
 // by the time that it reaches the other pages, later commits may have reused some. Unlike damage, that leaves
 // well-formed pages where the tree expects others.
 func (m *Map) IsTornCopy() bool { return m.holdsOtherPage && len(m.metas) > 0 }
+
+// explainFreePageInTree reports that the tree and the free list contradict each other, if they do. Someone may have
+// turned a pointer to an old page. But if the previous tree has been written over too, the two are of different
+// commits, as in a torn copy. Then only the pages on the free list are in doubt: a failed transaction writes there.
+func (w *walker) explainFreePageInTree() {
+	if w.freePageInTree == 0 {
+		return
+	}
+	fault := w.damaged(w.freePageInTree, "page %d is both in the tree and on the free list", w.freePageInTree)
+	if !w.previousIsOverwritten() {
+		w.report(fault.With(carver.DoubtsState))
+		return
+	}
+	w.report(fault)
+	w.holdsOtherPage = true
+	for id := range pagesIn(w.free) {
+		if s := &w.states[id]; s.live {
+			s.salvaged = true
+			s.free = true
+		}
+	}
+}
+
+// previousIsOverwritten reports whether the older meta page leads to a page that was written after the last commit.
+func (m *Map) previousIsOverwritten() bool {
+	if len(m.metas) < 2 || m.metas[0].root == m.metas[1].root {
+		return false
+	}
+	c := Commits{Map: m, trees: map[pageID]staleTree{}}
+	_, hasHeader := m.node(c.readPreviousTree())
+	return hasHeader
+}

@@ -22,6 +22,8 @@ type walker struct {
 	free      []bool   // by page number; nil without a sound free list
 	salvaging bool
 
+	freePageInTree pageID // a page that is on the free list too, while some leaf is in neither; or zero
+
 	entries            []bucketEntry // of Map.buckets, after the unknown and the root bucket
 	allEntries         []bucketEntry // with the inline buckets too
 	hasSeparatorInName bool
@@ -87,7 +89,7 @@ func (w *walker) walkLiveTree(newest meta) {
 		w.reportLeaks(free)
 		// Without a leak as well, this may be no more than a wrong free list, which says nothing of the records.
 		if isReached && w.HasHoles() {
-			w.report(w.damaged(reached, "page %d is both in the tree and on the free list", reached).With(carver.DoubtsState))
+			w.freePageInTree = reached
 		}
 	}
 }
