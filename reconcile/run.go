@@ -114,7 +114,9 @@ func (c *Case) reconcile(ctx context.Context, withLeads bool) (r *Result, leads 
 	selected := d.selected(v.findings, v.placer)
 	r.Findings = d.describe(selected, v.placer)
 	r.EngineWrites = d.describe(d.selected(v.engineWrites, v.placer), v.placer)
-	reviews := []func(context.Context, *Result) error{t.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords}
+	reviews := []func(context.Context, *Result) error{
+		t.reviewMappedValues, c.reviewContainers, c.reviewOwnedRecords, c.reviewAmbiguousCollections,
+	}
 	for _, review := range reviews {
 		if err := review(ctx, r); err != nil {
 			return nil, nil, err

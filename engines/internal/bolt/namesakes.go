@@ -12,32 +12,54 @@ import (
 
 const noSuchBucket = -1 // in place of a number of records
 
+// namesake is a bucket with its number of records before and after the last commit.
+type namesake struct{ nameLength, before, now int }
+
 // chooseOwner says which of several buckets keeps the path that they share.
 func (w *walker) chooseOwner(entries []bucketEntry, counter *recordCounter) pathOwner {
-	type candidate struct{ nameLength, records int }
-	// The state before the last commit comes first: that commit may have made one bucket, or filled it.
+	namesakes := make([]namesake, len(entries))
+	for i, entry := range entries {
+		namesakes[i].nameLength = len(entry.name)
+	}
+	// Where only one of the two states can be counted, it stands for both.
+	counted := false
 	for _, state := range slices.Backward(w.metas) {
-		var candidates []candidate
-		for _, entry := range entries {
-			if records, ok := counter.countBucket(state.root, w.namesOf(entry)); ok {
-				candidates = append(candidates, candidate{len(entry.name), records})
-			}
-		}
-		slices.SortFunc(candidates, func(a, b candidate) int {
-			return cmp.Or(cmp.Compare(b.records, a.records), cmp.Compare(a.nameLength, b.nameLength))
-		})
-		if len(candidates) < len(entries) || candidates[0].records == noSuchBucket {
+		counts, ok := w.countAll(state.root, entries, counter)
+		if !ok {
 			continue
 		}
-		fullest, next := candidates[0], candidates[1]
-		if next.records == 0 && fullest.records > 0 {
-			// All its records may have been moved. With the path on the full bucket, nothing would be found.
-			return pathOwner{nameLength: next.nameLength, ambiguous: true}
+		for i, records := range counts {
+			namesakes[i].now = records
+			if !counted {
+				namesakes[i].before = records
+			}
 		}
-		return pathOwner{nameLength: fullest.nameLength, ambiguous: fullest.records <= 2*next.records}
+		counted = true
 	}
-	mostNested := slices.MinFunc(entries, func(a, b bucketEntry) int { return cmp.Compare(len(a.name), len(b.name)) })
-	return pathOwner{nameLength: len(mostNested.name), ambiguous: true}
+	slices.SortFunc(namesakes, func(a, b namesake) int {
+		return cmp.Or(cmp.Compare(b.before, a.before), cmp.Compare(a.nameLength, b.nameLength))
+	})
+	fullest, next := namesakes[0], namesakes[1]
+	isEmptied := next.now <= 0 && fullest.now > 0
+	isBeingEmptied := next.now < next.before && fullest.now > fullest.before
+	if next.before != noSuchBucket && (isEmptied || isBeingEmptied) {
+		// Its records may have been moved to the other. With the path on that one, they would not be found.
+		return pathOwner{nameLength: next.nameLength, ambiguous: true}
+	}
+	return pathOwner{nameLength: fullest.nameLength, ambiguous: fullest.before <= 2*next.before}
+}
+
+// countAll counts the records of some buckets in one state. It answers false unless that state has one of them.
+func (w *walker) countAll(root pageID, entries []bucketEntry, counter *recordCounter) ([]int, bool) {
+	var counts []int
+	for _, entry := range entries {
+		records, ok := counter.countBucket(root, w.namesOf(entry))
+		if !ok {
+			return nil, false
+		}
+		counts = append(counts, records)
+	}
+	return counts, slices.Max(counts) != noSuchBucket
 }
 
 // namesOf returns the names that lead to a bucket, from the top down.
