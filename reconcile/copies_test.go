@@ -154,3 +154,13 @@ func TestLinesOutOfOrderJustBeforeACopy(t *testing.T) {
 			"live - k C", "delete a A _ ?; delete b B _ ?; delete c C _ ?; delete d D _ ?"},
 	})
 }
+
+func TestABackupAloneDoesNotCloudTheLastSeconds(t *testing.T) {
+	s := story{
+		log: "insert a _ A; update a A X; insert b _ B", snapshot: "live - a A; live - b B",
+		options: reconcile.Options{LogSkew: reconcile.DefaultLogSkew}, condition: carver.Condition{Behind: true},
+	}
+	if got, want := tell(s.open(t, t.TempDir()).Result().Findings), "update a X A"; got != want {
+		t.Errorf("the findings are %q, want %q", got, want)
+	}
+}

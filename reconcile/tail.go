@@ -69,7 +69,8 @@ type tailSearch struct {
 // findingsAfter returns the findings that there would not be, had the snapshot been copied at a place in the log.
 //
 // Lines may be out of order, so an entry shortly before that place may be missing too. That is allowed for only if
-// something points to a copy or to several writers. Otherwise any rollback of a log's last seconds would be uncertain.
+// a later one is missing, or something points to several writers. Otherwise any rollback of a log's last seconds would
+// be uncertain.
 //
 // If all the missing writes have left their bytes in the file, a rollback is the far likelier story: a copy would have
 // had to fall within the very last commit, and the engine would have to show no sign of it.
@@ -98,7 +99,7 @@ func (s tailSearch) findingsAfter(place auditlog.Position, findings []rules.Find
 		}
 	}
 	leftNoTrace := func(f *rules.Finding) bool { return !f.UnwrittenLeftTrace }
-	if s.mayLackCommits || isLikely && slices.ContainsFunc(found, leftNoTrace) {
+	if isLikely && (s.mayLackCommits || slices.ContainsFunc(found, leftNoTrace)) {
 		return found
 	}
 	return nil
