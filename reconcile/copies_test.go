@@ -164,3 +164,12 @@ func TestABackupAloneDoesNotCloudTheLastSeconds(t *testing.T) {
 		t.Errorf("the findings are %q, want %q", got, want)
 	}
 }
+
+func TestDatingACopyKeepsWhatComparingTypesFound(t *testing.T) {
+	const logged, stored = `{"at":"2024-04-19T11:20:34Z","n":`, `{"at":{"$date":"2024-04-19T11:20:34.000Z"},"n":`
+	s := story{log: "insert k _ " + logged + "1}; update k _ " + logged + "2}", snapshot: "live= - k " + stored + "1}"}
+	found := s.open(t, t.TempDir()).Result().Findings
+	if len(found) != 1 || !found[0].Uncertain || found[0].New.Normal == nil {
+		t.Errorf("the findings are %+v", found)
+	}
+}

@@ -41,7 +41,9 @@ func doubtUnwrittenTail(ctx context.Context, t *tables, db *rules.Database, v *v
 	for _, key := range v.keysWithFindings {
 		skipped[key] = true
 	}
-	_, err := t.eachKey(ctx, false, func(replayer *replay.Replayer) keyVisitor {
+	pass := *t
+	pass.mapper = newMapper(t) // each pass starts its mapper afresh, and the rules' one has yet to report
+	_, err := pass.eachKey(ctx, false, func(replayer *replay.Replayer) keyVisitor {
 		return snapshotScoring{baseline.NewScorer(db, replayer, scores), skipped}
 	})
 	if err != nil {
